@@ -1,0 +1,127 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.connector.metric.CustomTaskMetric;
+import org.apache.spark.sql.connector.read.InputPartition;
+import org.apache.spark.sql.connector.read.PartitionReader;
+import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.vectorized.ColumnarBatch;
+
+/** Hands Spark the library's batches. Each stays valid until the next is asked for, as with Spark's own readers. */
+final class BatchReader implements PartitionReader<ColumnarBatch> {
+  private final Handle reader;
+  private final ArrowVector root;
+  private final ColumnarBatch batch;
+  private Handle current;
+  private Thread consumer;
+  private long[] counters = new long[Metrics.COUNT];
+
+  private BatchReader(JsonNode task, StructType schema) {
+    root = new ArrowVector(schema);
+    batch = new ColumnarBatch(root.children());
+    reader = Handle.open(Handle.Kind.READER, task);
+  }
+
+  @Override
+  public boolean next() {
+    synchronized (this) {
+      consumer = Thread.currentThread();
+      release();
+    }
+    long[] next = Native.run(() -> Native.next(reader.id()));
+    synchronized (this) {
+      if (next.length > 0) {
+        current = new Handle(next[0]);
+        batch.setNumRows(root.bind(next[1], next[2]));
+      }
+      try {
+        counters = Native.counters(reader.id());
+      } catch (QSException closedMeanwhile) {
+        release();
+        throw closedMeanwhile;
+      }
+    }
+    return next.length > 0;
+  }
+
+  private void release() {
+    if (current != null) {
+      current.close();
+      current = null;
+    }
+  }
+
+  @Override
+  public ColumnarBatch get() {
+    return batch;
+  }
+
+  @Override
+  public CustomTaskMetric[] currentMetricsValues() {
+    return Metrics.READ.values(counters);
+  }
+
+  @Override
+  public synchronized void close() {
+    reader.close();
+    if (current == null || consumer == Thread.currentThread()) {
+      release();
+      return;
+    }
+    // A thread that feeds Python or a script may outlive its task, still reading the last batch.
+    Thread feeder = consumer;
+    Thread waiter = new Thread(() -> {
+      try {
+        feeder.join();
+        synchronized (this) {
+          release();
+        }
+      } catch (InterruptedException ending) {
+        Thread.currentThread().interrupt();
+      }
+    }, "aep-release");
+    waiter.setDaemon(true);
+    waiter.start();
+  }
+
+  /** The core's plan for one task. It may hold storage credentials, so it is never printed. */
+  static final class Partition implements InputPartition {
+    private static final long serialVersionUID = 1L;
+    private final String json;
+
+    Partition(String json) {
+      this.json = json;
+    }
+  }
+
+  static final class Factory implements PartitionReaderFactory {
+    private static final long serialVersionUID = 1L;
+    private final String source;
+    private final String scan;
+    private final StructType schema;
+
+    Factory(String source, String scan, StructType schema) {
+      this.source = source;
+      this.scan = scan;
+      this.schema = schema;
+    }
+
+    @Override
+    public boolean supportColumnarReads(InputPartition partition) {
+      return true;
+    }
+
+    @Override
+    public PartitionReader<ColumnarBatch> createColumnarReader(InputPartition partition) {
+      return new BatchReader(Json.object(
+          "source", Json.raw(source), "scan", Json.raw(scan), "partition", Json.raw(((Partition) partition).json)), schema);
+    }
+
+    @Override
+    public PartitionReader<InternalRow> createReader(InputPartition partition) {
+      throw new UnsupportedOperationException("every scan is columnar");
+    }
+  }
+}

@@ -1,0 +1,91 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.connector.metric.CustomMetric;
+import org.apache.spark.sql.connector.write.LogicalWriteInfo;
+import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
+import org.apache.spark.sql.connector.write.SupportsTruncate;
+import org.apache.spark.sql.connector.write.V1Write;
+import org.apache.spark.sql.connector.write.Write;
+import org.apache.spark.sql.connector.write.WriteBuilder;
+import org.apache.spark.sql.connector.write.WriterCommitMessage;
+import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
+import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
+import org.apache.spark.sql.sources.InsertableRelation;
+
+/** A write through the catalog or from a stream. */
+final class DatasetWrite implements SupportsTruncate, V1Write {
+  private final JsonNode sources;
+  private final LogicalWriteInfo info;
+  private final SaveMode mode;
+
+  DatasetWrite(JsonNode sources, LogicalWriteInfo info, SaveMode mode) {
+    this.sources = sources;
+    this.info = info;
+    this.mode = mode;
+  }
+
+  /** CREATE TABLE AS arrives as an overwrite on some versions of Spark, and must keep its own mode. */
+  @Override
+  public WriteBuilder truncate() {
+    return mode == SaveMode.Append ? new DatasetWrite(sources, info, SaveMode.Overwrite) : this;
+  }
+
+  @Override
+  public Write build() {
+    return this;
+  }
+
+  @Override
+  public String description() {
+    return "aep " + mode;
+  }
+
+  @Override
+  public CustomMetric[] supportedCustomMetrics() {
+    return Metrics.WRITE.declared();
+  }
+
+  @Override
+  public InsertableRelation toInsertableRelation() {
+    return (frame, overwrite) -> BatchSink.save(frame, sources, mode);
+  }
+
+  @Override
+  public StreamingWrite toStreaming() {
+    return new Epochs();
+  }
+
+  /** One job, and so one batch, for each epoch. */
+  private final class Epochs implements StreamingWrite {
+    private WriteJob job;
+
+    @Override
+    public StreamingDataWriterFactory createStreamingWriterFactory(PhysicalWriteInfo physical) {
+      job = new WriteJob(sources, info.schema(), mode, null, info.queryId());
+      return job.factory();
+    }
+
+    @Override
+    public void commit(long epoch, WriterCommitMessage[] messages) {
+      try (WriteJob ending = job) {
+        job = null;
+        ending.commit(messages);
+      }
+    }
+
+    @Override
+    public void abort(long epoch, WriterCommitMessage[] messages) {
+      if (job != null) {
+        job.close();
+        job = null;
+      }
+    }
+
+    @Override
+    public String toString() {
+      return description();
+    }
+  }
+}

@@ -1,0 +1,68 @@
+package com.adobe.platform.query;
+
+import java.util.Collections;
+import java.util.Map;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SQLContext;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.connector.catalog.Table;
+import org.apache.spark.sql.connector.catalog.TableProvider;
+import org.apache.spark.sql.connector.expressions.Transform;
+import org.apache.spark.sql.sources.BaseRelation;
+import org.apache.spark.sql.sources.CreatableRelationProvider;
+import org.apache.spark.sql.sources.DataSourceRegister;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
+
+/**
+ * The format `com.adobe.platform.query`, or `aep`.
+ *
+ * <p>Spark refuses its default save mode for a table with BATCH_WRITE, and Adobe's recipes set no mode. So the table
+ * lacks that capability, and a save arrives at {@link #createRelation}.
+ */
+public class DefaultSource implements TableProvider, DataSourceRegister, CreatableRelationProvider {
+  private DatasetTable inferred;
+
+  @Override
+  public String shortName() {
+    return "aep";
+  }
+
+  @Override
+  public boolean supportsExternalMetadata() {
+    return true;
+  }
+
+  @Override
+  public StructType inferSchema(CaseInsensitiveStringMap options) {
+    inferred = new DatasetTable(options.asCaseSensitiveMap(), null, null);
+    return inferred.schema();
+  }
+
+  @Override
+  public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
+    QSEnvironment.maskSecretOptions();
+    DatasetTable table = inferred;
+    inferred = null;
+    return table != null && table.has(options) && table.schema().equals(schema)
+        ? table : new DatasetTable(options, null, schema);
+  }
+
+  @Override
+  public BaseRelation createRelation(
+      SQLContext context, SaveMode mode, scala.collection.immutable.Map<String, String> options, Dataset<Row> frame) {
+    BatchSink.save(frame, QSEnvironment.sources(Scala.map(options), Collections.emptyMap()), mode);
+    return new BaseRelation() {
+      @Override
+      public SQLContext sqlContext() {
+        return context;
+      }
+
+      @Override
+      public StructType schema() {
+        return frame.schema();
+      }
+    };
+  }
+}

@@ -1,0 +1,72 @@
+package com.adobe.platform.query;
+
+import java.nio.charset.StandardCharsets;
+import java.util.function.Supplier;
+import org.apache.spark.TaskContext;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The library's entry points, which rust/jni documents, and the two methods that it calls back. */
+final class Native {
+  static final Logger LOG = LoggerFactory.getLogger("com.adobe.platform.query");
+  private static volatile String lastProgress = "";
+
+  private Native() { }
+
+  static native void configure(boolean debug);
+
+  static native byte[] call(long handle, byte[] request);
+
+  static native long open(int kind, byte[] request);
+
+  static native long[] next(long reader);
+
+  static native void write(long writer, byte[] block, int length);
+
+  static native long[] counters(long handle);
+
+  static native void close(long handle);
+
+  private static native byte[] nextLogLine();
+
+  /** Runs native work with the library loaded, and passes on what it logs. */
+  static <T> T run(Supplier<T> work) {
+    NativeLoader.load();
+    configure(LOG.isDebugEnabled());
+    try {
+      return work.get();
+    } finally {
+      flushLog();
+    }
+  }
+
+  /** Called back during every wait. True ends the wait. */
+  static boolean poll() {
+    flushLog();
+    TaskContext task = TaskContext.get();
+    return Thread.currentThread().isInterrupted() || task != null && task.isInterrupted();
+  }
+
+  /** Called back to make an exception. */
+  static Throwable failure(String kind, String message) {
+    return new QSException(QSException.Kind.valueOf(kind), message);
+  }
+
+  static String lastProgress() {
+    return lastProgress;
+  }
+
+  private static void flushLog() {
+    for (byte[] line = nextLogLine(); line.length > 0; line = nextLogLine()) {
+      String text = new String(line, 1, line.length - 1, StandardCharsets.UTF_8);
+      if (line[0] == 'D') {
+        LOG.debug(text);
+      } else if (line[0] == 'I') {
+        lastProgress = text;
+        LOG.info(text);
+      } else {
+        LOG.warn(text);
+      }
+    }
+  }
+}

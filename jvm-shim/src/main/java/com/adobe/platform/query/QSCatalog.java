@@ -1,0 +1,237 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
+import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
+import org.apache.spark.sql.connector.catalog.Identifier;
+import org.apache.spark.sql.connector.catalog.NamespaceChange;
+import org.apache.spark.sql.connector.catalog.StagedTable;
+import org.apache.spark.sql.connector.catalog.StagingTableCatalog;
+import org.apache.spark.sql.connector.catalog.SupportsNamespaces;
+import org.apache.spark.sql.connector.catalog.Table;
+import org.apache.spark.sql.connector.catalog.TableChange;
+import org.apache.spark.sql.connector.expressions.Transform;
+import org.apache.spark.sql.connector.write.LogicalWriteInfo;
+import org.apache.spark.sql.connector.write.WriteBuilder;
+import org.apache.spark.sql.connector.write.WriterCommitMessage;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
+
+/** A Spark catalog whose namespaces are sandboxes and whose tables are datasets. */
+public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces {
+  private String name;
+  private Map<String, String> options;
+
+  @Override
+  public void initialize(String catalogName, CaseInsensitiveStringMap catalogOptions) {
+    name = catalogName;
+    options = catalogOptions.asCaseSensitiveMap();
+  }
+
+  @Override
+  public String name() {
+    return name;
+  }
+
+  @Override
+  public String[] defaultNamespace() {
+    return new String[] {QSEnvironment.credential(QSOption.sandboxName(), options)};
+  }
+
+  /** The options that name a table under `key`, with more keys and values. */
+  private Map<String, String> address(String[] namespace, String... pairs) {
+    if (namespace.length > 1) {
+      throw new QSException(QSException.Kind.Usage, "a table's full name is " + name + ".SANDBOX.TABLE");
+    }
+    Map<String, String> address = new HashMap<>();
+    address.put(QSOption.sandboxName(), namespace.length == 0 ? null : namespace[0]);
+    for (int i = 0; i < pairs.length; i += 2) {
+      address.put(pairs[i], pairs[i + 1]);
+    }
+    return address;
+  }
+
+  private JsonNode call(String call, Map<String, String> address) {
+    return Handle.CORE.call(call, "sources", QSEnvironment.sources(address, options));
+  }
+
+  @Override
+  public String[][] listNamespaces() {
+    List<String[]> names = new ArrayList<>();
+    call("sandboxes", Collections.emptyMap()).forEach(sandbox -> names.add(new String[] {sandbox.asText()}));
+    return names.toArray(new String[0][]);
+  }
+
+  @Override
+  public String[][] listNamespaces(String[] parent) throws NoSuchNamespaceException {
+    if (parent.length == 0) {
+      return listNamespaces();
+    }
+    loadNamespaceMetadata(parent);
+    return new String[0][];
+  }
+
+  @Override
+  public boolean namespaceExists(String[] namespace) {
+    return namespace.length == 1 && Arrays.stream(listNamespaces()).anyMatch(one -> one[0].equalsIgnoreCase(namespace[0]));
+  }
+
+  @Override
+  public Map<String, String> loadNamespaceMetadata(String[] namespace) throws NoSuchNamespaceException {
+    if (!namespaceExists(namespace)) {
+      throw new NoSuchNamespaceException(namespace);
+    }
+    return Collections.emptyMap();
+  }
+
+  @Override
+  public Identifier[] listTables(String[] namespace) {
+    List<Identifier> tables = new ArrayList<>();
+    call("tables", address(namespace)).forEach(table -> tables.add(Identifier.of(namespace, table.asText())));
+    return tables.toArray(new Identifier[0]);
+  }
+
+  @Override
+  public Table loadTable(Identifier table) throws NoSuchTableException {
+    return load(table, QSOption.snapshotId(), null);
+  }
+
+  @Override
+  public Table loadTable(Identifier table, String version) throws NoSuchTableException {
+    return load(table, QSOption.snapshotId(), version);
+  }
+
+  @Override
+  public Table loadTable(Identifier table, long micros) throws NoSuchTableException {
+    return load(table, QSOption.snapshotTime(), Instant.EPOCH.plus(micros, ChronoUnit.MICROS).toString());
+  }
+
+  private Table load(Identifier table, String key, String value) throws NoSuchTableException {
+    Map<String, String> address = address(table.namespace(), QSOption.table(), table.name(), key, value);
+    address.values().removeIf(unset -> unset == null);
+    DatasetTable found = new DatasetTable(address, options, null);
+    try {
+      found.schema();
+    } catch (QSException failure) {
+      if (failure.kind() == QSException.Kind.NotFound
+          && (table.namespace().length == 0 || namespaceExists(table.namespace()))) {
+        throw new NoSuchTableException(table);
+      }
+      throw failure;
+    }
+    return found;
+  }
+
+  @Override
+  @SuppressWarnings("deprecation") // Spark 3.5 still declares this form abstract.
+  public Table createTable(Identifier table, StructType schema, Transform[] partitions, Map<String, String> properties) {
+    stage(table, schema, partitions, SaveMode.ErrorIfExists).commitStagedChanges();
+    return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), options, null);
+  }
+
+  @Override
+  @SuppressWarnings("deprecation") // As above.
+  public StagedTable stageCreate(Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused) {
+    return stage(table, schema, partitions, SaveMode.ErrorIfExists);
+  }
+
+  @Override
+  @SuppressWarnings("deprecation") // As above.
+  public StagedTable stageReplace(Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused)
+      throws NoSuchTableException {
+    loadTable(table);
+    return stage(table, schema, partitions, SaveMode.Overwrite);
+  }
+
+  @Override
+  @SuppressWarnings("deprecation") // As above.
+  public StagedTable stageCreateOrReplace(
+      Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused) {
+    return stage(table, schema, partitions, SaveMode.Overwrite);
+  }
+
+  private Staged stage(Identifier table, StructType schema, Transform[] partitions, SaveMode mode) {
+    if (partitions.length > 0) {
+      throw unsupported("PARTITIONED BY");
+    }
+    return new Staged(address(table.namespace(), QSOption.createDataset(), table.name()), schema, mode);
+  }
+
+  @Override
+  public boolean dropTable(Identifier table) {
+    return call("drop_table", address(table.namespace(), QSOption.table(), table.name())).asBoolean();
+  }
+
+  @Override
+  public Table alterTable(Identifier table, TableChange... changes) {
+    throw unsupported("ALTER TABLE");
+  }
+
+  @Override
+  public void renameTable(Identifier from, Identifier to) {
+    throw unsupported("Renaming a table");
+  }
+
+  @Override
+  public void createNamespace(String[] namespace, Map<String, String> metadata) {
+    throw unsupported("CREATE NAMESPACE");
+  }
+
+  @Override
+  public void alterNamespace(String[] namespace, NamespaceChange... changes) {
+    throw unsupported("ALTER NAMESPACE");
+  }
+
+  @Override
+  public boolean dropNamespace(String[] namespace, boolean cascade) {
+    throw unsupported("DROP NAMESPACE");
+  }
+
+  private static QSException unsupported(String what) {
+    return new QSException(QSException.Kind.Usage, what + " is not supported. Use Experience Platform's own tools.");
+  }
+
+  /** A table that its first write creates, so that a failed write leaves none and nothing has to be dropped. */
+  private final class Staged extends DatasetTable implements StagedTable {
+    private final Map<String, String> address;
+    private final SaveMode mode;
+    private boolean written;
+
+    Staged(Map<String, String> address, StructType schema, SaveMode mode) {
+      super(address, options, schema);
+      this.address = address;
+      this.mode = mode;
+    }
+
+    @Override
+    public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
+      written = true;
+      return write(info, mode);
+    }
+
+    /** Without AS SELECT, the table is only ever created: replacing one would delete its rows, as DROP does. */
+    @Override
+    public void commitStagedChanges() {
+      if (!written) {
+        JsonNode sources = QSEnvironment.sources(address, options);
+        try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null, null)) {
+          job.commit(new WriterCommitMessage[0]);
+        }
+      }
+    }
+
+    @Override
+    public void abortStagedChanges() {
+      // The write has removed what it made.
+    }
+  }
+}

@@ -1,0 +1,50 @@
+package com.adobe.platform.query;
+
+/** The keys of docs/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike. */
+public final class QSOption {
+  private QSOption() { }
+
+  public static String userToken() { return "user-token"; }
+  public static String serviceToken() { return "service-token"; }
+  public static String imsOrg() { return "ims-org"; }
+  public static String apiKey() { return "api-key"; }
+  public static String sandboxName() { return "sandbox-name"; }
+  public static String sandboxId() { return "sandbox-id"; }
+  public static String clientSecret() { return "client-secret"; }
+  public static String scopes() { return "scopes"; }
+  public static String platformUrl() { return "platform-url"; }
+  public static String imsUrl() { return "ims-url"; }
+  public static String sslRootCert() { return "ssl-root-cert"; }
+  public static String host() { return "host"; }
+  public static String port() { return "port"; }
+  public static String database() { return "database"; }
+  public static String user() { return "user"; }
+  public static String password() { return "password"; }
+  public static String sslMode() { return "ssl-mode"; }
+  public static String serverTimeZone() { return "server-time-zone"; }
+  public static String datasetId() { return "dataset-id"; }
+  public static String table() { return "table"; }
+  public static String query() { return "query"; }
+  public static String mode() { return "mode"; }
+  public static String batchSource() { return "batch-source"; }
+  public static String numPartitions() { return "num-partitions"; }
+  public static String partitionBytes() { return "partition-bytes"; }
+  public static String pushdown() { return "pushdown"; }
+  public static String snapshotId() { return "snapshot-id"; }
+  public static String snapshotTime() { return "snapshot-time"; }
+  public static String startSnapshotId() { return "start-snapshot-id"; }
+  public static String endSnapshotId() { return "end-snapshot-id"; }
+  public static String batchId() { return "batch-id"; }
+  public static String createDataset() { return "create-dataset"; }
+  // Every Java object already has a method named wait.
+  public static String waitForIngestion() { return "wait"; }
+  public static String maxFileBytes() { return "max-file-bytes"; }
+  public static String sizeCheck() { return "size-check"; }
+  public static String allowDrop() { return "allow-drop"; }
+  public static String maxRetries() { return "max-retries"; }
+  public static String requestTimeout() { return "request-timeout"; }
+  public static String queryTimeout() { return "query-timeout"; }
+  public static String jobTimeout() { return "job-timeout"; }
+  public static String spoolDir() { return "spool-dir"; }
+  public static String storage(String key) { return "storage." + key; }
+}

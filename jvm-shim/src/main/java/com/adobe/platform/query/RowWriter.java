@@ -1,0 +1,131 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.connector.metric.CustomTaskMetric;
+import org.apache.spark.sql.connector.write.DataWriter;
+import org.apache.spark.sql.connector.write.DataWriterFactory;
+import org.apache.spark.sql.connector.write.WriterCommitMessage;
+import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.Platform;
+
+/** Hands the library rows in blocks, as the bytes of their `UnsafeRow`s. Nothing is uploaded before the commit. */
+final class RowWriter implements DataWriter<InternalRow> {
+  private static final int BLOCK_BYTES = 1 << 20;
+
+  private final Factory factory;
+  private final Long epoch;
+  private final Handle writer;
+  private UnsafeProjection projection;
+  private byte[] block = new byte[BLOCK_BYTES];
+  private int used;
+  private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
+
+  private RowWriter(Factory factory, int partition, Long epoch) {
+    this.factory = factory;
+    this.epoch = epoch;
+    writer = Handle.open(Handle.Kind.WRITER, Json.object("plan", Json.raw(factory.plan), "partition", partition));
+  }
+
+  @Override
+  public void write(InternalRow row) {
+    if (!(row instanceof UnsafeRow) && projection == null) {
+      projection = UnsafeProjection.create(factory.schema);
+    }
+    UnsafeRow unsafe = row instanceof UnsafeRow ? (UnsafeRow) row : projection.apply(row);
+    int size = unsafe.getSizeInBytes();
+    if (size > block.length - used - 4) {
+      flush();
+      if (size > block.length - 4) {
+        block = new byte[size + 4];
+      }
+    }
+    Platform.putInt(block, Platform.BYTE_ARRAY_OFFSET + used, size);
+    unsafe.writeToMemory(block, Platform.BYTE_ARRAY_OFFSET + used + 4);
+    used += size + 4;
+  }
+
+  private void flush() {
+    Native.write(writer.id(), block, used);
+    used = 0;
+    metrics = Metrics.WRITE.values(Native.counters(writer.id()));
+  }
+
+  @Override
+  public WriterCommitMessage commit() {
+    flush();
+    JsonNode files = writer.call("finish");
+    String batch = files.isEmpty() ? null
+        : Claims.send(factory.claims, Json.object("attempt", factory.attempt, "epoch", epoch, "files", files));
+    if (batch != null) {
+      writer.call("upload", "batch", batch);
+    }
+    long[] counters = Native.counters(writer.id());
+    metrics = Metrics.WRITE.values(counters);
+    Metrics.WRITE.publish(counters);
+    return new Uploaded(files.toString());
+  }
+
+  @Override
+  public CustomTaskMetric[] currentMetricsValues() {
+    return metrics;
+  }
+
+  @Override
+  public void abort() {
+    close();
+  }
+
+  @Override
+  public void close() {
+    writer.close();
+  }
+
+  static final class Uploaded implements WriterCommitMessage {
+    private static final long serialVersionUID = 1L;
+    private final String files;
+
+    Uploaded(String files) {
+      this.files = files;
+    }
+
+    JsonNode files() {
+      return Json.parse(files);
+    }
+  }
+
+  static final class Factory implements DataWriterFactory, StreamingDataWriterFactory {
+    private static final long serialVersionUID = 1L;
+    /** It holds credentials, so it is never printed. */
+    private final String plan;
+    private final int attempt;
+    private final int mostTasks;
+    private final StructType schema;
+    private final String claims;
+
+    Factory(JsonNode assignment, StructType schema, String claims) {
+      plan = assignment.get("plan").toString();
+      attempt = assignment.get("attempt").asInt();
+      mostTasks = assignment.get("tasks").asInt();
+      this.schema = schema;
+      this.claims = claims;
+    }
+
+    int mostTasks() {
+      return mostTasks;
+    }
+
+    @Override
+    public DataWriter<InternalRow> createWriter(int partition, long task) {
+      return new RowWriter(this, partition, null);
+    }
+
+    @Override
+    public DataWriter<InternalRow> createWriter(int partition, long task, long epoch) {
+      return new RowWriter(this, partition, epoch);
+    }
+  }
+}

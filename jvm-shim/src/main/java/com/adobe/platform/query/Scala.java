@@ -1,0 +1,53 @@
+package com.adobe.platform.query;
+
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import scala.collection.immutable.Nil$;
+
+/** Scala's collections. `Seq` is another class in 2.12 than in 2.13, so a method that has one is called by name. */
+final class Scala {
+  private Scala() { }
+
+  static <T> List<T> list(Object owner, String method, Class<T> type) {
+    try {
+      scala.collection.Iterable<?> items = (scala.collection.Iterable<?>) owner.getClass().getMethod(method).invoke(owner);
+      List<T> list = new ArrayList<>();
+      for (scala.collection.Iterator<?> each = items.iterator(); each.hasNext();) {
+        list.add(type.cast(each.next()));
+      }
+      return list;
+    } catch (ReflectiveOperationException cause) {
+      throw new IllegalStateException("this Spark has no " + method, cause);
+    }
+  }
+
+  /** Assigns a `Seq` variable. */
+  static void setList(Object owner, String variable, List<?> items) {
+    scala.collection.immutable.List<?> list = Nil$.MODULE$;
+    for (int i = items.size() - 1; i >= 0; i--) {
+      list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
+    }
+    try {
+      Class<?> seq = owner.getClass().getMethod(variable).getReturnType();
+      owner.getClass().getMethod(variable + "_$eq", seq).invoke(owner, list);
+    } catch (ReflectiveOperationException cause) {
+      throw new IllegalStateException("this Spark has no " + variable, cause);
+    }
+  }
+
+  @SuppressWarnings("unchecked") // Scala's List is covariant, which Java cannot say.
+  private static scala.collection.immutable.List<Object> widen(scala.collection.immutable.List<?> list) {
+    return (scala.collection.immutable.List<Object>) list;
+  }
+
+  static Map<String, String> map(scala.collection.immutable.Map<String, String> pairs) {
+    Map<String, String> map = new HashMap<>();
+    for (scala.collection.Iterator<scala.Tuple2<String, String>> each = pairs.iterator(); each.hasNext();) {
+      scala.Tuple2<String, String> pair = each.next();
+      map.put(pair._1(), pair._2());
+    }
+    return map;
+  }
+}

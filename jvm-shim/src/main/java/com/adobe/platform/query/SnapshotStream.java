@@ -1,0 +1,78 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import org.apache.spark.sql.connector.read.InputPartition;
+import org.apache.spark.sql.connector.read.PartitionReaderFactory;
+import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
+import org.apache.spark.sql.connector.read.streaming.Offset;
+import org.apache.spark.sql.connector.read.streaming.ReadLimit;
+import org.apache.spark.sql.connector.read.streaming.SupportsTriggerAvailableNow;
+
+/** Follows a dataset's snapshots. The core makes and reads the offsets. */
+final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailableNow {
+  private final LoadedSource source;
+  private final DatasetScan scan;
+  private JsonNode bound;
+
+  SnapshotStream(LoadedSource source, DatasetScan scan) {
+    this.source = source;
+    this.scan = scan;
+  }
+
+  @Override
+  public Offset initialOffset() {
+    return deserializeOffset(source.call("first_offset").toString());
+  }
+
+  @Override
+  public void prepareForTriggerAvailableNow() {
+    bound = source.call("last_offset");
+  }
+
+  @Override
+  public Offset latestOffset(Offset start, ReadLimit limit) {
+    return deserializeOffset(source.call("next_offset", "start", Json.raw(start.json()), "bound", bound).toString());
+  }
+
+  @Override
+  public Offset latestOffset() {
+    return deserializeOffset(source.call("last_offset").toString());
+  }
+
+  @Override
+  public Offset deserializeOffset(String json) {
+    return new Offset() {
+      @Override
+      public String json() {
+        return json;
+      }
+    };
+  }
+
+  @Override
+  public InputPartition[] planInputPartitions(Offset start, Offset end) {
+    return start.equals(end) ? new InputPartition[0]
+        : scan.with("increment", Json.object("start", Json.raw(start.json()), "end", Json.raw(end.json())))
+            .planInputPartitions();
+  }
+
+  @Override
+  public PartitionReaderFactory createReaderFactory() {
+    return scan.createReaderFactory();
+  }
+
+  @Override
+  public void commit(Offset end) {
+    // The platform keeps no position for a reader.
+  }
+
+  @Override
+  public void stop() {
+    // No connection outlives a call.
+  }
+
+  @Override
+  public String toString() {
+    return source.name();
+  }
+}

@@ -1,0 +1,133 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.nio.charset.StandardCharsets;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.Deque;
+import java.util.List;
+import org.apache.spark.sql.connector.expressions.Cast;
+import org.apache.spark.sql.connector.expressions.Expression;
+import org.apache.spark.sql.connector.expressions.Extract;
+import org.apache.spark.sql.connector.expressions.GeneralScalarExpression;
+import org.apache.spark.sql.connector.expressions.Literal;
+import org.apache.spark.sql.connector.expressions.NamedReference;
+import org.apache.spark.sql.connector.expressions.NullOrdering;
+import org.apache.spark.sql.connector.expressions.SortDirection;
+import org.apache.spark.sql.connector.expressions.SortOrder;
+import org.apache.spark.sql.connector.expressions.aggregate.Avg;
+import org.apache.spark.sql.connector.expressions.aggregate.Count;
+import org.apache.spark.sql.connector.expressions.aggregate.CountStar;
+import org.apache.spark.sql.connector.expressions.aggregate.Max;
+import org.apache.spark.sql.connector.expressions.aggregate.Min;
+import org.apache.spark.sql.connector.expressions.aggregate.Sum;
+import org.apache.spark.sql.connector.expressions.filter.Predicate;
+import org.apache.spark.sql.types.Decimal;
+import org.apache.spark.unsafe.types.UTF8String;
+
+/** Spark's V2 expressions as the core's tree. The core decides what is pushed: it declines a call it does not know. */
+final class Translator {
+  private static final int DEPTH = 40;
+
+  private Translator() { }
+
+  static List<JsonNode> all(Expression[] expressions) {
+    return all(Arrays.asList(expressions), 0);
+  }
+
+  static List<JsonNode> orders(SortOrder[] orders) {
+    List<JsonNode> keys = new ArrayList<>();
+    for (SortOrder order : orders) {
+      keys.add(order(one(order.expression(), 0), order.direction() == SortDirection.DESCENDING,
+          order.nullOrdering() == NullOrdering.NULLS_FIRST));
+    }
+    return keys;
+  }
+
+  static JsonNode order(JsonNode key, boolean descending, boolean nullsFirst) {
+    return Json.object("expr", key, "descending", descending, "nulls_first", nullsFirst);
+  }
+
+  static JsonNode column(List<String> path) {
+    return Json.object("column", path);
+  }
+
+  private static List<JsonNode> all(List<Expression> expressions, int depth) {
+    List<JsonNode> nodes = new ArrayList<>();
+    for (Expression expression : expressions) {
+      nodes.add(one(expression, depth + 1));
+    }
+    return nodes;
+  }
+
+  private static JsonNode one(Expression expression, int depth) {
+    if (depth > DEPTH) {
+      return call("An expression over " + DEPTH + " levels deep", Collections.emptyList());
+    }
+    if (expression instanceof NamedReference) {
+      return column(Arrays.asList(((NamedReference) expression).fieldNames()));
+    }
+    if (expression instanceof GeneralScalarExpression) {
+      GeneralScalarExpression general = (GeneralScalarExpression) expression;
+      return call(general.name(), all(operands(general), depth));
+    }
+    if (expression instanceof Literal) {
+      return literal((Literal<?>) expression);
+    }
+    if (expression instanceof Cast) {
+      Cast cast = (Cast) expression;
+      return Json.object("cast", Arrays.asList(one(cast.expression(), depth + 1), cast.dataType().typeName()));
+    }
+    return call(name(expression), all(Arrays.asList(expression.children()), depth));
+  }
+
+  private static String name(Expression expression) {
+    if (expression instanceof Extract) {
+      return "EXTRACT_" + ((Extract) expression).field();
+    }
+    if (expression instanceof Count || expression instanceof CountStar) {
+      return expression instanceof Count && ((Count) expression).isDistinct() ? "COUNT DISTINCT" : "COUNT";
+    }
+    if (expression instanceof Sum) {
+      return ((Sum) expression).isDistinct() ? "SUM DISTINCT" : "SUM";
+    }
+    if (expression instanceof Avg) {
+      return ((Avg) expression).isDistinct() ? "AVG DISTINCT" : "AVG";
+    }
+    return expression instanceof Min ? "MIN" : expression instanceof Max ? "MAX" : expression.getClass().getName();
+  }
+
+  /** A long chain of ANDs or ORs is flattened, so that it does not count as deep. */
+  private static List<Expression> operands(GeneralScalarExpression parent) {
+    boolean chains = parent.name().equals("AND") || parent.name().equals("OR");
+    Deque<Expression> pending = new ArrayDeque<>(Arrays.asList(parent.children()));
+    List<Expression> operands = new ArrayList<>();
+    while (!pending.isEmpty()) {
+      Expression next = pending.pop();
+      if (chains && next instanceof Predicate && ((Predicate) next).name().equals(parent.name())) {
+        pending.push(next.children()[1]);
+        pending.push(next.children()[0]);
+      } else {
+        operands.add(next);
+      }
+    }
+    return operands;
+  }
+
+  private static JsonNode literal(Literal<?> literal) {
+    Object value = literal.value();
+    String text = value instanceof Decimal ? ((Decimal) value).toJavaBigDecimal().toPlainString()
+        : value == null ? null : value.toString();
+    if (value instanceof UTF8String
+        && !Arrays.equals(((UTF8String) value).getBytes(), text.getBytes(StandardCharsets.UTF_8))) {
+      return call("A string that is not UTF-8", Collections.emptyList());
+    }
+    return Json.object("literal", Arrays.asList(text, literal.dataType().typeName()));
+  }
+
+  private static JsonNode call(String name, List<JsonNode> arguments) {
+    return Json.object("call", Arrays.asList(name, arguments));
+  }
+}

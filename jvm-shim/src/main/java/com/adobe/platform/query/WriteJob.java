@@ -1,0 +1,46 @@
+package com.adobe.platform.query;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.util.ArrayList;
+import java.util.List;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.connector.write.WriterCommitMessage;
+import org.apache.spark.sql.types.StructType;
+
+/** The driver's side of a write. Closing it undoes whatever was not committed. */
+final class WriteJob implements AutoCloseable {
+  private final Handle job;
+  private final Claims claims;
+  private final StructType schema;
+
+  /** `bytes` and `stream` may be null. */
+  WriteJob(JsonNode sources, StructType schema, SaveMode mode, Double bytes, String stream) {
+    this.schema = schema;
+    job = Handle.open(Handle.Kind.JOB, Json.object(
+        "sources", sources, "schema", Json.raw(schema.json()), "mode", mode.name(), "bytes", bytes, "stream", stream));
+    claims = new Claims(job);
+  }
+
+  /** The tasks of the next attempt, or null if there is nothing to write. */
+  RowWriter.Factory factory() {
+    JsonNode task = job.call("task");
+    return task.isNull() ? null : new RowWriter.Factory(task, schema, claims.name());
+  }
+
+  /** False means that the tasks must run again. */
+  boolean commit(WriterCommitMessage[] messages) {
+    List<JsonNode> files = new ArrayList<>();
+    for (WriterCommitMessage message : messages) {
+      ((RowWriter.Uploaded) message).files().forEach(files::add);
+    }
+    return job.call("commit", "files", files).asBoolean();
+  }
+
+  @Override
+  public void close() {
+    try (Handle closing = job) {
+      claims.close();
+      closing.call("abort");
+    }
+  }
+}

@@ -1,0 +1,183 @@
+//! The calls that the shim makes, as JSON. A request is an object whose one key names the call.
+
+use std::sync::Arc;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::platform::Platform;
+use crate::platform::jobs::JobOutput;
+use crate::read::batch::job::{self, RemoteJob};
+use crate::read::stream::{self, Offset};
+use crate::read::{self, Scan, Source, Step};
+use crate::settings::{Settings, Sources};
+use crate::sql::expr::Expr;
+use crate::types::Type;
+use crate::write::{self, FileInfo};
+use crate::{Result, bail, error};
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Call {
+    /// `comments` asks for the registry's descriptions, which cost a request.
+    Load {
+        sources: Sources,
+        schema: Option<Type>,
+        comments: bool,
+    },
+    Push {
+        source: Source,
+        scan: Scan,
+        step: Step,
+    },
+    Describe {
+        source: Source,
+        scan: Scan,
+    },
+    Plan {
+        source: Source,
+        scan: Scan,
+        filters: Vec<Expr>,
+        output: Option<JobOutput>,
+        parallelism: u64,
+    },
+    SubmitJob {
+        source: Source,
+        sql: String,
+    },
+    AwaitJob {
+        source: Source,
+        job: RemoteJob,
+    },
+    CancelJob {
+        source: Source,
+        job: RemoteJob,
+    },
+    CleanJob {
+        source: Source,
+        job: RemoteJob,
+    },
+    FirstOffset {
+        source: Source,
+    },
+    LastOffset {
+        source: Source,
+    },
+    NextOffset {
+        source: Source,
+        start: Offset,
+        bound: Option<Offset>,
+    },
+    Credential {
+        sources: Sources,
+        key: String,
+    },
+    Sandboxes {
+        sources: Sources,
+    },
+    Tables {
+        sources: Sources,
+    },
+    DropTable {
+        sources: Sources,
+    },
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum JobCall {
+    Task {},
+    Claim { attempt: u32, epoch: Option<i64>, files: Vec<FileInfo> },
+    Commit { files: Vec<FileInfo> },
+    Abort {},
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum WriterCall {
+    Finish {},
+    Upload { batch: String },
+}
+
+/// Reads a request. The shim bounds its depth, which a schema may take past serde's own limit.
+pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
+    let mut input = serde_json::Deserializer::from_slice(request);
+    input.disable_recursion_limit();
+    T::deserialize(&mut input).map_err(|cause| error!(Usage, "cannot understand the request: {cause}"))
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(value: Value) -> Result<T> {
+    serde_json::from_value(value).map_err(|cause| error!(Usage, "cannot understand the schema: {cause}"))
+}
+
+pub fn call(request: &[u8]) -> Result<Value> {
+    let platform = |sources: &Sources| Platform::new(&Arc::new(Settings::resolve(sources)?));
+    Ok(match decode(request)? {
+        Call::Load { sources, schema, comments } => {
+            let source = Source::load(Arc::new(Settings::resolve(&sources)?), schema.as_ref(), comments)?;
+            json!({"schema": Type::Struct(source.fields()), "name": source.name, "source": source})
+        }
+        Call::Push { source, mut scan, step } => json!({"pushed": scan.push(&source, step)?, "scan": scan}),
+        Call::Describe { source, scan } => json!(read::describe(&source, &scan)?),
+        Call::Plan { source, scan, filters, output, parallelism } => {
+            json!(read::plan(&source, &scan, filters, output, parallelism)?)
+        }
+        Call::SubmitJob { source, sql } => json!(job::submit(&source, &sql)?),
+        Call::AwaitJob { source, job } => json!(job.finish(&source)?),
+        Call::CancelJob { source, job } => json!(job.cancel(&source)),
+        Call::CleanJob { source, job } => json!(job.clean(&source)),
+        Call::FirstOffset { source } => json!(stream::first(&source)?),
+        Call::LastOffset { source } => json!(stream::last(&source)?),
+        Call::NextOffset { source, start, bound } => json!(stream::next(&source, start, bound)?),
+        Call::Credential { sources, key } => json!(credential(Settings::resolve(&sources)?, &key)?),
+        Call::Sandboxes { sources } => json!(platform(&sources)?.sandboxes()?),
+        Call::Tables { sources } => {
+            let datasets = platform(&sources)?.datasets(&[])?;
+            datasets.iter().map(|dataset| dataset.table().unwrap_or_else(|| dataset.name().into())).collect()
+        }
+        Call::DropTable { sources } => json!(drop_table(&platform(&sources)?)?),
+    })
+}
+
+pub fn call_job(job: &write::Job, request: &[u8]) -> Result<Value> {
+    Ok(match decode(request)? {
+        JobCall::Task {} => json!(job.task()?),
+        JobCall::Claim { attempt, epoch, files } => json!(job.claim(attempt, epoch, &files)?),
+        JobCall::Commit { files } => json!(job.commit(&files)?),
+        JobCall::Abort {} => json!(job.abort()),
+    })
+}
+
+pub fn call_writer(writer: &mut write::Writer, request: &[u8]) -> Result<Value> {
+    Ok(match decode(request)? {
+        WriterCall::Finish {} => json!(writer.finish()?),
+        WriterCall::Upload { batch } => json!(writer.upload(&batch)?),
+    })
+}
+
+/// A value for `ClientContext`. What is not set is empty, which as an option means unset.
+fn credential(settings: Settings, key: &str) -> Result<String> {
+    let secret = match key {
+        "ims-org" => return Ok(settings.ims_org.unwrap_or_default()),
+        "sandbox-name" => return Ok(settings.sandbox),
+        "sandbox-id" => return Ok(settings.sandbox_id.unwrap_or_default()),
+        "api-key" => settings.api_key,
+        "service-token" => settings.service_token,
+        _ if settings.client_secret.is_some() => Some(Platform::new(&Arc::new(settings))?.token()?),
+        _ => settings.user_token,
+    };
+    Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())
+}
+
+fn drop_table(platform: &Platform) -> Result<bool> {
+    let table = platform.settings.table.as_deref().unwrap_or_default();
+    if !platform.settings.allow_drop {
+        bail!(Usage, "dropping '{table}' would delete its dataset for good. To permit it, set `allow-drop` to true.");
+    }
+    platform
+        .find_table(table)?
+        .map(|dataset| platform.delete_dataset(&dataset.id))
+        .transpose()
+        .map(|done| done.is_some())
+}

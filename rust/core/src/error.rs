@@ -1,0 +1,112 @@
+//! The one error type. Callers act on its [`Kind`]; people read its message.
+
+use std::fmt::Display;
+use std::time::Duration;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong. The names cross JNI as `QSException.Kind`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The caller's options, SQL or schema are wrong.
+    Usage,
+    /// Credentials or a certificate were refused.
+    Auth,
+    NotFound,
+    Exists,
+    /// A passing fault of the network or the service: the only kind that is retried.
+    Unavailable,
+    Timeout,
+    /// The service refused or failed the operation.
+    Service,
+    /// A value, a file or a row count is not what it must be.
+    Data,
+    Cancelled,
+    /// A local file could not be written or read.
+    Io,
+    Internal,
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    pub kind: Kind,
+    pub message: String,
+    /// The HTTP status, if a reply caused the error.
+    pub status: Option<u16>,
+    /// The least pause before another try.
+    pub retry_after: Option<Duration>,
+}
+
+impl Error {
+    pub fn new(kind: Kind, message: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), status: None, retry_after: None }
+    }
+
+    /// Names the operation that failed, before the cause.
+    pub fn during(mut self, operation: impl Display) -> Self {
+        self.message = format!("{operation}: {}", self.message);
+        self
+    }
+
+    /// Adds a sentence, usually the cure, after the cause.
+    pub fn cure(mut self, cure: impl Display) -> Self {
+        self.message = format!("{}. {cure}", self.message.trim_end().trim_end_matches('.'));
+        self
+    }
+
+    /// A failure of a spool file.
+    pub fn spool(cause: impl Display) -> Self {
+        Self::new(Kind::Io, format!("a spool file on the executor failed: {cause}"))
+            .cure("Free disk space there, or set the option `spool-dir` to a folder that has room.")
+    }
+}
+
+/// Builds an [`Error`] of a kind from a format string.
+#[macro_export]
+macro_rules! error {
+    ($kind:ident, $($message:tt)+) => { $crate::Error::new($crate::Kind::$kind, format!($($message)+)) };
+}
+
+/// Returns an [`Error`] of a kind from a format string.
+#[macro_export]
+macro_rules! bail {
+    ($($argument:tt)+) => { return Err($crate::error!($($argument)+)) };
+}
+
+impl From<arrow_schema::ArrowError> for Error {
+    fn from(cause: arrow_schema::ArrowError) -> Self {
+        error!(Data, "{cause}")
+    }
+}
+
+impl From<parquet::errors::ParquetError> for Error {
+    fn from(cause: parquet::errors::ParquetError) -> Self {
+        error!(Data, "{cause}")
+    }
+}
+
+/// An error with its chain of causes, which HTTP and TLS libraries keep out of `Display`.
+pub fn chain(error: &dyn std::error::Error) -> String {
+    let mut text = error.to_string();
+    let mut next = error.source();
+    while let Some(cause) = next {
+        let part = cause.to_string();
+        if !text.contains(&part) {
+            text = format!("{text}: {part}");
+        }
+        next = cause.source();
+    }
+    text
+}
+
+/// The start of a text from outside, on one line, for a message.
+pub fn excerpt(text: &[u8], chars: usize) -> String {
+    // Secrets are masked first: one that the cut splits would no longer be recognised.
+    let head = crate::secret::scrub(&String::from_utf8_lossy(&text[..text.len().min(64 * 1024)]));
+    let line = head.split_whitespace().collect::<Vec<_>>().join(" ");
+    match line.char_indices().nth(chars) {
+        Some((end, _)) => format!("{}...", &line[..end]),
+        None => line,
+    }
+}

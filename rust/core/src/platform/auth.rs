@@ -1,0 +1,68 @@
+//! Access tokens: the user's own, or ones fetched from IMS and renewed before they expire.
+
+use std::collections::HashMap;
+use std::sync::{LazyLock, Mutex};
+use std::time::{Duration, Instant};
+
+use reqwest::Method;
+use url::Url;
+
+use super::http::{self, Body, Request};
+use super::{Platform, count};
+use crate::secret::{Secret, fingerprint};
+use crate::{Kind, Result, error, settings, wait};
+
+/// How long before its end a token is renewed, unless that is more than half its life.
+const MARGIN: Duration = Duration::from_secs(500);
+
+/// The lock is held during a fetch, so a process has one under way at a time.
+static TOKENS: LazyLock<Mutex<HashMap<String, (Secret, Instant)>>> = LazyLock::new(Mutex::default);
+
+/// A token to send. `refused` is one that the platform has just turned down.
+pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
+    let settings = &platform.settings;
+    let (Some(secret), Some(client), Some(scopes)) = (&settings.client_secret, &settings.api_key, &settings.scopes)
+    else {
+        let given = settings.user_token.as_ref().or(settings.service_token.as_ref());
+        return given.cloned().ok_or_else(|| settings::missing(&["user-token"]));
+    };
+    let key = fingerprint(&[&settings.ims_url, client.expose(), secret.expose(), scopes]);
+    let mut tokens = wait::lock_slow(&TOKENS)?;
+    if let Some((token, renew_at)) = tokens.get(&key)
+        && Instant::now() < *renew_at
+        && refused.is_none_or(|refused| refused.expose() != token.expose())
+    {
+        return Ok(token.clone());
+    }
+    let form = vec![
+        ("grant_type", "client_credentials".into()),
+        ("client_id", client.expose().into()),
+        ("client_secret", secret.expose().into()),
+        ("scope", scopes.split([',', ' ']).filter(|scope| !scope.is_empty()).collect::<Vec<_>>().join(",")),
+    ];
+    let fetched = fetch(platform, form).map_err(|error| error.during("fetching a token from IMS"))?;
+    tokens.insert(key, fetched.clone());
+    Ok(fetched.0)
+}
+
+fn fetch(platform: &Platform, form: Vec<(&'static str, String)>) -> Result<(Secret, Instant)> {
+    let settings = &platform.settings;
+    let url = Url::parse(&format!("{}/ims/token/v3", settings.ims_url));
+    let url = url.map_err(|cause| error!(Usage, "bad `ims-url`: {cause}"))?;
+    let request = Request { body: Body::Form(form), ..Request::new(Method::POST, url, String::new()) };
+    let outcome = platform.retry.run(|| {
+        let asked = Instant::now();
+        let reply = http::exchange(&platform.client, settings, &request, &request.url, &[])?;
+        Ok((asked, reply.success(&settings.sandbox)?.json()?))
+    });
+    let (asked, reply) = outcome.map_err(|mut error| {
+        if matches!(error.status, Some(400..=403)) {
+            (error.kind, error.status) = (Kind::Auth, None);
+            return error.cure("Check `api-key` (the client id), `client-secret` and `scopes`.");
+        }
+        error
+    })?;
+    let token = reply["access_token"].as_str().ok_or_else(|| error!(Auth, "the reply has no access_token"))?;
+    let life = Duration::from_secs(count(&reply["expires_in"]).unwrap_or(600).min(86_400));
+    Ok((Secret::new(token), asked + life - MARGIN.min(life / 2)))
+}

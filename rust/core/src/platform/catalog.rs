@@ -1,0 +1,276 @@
+//! Catalog: datasets, their batches, and storage credentials.
+
+use std::collections::HashSet;
+
+use reqwest::Method;
+use serde_json::{Value, json};
+
+use super::http::{Body, Request};
+use super::{Platform, count, optional, text};
+use crate::retry::{Progress, poll};
+use crate::{Error, Result, bail, error, limits};
+
+const PAGE: usize = 100;
+const TABLE_TAG: &str = "adobe/pqs/table";
+const SUMMARY: &str = "name,description,tags,schemaRef,extensions";
+
+/// A Catalog dataset. Any property may be absent, or `{}`.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    pub id: String,
+    pub properties: Value,
+}
+
+impl Dataset {
+    pub fn name(&self) -> &str {
+        self.properties["name"].as_str().unwrap_or_default()
+    }
+
+    pub fn tag(&self, name: &str) -> Option<String> {
+        let value = &self.properties["tags"][name];
+        text(&value[0]).or_else(|| text(value))
+    }
+
+    pub fn table(&self) -> Option<String> {
+        self.tag(TABLE_TAG)
+    }
+
+    pub fn schema_id(&self) -> Result<&str> {
+        let id = self.properties["schemaRef"]["id"].as_str();
+        id.ok_or_else(|| error!(Service, "dataset {} has no XDM schema. Read it with a `query`.", self.id))
+    }
+
+    /// `rowCount` or `storageSize`. They are hints, and may be stale.
+    pub fn metric(&self, name: &str) -> Option<u64> {
+        count(&self.properties["extensions"]["adobe_lakeHouse"]["metrics"][name])
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stage {
+    Open,
+    UnderWay,
+    Landed,
+    Stalled,
+    /// Failed, aborted, abandoned or withdrawn: none of its rows are visible.
+    Gone,
+}
+
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub id: String,
+    pub properties: Value,
+}
+
+impl Batch {
+    pub fn status(&self) -> &str {
+        self.properties["status"].as_str().unwrap_or("unknown")
+    }
+
+    pub fn stage(&self) -> Stage {
+        match self.status().to_lowercase().as_str() {
+            "loading" => Stage::Open,
+            "success" | "active" => Stage::Landed,
+            "stalled" => Stage::Stalled,
+            "failed" | "failure" | "aborted" | "abandoned" | "inactive" | "deleted" | "archived" | "retained" => {
+                Stage::Gone
+            }
+            _ => Stage::UnderWay,
+        }
+    }
+
+    /// The first of several spellings of a metric that is present.
+    pub fn metric(&self, names: &[&str]) -> Option<u64> {
+        names.iter().find_map(|name| count(&self.properties["metrics"][*name]))
+    }
+
+    /// The rows that landed, under any of the names that Adobe's documents give the figure.
+    pub fn rows(&self) -> Option<u64> {
+        self.metric(&["outputRecordCount", "recordsWritten", "outputRecordSize"])
+    }
+
+    pub fn belongs_to(&self, dataset: &str) -> bool {
+        let related = self.properties["relatedObjects"].as_array();
+        related.is_none_or(|all| all.iter().any(|one| one["type"] == "dataSet" && one["id"] == dataset))
+    }
+
+    fn predecessors(&self) -> impl Iterator<Item = String> {
+        let ids = self.properties["replay"]["predecessors"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        ids.map(|id| id.trim_matches(['$', '{', '}']).to_owned())
+    }
+}
+
+/// The batches whose rows are visible. One that a landed replay names is left out even if its status lags.
+pub fn visible(batches: &[Batch]) -> Vec<&Batch> {
+    let landed = || batches.iter().filter(|batch| batch.stage() == Stage::Landed);
+    let replaced: HashSet<String> = landed().flat_map(Batch::predecessors).collect();
+    landed().filter(|batch| !replaced.contains(&batch.id)).collect()
+}
+
+impl Platform {
+    /// Catalog answers a look-up with an object keyed by id.
+    fn look_up(&self, request: &Request, id: &str) -> Result<Value> {
+        let found = self.json(request)?.get_mut(id).map(Value::take);
+        found.ok_or_else(|| error!(NotFound, "{}: Catalog does not have it", request.operation))
+    }
+
+    /// Every page of a listing, oldest first, so that what is added meanwhile shifts no page.
+    fn list(&self, kind: &str, filters: &[(&str, &str)], operation: &str) -> Result<Vec<(String, Value)>> {
+        let (mut found, mut seen, mut start) = (Vec::new(), HashSet::new(), 0);
+        loop {
+            let request = self.get(&["catalog", kind], operation).query("orderBy", "asc:created");
+            let request = filters.iter().fold(request, |request, (key, value)| request.query(key, value));
+            let Value::Object(page) = self.json(&request.query("limit", PAGE).query("start", start))? else {
+                bail!(Service, "{operation}: the reply is not an object");
+            };
+            let (size, before) = (page.len(), found.len());
+            found.extend(page.into_iter().filter(|(id, _)| seen.insert(id.clone())));
+            start += size;
+            if size < PAGE {
+                return Ok(found);
+            }
+            if found.len() == before || start > limits::LISTED_ITEMS {
+                bail!(Service, "{operation}: the listing does not end");
+            }
+        }
+    }
+
+    pub fn find_dataset(&self, id: &str) -> Result<Option<Dataset>> {
+        let request = self.get(&["catalog", "dataSets", id], format!("looking up dataset {id}"));
+        let found = optional(self.look_up(&request.query("properties", format!("{SUMMARY},observableSchema")), id))?;
+        Ok(found.map(|properties| Dataset { id: id.into(), properties }))
+    }
+
+    pub fn dataset(&self, id: &str) -> Result<Dataset> {
+        match self.find_dataset(id) {
+            Ok(Some(dataset)) => Ok(dataset),
+            Ok(None) => Err(self.not_an_id(id).unwrap_or_else(|| self.no_dataset(id))),
+            // A name is not a well-formed id, which Catalog may call a bad request.
+            Err(error) if error.status == Some(400) => Err(self.not_an_id(id).unwrap_or(error)),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn not_an_id(&self, given: &str) -> Option<Error> {
+        let id = self.find_table(given).ok()??.id;
+        Some(error!(
+            Usage,
+            "'{given}' is a dataset's name, not its id. Set `dataset-id` to {id}, or use the option `table`."
+        ))
+    }
+
+    fn no_dataset(&self, given: &str) -> Error {
+        let sandbox = &self.settings.sandbox;
+        let names = self.sandboxes().unwrap_or_default();
+        let known = if names.is_empty() { String::new() } else { format!(" (your sandboxes: {})", names.join(", ")) };
+        error!(
+            NotFound,
+            "dataset '{given}' was not found in the sandbox '{sandbox}'. Check it, and `sandbox-name`{known}."
+        )
+    }
+
+    /// Summaries of the sandbox's datasets that pass Catalog's filters.
+    pub fn datasets(&self, filters: &[(&str, &str)]) -> Result<Vec<Dataset>> {
+        let listed = self.list("dataSets", &[filters, &[("properties", SUMMARY)]].concat(), "listing datasets")?;
+        Ok(listed.into_iter().map(|(id, properties)| Dataset { id, properties }).collect())
+    }
+
+    /// The summary of the one dataset with this display name. Catalog's filter has wildcards, so it is checked again.
+    pub fn find_named(&self, name: &str) -> Result<Option<Dataset>> {
+        let filter = if name.contains([',', '*', '!', '<', '>']) { vec![] } else { vec![("name", name)] };
+        let mut found: Vec<_> = self.datasets(&filter)?.into_iter().filter(|dataset| dataset.name() == name).collect();
+        if found.len() > 1 {
+            let ids: Vec<_> = found.iter().map(|dataset| dataset.id.as_str()).collect();
+            bail!(Usage, "several datasets are named '{name}'. Set `dataset-id` to one of: {}.", ids.join(", "));
+        }
+        Ok(found.pop())
+    }
+
+    /// The summary of a dataset, by its SQL table's name or else its display name.
+    pub fn find_table(&self, name: &str) -> Result<Option<Dataset>> {
+        let table = name.to_lowercase();
+        if table.chars().all(|c| c.is_alphanumeric() || c == '_') {
+            let tagged = self.datasets(&[("tags", &format!("{TABLE_TAG}:{table}"))])?;
+            if let Some(found) = tagged.into_iter().find(|dataset| dataset.table().as_ref() == Some(&table)) {
+                return Ok(Some(found));
+            }
+        }
+        self.find_named(name)
+    }
+
+    /// The dataset that `dataset-id` or `table` names.
+    pub fn target(&self) -> Result<Dataset> {
+        match (&self.settings.dataset_id, &self.settings.table) {
+            (Some(id), None) => self.dataset(id),
+            (None, Some(table)) => self.dataset(&self.find_table(table)?.ok_or_else(|| self.no_dataset(table))?.id),
+            _ => bail!(Usage, "name the dataset with exactly one of the options `dataset-id` and `table`."),
+        }
+    }
+
+    /// Creates a dataset. `tags` must hold something unique, by which it is recognised if the reply is lost.
+    pub fn create_dataset(&self, name: &str, schema_id: &str, tags: &Value) -> Result<String> {
+        let body = json!({
+            "name": name,
+            "schemaRef": {"id": schema_id, "contentType": "application/vnd.adobe.xed+json;version=1"},
+            "fileDescription": {"persisted": true, "containerFormat": "parquet", "format": "parquet"},
+            "tags": tags,
+        });
+        let ours = |dataset: &Dataset| {
+            tags.as_object().into_iter().flatten().all(|(k, v)| dataset.properties["tags"][k] == *v)
+        };
+        self.create(
+            &self.post(&["catalog", "dataSets"], format!("creating the dataset '{name}'"), body),
+            |reply| Some(reply[0].as_str()?.rsplit('/').next()?.into()),
+            || Ok(self.find_named(name)?.filter(ours).map(|dataset| dataset.id)),
+        )
+    }
+
+    pub fn tag_dataset(&self, id: &str, tags: Value) -> Result<()> {
+        let request = self.request(Method::PATCH, &["catalog", "dataSets", id], format!("tagging dataset {id}"));
+        self.send(&Request { body: Body::Json(json!({"tags": tags})), ..request }).map(drop)
+    }
+
+    pub fn delete_dataset(&self, id: &str) -> Result<()> {
+        let request = self.request(Method::DELETE, &["catalog", "dataSets", id], format!("deleting dataset {id}"));
+        optional(self.send(&request)).map(drop)
+    }
+
+    pub fn batch(&self, id: &str) -> Result<Batch> {
+        let request = self.get(&["catalog", "batches", id], format!("looking up batch {id}"));
+        Ok(Batch { id: id.into(), properties: self.look_up(&request, id)? })
+    }
+
+    /// A dataset's batches of every status: whether Catalog's filter knows the synonyms is not documented.
+    pub fn batches(&self, dataset: &str, external_id: Option<&str>) -> Result<Vec<Batch>> {
+        let filters: Vec<_> =
+            [("dataSet", dataset)].into_iter().chain(external_id.map(|id| ("externalId", id))).collect();
+        let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
+        let wanted = |batch: &Batch| {
+            batch.belongs_to(dataset) && external_id.is_none_or(|id| batch.properties["externalId"] == id)
+        };
+        Ok(listed.into_iter().map(|(id, properties)| Batch { id, properties }).filter(wanted).collect())
+    }
+
+    /// A dataset's batches, once none is being ingested.
+    pub fn settled_batches(&self, dataset: &str) -> Result<Vec<Batch>> {
+        let look = || {
+            let batches = self.batches(dataset, None)?;
+            Ok(match batches.iter().find(|batch| batch.stage() == Stage::UnderWay) {
+                Some(batch) => Progress::Pending(format!("waiting for batch {}", batch.id)),
+                None => Progress::Done(batches),
+            })
+        };
+        poll(&format!("Dataset {dataset}"), self.job_timeout(), look)?
+            .ok_or_else(|| error!(Timeout, "dataset {dataset} is still ingesting a batch. Raise `job-timeout`."))
+    }
+
+    /// The lake's service principal, which only a service token may ask for.
+    pub fn storage_credentials(&self, dataset: &str) -> Result<Value> {
+        let token = self.settings.service_token.clone().ok_or_else(|| crate::settings::missing(&["service-token"]))?;
+        let path = ["catalog", "dataSets", dataset, "credentials"];
+        let request = self.get(&path, format!("fetching storage credentials for dataset {dataset}"));
+        let acting_for = Some(self.token()?).filter(|user| user.expose() != token.expose());
+        let reply = self.json(&Request { token: Some(token), acting_for, ..request })?;
+        Ok(reply.get("credentials").unwrap_or(&reply[dataset]["credentials"]).clone())
+    }
+}

@@ -1,0 +1,180 @@
+//! One HTTP exchange: no retries, no redirects, bounded in time and size.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock, Mutex};
+use std::time::Duration;
+
+use futures_util::future::{Either, select};
+use reqwest::{Client, Method, NoProxy, Proxy, RequestBuilder, Response};
+use serde_json::Value;
+use url::Url;
+
+use super::reply::Reply;
+use crate::error::chain;
+use crate::secret::Secret;
+use crate::settings::{Settings, SslMode};
+use crate::{Error, Result, bail, error, limits, tls, wait};
+
+const UPLOAD_CHUNK: u64 = 256 << 10;
+
+pub enum Body {
+    Empty,
+    Json(Value),
+    Form(Vec<(&'static str, String)>),
+    File(Arc<File>, u64),
+}
+
+pub struct Request {
+    pub method: Method,
+    pub url: Url,
+    /// What the request does, for errors.
+    pub operation: String,
+    pub accept: &'static str,
+    pub body: Body,
+    pub range: Option<Range<u64>>,
+    /// A token to send in place of the user's.
+    pub token: Option<Secret>,
+    pub acting_for: Option<Secret>,
+}
+
+impl Request {
+    pub fn new(method: Method, url: Url, operation: String) -> Self {
+        let accept = "application/json";
+        Self { method, url, operation, accept, body: Body::Empty, range: None, token: None, acting_for: None }
+    }
+
+    pub fn query(mut self, key: &str, value: impl ToString) -> Self {
+        // `+` means a space to form decoders only; `%20` means one to all.
+        let value: String = url::form_urlencoded::byte_serialize(value.to_string().as_bytes()).collect();
+        let pair = format!("{key}={}", value.replace('+', "%20"));
+        self.url.set_query(Some(&self.url.query().map_or(pair.clone(), |earlier| format!("{earlier}&{pair}"))));
+        self
+    }
+}
+
+/// The process's client for these trust roots. Sharing it shares its connections.
+pub fn client(settings: &Settings) -> Result<Client> {
+    static CLIENTS: LazyLock<Mutex<HashMap<Option<String>, Client>>> = LazyLock::new(Mutex::default);
+    let mut clients = wait::lock(&CLIENTS);
+    if let Some(client) = clients.get(&settings.root_pem) {
+        return Ok(client.clone());
+    }
+    let mut builder = Client::builder()
+        .tls_backend_preconfigured(tls::config(settings.root_pem.as_deref(), SslMode::VerifyFull)?)
+        .user_agent(concat!("aep-spark/", env!("CARGO_PKG_VERSION")))
+        .redirect(reqwest::redirect::Policy::none())
+        .retry(reqwest::retry::never())
+        .pool_idle_timeout(Duration::from_secs(15))
+        .pool_max_idle_per_host(16)
+        .no_proxy();
+    // Only HTTPS is proxied: plain HTTP is for loopback, and a proxy would see its tokens.
+    let variable = |name| std::env::var(name).ok().filter(|value: &String| !value.is_empty());
+    if let Some(address) = variable("HTTPS_PROXY").or_else(|| variable("https_proxy")) {
+        let proxy =
+            Proxy::https(address).map_err(|_| error!(Usage, "HTTPS_PROXY is not a URL. Give http://host:port."))?;
+        builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
+    }
+    let client = builder.build().map_err(|cause| error!(Internal, "cannot set up HTTP: {}", chain(&cause)))?;
+    Ok(clients.entry(settings.root_pem.clone()).or_insert(client).clone())
+}
+
+pub fn exchange(
+    client: &Client,
+    settings: &Settings,
+    request: &Request,
+    url: &Url,
+    credentials: &[(&'static str, String)],
+) -> Result<Reply> {
+    let id = uuid::Uuid::new_v4().simple().to_string();
+    let progress = Arc::new(AtomicU64::new(0));
+    let mut builder = client.request(request.method.clone(), url.clone());
+    builder = builder.header("accept", request.accept).header("x-request-id", &id);
+    for (name, value) in credentials {
+        builder = builder.header(*name, value);
+    }
+    if let Some(range) = &request.range {
+        builder = builder.header("range", format!("bytes={}-{}", range.start, range.end - 1));
+    }
+    let builder = with_body(builder, request, &progress);
+    let transfer = async {
+        let response = builder.send().await.map_err(|cause| network_error(url, cause))?;
+        receive(response, request, id, &progress).await
+    };
+    until_silent(transfer, &progress, settings.request_timeout)
+}
+
+/// Waits for a transfer for as long as `progress` keeps changing.
+pub fn until_silent<T>(transfer: impl Future<Output = Result<T>>, progress: &AtomicU64, seconds: u64) -> Result<T> {
+    let watchdog = async {
+        let (mut seen, mut silent) = (0, 0);
+        while silent < seconds * 10 {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            let now = progress.load(Relaxed);
+            (seen, silent) = (now, if now == seen { silent + 1 } else { 0 });
+        }
+    };
+    wait::block_on(async {
+        match select(std::pin::pin!(transfer), std::pin::pin!(watchdog)).await {
+            Either::Left((outcome, _)) => outcome,
+            Either::Right(_) => bail!(Unavailable, "the server was silent for {seconds} s (`request-timeout`)"),
+        }
+    })?
+}
+
+fn with_body(builder: RequestBuilder, request: &Request, progress: &Arc<AtomicU64>) -> RequestBuilder {
+    match &request.body {
+        Body::Empty if request.method == Method::POST => builder.header("content-length", 0),
+        Body::Empty => builder,
+        Body::Json(value) => builder.header("content-type", "application/json").body(value.to_string()),
+        Body::Form(pairs) => builder.form(pairs),
+        Body::File(file, length) => {
+            let (file, length, progress) = (file.clone(), *length, progress.clone());
+            let chunks = (0..length).step_by(UPLOAD_CHUNK as usize).map(move |start| {
+                let mut chunk = vec![0; UPLOAD_CHUNK.min(length - start) as usize];
+                progress.fetch_add(1, Relaxed);
+                file.read_exact_at(&mut chunk, start).map(|()| chunk)
+            });
+            let builder = builder.header("content-type", "application/octet-stream").header("content-length", length);
+            builder.body(reqwest::Body::wrap_stream(futures_util::stream::iter(chunks)))
+        }
+    }
+}
+
+/// Reads a reply. Of a download it keeps the part that was asked for, which the server need not have honoured.
+async fn receive(mut response: Response, request: &Request, id: String, progress: &AtomicU64) -> Result<Reply> {
+    let url = response.url().clone();
+    let mut reply = Reply { status: response.status().as_u16(), headers: response.headers().clone(), body: vec![], id };
+    let (mut skip, most) = match &request.range {
+        Some(range) if response.status().is_success() => (reply.bytes_before(range.start)?, range.end - range.start),
+        _ => (0, u64::MAX),
+    };
+    while let Some(chunk) = response.chunk().await.map_err(|cause| network_error(&url, cause))? {
+        progress.fetch_add(1, Relaxed);
+        let skipped = skip.min(chunk.len() as u64);
+        skip -= skipped;
+        let room = most - reply.body.len() as u64;
+        let rest = &chunk[skipped as usize..];
+        reply.body.extend_from_slice(&rest[..room.min(rest.len() as u64) as usize]);
+        if rest.len() as u64 > room {
+            break;
+        }
+        if most == u64::MAX && reply.body.len() > limits::REPLY_BYTES {
+            bail!(Service, "the reply is over the limit of {} MiB. Check `platform-url`.", limits::REPLY_BYTES >> 20);
+        }
+    }
+    Ok(reply)
+}
+
+fn network_error(url: &Url, cause: reqwest::Error) -> Error {
+    let (origin, text) = (url.origin().ascii_serialization(), chain(&cause.without_url()));
+    // The TLS error sits inside I/O errors that hide it from `source()`, so only its text tells.
+    if text.contains("invalid peer certificate") {
+        error!(Auth, "the certificate of {origin} is not trusted: {text}").cure(tls::CURE)
+    } else {
+        error!(Unavailable, "the connection to {origin} failed: {text}")
+    }
+}

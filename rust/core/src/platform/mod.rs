@@ -1,0 +1,203 @@
+//! The platform's REST APIs. This file sends requests; each sibling is one service.
+
+mod auth;
+pub mod catalog;
+pub mod export;
+pub mod http;
+pub mod ingest;
+pub mod jobs;
+pub mod registry;
+mod reply;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use reqwest::Method;
+use serde_json::Value;
+use url::Url;
+
+use crate::metrics::Metrics;
+use crate::retry::Retry;
+use crate::secret::Secret;
+use crate::settings::{self, Settings, is_loopback};
+use crate::{Error, Kind, Result, bail, error};
+use http::{Body, Request};
+use reply::Reply;
+
+const MAX_REDIRECTS: usize = 5;
+
+#[derive(Clone)]
+pub struct Platform {
+    pub settings: Arc<Settings>,
+    pub retry: Retry,
+    client: reqwest::Client,
+    root: Url,
+}
+
+impl Platform {
+    pub fn new(settings: &Arc<Settings>) -> Result<Self> {
+        Self::measured(settings, Arc::default())
+    }
+
+    pub fn measured(settings: &Arc<Settings>, metrics: Arc<Metrics>) -> Result<Self> {
+        let missing = settings.missing_credentials();
+        if !missing.is_empty() {
+            return Err(settings::missing(&missing));
+        }
+        let root = Url::parse(&settings.platform_url).map_err(|cause| error!(Usage, "bad `platform-url`: {cause}"))?;
+        let retry = Retry { max_retries: settings.max_retries, metrics };
+        Ok(Self { settings: settings.clone(), retry, client: http::client(settings)?, root })
+    }
+
+    pub fn is_loopback(&self) -> bool {
+        is_loopback(&self.root)
+    }
+
+    pub fn job_timeout(&self) -> Duration {
+        Duration::from_secs(self.settings.job_timeout)
+    }
+
+    /// A request under `/data/foundation`. Each segment is escaped, so an id cannot change the route.
+    fn request(&self, method: Method, segments: &[&str], operation: impl Into<String>) -> Request {
+        let mut url = self.root.clone();
+        if let Ok(mut path) = url.path_segments_mut() {
+            // The URL library drops `.` and `..`, which would turn a look-up into a listing.
+            let kept = segments.iter().map(|segment| if matches!(*segment, "." | "..") { "..." } else { segment });
+            path.pop_if_empty().extend(["data", "foundation"]).extend(kept);
+        }
+        Request::new(method, url, operation.into())
+    }
+
+    fn get(&self, segments: &[&str], operation: impl Into<String>) -> Request {
+        self.request(Method::GET, segments, operation)
+    }
+
+    fn post(&self, segments: &[&str], operation: impl Into<String>, body: Value) -> Request {
+        Request { body: Body::Json(body), ..self.request(Method::POST, segments, operation) }
+    }
+
+    /// Sends a request that is safe to repeat.
+    fn send(&self, request: &Request) -> Result<Reply> {
+        self.retry.run(|| self.send_once(request))
+    }
+
+    /// Sends a request that is safe to repeat, and parses its reply.
+    fn json(&self, request: &Request) -> Result<Value> {
+        self.retry.run(|| self.json_once(request))
+    }
+
+    fn json_once(&self, request: &Request) -> Result<Value> {
+        self.send_once(request)?.json().map_err(|error| error.during(&request.operation))
+    }
+
+    /// Sends a request that makes something. If its outcome is unknown, `find` looks for what it may have made
+    /// before it is sent again.
+    fn create<T>(
+        &self,
+        request: &Request,
+        parse: impl Fn(Value) -> Option<T>,
+        find: impl Fn() -> Result<Option<T>>,
+    ) -> Result<T> {
+        let mut sent = false;
+        self.retry.run(|| {
+            if std::mem::replace(&mut sent, true)
+                && let Some(found) = find()?
+            {
+                return Ok(found);
+            }
+            parse(self.json_once(request)?).ok_or_else(|| error!(Service, "{}: the reply has no id", request.operation))
+        })
+    }
+
+    fn send_once(&self, request: &Request) -> Result<Reply> {
+        let outcome = match &request.token {
+            Some(token) => self.follow(request, token),
+            None => self.with_token(|token| self.follow(request, token)),
+        };
+        outcome.map_err(|error| error.during(&request.operation))
+    }
+
+    pub fn token(&self) -> Result<Secret> {
+        auth::token(self, None)
+    }
+
+    /// Runs `work` with the current token, and once more with a new one if that is refused and can be renewed.
+    pub fn with_token<T>(&self, mut work: impl FnMut(&Secret) -> Result<T>) -> Result<T> {
+        let token = self.token()?;
+        match work(&token) {
+            Err(Error { kind: Kind::Auth, status: Some(401), .. }) if self.settings.client_secret.is_some() => {
+                work(&auth::token(self, Some(&token))?)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Sends a request. A download may be redirected, but credentials go to the platform's own origin alone.
+    fn follow(&self, request: &Request, token: &Secret) -> Result<Reply> {
+        let mut url = request.url.clone();
+        for _ in 0..=MAX_REDIRECTS {
+            let headers =
+                if url.origin() == self.root.origin() { self.credentials(request, token) } else { Vec::new() };
+            let reply = http::exchange(&self.client, &self.settings, request, &url, &headers)?;
+            let Some(location) = reply.redirect() else { return reply.success(&self.settings.sandbox) };
+            let next = url.join(location).map_err(|cause| error!(Service, "a redirect has a bad address: {cause}"))?;
+            let safe = next.scheme() == "https" || self.root.scheme() == "http" && is_loopback(&next);
+            let is_download = request.range.is_some();
+            if !(safe && request.method == Method::GET && (is_download || next.origin() == self.root.origin())) {
+                let origin = next.origin().ascii_serialization();
+                bail!(Service, "a redirect to {origin} was not followed. Check `platform-url` and any proxy.");
+            }
+            url = next;
+        }
+        bail!(Service, "more than {MAX_REDIRECTS} redirects. Check `platform-url` and any proxy.")
+    }
+
+    fn credentials<'a>(&'a self, request: &'a Request, token: &Secret) -> Vec<(&'static str, String)> {
+        let settings = &self.settings;
+        let as_service = settings.service_token.as_ref().is_some_and(|service| service.expose() == token.expose());
+        let headers = [
+            ("authorization", Some(format!("Bearer {}", token.expose()))),
+            ("x-api-key", settings.api_key.as_ref().map(|key| key.expose().into())),
+            ("x-gw-ims-org-id", settings.ims_org.clone()),
+            ("x-sandbox-name", Some(settings.sandbox.clone())),
+            // The gateway needs this with a service token and forbids it with a user's.
+            ("x-sandbox-id", settings.sandbox_id.clone().filter(|_| as_service)),
+            ("x-user-token", request.acting_for.as_ref().map(|user| user.expose().into())),
+        ];
+        headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+
+    /// The names of the caller's sandboxes.
+    pub fn sandboxes(&self) -> Result<Vec<String>> {
+        const PAGE: usize = 100;
+        let mut names: Vec<String> = Vec::new();
+        loop {
+            let request = self.get(&["sandbox-management", ""], "listing sandboxes");
+            let page = self.json(&request.query("limit", PAGE).query("offset", names.len()))?;
+            let listed = page["sandboxes"].as_array().into_iter().flatten().filter_map(|one| one["name"].as_str());
+            let new: Vec<String> = listed.map(String::from).filter(|name| !names.contains(name)).collect();
+            let last = new.len() < PAGE || names.len() > crate::limits::LISTED_ITEMS;
+            names.extend(new);
+            if last {
+                return Ok(names);
+            }
+        }
+    }
+}
+
+/// A count that the platform gives as a number or as a string.
+fn count(value: &Value) -> Option<u64> {
+    value.as_u64().or_else(|| value.as_str()?.parse().ok())
+}
+
+fn text(value: &Value) -> Option<String> {
+    value.as_str().filter(|text| !text.is_empty()).map(Into::into)
+}
+
+/// Turns "not found" into `None`.
+pub fn optional<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error { kind: Kind::NotFound, .. }) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}

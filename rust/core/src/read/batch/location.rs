@@ -1,0 +1,157 @@
+//! Where COPY put its output, and the credentials that open it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+use crate::platform::Platform;
+use crate::platform::jobs::JobOutput;
+use crate::read::source::Source;
+use crate::secret::StorageOptions;
+use crate::settings::is_loopback;
+use crate::{Error, Kind, Result, bail, error};
+
+pub const CURE: &str = "Storage credentials come from `storage.*` options, else from Catalog, which needs a \
+                        `service-token` with the scope acp.foundation.catalog.credentials. Without them, use \
+                        batch-source=files or batch-source=ctas.";
+/// Words in the keys of options that say how to authenticate. Without one, object_store would go looking for
+/// the machine's own identity, which the user has not asked for.
+const CREDENTIAL_WORDS: [&str; 10] =
+    ["key", "token", "secret", "sas", "msi", "identity", "metadata", "credentials", "skip_signature", "use_"];
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Cloud {
+    Local,
+    Azure,
+    S3,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Location {
+    pub cloud: Cloud,
+    /// Still URL-encoded.
+    pub path: String,
+    /// For object_store, with the account and container that the address names.
+    pub options: StorageOptions,
+}
+
+type Options = BTreeMap<String, String>;
+
+impl Location {
+    pub fn of(platform: &Platform, source: &Source, output: &JobOutput) -> Result<Self> {
+        let address = output.location.as_ref().ok_or_else(|| error!(Service, "the job gave no copyURI"))?;
+        let url =
+            Url::parse(address).map_err(|cause| error!(Service, "the copyURI {address} is not a URL: {cause}"))?;
+        let given = source.settings.storage.0.iter().map(|(key, value)| {
+            let bare = ["azure_storage_", "azure_", "aws_"].iter().find_map(|prefix| key.strip_prefix(prefix));
+            (bare.unwrap_or(key).to_owned(), value.expose().to_owned())
+        });
+        let given: Options = given.collect();
+        let (cloud, path, mut options) = parse(&url, platform.is_loopback(), &given)?;
+        options.extend(given);
+        let endpoint = options.iter().filter(|(key, _)| key.starts_with("endpoint") || key.starts_with("authority"));
+        let is_exposed = |url: Url| url.scheme() == "http" && !is_loopback(&url);
+        if endpoint.filter_map(|(_, value)| Url::parse(value).ok()).any(is_exposed)
+            && options.get("allow_http").is_none_or(|allowed| allowed != "true")
+        {
+            bail!(Usage, "a `storage.*` endpoint is plain http. Use https, or set `storage.allow_http` to true.");
+        }
+        let authenticates = options.keys().any(|key| CREDENTIAL_WORDS.iter().any(|word| key.contains(word)));
+        if cloud != Cloud::Local && !authenticates {
+            let lake = from_catalog(platform, source, cloud).map_err(|error| match error.kind {
+                Kind::Usage | Kind::NotFound | Kind::Auth => Error { kind: Kind::Auth, ..error }.cure(CURE),
+                _ => error,
+            });
+            options.extend(lake?);
+        }
+        Ok(Self { cloud, path, options: options.into() })
+    }
+}
+
+fn parse(url: &Url, on_loopback: bool, given: &Options) -> Result<(Cloud, String, Options)> {
+    let (host, mut path) = (url.host_str().unwrap_or_default(), url.path().trim_start_matches('/'));
+    let mut options = Options::new();
+    let mut set = |key: &str, value: &str| options.insert(key.into(), value.into());
+    let mut next_segment = || {
+        let (first, rest) = path.split_once('/').unwrap_or((path, ""));
+        path = rest;
+        first
+    };
+    let cloud = match url.scheme() {
+        "file" if on_loopback => Cloud::Local,
+        "file" => bail!(Service, "the copyURI is a local file, which is only accepted from a platform on loopback"),
+        "s3" | "s3a" => {
+            set("bucket", host);
+            Cloud::S3
+        }
+        // Azure's emulator has the account in the path.
+        "http" | "https" if on_loopback && is_loopback(url) => {
+            let account = next_segment();
+            set("account_name", account);
+            set("endpoint", &format!("{}/{account}", url.origin().ascii_serialization()));
+            set("container_name", next_segment());
+            Cloud::Azure
+        }
+        "az" | "azure" | "abfs" | "abfss" | "adl" if !host.contains('.') => {
+            set("container_name", if url.username().is_empty() { host } else { url.username() });
+            Cloud::Azure
+        }
+        "abfs" | "abfss" | "wasb" | "wasbs" | "az" | "adl" | "https"
+            if host.contains(".blob.") || host.contains(".dfs.") =>
+        {
+            set("account_name", host.split('.').next().unwrap_or(host));
+            set("container_name", if url.username().is_empty() { next_segment() } else { url.username() });
+            if !given.contains_key("use_emulator") {
+                set("endpoint", &format!("https://{}", host.replacen(".dfs.", ".blob.", 1)));
+            }
+            Cloud::Azure
+        }
+        "adl" if given.contains_key("container_name") => Cloud::Azure,
+        scheme => {
+            let cure = "If Azure serves the same path, set `storage.account_name` and `storage.container_name`; \
+                        else use batch-source=files or batch-source=ctas.";
+            return Err(error!(Service, "cannot read a copyURI of the form {scheme}://{host}").cure(cure));
+        }
+    };
+    if let Some(signature) = url.query().filter(|_| cloud == Cloud::Azure) {
+        set("sas_key", signature);
+    }
+    Ok((cloud, path.into(), options))
+}
+
+fn from_catalog(platform: &Platform, source: &Source, cloud: Cloud) -> Result<Options> {
+    let dataset = source.dataset.as_ref().filter(|_| cloud == Cloud::Azure);
+    let dataset = dataset.ok_or_else(|| error!(Auth, "there are no credentials for the job's output"))?;
+    let reply = platform.storage_credentials(dataset)?;
+    let names = [("client_id", "clientId"), ("client_secret", "clientKey"), ("tenant_id", "tenantId")];
+    let pairs = names.iter().map(|(key, name)| Some((key.to_string(), reply[name].as_str()?.to_owned())));
+    pairs.collect::<Option<_>>().ok_or_else(|| error!(Auth, "Catalog gave no storage credentials"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parsed(address: &str, on_loopback: bool) -> Result<String> {
+        let (_, path, options) = parse(&Url::parse(address).unwrap(), on_loopback, &Options::new())?;
+        Ok(options.into_values().chain([path]).collect::<Vec<_>>().join(" "))
+    }
+
+    #[test]
+    fn addresses_give_their_account_container_and_path() {
+        let azure = "lake fs https://lake.blob.core.windows.net users/q";
+        assert_eq!(parsed("abfss://fs@lake.dfs.core.windows.net/users/q", false).unwrap(), azure);
+        assert_eq!(parsed("https://lake.blob.core.windows.net/fs/users/q", false).unwrap(), azure);
+        assert_eq!(parsed("s3a://bucket/users/q", false).unwrap(), "bucket users/q");
+        assert!(
+            parsed("adl://old.azuredatalakestore.net/q", false).unwrap_err().message.contains("batch-source=files")
+        );
+    }
+
+    #[test]
+    fn only_a_platform_on_loopback_may_name_something_local() {
+        assert_eq!(parsed("file:///tmp/q", true).unwrap(), "tmp/q");
+        assert!(parsed("file:///etc", false).is_err() && parsed("http://127.0.0.1:1/a/b", false).is_err());
+    }
+}

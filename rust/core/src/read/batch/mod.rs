@@ -1,0 +1,189 @@
+//! Reads of Parquet files: a job's output, or a dataset's own.
+
+mod conform;
+mod decode;
+mod footer;
+pub mod job;
+mod location;
+mod skip;
+mod store;
+mod windows;
+
+use serde::{Deserialize, Serialize};
+
+use super::scan::Scan;
+use super::select::{ROW_CAP, Select};
+use super::source::{Route, Source};
+use crate::platform::Platform;
+use crate::platform::catalog::{Batch, visible};
+use crate::platform::export::RemoteFile;
+use crate::platform::jobs::JobOutput;
+use crate::wire::session;
+use crate::{Result, bail, error, wait};
+pub use decode::read;
+use footer::Wanted;
+use location::Location;
+use store::Store;
+
+/// Requests under way at once while files are listed and their footers read.
+const PLANNING_THREADS: usize = 16;
+/// What opening a file costs, in bytes of reading.
+const OPEN_COST: u64 = 256 << 10;
+const SMALLEST_PARTITION: u64 = 4 << 20;
+
+/// One task's row groups.
+#[derive(Serialize, Deserialize)]
+pub struct Share {
+    /// `None` is the Data Access API.
+    location: Option<Location>,
+    pieces: Vec<Piece>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Piece {
+    file: RemoteFile,
+    groups: Vec<Group>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Group {
+    index: usize,
+    rows: u64,
+    /// The compressed bytes of the leaves that are needed.
+    bytes: u64,
+}
+
+/// Files, and the rows that the platform says they hold.
+struct Listing {
+    what: String,
+    files: Vec<RemoteFile>,
+    rows: Option<u64>,
+}
+
+pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism: u64) -> Result<Vec<Share>> {
+    let platform = Platform::new(&source.settings)?;
+    let location = match &output {
+        Some(JobOutput { rows: Some(0), .. }) => return Ok(Vec::new()),
+        Some(output) if source.route == Route::Copy => Some(Location::of(&platform, source, output)?),
+        _ => None,
+    };
+    let store = Store::open(location.as_ref(), platform.clone())?;
+    let listings = match &output {
+        Some(output) => {
+            let files = match &output.dataset {
+                Some(dataset) if source.route == Route::Ctas => job::created_files(&platform, dataset, output.rows)?,
+                _ => store.list()?,
+            };
+            vec![Listing { what: "the job's output".into(), files, rows: output.rows }]
+        }
+        None => dataset_files(&platform, source)?,
+    };
+    let files = listings.iter().enumerate().flat_map(|(at, listing)| listing.files.iter().map(move |file| (at, file)));
+    let files: Vec<_> = files.filter(|(_, file)| is_data(&file.name)).collect();
+    let wanted = Wanted::new(source, scan)?;
+    let surveyed = wait::parallel(&files, PLANNING_THREADS, |(_, file)| footer::survey(&store, file, &wanted))?;
+    let mut totals = vec![0; listings.len()];
+    files.iter().zip(&surveyed).for_each(|((at, _), (rows, _))| totals[*at] += rows);
+    for (Listing { what, rows, files }, found) in listings.iter().zip(&totals) {
+        if let Some(rows) = rows.filter(|rows| rows != found) {
+            bail!(Data, "the files of {what} hold {found} rows, but the platform counted {rows}. Try another route.");
+        }
+        if rows.is_none() && files.is_empty() {
+            bail!(Data, "{what} has neither files nor a row count, so rows may be missing. Try another route.");
+        }
+    }
+    if output.is_some() && totals == [ROW_CAP] {
+        check_cap(source, scan)?;
+    }
+    let pieces = files.into_iter().zip(surveyed).map(|((_, file), (_, groups))| Piece { file: file.clone(), groups });
+    let shares = balance(pieces.collect(), scan.limit, source.settings.partition_bytes, parallelism);
+    Ok(shares.into_iter().map(|pieces| Share { location: location.clone(), pieces }).collect())
+}
+
+/// Whether the row cap applies to jobs is not documented.
+fn check_cap(source: &Source, scan: &Scan) -> Result<()> {
+    if scan.limit != Some(ROW_CAP) {
+        let select = Select::new(source, scan)?;
+        let rows = session(&source.settings, |connection| super::interactive::count(connection, &select))?;
+        if rows.saturating_sub(scan.offset) > ROW_CAP {
+            bail!(Data, "the job wrote {ROW_CAP} rows of {rows}, so it may be capped. Use batch-source=files.");
+        }
+    }
+    Ok(())
+}
+
+fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
+    let dataset = source.dataset.as_ref().ok_or_else(|| error!(Internal, "files are read without a dataset"))?;
+    let batches = match &source.settings.batch_id {
+        Some(id) => vec![platform.batch(id)?],
+        None => platform.batches(dataset, None)?,
+    };
+    let list = |batch: &&Batch| {
+        let files = if batch.rows() == Some(0) { Vec::new() } else { platform.batch_files(&batch.id)? };
+        Ok(Listing { what: format!("batch {}", batch.id), files, rows: batch.rows() })
+    };
+    wait::parallel(&visible(&batches), PLANNING_THREADS, list)
+}
+
+/// Leaves out what Hadoop's committers put beside the data: `_SUCCESS`, checksums and `_temporary`.
+fn is_data(path: &str) -> bool {
+    let name = path.rsplit('/').next().unwrap_or(path);
+    let is_marker = name.is_empty() || name.starts_with('.') || name.starts_with('_') && !name.ends_with(".parquet");
+    !is_marker && !path.split('/').any(|folder| folder == "_temporary")
+}
+
+/// Cuts the row groups, in order, into runs of about equal bytes. With a limit, it stops once there are enough rows.
+fn balance(pieces: Vec<Piece>, limit: Option<u64>, most_bytes: u64, parallelism: u64) -> Vec<Vec<Piece>> {
+    let mut left = limit.unwrap_or(u64::MAX);
+    let mut groups = Vec::new();
+    for (at, piece) in pieces.iter().enumerate() {
+        for (nth, group) in piece.groups.iter().enumerate() {
+            if left > 0 {
+                groups.push((at, *group, 1 + group.bytes + group.rows / 8 + if nth == 0 { OPEN_COST } else { 0 }));
+            }
+            left = left.saturating_sub(group.rows);
+        }
+    }
+    let total: u64 = groups.iter().map(|(.., weight)| weight).sum();
+    let count = total.div_ceil(most_bytes).max(parallelism.min(total / SMALLEST_PARTITION)).max(1);
+    let (mut shares, mut before, mut last) = (Vec::<Vec<Piece>>::new(), 0, None);
+    for (at, group, weight) in groups {
+        // A group goes to the share that holds its middle.
+        let share = u128::from(before + weight / 2) * u128::from(count) / u128::from(total);
+        before += weight;
+        if last.is_none_or(|(earlier, _)| earlier != share) {
+            shares.push(Vec::new());
+        }
+        let current = shares.len() - 1;
+        match shares[current].last_mut() {
+            Some(piece) if last == Some((share, at)) => piece.groups.push(group),
+            _ => shares[current].push(Piece { file: pieces[at].file.clone(), groups: vec![group] }),
+        }
+        last = Some((share, at));
+    }
+    shares
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_row_group_is_planned_once_in_order_and_shares_are_even() {
+        let mut rng = fastrand::Rng::with_seed(9);
+        for _ in 0..200 {
+            let piece = |at: usize| Piece {
+                file: RemoteFile { folder: String::new(), name: at.to_string(), bytes: 0 },
+                groups: (0..rng.usize(..6)).map(|index| Group { index, rows: 1, bytes: rng.u64(..8 << 20) }).collect(),
+            };
+            let pieces: Vec<_> = (0..20).map(piece).collect();
+            let names =
+                |piece: &Piece| piece.groups.iter().map(|g| (piece.file.name.clone(), g.index)).collect::<Vec<_>>();
+            let expected: Vec<_> = pieces.iter().flat_map(names).collect();
+            let shares = balance(pieces, None, 32 << 20, 2);
+            assert_eq!(shares.iter().flatten().flat_map(names).collect::<Vec<_>>(), expected);
+            let bytes = |share: &Vec<Piece>| share.iter().flat_map(|p| &p.groups).map(|group| group.bytes).sum::<u64>();
+            assert!(shares.iter().all(|share| bytes(share) <= (32 + 9) << 20));
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! A table's snapshots.
+
+use std::collections::HashMap;
+
+use super::source::Source;
+use crate::columns::{format_timestamp, parse_timestamp};
+use crate::sql::string_literal;
+use crate::wire::{Connection, session};
+use crate::{Result, bail, error};
+
+pub struct Snapshot {
+    pub id: i64,
+    made_at: Option<i64>,
+}
+
+/// The current snapshot's line of ancestors, oldest first. `None` means that the source has no history to ask for.
+pub fn fetch(source: &Source, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
+    let Some(table) = source.table() else { return Ok(None) };
+    let sql = format!("SELECT * FROM (SELECT history_meta({}))", string_literal(table));
+    let Some(history) = connection.try_fetch(&sql)? else { return Ok(None) };
+    let number = |row, column| history.get(row, column)?.parse::<i64>().ok();
+    let is_current = |row: &&Vec<_>| matches!(history.get(row, "is_current"), Some("t" | "true" | "True"));
+    let mut by_id: HashMap<_, _> = history.rows.iter().map(|row| (number(row, "snapshot_id"), row)).collect();
+    let mut next = history.rows.iter().find(is_current).and_then(|row| number(row, "snapshot_id"));
+    if next.is_none() && !history.rows.is_empty() {
+        return Ok(None);
+    }
+    let (zone, mut line) = (source.settings.zone()?, Vec::new());
+    while let Some(id) = next
+        && let Some(row) = by_id.remove(&next)
+    {
+        let made_at = history.get(row, "made_current_at").and_then(|text| parse_timestamp(text.as_bytes(), &zone));
+        line.push(Snapshot { id, made_at });
+        next = number(row, "parent_id");
+    }
+    line.reverse();
+    Ok(Some(line))
+}
+
+/// The current snapshot, if the table has one.
+pub fn current(source: &Source, connection: &mut Connection) -> Result<Option<i64>> {
+    Ok(fetch(source, connection)?.and_then(|line| Some(line.last()?.id)))
+}
+
+pub fn required(source: &Source) -> Result<Vec<Snapshot>> {
+    session(&source.settings, |connection| fetch(source, connection))?
+        .ok_or_else(|| error!(Service, "Query Service gives no snapshot history for it (history_meta)"))
+}
+
+/// The snapshot that was current at a time.
+pub fn at_time(source: &Source, time: i64) -> Result<i64> {
+    match required(source)?.iter().rfind(|snapshot| snapshot.made_at.is_some_and(|made_at| made_at <= time)) {
+        Some(snapshot) => Ok(snapshot.id),
+        None => {
+            bail!(Usage, "no snapshot is as old as {}. Give a later time.", format_timestamp(time).unwrap_or_default())
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Reading: a source and a scan become partitions on the driver, and each partition becomes batches on an executor.
+
+pub mod batch;
+mod describe;
+mod history;
+mod interactive;
+mod query;
+mod queue;
+pub mod rows;
+mod scan;
+mod select;
+mod source;
+pub mod stream;
+
+use std::sync::Arc;
+
+use arrow_array::{Array, StructArray};
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::metrics::Metrics;
+use crate::platform::jobs::JobOutput;
+use crate::sql::expr::Expr;
+use crate::wait::{self, Worker};
+pub use describe::describe;
+use queue::Queue;
+pub use scan::{Scan, Step};
+use source::Route;
+pub use source::Source;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Partition {
+    Interactive(interactive::Share),
+    Batch(batch::Share),
+}
+
+/// `filters` come from a join, and `output` from the scan's remote job if it has one.
+pub fn plan(
+    source: &Source,
+    scan: &Scan,
+    filters: Vec<Expr>,
+    output: Option<JobOutput>,
+    parallelism: u64,
+) -> Result<Vec<Partition>> {
+    let partitions = match source.route {
+        Route::Interactive => {
+            interactive::plan(source, scan, filters).map(|all| all.into_iter().map(Partition::Interactive).collect())
+        }
+        _ => batch::plan(source, scan, output, parallelism).map(|all| all.into_iter().map(Partition::Batch).collect()),
+    };
+    partitions.map_err(|error| source.failure(error))
+}
+
+#[derive(Deserialize)]
+pub struct Task {
+    source: Source,
+    scan: Scan,
+    partition: Partition,
+}
+
+/// Fetches and decodes on a thread of its own, while Spark consumes the batches before.
+pub struct Reader {
+    queue: Arc<Queue>,
+    pub metrics: Arc<Metrics>,
+    _worker: Worker<()>,
+}
+
+impl Reader {
+    pub fn open(Task { source, scan, partition }: Task) -> Result<Self> {
+        let metrics = Arc::new(Metrics::default());
+        let queue = Arc::new(Queue::new(&source.settings, &metrics));
+        let (sink, measured) = (queue.clone(), metrics.clone());
+        let worker = Worker::spawn("aep-read", move || {
+            let outcome = wait::contain(|| match partition {
+                Partition::Interactive(share) => interactive::read(&source, scan, share, &sink, &measured),
+                Partition::Batch(share) => batch::read(&source, &scan, share, &sink, &measured),
+            });
+            sink.end(outcome.map_err(|error| source.failure(error)));
+            Ok(())
+        })?;
+        Ok(Self { queue, metrics, _worker: worker })
+    }
+
+    pub fn next_batch(&self) -> Result<Option<StructArray>> {
+        Ok(self.queue.pop()?.inspect(|batch| self.metrics.rows.add(batch.len() as u64)))
+    }
+}

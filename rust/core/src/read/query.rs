@@ -1,0 +1,183 @@
+//! The columns of a user's `query`: from the server's description of its result, and from XDM where they lead there.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::source::{Relation, Route, Source, SourceColumn, route};
+use crate::platform::Platform;
+use crate::settings::{Mode, Settings, Span};
+use crate::sql::user_query::{Lineage, UserQuery};
+use crate::sql::{Dialect, is_plain};
+use crate::types::{Field, Type};
+use crate::wire::{Connection, Described, session};
+use crate::{Kind, Result, bail};
+
+pub const ALIAS: &str = "aep_q";
+const NAME: &str = "the query";
+
+struct Probed {
+    dialect: Dialect,
+    sql: String,
+    lineage: Option<Lineage>,
+    columns: Vec<Described>,
+}
+
+/// `None` means that the options name a dataset, which Catalog describes better.
+pub fn load(settings: &Arc<Settings>) -> Result<Option<Source>> {
+    if settings.query.is_none() && (settings.host.is_none() || settings.table.is_none()) {
+        return Ok(None);
+    }
+    let probed = session(settings, |connection| probe(settings, connection));
+    let Some(probed) = probed.map_err(|error| error.during("describing the query"))? else { return Ok(None) };
+    let Probed { dialect, sql, lineage, columns: described } = probed;
+    if settings.span != Span::default() || settings.snapshot_time.is_some() || settings.batch_id.is_some() {
+        bail!(Usage, "snapshot options and `batch-id` need a dataset. In a `query`, write SNAPSHOT after the table.");
+    }
+    if dialect == Dialect::Postgres && settings.mode == Mode::Batch {
+        bail!(Usage, "`host` is not Query Service, so it runs no batch jobs. Use mode=interactive.");
+    }
+    let route = route(settings, NAME, None);
+    if route == Route::Files {
+        bail!(Usage, "batch-source=files runs no SQL. Give `dataset-id`, or use batch-source=copy.");
+    }
+    let distinct = described.iter().map(|column| column.name.to_lowercase()).collect::<HashSet<_>>().len();
+    let lineage = lineage.filter(|_| dialect == Dialect::QueryService && distinct == described.len());
+    let (dataset, traced) = lineage.map(|lineage| trace(settings, &lineage)).transpose()?.flatten().unzip();
+    let traced = traced.unwrap_or_default();
+    // A computed column's name may not be one by which it can be selected.
+    let by_name = distinct == described.len()
+        && (dialect == Dialect::Postgres || described.iter().all(|column| is_plain(&column.name)));
+    let mut taken = HashSet::new();
+    let columns = described.iter().enumerate().map(|(index, column)| {
+        let mut column = typed(dialect, column, crate::types::find(&traced, &column.name));
+        if !by_name {
+            column.server_name = format!("aep_q{index}");
+        }
+        while !taken.insert(column.field.name.to_lowercase()) {
+            column.field.name = format!("{}_{}", column.field.name, index + 1);
+        }
+        column
+    });
+    let columns: Vec<_> = columns.collect();
+    let names: Vec<_> = columns.iter().map(|column| column.server_name.as_str()).collect();
+    let aliases = if by_name { String::new() } else { format!("({})", names.join(", ")) };
+    Ok(Some(Source {
+        settings: settings.clone(),
+        name: NAME.into(),
+        dataset,
+        rows: None,
+        bytes: None,
+        relation: Relation::Query(format!("({sql}) {ALIAS}{aliases}")),
+        dialect,
+        route,
+        span: Span::default(),
+        namespace: None,
+        columns,
+    }))
+}
+
+fn probe(settings: &Settings, connection: &mut Connection) -> Result<Option<Probed>> {
+    let is_postgres = settings.host.is_some() && connection.try_fetch("SELECT to_json(array(1))")?.is_none();
+    let dialect = if is_postgres { Dialect::Postgres } else { Dialect::QueryService };
+    let text = match (&settings.query, &settings.table) {
+        (Some(query), _) => query.clone(),
+        (_, Some(table)) if is_postgres || !settings.missing_credentials().is_empty() => {
+            let quote = |part: &str| if is_plain(part) { part.into() } else { dialect.identifier(part) };
+            format!("SELECT * FROM {}", table.split('.').map(quote).collect::<Vec<String>>().join("."))
+        }
+        _ => return Ok(None),
+    };
+    let query = UserQuery::parse(&text, dialect)?;
+    // Where a final LIMIT 0 means "every row", it would lose that meaning inside our own SELECT.
+    let sql = match query.without_limit_zero() {
+        Some(rest) if !connection.fetch("SELECT 1 LIMIT 0")?.rows.is_empty() => rest,
+        _ => &query.sql,
+    };
+    let columns = connection.fetch(&format!("SELECT * FROM ({}) {ALIAS} WHERE 1=0", sql.trim()))?.columns;
+    Ok(Some(Probed { dialect, sql: sql.trim().into(), lineage: query.lineage(), columns }))
+}
+
+/// The dataset that a query reads, and the XDM types of the columns that it passes through.
+fn trace(settings: &Arc<Settings>, lineage: &Lineage) -> Result<Option<(String, Vec<Field>)>> {
+    if !settings.missing_credentials().is_empty() {
+        return Ok(None);
+    }
+    let platform = Platform::new(settings)?;
+    let find = || {
+        let is_table = |name: String| name.eq_ignore_ascii_case(&lineage.table);
+        let found = platform.find_table(&lineage.table)?.filter(|found| found.table().is_some_and(is_table));
+        found.map(|found| Ok((platform.read_layout(&platform.dataset(&found.id)?)?, found.id))).transpose()
+    };
+    let found = match find() {
+        // The right to query does not imply the right to browse Catalog.
+        Err(crate::Error { kind: Kind::Auth | Kind::Usage | Kind::NotFound | Kind::Data, message, .. }) => {
+            log::info!("The query's nested columns are read as JSON, since their types were not found: {message}");
+            None
+        }
+        outcome => outcome?,
+    };
+    let Some((layout, dataset)) = found else { return Ok(None) };
+    let mut columns = layout.columns;
+    if let Some(namespace) = layout.namespace {
+        columns.push(Field::new(namespace, Type::Struct(columns.clone())));
+    }
+    let table = Type::Struct(columns);
+    let fields = lineage.items.iter().flat_map(|(path, name)| match (table.at(path), name) {
+        (Some(ty), Some(name)) => vec![Field::new(name, ty.clone())],
+        (Some(ty), None) => ty.fields().to_vec(),
+        (None, _) => vec![],
+    });
+    Ok(Some((dataset, fields.collect())))
+}
+
+fn typed(dialect: Dialect, column: &Described, traced: Option<&Field>) -> SourceColumn {
+    const TEXT: [u32; 5] = [19, 25, 114, 1043, 3802];
+    let is_postgres = dialect == Dialect::Postgres;
+    let (known, exact) = match (traced, scalar(column.oid, column.modifier)) {
+        (Some(field), _) => (Some(field.ty.clone()), true),
+        (_, Some(ty)) => (Some(ty), true),
+        // A numeric of unstated precision: Spark's JDBC source makes the same choice.
+        _ if column.oid == 1700 => (Some(Type::Decimal(38, 18)), false),
+        // Query Service may call a struct text too.
+        _ if !is_postgres => (None, false),
+        _ if TEXT.contains(&column.oid) => (Some(Type::String), true),
+        _ => (array_element(column.oid).map(|element| Type::Array(element.into())), true),
+    };
+    // The server may give a name in lower case.
+    let field = Field::new(traced.map_or(&column.name, |field| &field.name), known.clone().unwrap_or(Type::String));
+    SourceColumn { field, server_name: column.name.clone(), known, exact }
+}
+
+/// The type of one of PostgreSQL's built-in OIDs.
+fn scalar(oid: u32, modifier: i32) -> Option<Type> {
+    Some(match oid {
+        16 => Type::Boolean,
+        17 => Type::Binary,
+        20 => Type::Long,
+        21 => Type::Short,
+        23 => Type::Int,
+        700 => Type::Float,
+        701 => Type::Double,
+        1082 => Type::Date,
+        1114 | 1184 => Type::Timestamp,
+        1700 => {
+            u32::try_from(modifier).ok()?.checked_sub(4).and_then(|bits| Type::decimal(bits >> 16, bits & 0xffff))?
+        }
+        _ => return None,
+    })
+}
+
+fn array_element(oid: u32) -> Option<Type> {
+    Some(match oid {
+        1000 => Type::Boolean,
+        1005 => Type::Short,
+        1007 => Type::Int,
+        1016 => Type::Long,
+        1021 => Type::Float,
+        1022 => Type::Double,
+        1009 | 1015 => Type::String,
+        1182 => Type::Date,
+        1115 | 1185 => Type::Timestamp,
+        _ => return None,
+    })
+}

@@ -1,0 +1,227 @@
+//! What Spark asks of a source, step by step, and which of those steps the server can take over.
+
+use serde::{Deserialize, Serialize};
+
+use super::select::LARGEST_LIMIT;
+use super::source::{Route, Source};
+use super::stream::{self, Offset};
+use crate::Result;
+use crate::limits::PREDICATE_BYTES;
+use crate::settings::Span;
+use crate::sql::Dialect;
+use crate::sql::aggregate::render_aggregate;
+use crate::sql::expr::{self, Expr, Rendered, Typed};
+use crate::types::{Field, Type};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Scan {
+    /// `None` is every column.
+    pub columns: Option<Vec<Field>>,
+    pub filters: Vec<Expr>,
+    pub aggregate: Option<Aggregate>,
+    pub order: Vec<Order>,
+    /// The rows to give after `offset`.
+    pub limit: Option<u64>,
+    pub offset: u64,
+    /// A stream's increment, in place of the source's span.
+    pub span: Option<Span>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Aggregate {
+    pub groups: Vec<Expr>,
+    pub calls: Vec<Expr>,
+    pub ansi: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Order {
+    pub expr: Expr,
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    Columns(Type),
+    Filters(Vec<Expr>),
+    Aggregate(Aggregate),
+    /// With an order, a top-N.
+    Limit {
+        rows: u64,
+        order: Vec<Order>,
+    },
+    /// Spark applies it after any limit.
+    Offset(u64),
+    /// A sort of the whole result, by the scan's own output columns.
+    Sort(Vec<Order>),
+    Increment {
+        start: Offset,
+        end: Offset,
+    },
+}
+
+/// `Partly` means that Spark must still apply the step.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum Pushed {
+    No,
+    Partly,
+    Fully,
+}
+
+impl Aggregate {
+    pub fn outputs(&self) -> impl Iterator<Item = &Expr> {
+        self.groups.iter().chain(&self.calls)
+    }
+
+    /// The keys, then the aggregates.
+    pub fn render(&self, source: &Source) -> Rendered<Vec<Typed>> {
+        let keys = self.groups.iter().map(|group| expr::key(source, group));
+        keys.chain(self.calls.iter().map(|call| render_aggregate(source, call, self.ansi))).collect()
+    }
+}
+
+impl Scan {
+    /// Takes a step if it can. Filters get one answer each; other steps get one in all.
+    pub fn push(&mut self, source: &Source, step: Step) -> Result<Vec<Pushed>> {
+        let answer = match step {
+            Step::Filters(filters) => return Ok(self.push_filters(source, filters)),
+            Step::Columns(schema) => {
+                self.columns = Some(schema.fields().to_vec());
+                Pushed::Fully
+            }
+            Step::Increment { start, end } => {
+                self.span = Some(stream::span(source, &start, &end)?);
+                Pushed::Fully
+            }
+            Step::Aggregate(aggregate) => answer("An aggregate", self.push_aggregate(source, aggregate)),
+            Step::Limit { rows, order } => answer("A limit", self.push_limit(source, rows, order)),
+            Step::Offset(rows) => answer("An offset", self.push_offset(source, rows)),
+            Step::Sort(order) => answer("A sort", self.push_sort(source, order)),
+        };
+        Ok(vec![answer])
+    }
+
+    pub fn span(&self, source: &Source) -> Span {
+        self.span.unwrap_or(source.span)
+    }
+
+    /// Whether the result is still rows of the source, in any order and number.
+    pub fn is_plain(&self) -> bool {
+        self.aggregate.is_none() && self.order.is_empty() && self.limit.is_none() && self.offset == 0
+    }
+
+    pub fn is_single_row(&self) -> bool {
+        self.aggregate.as_ref().is_some_and(|aggregate| aggregate.groups.is_empty())
+    }
+
+    /// The columns of the result.
+    pub fn fields(&self, source: &Source) -> Vec<Field> {
+        let Some(aggregate) = &self.aggregate else { return self.columns.clone().unwrap_or_else(|| source.fields()) };
+        let typed = aggregate.render(source).unwrap_or_default();
+        let field = |(index, (output, typed)): (usize, (&Expr, Typed))| match output {
+            Expr::Call(name, _) if index >= aggregate.groups.len() => {
+                Field::new(format!("{}_{index}", name.to_lowercase().replace(' ', "_")), typed.ty)
+            }
+            _ => Field::new(format!("key_{index}"), typed.ty),
+        };
+        aggregate.outputs().zip(typed).enumerate().map(field).collect()
+    }
+
+    /// The SQL of a sort key. After an aggregate it must be one of the outputs.
+    pub fn sort_key(&self, source: &Source, key: &Expr) -> Rendered<String> {
+        let Some(aggregate) = &self.aggregate else { return Ok(expr::key(source, key)?.sql) };
+        let index = aggregate.outputs().position(|output| output == key).ok_or("a sort key is not an output")?;
+        expr::comparable(source.dialect, &self.fields(source)[index].ty)?;
+        Ok(super::select::alias(index))
+    }
+
+    pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Pushed> {
+        let length = |filter: &Expr| expr::render(source, filter).map(|typed| typed.sql.len());
+        let mut used: usize = self.filters.iter().filter_map(|filter| length(filter).ok()).sum();
+        let mut push = |filter: Expr| {
+            enabled(source)?;
+            require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
+            let total = used + length(&filter)?;
+            require(total <= PREDICATE_BYTES, "the predicates' SQL would be too long")?;
+            used = total;
+            self.filters.push(filter);
+            Ok(if source.route == Route::Files { Pushed::Partly } else { Pushed::Fully })
+        };
+        filters.into_iter().map(|filter| answer("A predicate", push(filter))).collect()
+    }
+
+    fn push_aggregate(&mut self, source: &Source, aggregate: Aggregate) -> Rendered<Pushed> {
+        runs_sql(source)?;
+        require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
+        let outputs = aggregate.render(source)?;
+        require(!outputs.is_empty(), "it has no output")?;
+        let storable = source.route != Route::Ctas || outputs.iter().all(|output| crate::xdm::has_type(&output.ty));
+        require(storable, "a temporary dataset cannot hold its type")?;
+        self.aggregate = Some(aggregate);
+        Ok(Pushed::Fully)
+    }
+
+    fn push_limit(&mut self, source: &Source, rows: u64, order: Vec<Order>) -> Rendered<Pushed> {
+        enabled(source)?;
+        require(self.limit.is_none() && self.offset == 0, "it comes after another limit")?;
+        if source.route == Route::Files {
+            require(order.is_empty() && self.filters.is_empty(), "files are neither sorted nor filtered")?;
+            self.limit = Some(rows);
+            return Ok(Pushed::Partly);
+        }
+        let allowed = source.dialect == Dialect::Postgres || (1..=LARGEST_LIMIT).contains(&rows);
+        require(allowed, "Query Service takes limits from 1 to 100,000")?;
+        order.iter().try_for_each(|key| self.sort_key(source, &key.expr).map(drop))?;
+        (self.limit, self.order) = (Some(rows), order);
+        // A job's files have no promised order, so Spark sorts the few rows again.
+        Ok(if self.order.is_empty() || source.route == Route::Interactive { Pushed::Fully } else { Pushed::Partly })
+    }
+
+    fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Pushed> {
+        runs_sql(source)?;
+        require(
+            self.offset == 0 && self.limit.is_none_or(|limit| limit > rows),
+            "it leaves no rows, or is a second one",
+        )?;
+        (self.offset, self.limit) = (rows, self.limit.map(|limit| limit - rows));
+        Ok(Pushed::Fully)
+    }
+
+    fn push_sort(&mut self, source: &Source, mut order: Vec<Order>) -> Rendered<Pushed> {
+        enabled(source)?;
+        require(source.route == Route::Interactive, "a job's files have no promised order")?;
+        require(self.limit.is_none() && self.offset == 0, "it comes after a limit")?;
+        let fields = self.fields(source);
+        for key in &mut order {
+            if let Some(aggregate) = &self.aggregate {
+                let is_key = |field: &Field| key.expr == Expr::Column(vec![field.name.clone()]);
+                let output = aggregate.outputs().zip(&fields).find(|(_, field)| is_key(field));
+                key.expr = output.ok_or("a sort key is not an output")?.0.clone();
+            }
+            self.sort_key(source, &key.expr)?;
+        }
+        self.order = order;
+        Ok(Pushed::Fully)
+    }
+}
+
+fn require(condition: bool, otherwise: &str) -> Rendered<()> {
+    if condition { Ok(()) } else { Err(otherwise.into()) }
+}
+
+fn enabled(source: &Source) -> Rendered<()> {
+    require(source.settings.pushdown, "`pushdown` is false")
+}
+
+fn runs_sql(source: &Source) -> Rendered<()> {
+    enabled(source)?;
+    require(source.route != Route::Files, "batch-source=files runs no SQL")
+}
+
+fn answer(what: &str, outcome: Rendered<Pushed>) -> Pushed {
+    outcome.inspect_err(|reason| log::debug!("{what} was not pushed down: {reason}")).unwrap_or(Pushed::No)
+}

@@ -1,0 +1,140 @@
+//! A scan as a SELECT statement.
+
+use std::fmt::Write;
+
+use super::scan::Scan;
+use super::source::{Relation, Route, Source};
+use crate::settings::Span;
+use crate::sql::Dialect;
+use crate::sql::expr::render;
+use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
+use crate::types::Field;
+use crate::{Result, bail, error, xdm};
+
+/// The rows that Query Service gives a statement without a limit.
+pub const ROW_CAP: u64 = 50_000;
+/// The largest LIMIT that it is documented to take.
+pub const LARGEST_LIMIT: u64 = 100_000;
+
+pub fn alias(index: usize) -> String {
+    format!("aep_c{index}")
+}
+
+#[derive(Clone)]
+pub struct Select {
+    pub fields: Vec<Field>,
+    /// One for each field.
+    pub slots: Vec<Slot>,
+    items: Vec<String>,
+    from: String,
+    conditions: Vec<String>,
+    /// `Some` for an aggregate, even one without keys.
+    groups: Option<Vec<String>>,
+    order: Vec<String>,
+}
+
+impl Select {
+    pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
+        let declined = |reason| error!(Internal, "a step that was accepted has no SQL: {reason}");
+        let fields = scan.fields(source);
+        let (mut items, mut groups) = (Vec::new(), None);
+        let slots = match &scan.aggregate {
+            Some(aggregate) => {
+                items.extend(aggregate.render(source).map_err(declined)?.into_iter().map(|typed| typed.sql));
+                groups = Some(items[..aggregate.groups.len()].to_vec());
+                vec![Slot::Plain; items.len()]
+            }
+            None => columns(source, &fields, &mut items)?,
+        };
+        if items.is_empty() {
+            items.push("1".into());
+        }
+        let (from, batch) = match &source.relation {
+            Relation::Table { name, batch } => (table(name, scan.span(source)), batch.clone()),
+            Relation::Query(sql) => (sql.clone(), None),
+            Relation::Files => bail!(Internal, "files have no SQL"),
+        };
+        let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
+        let order = scan.order.iter().map(|key| {
+            let direction = if key.descending { " DESC" } else { "" };
+            let nulls = match key.nulls_first {
+                first if first != key.descending && source.dialect == Dialect::QueryService => "",
+                true => " NULLS FIRST",
+                false => " NULLS LAST",
+            };
+            Ok(format!("{}{direction}{nulls}", scan.sort_key(source, &key.expr).map_err(declined)?))
+        });
+        let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
+        Ok(Self { fields, slots, items, from, conditions, groups, order: order.collect::<Result<_>>()? })
+    }
+
+    pub fn width(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn filter(&mut self, condition: String) {
+        self.conditions.push(condition);
+    }
+
+    /// Breaks every tie by the values as text, so that rows that still tie are identical and pages cannot overlap.
+    pub fn order_totally(&mut self) {
+        self.order.extend((0..self.width()).map(|index| format!("CAST({} AS STRING)", alias(index))));
+    }
+
+    fn unordered(&self, list: &str) -> String {
+        let mut sql = format!("SELECT {list} FROM {}", self.from);
+        clause(&mut sql, "WHERE", &self.conditions, " AND ");
+        clause(&mut sql, "GROUP BY", self.groups.as_deref().unwrap_or_default(), ", ");
+        sql
+    }
+
+    pub fn sql(&self, limit: Option<u64>, offset: u64) -> String {
+        let list: Vec<_> = self.items.iter().enumerate().map(|(at, item)| format!("{item} AS {}", alias(at))).collect();
+        let mut sql = self.unordered(&list.join(", "));
+        clause(&mut sql, "ORDER BY", &self.order, ", ");
+        clause(&mut sql, "LIMIT", limit.map(|rows| rows.to_string()).as_slice(), "");
+        clause(&mut sql, "OFFSET", (offset > 0).then(|| offset.to_string()).as_slice(), "");
+        sql
+    }
+
+    /// Counts the rows before any limit and offset.
+    pub fn count(&self) -> String {
+        match self.groups {
+            None => self.unordered("count(*)"),
+            Some(_) => format!("SELECT count(*) FROM ({}) aep_n", self.unordered("count(*) AS aep_c0")),
+        }
+    }
+}
+
+fn clause(sql: &mut String, keyword: &str, parts: &[String], separator: &str) {
+    if !parts.is_empty() {
+        _ = write!(sql, " {keyword} {}", parts.join(separator));
+    }
+}
+
+fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result<Vec<Slot>> {
+    let by_leaves = fields.iter().map(|field| field.ty.leaves()).sum::<usize>() <= MOST_LEAVES;
+    let slot = |field: &Field| {
+        let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
+        // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
+        let known = column.known.as_ref().filter(|known| source.route != Route::Ctas || xdm::has_type(known));
+        let wanted = Wanted { sql: &source.sql(column, &[]), known, ty: &field.ty };
+        Ok(match source.route {
+            Route::Interactive => fetch::as_text(source.dialect, wanted, by_leaves, items),
+            _ => fetch::as_parquet(wanted, items),
+        })
+    };
+    fields.iter().map(slot).collect()
+}
+
+/// A SNAPSHOT clause goes in a subquery, since the grammar does not say where the table's alias would go.
+fn table(name: &str, span: Span) -> String {
+    let name = Dialect::QueryService.identifier(name);
+    let range = match (span.after, span.until) {
+        (None, None) => return name,
+        (None, Some(until)) => format!("AS OF {until}"),
+        (Some(after), None) => format!("SINCE {after}"),
+        (Some(after), Some(until)) => format!("BETWEEN {after} AND {until}"),
+    };
+    format!("(SELECT * FROM {name} SNAPSHOT {range}) {name}")
+}

@@ -1,0 +1,276 @@
+//! What `load()` finds out: the relation to read, its columns, and the route that the rows will take.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::{history, query};
+use crate::platform::Platform;
+use crate::platform::catalog::{Dataset, Stage};
+use crate::retry::{Progress, poll};
+use crate::settings::{BatchSource, Mode, Settings, Span};
+use crate::sql::expr::{Rendered, Scope, Typed};
+use crate::sql::{Dialect, string_literal};
+use crate::types::{self, Field, Type};
+use crate::wire::session;
+use crate::{Error, Result, bail, error};
+
+/// Adobe advises batch mode above this.
+const INTERACTIVE_ROWS: u64 = 5_000_000;
+/// How long a new dataset may take to get its SQL table.
+const TABLE_DELAY: Duration = Duration::from_secs(30);
+pub const SHOW_SYSTEM_COLUMNS: &str = "SET drop_system_columns=false";
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Route {
+    Interactive,
+    Copy,
+    Ctas,
+    Files,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Relation {
+    /// `batch` is the condition that `batch-id` stands for.
+    Table {
+        name: String,
+        batch: Option<String>,
+    },
+    /// The user's query in parentheses, with its alias.
+    Query(String),
+    Files,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SourceColumn {
+    /// As Spark sees it.
+    pub field: Field,
+    pub server_name: String,
+    /// Its type on the server, if that is known.
+    pub known: Option<Type>,
+    /// False if `known` only approximates the server's type, so that expressions on it could differ.
+    pub exact: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Source {
+    pub settings: Arc<Settings>,
+    /// For plans and messages.
+    pub name: String,
+    pub dataset: Option<String>,
+    /// Catalog's estimates.
+    pub rows: Option<u64>,
+    pub bytes: Option<u64>,
+    pub relation: Relation,
+    pub dialect: Dialect,
+    pub route: Route,
+    pub span: Span,
+    /// The struct that holds the columns of an ad hoc dataset.
+    pub namespace: Option<String>,
+    pub columns: Vec<SourceColumn>,
+}
+
+impl Source {
+    pub fn load(settings: Arc<Settings>, schema: Option<&Type>, comments: bool) -> Result<Self> {
+        if [&settings.dataset_id, &settings.table, &settings.query].into_iter().flatten().count() != 1 {
+            bail!(Usage, "say what to read with exactly one of the options `dataset-id`, `table` and `query`.");
+        }
+        let mut source = match query::load(&settings)? {
+            Some(source) => source,
+            None => load_dataset(settings, schema.is_some(), comments)?,
+        };
+        if let Some(schema) = schema {
+            schema.check_limits()?;
+            source.columns = schema.fields().iter().map(|field| source.adopt(field)).collect::<Result<_>>()?;
+        }
+        Ok(source)
+    }
+
+    /// A column of the schema that the user gave.
+    fn adopt(&self, field: &Field) -> Result<SourceColumn> {
+        let column = self.find(&field.name).ok_or_else(|| {
+            let names: Vec<_> = self.columns.iter().take(50).map(|column| column.field.name.as_str()).collect();
+            error!(Usage, "the schema has `{}`, which {} lacks. It has: {}.", field.name, self.name, names.join(", "))
+        })?;
+        Ok(SourceColumn { field: field.clone(), ..column.clone() })
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        self.columns.iter().map(|column| column.field.clone()).collect()
+    }
+
+    pub fn find(&self, name: &str) -> Option<&SourceColumn> {
+        types::position(self.columns.iter().map(|column| column.field.name.as_str()), name).map(|at| &self.columns[at])
+    }
+
+    pub fn table(&self) -> Option<&str> {
+        if let Relation::Table { name, .. } = &self.relation { Some(name) } else { None }
+    }
+
+    /// The SQL of a column, or of a field inside it.
+    pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> String {
+        let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
+        self.dialect.path(self.table().unwrap_or(query::ALIAS), &names.map(String::as_str).collect::<Vec<_>>())
+    }
+
+    pub fn failure(&self, error: Error) -> Error {
+        error.during(format!("reading {}", self.name))
+    }
+}
+
+impl Scope for Source {
+    fn dialect(&self) -> Dialect {
+        self.dialect
+    }
+
+    fn column(&self, path: &[String]) -> Rendered<Typed> {
+        let unknown = || format!("`{}` is not known to have the same type on the server", path.join("."));
+        let (name, inner) = path.split_first().ok_or_else(unknown)?;
+        let column = self.find(name).filter(|column| column.exact).ok_or_else(unknown)?;
+        let field = inner.iter().try_fold(&column.field, |field, name| types::find(field.ty.fields(), name));
+        let field = field.ok_or_else(unknown)?;
+        let known = column.known.as_ref().and_then(|known| known.at(inner)).ok_or_else(unknown)?;
+        // Spark keeps a string's collation, and the padding of CHAR, in metadata.
+        if field.metadata.keys().any(|key| key.starts_with("__")) {
+            return Err(format!("`{}` has a collation or a fixed length", path.join(".")));
+        }
+        let same = *known == field.ty || known.is_nested() && field.ty.is_nested();
+        if same { Ok(Typed::new(self.sql(column, inner), field.ty.clone())) } else { Err(unknown()) }
+    }
+}
+
+pub fn route(settings: &Settings, name: &str, rows: Option<u64>) -> Route {
+    let batch = settings.mode == Mode::Batch || settings.mode == Mode::Auto && rows > Some(INTERACTIVE_ROWS);
+    if settings.mode == Mode::Auto {
+        let count = rows.map_or("has no row count".into(), |rows| format!("counts {rows} rows"));
+        let mode = if batch { "batch" } else { "interactive" };
+        log::info!("mode=auto chose {mode} for {name}: Catalog {count}, and batch is for over {INTERACTIVE_ROWS}");
+    }
+    match settings.batch_source {
+        _ if !batch => Route::Interactive,
+        // A job cannot run the SET that shows which batch a row came in.
+        _ if settings.batch_id.is_some() => Route::Files,
+        BatchSource::Copy => Route::Copy,
+        BatchSource::Ctas => Route::Ctas,
+        BatchSource::Files => Route::Files,
+    }
+}
+
+fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> Result<Source> {
+    let platform = Platform::new(&settings)?;
+    let dataset = platform.target()?;
+    let mut layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
+    if comments {
+        copy_comments(&mut layout.columns, &platform.full_layout(&dataset)?.columns);
+    }
+    let name = format!("dataset {} ({})", dataset.id, dataset.name());
+    let columns = layout.columns.into_iter().map(|field| SourceColumn {
+        server_name: field.name.clone(),
+        known: Some(field.ty.clone()),
+        exact: true,
+        field,
+    });
+    let mut source = Source {
+        route: route(&settings, &name, dataset.metric("rowCount")),
+        name,
+        dataset: Some(dataset.id.clone()),
+        rows: dataset.metric("rowCount"),
+        bytes: dataset.metric("storageSize"),
+        relation: Relation::Files,
+        dialect: Dialect::QueryService,
+        span: settings.span,
+        namespace: layout.namespace,
+        columns: columns.collect(),
+        settings,
+    };
+    locate(&mut source, &platform, &dataset).map_err(|error| source.failure(error))?;
+    Ok(source)
+}
+
+/// Finds the dataset's table, and the part of it that the options ask for.
+fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result<()> {
+    let settings = &platform.settings;
+    if let Some(id) = &settings.batch_id {
+        let batch = platform.batch(id)?;
+        if !batch.belongs_to(&dataset.id) || batch.stage() != Stage::Landed {
+            bail!(
+                Usage,
+                "batch {id} ({}) is not a successful batch of this dataset. Check `batch-id`.",
+                batch.status()
+            );
+        }
+    }
+    if source.route != Route::Files {
+        let name = table_name(platform, dataset)?;
+        let batch = settings.batch_id.as_ref().map(|id| batch_condition(settings, &name, id)).transpose()?;
+        if batch == Some(None) {
+            log::info!("Query Service shows no system columns, so `batch-id` is read through the Data Access API");
+            source.route = Route::Files;
+        } else {
+            source.relation = Relation::Table { name, batch: batch.flatten() };
+        }
+    }
+    let Some(table) = source.table().map(str::to_owned) else {
+        if settings.span != Span::default() || settings.snapshot_time.is_some() {
+            bail!(Usage, "a dataset's files have no snapshots. Use mode=interactive, or batch-source=copy.");
+        }
+        return Ok(());
+    };
+    if let Some(namespace) = &source.namespace {
+        let sql = format!("SELECT * FROM {} WHERE 1=0", source.dialect.identifier(&table));
+        let columns = session(settings, |connection| connection.fetch(&sql))?.columns;
+        if !columns.iter().any(|column| column.name.eq_ignore_ascii_case(namespace)) {
+            source.namespace = None;
+        }
+    }
+    if let Some(time) = settings.snapshot_time {
+        if settings.span != Span::default() {
+            bail!(Usage, "`snapshot-time` and a snapshot id are both given. Keep one.");
+        }
+        source.span.until = Some(history::at_time(source, time)?);
+    }
+    Ok(())
+}
+
+fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
+    let listed = || {
+        let tables = session(&platform.settings, |connection| connection.try_fetch("SHOW TABLES"))?;
+        Ok::<_, Error>(tables.and_then(|tables| {
+            let row = tables.rows.iter().find(|row| tables.get(row, "dataSetId") == Some(&dataset.id))?;
+            tables.get(row, "name").map(String::from)
+        }))
+    };
+    if let Some(name) = dataset.table().map_or_else(listed, |name| Ok(Some(name)))? {
+        return Ok(name);
+    }
+    let look =
+        || Ok(platform.dataset(&dataset.id)?.table().map_or(Progress::Pending("awaited".into()), Progress::Done));
+    poll(&format!("The table of dataset {}", dataset.id), TABLE_DELAY, look)?.ok_or_else(|| {
+        error!(Service, "it has no SQL table yet. Try later, or use mode=batch with batch-source=files.")
+    })
+}
+
+/// Adobe's documents spell the system column in two ways.
+fn batch_condition(settings: &Arc<Settings>, table: &str, batch: &str) -> Result<Option<String>> {
+    session(settings, |connection| {
+        connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
+        for field in ["_acp_system_metadata.acp_sourceBatchId", "_acp_system_metadata.sourceBatchId"] {
+            let probe = format!("SELECT {field} FROM {} WHERE 1=0", Dialect::QueryService.identifier(table));
+            if connection.try_fetch(&probe)?.is_some() {
+                return Ok(Some(format!("({field} = {})", string_literal(batch))));
+            }
+        }
+        Ok(None)
+    })
+}
+
+fn copy_comments(fields: &mut [Field], described: &[Field]) {
+    for field in fields {
+        let Some(other) = types::find(described, &field.name) else { continue };
+        field.metadata.extend(other.metadata.clone());
+        if let Type::Struct(inner) = &mut field.ty {
+            copy_comments(inner, other.ty.fields());
+        }
+    }
+}

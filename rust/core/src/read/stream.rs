@@ -1,0 +1,82 @@
+//! A stream's offsets: the first micro-batch is the dataset as it stands, and each later one is one snapshot.
+
+use serde::{Deserialize, Serialize};
+
+use super::history;
+use super::source::Source;
+use crate::settings::Span;
+use crate::{Result, bail, error};
+
+const VERSION: u32 = 1;
+
+/// What a checkpoint stores. Every release must read what an earlier one wrote: see `docs/compatibility.md`.
+#[derive(Serialize, Deserialize)]
+pub struct Offset {
+    version: u32,
+    #[serde(default)]
+    dataset: Option<String>,
+    /// The last snapshot that was read, if any.
+    #[serde(default)]
+    snapshot: Option<i64>,
+}
+
+impl Offset {
+    fn at(source: &Source, snapshot: Option<i64>) -> Self {
+        Self { version: VERSION, dataset: source.dataset.clone(), snapshot }
+    }
+
+    fn snapshot(&self, source: &Source) -> Result<Option<i64>> {
+        if self.version != VERSION {
+            bail!(
+                Usage,
+                "the checkpoint has format {}, and this release reads {VERSION}. Upgrade aep-spark.",
+                self.version
+            );
+        }
+        if self.dataset != source.dataset {
+            let other = self.dataset.as_deref().unwrap_or_default();
+            bail!(Usage, "the checkpoint follows dataset {other}, not {}. Use a new checkpoint.", source.name);
+        }
+        Ok(self.snapshot)
+    }
+}
+
+pub fn first(source: &Source) -> Result<Offset> {
+    if source.table().is_none() {
+        bail!(Usage, "a stream follows a table's snapshots. Give `dataset-id` or `table`, without batch-source=files.");
+    }
+    Ok(Offset::at(source, source.span.after))
+}
+
+/// Where a stream that must end does so.
+pub fn last(source: &Source) -> Result<Offset> {
+    first(source)?;
+    let line = history::required(source).map_err(|error| source.failure(error))?;
+    Ok(Offset::at(source, source.span.until.or(line.last().map(|snapshot| snapshot.id))))
+}
+
+/// The end of the micro-batch after `start`; `start` itself if there is nothing new.
+pub fn next(source: &Source, start: Offset, bound: Option<Offset>) -> Result<Offset> {
+    let read = start.snapshot(source)?;
+    if bound.as_ref().is_some_and(|bound| bound.snapshot == read) {
+        return Ok(start);
+    }
+    let line = history::required(source).map_err(|error| source.failure(error))?;
+    let position = |id: i64| {
+        line.iter().position(|snapshot| snapshot.id == id).ok_or_else(|| {
+            error!(Data, "snapshot {id} of {} has expired or was rolled back, so rows could be missed", source.name)
+                .cure("Start again with a new checkpoint, which reads the whole dataset, or set `start-snapshot-id`.")
+        })
+    };
+    let end = bound.and_then(|bound| bound.snapshot).or(source.span.until).map(position).transpose()?;
+    let available = &line[..end.map_or(line.len(), |end| end + 1)];
+    let next = match read {
+        Some(id) => available.get(position(id)? + 1),
+        None => available.last(),
+    };
+    Ok(Offset::at(source, next.map(|snapshot| snapshot.id).or(read)))
+}
+
+pub fn span(source: &Source, start: &Offset, end: &Offset) -> Result<Span> {
+    Ok(Span { after: start.snapshot(source)?, until: end.snapshot(source)? })
+}

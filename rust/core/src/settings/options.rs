@@ -1,0 +1,203 @@
+//! The table of options, and the order in which their sources are searched.
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use crate::{Result, bail, error};
+
+pub struct Definition {
+    pub key: &'static str,
+    pub default: Option<&'static str>,
+    pub variable: Option<&'static str>,
+    /// Where Adobe's notebooks (variables) and recipes (Spark confs) keep the value.
+    adobe: &'static [&'static str],
+}
+
+const fn plain(key: &'static str) -> Definition {
+    Definition { key, default: None, variable: None, adobe: &[] }
+}
+
+const fn preset(key: &'static str, default: &'static str) -> Definition {
+    Definition { default: Some(default), ..plain(key) }
+}
+
+const fn ambient(key: &'static str, variable: &'static str, adobe: &'static [&'static str]) -> Definition {
+    Definition { variable: Some(variable), adobe, ..plain(key) }
+}
+
+/// Every option. Tests check `docs/options.md` and the shim's `QSOption` against it.
+pub const OPTIONS: &[Definition] = &[
+    ambient("user-token", "USER_TOKEN", &["PYDASDK_IMS_USER_TOKEN", "ML_FRAMEWORK_IMS_TOKEN"]),
+    ambient("service-token", "SERVICE_TOKEN", &["PYDASDK_IMS_SERVICE_TOKEN", "ML_FRAMEWORK_IMS_ML_TOKEN"]),
+    ambient("ims-org", "ORG_ID", &["IMS_ORG_ID", "ML_FRAMEWORK_IMS_ORG_ID"]),
+    ambient("api-key", "SERVICE_API_KEY", &["PYDASDK_IMS_CLIENT_ID", "ML_FRAMEWORK_IMS_CLIENT_ID"]),
+    Definition { default: Some("prod"), ..ambient("sandbox-name", "SANDBOX_NAME", &["sandboxName"]) },
+    Definition { adobe: &["sandboxId"], ..plain("sandbox-id") },
+    ambient("client-secret", "AEP_CLIENT_SECRET", &[]),
+    ambient("scopes", "AEP_SCOPES", &[]),
+    ambient("platform-url", "AEP_PLATFORM_URL", &[]),
+    ambient("ims-url", "AEP_IMS_URL", &[]),
+    ambient("ssl-root-cert", "AEP_SSL_ROOT_CERT", &[]),
+    plain("host"),
+    preset("port", "5432"),
+    plain("database"),
+    plain("user"),
+    plain("password"),
+    preset("ssl-mode", "verify-full"),
+    preset("server-time-zone", "UTC"),
+    plain("dataset-id"),
+    plain("table"),
+    plain("query"),
+    preset("mode", "interactive"),
+    preset("batch-source", "copy"),
+    preset("num-partitions", "1"),
+    preset("partition-bytes", "134217728"),
+    preset("pushdown", "true"),
+    plain("snapshot-id"),
+    plain("snapshot-time"),
+    plain("start-snapshot-id"),
+    plain("end-snapshot-id"),
+    plain("batch-id"),
+    plain("create-dataset"),
+    preset("wait", "true"),
+    preset("max-file-bytes", "240000000"),
+    preset("size-check", "true"),
+    preset("allow-drop", "false"),
+    preset("max-retries", "6"),
+    preset("request-timeout", "90"),
+    preset("query-timeout", "660"),
+    preset("job-timeout", "86400"),
+    plain("spool-dir"),
+];
+
+/// Keys of Adobe's older format, then Spark's keys for the argument of `load` and `save` and for time travel.
+const ALIASES: [(&str, &str); 5] = [
+    ("orgid", "ims-org"),
+    ("serviceapikey", "api-key"),
+    ("path", "dataset-id"),
+    ("versionasof", "snapshot-id"),
+    ("timestampasof", "snapshot-time"),
+];
+/// Keys that Spark itself puts among the options.
+const SPARK_KEYS: [&str; 4] = ["checkpointlocation", "queryname", "partitioncolumns", "paths"];
+const TARGETS: [&str; 4] = ["dataset-id", "table", "query", "create-dataset"];
+const CONF_PREFIX: &str = "spark.aep.";
+const STORAGE_PREFIX: &str = "storage.";
+
+type Pairs = BTreeMap<String, String>;
+
+/// Everything that may hold a setting, as the driver sees it.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Sources {
+    pub options: Pairs,
+    /// The options of a catalog, which those of one read or write override.
+    pub catalog: Pairs,
+    pub conf: Pairs,
+    pub env: Pairs,
+}
+
+/// The value of each option, and the rank of its source: 0 is the strongest.
+pub struct Values {
+    found: BTreeMap<&'static str, (usize, String)>,
+    pub storage: Pairs,
+}
+
+/// A value without padding, unless it means "unset".
+pub fn given(value: &str) -> Option<&str> {
+    Some(value.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')).filter(|v| !v.is_empty() && *v != "None")
+}
+
+fn squash(key: &str) -> String {
+    key.chars().filter(|c| !"-_ ".contains(*c)).flat_map(char::to_lowercase).collect()
+}
+
+pub fn definition(key: &str) -> Option<&'static Definition> {
+    let squashed = squash(key);
+    let alias = ALIASES.iter().find(|(alias, _)| *alias == squashed).map(|(_, key)| *key);
+    OPTIONS.iter().find(|option| Some(option.key) == alias || squash(option.key) == squashed)
+}
+
+impl Values {
+    pub fn collect(sources: &Sources) -> Result<Self> {
+        let mut values = Self { found: BTreeMap::new(), storage: Pairs::new() };
+        for (key, value) in &sources.options {
+            values.offer(0, key, value)?;
+        }
+        for (key, value) in &sources.catalog {
+            values.offer(1, key, value)?;
+        }
+        let targeted = TARGETS.iter().any(|key| values.found.contains_key(key));
+        for (key, value) in &sources.conf {
+            if let Some(key) = key.strip_prefix(CONF_PREFIX)
+                && !(targeted && definition(key).is_some_and(|option| TARGETS.contains(&option.key)))
+            {
+                values.offer(2, key, value)?;
+            }
+        }
+        for option in OPTIONS {
+            let own = option.variable.and_then(|name| sources.env.get(name)).map(|value| (3, value));
+            let yarn = option.variable.and_then(|name| sources.conf.get(&format!("spark.yarn.appMasterEnv.{name}")));
+            // spark-submit drops confs that do not start with `spark.`, so that spelling is searched too.
+            let adobe = option.adobe.iter().flat_map(|name| {
+                [sources.env.get(*name), sources.conf.get(*name), sources.conf.get(&format!("spark.{name}"))]
+            });
+            let mut candidates = own.into_iter().chain(adobe.chain([yarn]).flatten().map(|value| (4, value)));
+            if let Some((rank, value)) = candidates.find_map(|(rank, value)| Some((rank, given(value)?))) {
+                values.found.entry(option.key).or_insert((rank, value.into()));
+            }
+        }
+        Ok(values)
+    }
+
+    fn offer(&mut self, rank: usize, key: &str, value: &str) -> Result<()> {
+        let Some(value) = given(value) else { return Ok(()) };
+        let key = key.trim().to_lowercase();
+        if let Some(name) = key.strip_prefix(STORAGE_PREFIX) {
+            self.storage.entry(name.replace('-', "_")).or_insert(value.into());
+        } else if let Some(option) = definition(&key) {
+            let (held_rank, held) = self.found.entry(option.key).or_insert((rank, value.into()));
+            if *held_rank == rank && held != value {
+                bail!(Usage, "`{}` is given twice with different values, once as `{key}`. Keep one.", option.key);
+            }
+        } else if !SPARK_KEYS.contains(&squash(&key).as_str()) {
+            let nearest = OPTIONS.iter().map(|option| option.key).min_by_key(|known| strsim::osa_distance(known, &key));
+            log::warn!("The option `{key}` is unknown and is ignored. Did you mean `{}`?", nearest.unwrap_or_default());
+        }
+        Ok(())
+    }
+
+    pub fn rank(&self, key: &str) -> Option<usize> {
+        self.found.get(key).map(|(rank, _)| *rank)
+    }
+
+    pub fn text(&self, key: &str) -> Option<&str> {
+        self.found.get(key).map(|(_, value)| value.as_str()).or_else(|| definition(key)?.default)
+    }
+
+    pub fn owned(&self, key: &str) -> Option<String> {
+        self.text(key).map(Into::into)
+    }
+
+    /// A whole number within bounds.
+    pub fn number<T: FromStr + PartialOrd + std::fmt::Display>(&self, key: &str, least: T, most: T) -> Result<T> {
+        let text = self.text(key).unwrap_or_default();
+        let number = text.parse().ok().filter(|number| (&least..=&most).contains(&number));
+        number.ok_or_else(|| error!(Usage, "`{key}` is '{text}'. Give a whole number from {least} to {most}."))
+    }
+
+    /// One of several words, in any case.
+    pub fn choice<T: Copy>(&self, key: &str, choices: &[(&str, T)]) -> Result<T> {
+        let text = self.text(key).unwrap_or_default();
+        choices.iter().find(|(word, _)| squash(word) == squash(text)).map(|(_, value)| *value).ok_or_else(|| {
+            let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
+            error!(Usage, "`{key}` is '{text}'. Use one of: {}.", words.join(", "))
+        })
+    }
+
+    pub fn flag(&self, key: &str) -> Result<bool> {
+        self.choice(key, &[("true", true), ("false", false)])
+    }
+}

@@ -1,0 +1,82 @@
+//! SQL for Query Service, made from typed values. Only functions that Adobe lists are used.
+
+pub mod aggregate;
+pub mod expr;
+pub mod fetch;
+pub mod user_query;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Dialect {
+    /// Spark's SQL, behind PostgreSQL's protocol.
+    QueryService,
+    Postgres,
+}
+
+/// Words that some parser may not take for a name. Quoting one too many does no harm.
+const KEYWORDS: &str = "all alter and anti any array as asc at authorization between both by cache case cast check \
+    close cluster collate collation column commit constraint copy create cross cube current current_catalog \
+    current_date current_role current_schema current_time current_timestamp current_user cursor database deallocate \
+    declare default delete desc describe distinct distribute div do drop else end escape except execute exists \
+    explain external extract false fetch filter first following for foreign format from full function global grant \
+    group grouping having if ilike in index inner insert intersect interval into is join last lateral leading left \
+    like limit local map minus natural no not null nulls of offset on only or order out outer over overlaps partition \
+    pivot position preceding prepare primary range recursive references regexp revoke right rlike rollback rollup row \
+    rows schema select semi session_user set show snapshot some sort start struct table tables tablesample then time \
+    to trailing true truncate union unique unknown update user using values view when where window with";
+
+pub fn is_plain(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        && !KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(name))
+}
+
+impl Dialect {
+    pub fn identifier(self, name: &str) -> String {
+        match self {
+            Self::QueryService if is_plain(name) => name.into(),
+            Self::QueryService => format!("`{}`", name.replace('`', "``")),
+            Self::Postgres => format!("\"{}\"", name.replace('"', "\"\"")),
+        }
+    }
+
+    /// A column of `relation`, or a field inside one. Adobe documents back quotes only after a dot, and may read
+    /// double quotes as a string, so a name that needs quoting is qualified. So is one that is the relation's own.
+    pub fn path(self, relation: &str, names: &[&str]) -> String {
+        let qualify = names.first().is_some_and(|first| !is_plain(first) || first.eq_ignore_ascii_case(relation));
+        let parts = qualify.then_some(relation).into_iter().chain(names.iter().copied());
+        parts.map(|name| self.identifier(name)).collect::<Vec<_>>().join(".")
+    }
+}
+
+/// A string that means the same however the server treats quotes, backslashes, parameters and comments.
+pub fn string_literal(text: &str) -> String {
+    let harmless = |c: char| c.is_ascii_alphanumeric() || " _-.,:@+=%!#&()<>[]^|~/".contains(c);
+    if text.chars().all(harmless) && !text.contains("--") {
+        format!("'{text}'")
+    } else {
+        format!("decode(unhex('{}'), 'UTF-8')", hex::encode(text))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_literal_holds_a_character_of_unknown_meaning() {
+        assert_eq!(string_literal("web.page 50%"), "'web.page 50%'");
+        for (text, digits) in [("'", "27"), ("\\", "5c"), ("$1", "2431"), (";", "3b"), ("/*", "2f2a"), ("é", "c3a9")] {
+            assert_eq!(string_literal(text), format!("decode(unhex('{digits}'), 'UTF-8')"));
+        }
+    }
+
+    #[test]
+    fn odd_names_are_quoted_after_a_dot() {
+        let path = |names: &[&str]| Dialect::QueryService.path("t", names);
+        assert_eq!(path(&["a", "order", "x y"]), "a.`order`.`x y`");
+        assert_eq!(path(&["a.b"]), "t.`a.b`");
+        assert_eq!(path(&["t", "a`b"]), "t.t.`a``b`");
+    }
+}

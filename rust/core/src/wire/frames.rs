@@ -1,0 +1,179 @@
+//! The server's messages, parsed where they lie in the read buffer.
+
+use std::io::Read;
+
+use crate::{Error, Kind, Result, bail, error, limits};
+
+const BUFFER_BYTES: usize = 256 << 10;
+const HEADER: usize = 5;
+
+pub struct Frames<R> {
+    pub source: R,
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    body: usize,
+}
+
+impl<R: Read> Frames<R> {
+    pub fn new(source: R) -> Self {
+        Self { source, buffer: vec![0; BUFFER_BYTES], start: 0, end: 0, body: 0 }
+    }
+
+    /// Moves to the next message and gives its tag.
+    #[inline]
+    pub fn advance(&mut self) -> Result<u8> {
+        self.need(HEADER)?;
+        let header = &self.buffer[self.start..self.start + HEADER];
+        let (tag, length) = (header[0], u32::from_be_bytes([header[1], header[2], header[3], header[4]]) as usize);
+        if !(4..=limits::ROW_BYTES).contains(&length) {
+            return Err(bad_length(tag, length));
+        }
+        self.need(length + 1)?;
+        (self.body, self.start) = (self.start + HEADER, self.start + length + 1);
+        Ok(tag)
+    }
+
+    #[inline]
+    pub fn body(&self) -> &[u8] {
+        &self.buffer[self.body..self.start]
+    }
+
+    /// The current message with its header.
+    pub fn message(&self) -> &[u8] {
+        &self.buffer[self.body - HEADER..self.start]
+    }
+
+    #[inline(always)]
+    fn need(&mut self, bytes: usize) -> Result<()> {
+        if self.end - self.start < bytes { self.fill(bytes) } else { Ok(()) }
+    }
+
+    fn fill(&mut self, bytes: usize) -> Result<()> {
+        self.buffer.copy_within(self.start..self.end, 0);
+        (self.start, self.end) = (0, self.end - self.start);
+        if self.buffer.len() < bytes {
+            self.buffer.reserve_exact(bytes - self.buffer.len());
+            self.buffer.resize(bytes, 0);
+        }
+        while self.end < bytes {
+            match self.source.read(&mut self.buffer[self.end..]).map_err(super::transport::failure)? {
+                0 => bail!(Unavailable, "the server closed the connection before the end of its answer"),
+                read => self.end += read,
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn bad_length(tag: u8, length: usize) -> Error {
+    if tag == b'D' && length > 4 {
+        let limit = limits::ROW_BYTES >> 20;
+        return error!(Data, "a row has {length} bytes, over the limit of {limit} MiB. Select fewer columns.");
+    }
+    malformed()
+}
+
+#[cold]
+pub fn malformed() -> Error {
+    error!(Service, "the server's message breaks the PostgreSQL protocol. Check `host` and `port`.")
+}
+
+/// The values of a DataRow.
+pub struct Values<'a>(&'a [u8]);
+
+impl<'a> Values<'a> {
+    #[inline]
+    pub fn new(body: &'a [u8], expected: usize) -> Result<Self> {
+        match body.split_first_chunk() {
+            Some((count, rest)) if usize::from(u16::from_be_bytes(*count)) == expected => Ok(Self(rest)),
+            _ => Err(malformed()),
+        }
+    }
+
+    /// The next value; `None` is SQL's NULL.
+    #[inline(always)]
+    pub fn take(&mut self) -> Result<Option<&'a [u8]>> {
+        let (length, rest) = self.0.split_first_chunk().ok_or_else(malformed)?;
+        if *length == [0xff; 4] {
+            self.0 = rest;
+            return Ok(None);
+        }
+        let (value, rest) = rest.split_at_checked(u32::from_be_bytes(*length) as usize).ok_or_else(malformed)?;
+        self.0 = rest;
+        Ok(Some(value))
+    }
+}
+
+/// The error that an ErrorResponse stands for.
+pub fn server_error(body: &[u8]) -> Error {
+    let field = |tag: u8| body.split(|byte| *byte == 0).find_map(|part| part.strip_prefix(&[tag]));
+    let text = |tag: u8| crate::error::excerpt(field(tag).unwrap_or_default(), 2000);
+    let (state, message) = (text(b'C'), text(b'M'));
+    // Query Service also puts a code in the message, and the two are not known to agree.
+    let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
+    let error = |kind| Error::new(kind, format!("the server answered {state}: {message}"));
+    let lower = message.to_lowercase();
+    if lower.contains("session limit reached") {
+        let error = error(Kind::Unavailable).cure("Close other Query Service sessions, or lower `num-partitions`.");
+        Error { retry_after: Some(std::time::Duration::from_secs(1)), ..error }
+    } else if has("53400") || has("57014") {
+        let kind = if lower.contains("time") { Kind::Timeout } else { Kind::Service };
+        error(kind).cure("Interactive queries are limited in time and rows: use batch mode (mode=batch).")
+    } else if has("28P01") || has("28000") {
+        Error { status: Some(401), ..error(Kind::Auth).cure("Renew `user-token`, or check `user` and `password`.") }
+    } else if has("42P01") || has("42P12") || has("3D000") {
+        error(Kind::NotFound).cure("Check the table's name, `sandbox-name` and `database`.")
+    } else if ["57P01", "57P02", "57P03", "53300", "08000", "08003", "08006"].into_iter().any(has) {
+        error(Kind::Unavailable)
+    } else {
+        error(if state.starts_with("42") || has("42601") { Kind::Usage } else { Kind::Service })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bytes::BytesMut;
+    use fallible_iterator::FallibleIterator;
+    use postgres_protocol::message::backend::Message;
+
+    use super::*;
+
+    struct Trickle<'a>(&'a [u8], fastrand::Rng);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+            let most = self.1.usize(1..100_000).min(buffer.len());
+            self.0.read(&mut buffer[..most])
+        }
+    }
+
+    #[test]
+    fn rows_match_postgres_protocol_however_the_bytes_arrive() {
+        let mut rng = fastrand::Rng::with_seed(5);
+        let mut stream = Vec::new();
+        for _ in 0..500 {
+            let mut body = vec![0, 3];
+            for _ in 0..3 {
+                let length = if rng.u8(..100) == 0 { 300_000 } else { rng.i32(-1..50) };
+                body.extend(length.to_be_bytes().into_iter().chain((0..length).map(|_| rng.u8(..))));
+            }
+            stream.extend([&b"D"[..], &(body.len() as u32 + 4).to_be_bytes(), &body].concat());
+        }
+        let (mut plain, mut frames) = (BytesMut::from(&stream[..]), Frames::new(Trickle(&stream, rng)));
+        while let Some(Message::DataRow(row)) = Message::parse(&mut plain).unwrap() {
+            assert_eq!(frames.advance().unwrap(), b'D');
+            let mut values = Values::new(frames.body(), 3).unwrap();
+            for range in row.ranges().collect::<Vec<_>>().unwrap() {
+                assert_eq!(values.take().unwrap(), range.map(|range| &row.buffer()[range]));
+            }
+        }
+        assert_eq!(frames.advance().unwrap_err().kind, Kind::Unavailable);
+    }
+
+    #[test]
+    fn a_huge_row_is_refused_before_it_is_read() {
+        assert!(Frames::new(&b"D\x7f\xff\xff\xff"[..]).advance().unwrap_err().message.contains("64 MiB"));
+    }
+}

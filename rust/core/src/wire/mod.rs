@@ -1,0 +1,238 @@
+//! A PostgreSQL-protocol client for simple queries with text results, the part that Query Service is known to serve.
+
+pub mod frames;
+mod transport;
+
+use std::io;
+use std::sync::Arc;
+
+use bytes::BytesMut;
+use fallible_iterator::FallibleIterator;
+use postgres_protocol::authentication::{md5_hash, sasl};
+use postgres_protocol::message::backend::Message;
+use postgres_protocol::message::frontend;
+
+use crate::metrics::Metrics;
+use crate::platform::Platform;
+use crate::secret::Secret;
+use crate::settings::Settings;
+use crate::{Kind, Result, bail, error, wait};
+use frames::{Frames, Values, malformed, server_error};
+use transport::Transport;
+
+#[derive(Clone, Debug)]
+pub struct Login {
+    pub host: String,
+    pub port: u16,
+    pub database: String,
+    pub user: String,
+    pub password: Option<Secret>,
+}
+
+/// A column of a result, as the server describes it.
+#[derive(Clone, Debug)]
+pub struct Described {
+    pub name: String,
+    pub oid: u32,
+    pub modifier: i32,
+}
+
+/// A small result, whole.
+pub struct Table {
+    pub columns: Vec<Described>,
+    pub rows: Vec<Vec<Option<String>>>,
+}
+
+impl Table {
+    pub fn get<'a>(&self, row: &'a [Option<String>], column: &str) -> Option<&'a str> {
+        row[self.columns.iter().position(|described| described.name.eq_ignore_ascii_case(column))?].as_deref()
+    }
+}
+
+pub struct Connection {
+    frames: Frames<Transport>,
+    in_result: bool,
+    /// The host and port.
+    pub endpoint: String,
+}
+
+impl Connection {
+    /// Connects to `host`, or else to where discovery says, with a fresh token unless there is a `password`.
+    pub fn open(settings: &Arc<Settings>, metrics: &Arc<Metrics>) -> Result<Self> {
+        let given = |host: &String, password: Option<Secret>| {
+            let user = settings.user.as_ref().or(settings.ims_org.as_ref());
+            let user = user.ok_or_else(|| error!(Usage, "`host` is set, so set `user` too: the organisation's id."))?;
+            let database = settings.database.clone().unwrap_or_else(|| format!("{}:all", settings.sandbox));
+            let login = Login { host: host.clone(), port: settings.port, database, user: user.clone(), password };
+            Self::log_in(&login, settings, metrics)
+        };
+        if let Some(host) = &settings.host
+            && (settings.password.is_some() || !settings.missing_credentials().is_empty())
+        {
+            return given(host, settings.password.clone());
+        }
+        let platform = Platform::measured(settings, metrics.clone())?;
+        platform.with_token(|token| match &settings.host {
+            Some(host) => given(host, Some(token.clone())),
+            None => {
+                let mut login = platform.discover(token)?;
+                login.database = settings.database.clone().unwrap_or(login.database);
+                login.password = settings.password.clone().or(login.password);
+                Self::log_in(&login, settings, metrics)
+            }
+        })
+    }
+
+    fn log_in(login: &Login, settings: &Settings, metrics: &Arc<Metrics>) -> Result<Self> {
+        let endpoint = format!("{}:{}", login.host, login.port);
+        let attempt = || {
+            let frames = Frames::new(Transport::connect(&login.host, login.port, settings, metrics)?);
+            let mut connection = Self { frames, in_result: false, endpoint: endpoint.clone() };
+            connection.authenticate(login)?;
+            connection.frames.source.set_patience(settings.query_timeout, "query-timeout");
+            Ok(connection)
+        };
+        attempt().map_err(|mut error: crate::Error| {
+            // No query is running yet, so silence is worth another try.
+            if error.kind == Kind::Timeout {
+                error.kind = Kind::Unavailable;
+            }
+            error.during(format!("connecting to {endpoint}"))
+        })
+    }
+
+    fn authenticate(&mut self, login: &Login) -> Result<()> {
+        let identity = [("user", login.user.as_str()), ("database", &login.database)];
+        let session = [("client_encoding", "UTF8"), ("application_name", "aep-spark")];
+        self.send(|out| frontend::startup_message(identity.into_iter().chain(session), out))?;
+        let password = login.password.as_ref().map(|password| password.expose().as_bytes());
+        let password = || password.ok_or_else(|| crate::settings::missing(&["password"]));
+        let (mut scram, unverified) = (None, |cause| error!(Auth, "the server failed the password exchange: {cause}"));
+        loop {
+            match self.frames.advance()? {
+                b'R' => {}
+                b'Z' => return Ok(()),
+                b'E' => return Err(server_error(self.frames.body())),
+                _ => continue,
+            }
+            match (self.parse()?, &mut scram) {
+                (Message::AuthenticationOk, None) => {}
+                (Message::AuthenticationCleartextPassword, _) => {
+                    let password = password()?;
+                    self.send(|out| frontend::password_message(password, out))?;
+                }
+                (Message::AuthenticationMd5Password(body), _) => {
+                    let hash = md5_hash(login.user.as_bytes(), password()?, body.salt());
+                    self.send(|out| frontend::password_message(hash.as_bytes(), out))?;
+                }
+                (Message::AuthenticationSasl(_), _) => {
+                    let state = scram.insert(sasl::ScramSha256::new(password()?, sasl::ChannelBinding::unsupported()));
+                    self.send(|out| frontend::sasl_initial_response(sasl::SCRAM_SHA_256, state.message(), out))?;
+                }
+                (Message::AuthenticationSaslContinue(body), Some(state)) => {
+                    state.update(body.data()).map_err(unverified)?;
+                    self.send(|out| frontend::sasl_response(state.message(), out))?;
+                }
+                (Message::AuthenticationSaslFinal(body), Some(state)) => {
+                    state.finish(body.data()).map_err(unverified)?;
+                    scram = None;
+                }
+                _ => bail!(Auth, "the server asks for a kind of login that is not supported. Use a password."),
+            }
+        }
+    }
+
+    fn send(&mut self, encode: impl FnOnce(&mut BytesMut) -> io::Result<()>) -> Result<()> {
+        let mut out = BytesMut::new();
+        encode(&mut out).map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
+        self.frames.source.send(&out)
+    }
+
+    fn parse(&self) -> Result<Message> {
+        Message::parse(&mut BytesMut::from(self.frames.message())).ok().flatten().ok_or_else(malformed)
+    }
+
+    /// Starts a statement and gives its columns, if it has a result. Then call [`Self::next_row`] until `None`.
+    pub fn start(&mut self, sql: &str) -> Result<Vec<Described>> {
+        log::debug!("Query Service: {sql}");
+        self.send(|out| frontend::query(sql, out))?;
+        loop {
+            match self.frames.advance()? {
+                b'T' => break,
+                b'E' => return Err(self.failure()),
+                b'Z' => return Ok(Vec::new()),
+                b'D' => return Err(malformed()),
+                _ => {}
+            }
+        }
+        self.in_result = true;
+        let Message::RowDescription(body) = self.parse()? else { return Err(malformed()) };
+        let described = body.fields().map(|field| {
+            Ok(Described { name: field.name().into(), oid: field.type_oid(), modifier: field.type_modifier() })
+        });
+        described.collect().map_err(|_| malformed())
+    }
+
+    /// The body of the next DataRow. A result only ends well with CommandComplete and then ReadyForQuery.
+    #[inline]
+    pub fn next_row(&mut self) -> Result<Option<&[u8]>> {
+        let mut complete = false;
+        while self.in_result {
+            match self.frames.advance()? {
+                b'D' => return Ok(Some(self.frames.body())),
+                b'C' => complete = true,
+                b'E' => return Err(self.failure()),
+                b'Z' if complete => self.in_result = false,
+                b'Z' | b'T' | b's' => return Err(malformed()),
+                _ => {}
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads on to the end of a failed statement, so that the connection can take another.
+    fn failure(&mut self) -> crate::Error {
+        let error = server_error(self.frames.body());
+        self.in_result = false;
+        while self.frames.advance().is_ok_and(|tag| tag != b'Z') {}
+        error
+    }
+
+    pub fn fetch(&mut self, sql: &str) -> Result<Table> {
+        let (columns, mut rows, mut bytes) = (self.start(sql)?, Vec::new(), 0);
+        while let Some(body) = self.next_row()? {
+            bytes += body.len() + 32 * columns.len();
+            if bytes > crate::limits::REPLY_BYTES {
+                bail!(Service, "the answer to a look-up is over {} MiB", crate::limits::REPLY_BYTES >> 20);
+            }
+            let mut values = Values::new(body, columns.len())?;
+            let text = |_| Ok(values.take()?.map(|value| String::from_utf8_lossy(value).into_owned()));
+            rows.push(columns.iter().map(text).collect::<Result<_>>()?);
+        }
+        Ok(Table { columns, rows })
+    }
+
+    /// Runs a statement that a server may not know. `None` means that it was refused.
+    pub fn try_fetch(&mut self, sql: &str) -> Result<Option<Table>> {
+        match self.fetch(sql) {
+            Err(error) if matches!(error.kind, Kind::Usage | Kind::Service | Kind::NotFound) => {
+                log::debug!("{sql} was refused: {error}");
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+}
+
+impl Drop for Connection {
+    /// Sessions are licensed, so always say goodbye, but never wait to.
+    fn drop(&mut self) {
+        drop(wait::cancellable(|| true, || self.frames.source.send(b"X\0\0\0\x04")));
+    }
+}
+
+/// Runs read-only `work` on a connection of its own, and again on a new one after a passing fault.
+pub fn session<T>(settings: &Arc<Settings>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
+    let retry = crate::retry::Retry { max_retries: settings.max_retries, metrics: Arc::default() };
+    retry.run(|| work(&mut Connection::open(settings, &retry.metrics)?))
+}

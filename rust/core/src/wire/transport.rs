@@ -1,0 +1,142 @@
+//! A socket whose every wait is bounded and can be cancelled, with TLS on top.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::TcpStream;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustls::pki_types::ServerName;
+use rustls::{ClientConnection, StreamOwned};
+
+use crate::metrics::Metrics;
+use crate::settings::{Settings, SslMode};
+use crate::{Error, Kind, Result, bail, error, tls, wait};
+
+/// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
+const READ_AHEAD: usize = 256 << 10;
+const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
+
+struct Socket {
+    stream: TcpStream,
+    /// The silence that is tolerated, and the option that sets it.
+    patience: (u64, &'static str),
+    metrics: Arc<Metrics>,
+}
+
+impl Socket {
+    fn patiently(&mut self, mut attempt: impl FnMut(&mut TcpStream) -> io::Result<usize>) -> io::Result<usize> {
+        let (start, (seconds, option)) = (Instant::now(), self.patience);
+        loop {
+            match self.metrics.waiting.time(|| attempt(&mut self.stream)) {
+                Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                outcome => return outcome,
+            }
+            wait::check().map_err(io::Error::other)?;
+            if start.elapsed().as_secs() >= seconds {
+                let silent = error!(Timeout, "the server was silent for {seconds} s");
+                return Err(io::Error::other(
+                    silent.cure(format!("Raise `{option}`, or use batch mode (mode=batch).")),
+                ));
+            }
+        }
+    }
+}
+
+impl Read for Socket {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.patiently(|stream| stream.read(buffer)).inspect(|read| self.metrics.bytes.add(*read as u64))
+    }
+}
+
+struct Buffered(io::BufReader<Socket>);
+
+impl Read for Buffered {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+impl Write for Buffered {
+    fn write(&mut self, buffer: &[u8]) -> io::Result<usize> {
+        self.0.get_mut().patiently(|stream| stream.write(buffer))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+enum Layer {
+    Plain(Buffered),
+    Tls(Box<StreamOwned<ClientConnection, Buffered>>),
+}
+
+pub struct Transport(Layer);
+
+impl Transport {
+    pub fn connect(host: &str, port: u16, settings: &Settings, metrics: &Arc<Metrics>) -> Result<Self> {
+        let timeout = Duration::from_secs(settings.request_timeout);
+        let dial = async { tokio::time::timeout(timeout, tokio::net::TcpStream::connect((host, port))).await };
+        let stream = wait::block_on(dial)?.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
+        let stream = stream.and_then(tokio::net::TcpStream::into_std).and_then(|stream| {
+            stream.set_nonblocking(false)?;
+            stream.set_nodelay(true)?;
+            stream.set_read_timeout(Some(wait::TICK))?;
+            stream.set_write_timeout(Some(wait::TICK)).map(|()| stream)
+        });
+        let patience = (settings.request_timeout, "request-timeout");
+        let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone() };
+        let mut socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
+        if settings.ssl_mode == SslMode::Disable {
+            return Ok(Self(Layer::Plain(socket)));
+        }
+        let mut answer = [0];
+        socket.write_all(&SSL_REQUEST).and_then(|()| socket.read_exact(&mut answer)).map_err(failure)?;
+        if answer != *b"S" {
+            bail!(Auth, "the server does not offer TLS. Check `host` and `port`; only ssl-mode=disable goes without.");
+        }
+        let name = ServerName::try_from(host.to_owned()).map_err(|_| error!(Usage, "`host` is not a host name"))?;
+        let config = Arc::new(tls::config(settings.root_pem.as_deref(), settings.ssl_mode)?);
+        let session = ClientConnection::new(config, name).map_err(|cause| error!(Internal, "TLS failed: {cause}"))?;
+        Ok(Self(Layer::Tls(Box::new(StreamOwned::new(session, socket)))))
+    }
+
+    pub fn set_patience(&mut self, seconds: u64, option: &'static str) {
+        let socket = match &mut self.0 {
+            Layer::Plain(socket) => socket,
+            Layer::Tls(tls) => &mut tls.sock,
+        };
+        socket.0.get_mut().patience = (seconds, option);
+    }
+
+    pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
+        match &mut self.0 {
+            Layer::Plain(socket) => socket.write_all(bytes),
+            Layer::Tls(tls) => tls.write_all(bytes).and_then(|()| tls.flush()),
+        }
+        .map_err(failure)
+    }
+}
+
+impl Read for Transport {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut self.0 {
+            Layer::Plain(socket) => socket.read(buffer),
+            Layer::Tls(tls) => tls.read(buffer),
+        }
+    }
+}
+
+pub fn failure(cause: io::Error) -> Error {
+    let inner = cause.get_ref();
+    if let Some(own) = inner.and_then(|inner| inner.downcast_ref::<Error>()) {
+        return own.clone();
+    }
+    match inner.and_then(|inner| inner.downcast_ref()) {
+        Some(rustls::Error::InvalidCertificate(_)) => {
+            Error::new(Kind::Auth, format!("the server's certificate is not trusted: {cause}")).cure(tls::CURE)
+        }
+        _ if cause.kind() == ErrorKind::UnexpectedEof => error!(Unavailable, "the server closed the connection"),
+        _ => error!(Unavailable, "the connection failed: {cause}"),
+    }
+}

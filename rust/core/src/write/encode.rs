@@ -1,0 +1,152 @@
+//! Blocks of Spark's rows into Parquet files on local disk. The same rows always give the same files.
+
+use std::fs::File;
+use std::io::Write;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::TimeUnit;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::basic::Compression;
+use parquet::errors::ParquetError;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use ring::digest;
+
+use super::{FileInfo, Plan};
+use crate::columns::unsafe_row::push_row;
+use crate::columns::{Budget, Column};
+use crate::types::{Field, Type};
+use crate::{Error, Result, bail, error, limits};
+
+/// The most that one PUT may carry.
+const UPLOAD_BYTES: u64 = 256_000_000;
+/// The memory at which a row group is written out.
+const ROW_GROUP_MEMORY: usize = 128 << 20;
+/// A dictionary takes memory even while empty, so very wide files go without.
+const DICTIONARY_LEAVES: usize = 1000;
+
+pub struct Spooled {
+    pub info: FileInfo,
+    pub file: Arc<File>,
+}
+
+struct Output {
+    file: File,
+    hash: digest::Context,
+    bytes: u64,
+}
+
+impl Write for Output {
+    fn write(&mut self, buffer: &[u8]) -> std::io::Result<usize> {
+        let written = self.file.write(buffer)?;
+        self.hash.update(&buffer[..written]);
+        self.bytes += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+pub struct Encoder<'a> {
+    plan: &'a Plan,
+    partition: u32,
+    root: Column,
+    /// The rows in `root`, their bytes as Spark gave them, and their values.
+    pending: (usize, usize, Budget),
+    /// The file being written, and its rows.
+    open: Option<(ArrowWriter<Output>, u64)>,
+    files: Vec<Spooled>,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(plan: &'a Plan, partition: u32) -> Result<Self> {
+        let wrap = |name: &String| Type::Struct(vec![Field::new(name, plan.target.clone())]);
+        let layout = plan.namespace.as_ref().map_or_else(|| plan.target.clone(), wrap);
+        let root = Column::new("", "", &layout, TimeUnit::Millisecond)?;
+        Ok(Self { plan, partition, root, pending: Default::default(), open: None, files: Vec::new() })
+    }
+
+    /// Returns the number of rows in the block.
+    pub fn push_block(&mut self, mut block: &[u8]) -> Result<u64> {
+        let (batch_bytes, mut count) = (limits::BATCH_BYTES.min(self.plan.settings.max_file_bytes), 0);
+        while let Some((length, rest)) = block.split_first_chunk() {
+            let row;
+            (row, block) = (rest.split_at_checked(u32::from_le_bytes(*length) as usize))
+                .ok_or_else(|| error!(Internal, "a block of rows is cut short"))?;
+            if row.len() > limits::ROW_BYTES {
+                bail!(
+                    Data,
+                    "a row has {} bytes, over the limit of {} MiB. Split it.",
+                    row.len(),
+                    limits::ROW_BYTES >> 20
+                );
+            }
+            let (rows, bytes, budget) = &mut self.pending;
+            budget.start_row(&self.root);
+            let column =
+                if self.plan.namespace.is_some() { &mut self.root.begin_struct(*rows)[0] } else { &mut self.root };
+            push_row(&self.plan.source, column, *rows, row, budget)?;
+            (*rows, *bytes, count) = (*rows + 1, *bytes + row.len(), count + 1);
+            if *rows >= limits::BATCH_ROWS || *bytes >= batch_bytes || budget.is_spent() {
+                self.write_pending()?;
+            }
+        }
+        Ok(count)
+    }
+
+    fn write_pending(&mut self) -> Result<()> {
+        let (rows, bytes, _) = std::mem::take(&mut self.pending);
+        if rows == 0 {
+            return Ok(());
+        }
+        let batch = RecordBatch::from(self.root.finish_batch(rows)?);
+        let size = |writer: &ArrowWriter<Output>| writer.bytes_written() + writer.in_progress_size();
+        if self.open.as_ref().is_some_and(|(writer, _)| size(writer) + bytes > self.plan.settings.max_file_bytes) {
+            self.close_file()?;
+        }
+        let (mut writer, written) = self.open.take().map_or_else(|| self.new_file(&batch).map(|new| (new, 0)), Ok)?;
+        writer.write(&batch).map_err(failure)?;
+        if writer.memory_size() > ROW_GROUP_MEMORY {
+            writer.flush().map_err(failure)?;
+        }
+        self.open = Some((writer, written + rows as u64));
+        Ok(())
+    }
+
+    fn new_file(&self, batch: &RecordBatch) -> Result<ArrowWriter<Output>> {
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_statistics_enabled(EnabledStatistics::Chunk)
+            .set_dictionary_enabled(self.plan.target.leaves() <= DICTIONARY_LEAVES);
+        let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+        let output =
+            Output { file: self.plan.settings.spool_file()?, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
+        ArrowWriter::try_new_with_options(output, batch.schema(), options).map_err(failure)
+    }
+
+    fn close_file(&mut self) -> Result<()> {
+        let Some((writer, rows)) = self.open.take() else { return Ok(()) };
+        let Output { file, hash, bytes } = writer.into_inner().map_err(failure)?;
+        if bytes > UPLOAD_BYTES {
+            bail!(Data, "a file came to {bytes} bytes, more than one upload may carry. Lower `max-file-bytes`.");
+        }
+        let hash = hex::encode(&hash.finish().as_ref()[..16]);
+        let name = format!("part-{:05}-{:04}-{hash}.parquet", self.partition, self.files.len());
+        self.files.push(Spooled { info: FileInfo { name, bytes, rows }, file: Arc::new(file) });
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Vec<Spooled>> {
+        self.write_pending()?;
+        self.close_file()?;
+        Ok(self.files)
+    }
+}
+
+/// The data is already valid Arrow, so what fails now is the disk.
+fn failure(cause: ParquetError) -> Error {
+    Error::spool(cause)
+}

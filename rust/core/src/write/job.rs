@@ -1,0 +1,278 @@
+//! The driver's side of a write: one batch, and a ledger of every file that any task attempt may have put in it.
+//!
+//! An uploaded file cannot be deleted. So an attempt claims its files before it uploads them, and if a claim is not
+//! one of the winners' files, the batch is aborted and the write runs again into a new one.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use serde::{Deserialize, Serialize};
+
+use super::create::Created;
+use super::{FileInfo, Plan, landing, matching, pace};
+use crate::platform::Platform;
+use crate::platform::catalog::{Batch, Dataset, Stage, visible};
+use crate::settings::{Settings, Sources};
+use crate::types::Type;
+use crate::wait::{self, lock, lock_slow};
+use crate::{Error, Result, bail, error};
+
+const BATCH_FILES: usize = 1500;
+const BATCH_BYTES: u64 = 100_000_000_000;
+/// With this many tasks, a batch of the largest size stays under the limit on files.
+const MOST_TASKS: u32 = 1000;
+const ATTEMPTS: u32 = 3;
+
+/// Spark's `SaveMode`.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+enum SaveMode {
+    Append,
+    Overwrite,
+    ErrorIfExists,
+    Ignore,
+}
+
+#[derive(Deserialize)]
+pub struct Request {
+    sources: Sources,
+    schema: Type,
+    mode: SaveMode,
+    /// The frame's size, if Spark knows it well.
+    bytes: Option<f64>,
+    /// A streaming query's lasting id.
+    stream: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct Assignment<'a> {
+    plan: &'a Plan,
+    attempt: u32,
+    tasks: u32,
+}
+
+enum Destination {
+    Open {
+        id: String,
+        replaces: bool,
+    },
+    /// The batch of an earlier run of the same epoch.
+    Landed(Batch),
+}
+
+#[derive(Default)]
+struct Ledger {
+    /// Tasks of an earlier attempt, and any task once the ledger is closed, may claim nothing.
+    attempt: u32,
+    destination: Option<Destination>,
+    /// Names and sizes.
+    claimed: BTreeMap<String, u64>,
+}
+
+pub struct Job {
+    platform: Platform,
+    /// `None` if the save mode says to write nothing.
+    plan: Option<Plan>,
+    is_profile: bool,
+    overwrite: bool,
+    stream: Option<String>,
+    created: Mutex<Created>,
+    ledger: Mutex<Ledger>,
+}
+
+impl Job {
+    pub fn open(request: Request) -> Result<Self> {
+        let settings = Arc::new(Settings::resolve(&request.sources)?);
+        let platform = Platform::new(&settings)?;
+        request.schema.check_limits()?;
+        if let Some(bytes) = request.bytes.filter(|bytes| settings.size_check && *bytes > BATCH_BYTES as f64) {
+            let estimate = format!("Spark estimates the DataFrame at {:.0} GB", bytes / 1e9);
+            return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));
+        }
+        let mut created = Created::default();
+        let mut prepare = || {
+            let Some(dataset) = destination(&platform, &request, &mut created)? else { return Ok(None) };
+            let layout = platform.full_layout(&dataset)?;
+            let target =
+                matching::target(&request.schema, &layout.columns).map_err(|error| writing(error, &dataset.id))?;
+            let is_profile = dataset.properties["tags"]["unifiedProfile"].to_string().contains("enabled:true");
+            let (source, namespace) = (request.schema.clone(), layout.namespace);
+            Ok(Some((Plan { settings: settings.clone(), dataset: dataset.id, source, target, namespace }, is_profile)))
+        };
+        let (plan, is_profile) =
+            prepare().inspect_err(|_: &Error| std::mem::take(&mut created).undo(&platform))?.unzip();
+        Ok(Self {
+            platform,
+            plan,
+            is_profile: is_profile.unwrap_or_default(),
+            overwrite: request.mode == SaveMode::Overwrite,
+            stream: request.stream,
+            created: created.into(),
+            ledger: Mutex::default(),
+        })
+    }
+
+    /// What the tasks of the next attempt need, unless there is nothing to write.
+    pub fn task(&self) -> Result<Option<Assignment<'_>>> {
+        let attempt = lock_slow(&self.ledger)?.attempt;
+        Ok(self.plan.as_ref().map(|plan| Assignment { plan, attempt, tasks: MOST_TASKS }))
+    }
+
+    fn dataset(&self) -> &str {
+        self.plan.as_ref().map_or("", |plan| &plan.dataset)
+    }
+
+    /// Records files that are about to be uploaded, and gives the batch for them, or `None` if they have landed
+    /// before. The batch is opened by the first claim, so that an empty frame opens none.
+    pub fn claim(&self, attempt: u32, epoch: Option<i64>, files: &[FileInfo]) -> Result<Option<String>> {
+        let mut ledger = lock_slow(&self.ledger)?;
+        if attempt != ledger.attempt {
+            bail!(Cancelled, "the write that this task belongs to has ended");
+        }
+        if ledger.destination.is_none() {
+            ledger.destination = Some(self.open_batch(epoch).map_err(|error| writing(error, self.dataset()))?);
+        }
+        let Some(Destination::Open { id, .. }) = &ledger.destination else { return Ok(None) };
+        let id = id.clone();
+        ledger.claimed.extend(files.iter().map(|file| (file.name.clone(), file.bytes)));
+        let (count, bytes) = (ledger.claimed.len(), ledger.claimed.values().sum::<u64>());
+        if count > BATCH_FILES || bytes > BATCH_BYTES {
+            return Err(too_large(format!("the write has come to {count} files and {bytes} bytes")));
+        }
+        Ok(Some(id))
+    }
+
+    fn open_batch(&self, epoch: Option<i64>) -> Result<Destination> {
+        let external_id = match self.stream.as_ref().zip(epoch) {
+            Some((stream, epoch)) => match self.resume(&format!("aep-spark-{stream}-{epoch}"))? {
+                Ok(unused) => unused,
+                Err(landed) => return Ok(Destination::Landed(landed)),
+            },
+            None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
+        };
+        let predecessors = self.predecessors()?;
+        let id = self.platform.open_batch(self.dataset(), &external_id, &predecessors)?;
+        Ok(Destination::Open { id, replaces: !predecessors.is_empty() })
+    }
+
+    /// Goes through the earlier runs of an epoch, and gives the next unused external id, or the batch that landed.
+    fn resume(&self, epoch: &str) -> Result<Result<String, Batch>> {
+        for run in 0..1000 {
+            let external_id = format!("{epoch}-{run}");
+            let Some(mut batch) = self.platform.batches(self.dataset(), Some(&external_id))?.pop() else {
+                return Ok(Ok(external_id));
+            };
+            if batch.stage() == Stage::UnderWay {
+                batch = landing::await_end(&self.platform, &batch.id)?;
+            }
+            match batch.stage() {
+                Stage::Landed => return Ok(Err(batch)),
+                Stage::Gone => {}
+                _ => self.platform.abort_batch(&batch.id)?,
+            }
+        }
+        bail!(Service, "the epoch {epoch} has failed too often. Correct the cause, and use a new checkpoint.")
+    }
+
+    /// The batches that an overwrite replaces. One that is being ingested would outlive it, so it is waited for.
+    fn predecessors(&self) -> Result<Vec<String>> {
+        let batches = if self.overwrite { self.platform.settled_batches(self.dataset())? } else { Vec::new() };
+        Ok(visible(&batches).into_iter().map(|batch| batch.id.clone()).collect())
+    }
+
+    fn close_ledger(&self) -> Result<Ledger> {
+        let mut ledger = lock_slow(&self.ledger)?;
+        let next = Ledger { attempt: ledger.attempt + 1, ..Ledger::default() };
+        Ok(std::mem::replace(&mut ledger, next))
+    }
+
+    /// Lands the files of the attempts that Spark accepted. False means that the write must run again.
+    pub fn commit(&self, files: &[FileInfo]) -> Result<bool> {
+        let done = self.try_commit(files).map_err(|error| writing(error, self.dataset()))?;
+        if done {
+            *lock(&self.created) = Created::default();
+        }
+        Ok(done)
+    }
+
+    fn try_commit(&self, files: &[FileInfo]) -> Result<bool> {
+        let ledger = self.close_ledger()?;
+        let rows = files.iter().map(|file| file.rows).sum();
+        let winners: BTreeMap<_, _> = files.iter().map(|file| (file.name.clone(), file.bytes)).collect();
+        match &ledger.destination {
+            Some(Destination::Landed(batch)) => {
+                log::info!("This epoch has landed before, as batch {}, and is not written again", batch.id);
+                landing::verify(
+                    &self.platform,
+                    batch,
+                    batch.metric(&["inputRecordCount"]).or(batch.rows()).unwrap_or(rows),
+                    self.overwrite,
+                )?;
+            }
+            Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
+                if let Some(stream) = &self.stream {
+                    pace::note(stream, winners.values().sum(), self.is_profile);
+                }
+                landing::land(&self.platform, id, rows, *replaces)?;
+            }
+            Some(Destination::Open { id, .. }) => {
+                self.abort_batch(&ledger);
+                let cause = format!("a failed task attempt may have left other rows in batch {id}, which was aborted");
+                if ledger.attempt + 1 >= ATTEMPTS || self.stream.is_some() {
+                    bail!(Service, "{cause}. Nothing was written: run it again, with the DataFrame checkpointed.");
+                }
+                log::warn!("The write runs again: {cause}");
+                return Ok(false);
+            }
+            None => self.predecessors()?.iter().try_for_each(|batch| self.platform.revert_batch(batch))?,
+        }
+        Ok(true)
+    }
+
+    /// A batch that is never completed shows no rows, so a failure here only leaves litter.
+    fn abort_batch(&self, ledger: &Ledger) {
+        if let Some(Destination::Open { id, .. }) = &ledger.destination {
+            wait::clean_up(&format!("abort batch {id}"), || self.platform.abort_batch(id));
+        }
+    }
+
+    /// Undoes whatever is not committed.
+    pub fn abort(&self) {
+        if let Some(ledger) = wait::clean_up("end the write", || self.close_ledger()) {
+            self.abort_batch(&ledger);
+        }
+        let created = std::mem::take(&mut *lock(&self.created));
+        created.undo(&self.platform);
+    }
+}
+
+fn writing(error: Error, dataset: &str) -> Error {
+    error.during(format!("writing dataset {dataset}"))
+}
+
+fn too_large(size: String) -> Error {
+    error!(Usage, "{size}, and one batch holds at most {BATCH_FILES} files and 100 GB")
+        .cure("Write it in parts, such as one month at a time, or coalesce it.")
+}
+
+/// The dataset to write to, or `None` if the save mode says to leave it alone.
+fn destination(platform: &Platform, request: &Request, created: &mut Created) -> Result<Option<Dataset>> {
+    let settings = &platform.settings;
+    let targets = [&settings.dataset_id, &settings.table, &settings.create_dataset];
+    if targets.into_iter().flatten().count() != 1 || settings.query.is_some() {
+        bail!(Usage, "say where to write with exactly one of the options `dataset-id`, `table` and `create-dataset`.");
+    }
+    let Some(name) = &settings.create_dataset else {
+        // Adobe's recipes set no save mode, so Spark's default must append.
+        let dataset = platform.target()?;
+        let has_rows = || Ok::<_, Error>(!visible(&platform.settled_batches(&dataset.id)?).is_empty());
+        return Ok((request.mode != SaveMode::Ignore || !has_rows()?).then_some(dataset));
+    };
+    match (platform.find_table(name)?, request.mode) {
+        (None, _) => created.make(platform, name, &request.schema).map(Some),
+        (Some(_), SaveMode::Ignore) => Ok(None),
+        (Some(found), SaveMode::ErrorIfExists) => {
+            bail!(Exists, "the dataset '{name}' already exists, as {}. Use another name, or set a save mode.", found.id)
+        }
+        (Some(found), _) => Ok(Some(found)),
+    }
+}

@@ -1,0 +1,180 @@
+//! The native methods of the shim's `Native` class. Each runs inside [`guard`], so no error or panic crosses.
+
+mod handles;
+mod logging;
+mod memory;
+
+use std::sync::Mutex;
+
+use aep_core::wait::{self, lock};
+use aep_core::{Error, Result, api, bail, error, read, secret, write};
+use arrow_array::Array;
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
+use handles::Object;
+use jni::JNIEnv;
+use jni::objects::{JByteArray, JClass, JLongArray, JThrowable};
+use jni::sys::{jboolean, jint, jlong};
+
+fn failure(cause: jni::errors::Error) -> Error {
+    error!(Internal, "a JNI call failed: {cause}")
+}
+
+/// Runs `work`, which ends when Spark cancels the calling thread, and turns its failure into a `QSException`.
+fn guard<'a, T: Default>(env: &mut JNIEnv<'a>, class: &JClass, work: impl FnOnce(&mut JNIEnv<'a>) -> Result<T>) -> T {
+    let outcome = wait::contain(|| {
+        let (vm, class) = (env.get_java_vm().map_err(failure)?, env.new_global_ref(class).map_err(failure)?);
+        let cancelled = move || {
+            let Ok(mut env) = vm.get_env() else { return true };
+            let answer = env.call_static_method(&class, "poll", "()Z", &[]).and_then(|answer| answer.z());
+            answer.inspect_err(|_| drop(env.exception_clear())).unwrap_or(true)
+        };
+        wait::cancellable(cancelled, || work(env))
+    });
+    outcome.unwrap_or_else(|error| {
+        // An exception of the JVM's own, such as OutOfMemoryError, is left to propagate.
+        if !env.exception_check().unwrap_or(true) {
+            drop(throw(env, class, &error));
+        }
+        T::default()
+    })
+}
+
+fn throw(env: &mut JNIEnv, class: &JClass, error: &Error) -> jni::errors::Result<()> {
+    let (kind, message) =
+        (env.new_string(format!("{:?}", error.kind))?, env.new_string(secret::scrub(&error.message))?);
+    let signature = "(Ljava/lang/String;Ljava/lang/String;)Ljava/lang/Throwable;";
+    let exception = env.call_static_method(class, "failure", signature, &[(&kind).into(), (&message).into()])?.l()?;
+    env.throw(JThrowable::from(exception))
+}
+
+fn longs<'a>(env: &mut JNIEnv<'a>, values: &[u64]) -> Result<JLongArray<'a>> {
+    let array = env.new_long_array(values.len() as jint).map_err(failure)?;
+    let values: Vec<_> = values.iter().map(|value| *value as jlong).collect();
+    env.set_long_array_region(&array, 0, &values).map_err(failure)?;
+    Ok(array)
+}
+
+// SAFETY, for each `no_mangle` below: the name is JNI's for a method of our own class, so nothing else defines it.
+
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_configure(_: JNIEnv, _: JClass, debug: jboolean) {
+    logging::configure(debug != 0);
+}
+
+/// A call on a handle, or with handle 0, one that needs no state.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_call<'a>(
+    mut env: JNIEnv<'a>,
+    class: JClass,
+    handle: jlong,
+    request: JByteArray,
+) -> JByteArray<'a> {
+    guard(&mut env, &class, |env| {
+        let request = env.convert_byte_array(request).map_err(failure)?;
+        let reply = match (handle != 0).then(|| handles::get(handle)).transpose()?.as_deref() {
+            None => api::call(&request)?,
+            Some(Object::Job(job)) => api::call_job(job, &request)?,
+            Some(Object::Writer(writer)) => api::call_writer(&mut lock(writer), &request)?,
+            Some(_) => return Err(handles::wrong_kind(handle)),
+        };
+        env.byte_array_from_slice(reply.to_string().as_bytes()).map_err(failure)
+    })
+}
+
+/// `kind` is the ordinal of the shim's `Handle.Kind`.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_open(
+    mut env: JNIEnv,
+    class: JClass,
+    kind: jint,
+    request: JByteArray,
+) -> jlong {
+    guard(&mut env, &class, |env| {
+        let request = env.convert_byte_array(request).map_err(failure)?;
+        Ok(handles::add(match kind {
+            0 => Object::Reader(read::Reader::open(api::decode(&request)?)?),
+            1 => Object::Writer(Mutex::new(write::Writer::open(api::decode(&request)?)?)),
+            2 => Object::Job(write::Job::open(api::decode(&request)?)?),
+            _ => panic!("there is no handle of kind {kind}"),
+        }))
+    })
+}
+
+/// The next batch as its handle and the addresses of its `ArrowArray` and `ArrowSchema`, or nothing at the end.
+/// The addresses are valid until that handle is closed.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_next<'a>(
+    mut env: JNIEnv<'a>,
+    class: JClass,
+    handle: jlong,
+) -> JLongArray<'a> {
+    guard(&mut env, &class, |env| {
+        let Object::Reader(reader) = &*handles::get(handle)? else { return Err(handles::wrong_kind(handle)) };
+        let Some(batch) = reader.next_batch()? else { return longs(env, &[]) };
+        let exported = Box::new((FFI_ArrowArray::new(&batch.to_data()), FFI_ArrowSchema::try_from(batch.data_type())?));
+        let (array, schema) = (&raw const exported.0 as u64, &raw const exported.1 as u64);
+        longs(env, &[handles::add(Object::Batch { _buffers: Mutex::new(exported) }) as u64, array, schema])
+    })
+}
+
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_write(
+    mut env: JNIEnv,
+    class: JClass,
+    handle: jlong,
+    block: JByteArray,
+    length: jint,
+) {
+    guard(&mut env, &class, |env| {
+        let Object::Writer(writer) = &*handles::get(handle)? else { return Err(handles::wrong_kind(handle)) };
+        if !(0..=env.get_array_length(&block).map_err(failure)?).contains(&length) {
+            bail!(Internal, "a block of rows is shorter than its length");
+        }
+        let mut bytes = vec![0u8; length as usize];
+        // SAFETY: `i8` and `u8` have the same layout, and the slice covers exactly the vector, which outlives it.
+        let signed = unsafe { std::slice::from_raw_parts_mut(bytes.as_mut_ptr().cast::<i8>(), bytes.len()) };
+        env.get_byte_array_region(&block, 0, signed).map_err(failure)?;
+        lock(writer).write(bytes)
+    });
+}
+
+/// A reader's or a writer's counters. Handle 0 gives the process's: live bytes, their peak since the last such call,
+/// and open handles.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_counters<'a>(
+    mut env: JNIEnv<'a>,
+    class: JClass,
+    handle: jlong,
+) -> JLongArray<'a> {
+    guard(&mut env, &class, |env| match (handle != 0).then(|| handles::get(handle)).transpose()?.as_deref() {
+        None => longs(env, &[memory::live(), memory::take_peak(), handles::count()]),
+        Some(Object::Reader(reader)) => longs(env, &reader.metrics.values()),
+        Some(Object::Writer(writer)) => longs(env, &lock(writer).metrics.values()),
+        Some(_) => Err(handles::wrong_kind(handle)),
+    })
+}
+
+/// Closing twice does nothing.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_close(mut env: JNIEnv, class: JClass, handle: jlong) {
+    guard(&mut env, &class, |_| {
+        handles::remove(handle);
+        Ok(())
+    });
+}
+
+/// The oldest waiting log line, after the initial of its level; empty if there is none.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_Native_nextLogLine<'a>(
+    mut env: JNIEnv<'a>,
+    class: JClass,
+) -> JByteArray<'a> {
+    guard(&mut env, &class, |env| env.byte_array_from_slice(logging::take().as_bytes()).map_err(failure))
+}
+
+/// The JVM calls this once, before any other entry point.
+#[unsafe(no_mangle)]
+pub extern "system" fn JNI_OnLoad(_vm: *mut jni::sys::JavaVM, _reserved: *mut std::ffi::c_void) -> jint {
+    memory::poison_freed(std::env::var_os("AEP_POISON_FREED").is_some());
+    jni::sys::JNI_VERSION_1_8
+}
