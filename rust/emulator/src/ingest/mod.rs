@@ -1,0 +1,100 @@
+//! Ingestion: a completed batch's uploads are checked against the schema, and then become visible together.
+
+mod convert;
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde_json::{Value, json};
+
+use crate::faults::{Fault, pause};
+use crate::state::State;
+use crate::store::{PRIVATE, Store, files_in, items, text};
+use crate::xdm;
+pub use convert::{Rules, open, write_parquet};
+
+const BATCH_FILES: usize = 1500;
+
+/// Takes up the batches that were being ingested when the emulator last stopped.
+pub fn resume(state: &Arc<State>) -> Result<()> {
+    let unfinished = state.store.list("batches")?.into_iter().filter(|batch| batch["status"] == "staging");
+    unfinished.for_each(|batch| start(state, batch));
+    Ok(())
+}
+
+pub fn start(state: &Arc<State>, batch: Value) {
+    let state = state.clone();
+    std::thread::spawn(move || {
+        state.delay();
+        let (id, uploads) = (text(&batch["id"]), state.store.folder("uploads", text(&batch["id"])));
+        let fault = state.faults.draw(&format!("INGEST {}", text(&batch[PRIVATE]["dataset"])));
+        if let Some(Fault::Delay { seconds }) = fault {
+            pause(seconds);
+        }
+        let outcome = files_in(&uploads).and_then(|files| run(&state.store, id, &files, Rules::Platform, fault));
+        drop(fs::remove_dir_all(uploads));
+        if let Err(error) = outcome {
+            eprintln!("aep-emulator: batch {id} did not land: {error:#}");
+        }
+    });
+}
+
+/// Ingests files into a batch whose status is `staging`, and records the outcome in the batch.
+pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Option<Fault>) -> Result<()> {
+    let dataset_id = text(&store.need("batches", id)?[PRIVATE]["dataset"]).to_owned();
+    let schema = store.schema_of(&store.need("datasets", &dataset_id)?)?;
+    let folder = store.folder("files", id);
+    drop(fs::remove_dir_all(&folder));
+    fs::create_dir_all(&folder)?;
+    let dropped = if let Some(Fault::DropRows { rows }) = fault { rows } else { 0 };
+    let convert_all = || {
+        if let Some(Fault::Error { code, message }) = &fault {
+            return Err(anyhow!("{code} {message}"));
+        }
+        ensure!((1..=BATCH_FILES).contains(&files.len()), "INGEST-1200-400 A batch needs 1 to {BATCH_FILES} files");
+        let convert = |(index, file): (usize, &PathBuf)| {
+            let output = folder.join(format!("part-{index:05}.parquet"));
+            convert::file(file, &output, &schema, rules, if index == 0 { dropped } else { 0 })
+                .with_context(|| format!("INGEST-1211-400 {}", file.file_name().unwrap_or_default().display()))
+        };
+        files.iter().enumerate().map(convert).collect::<Result<Vec<_>>>()
+    };
+    let converted = convert_all();
+    let _lock = store.lock()?;
+    let mut batch = store.need("batches", id)?;
+    ensure!(batch["status"] == "staging", "it is {}", batch["status"]);
+    if matches!(fault, Some(Fault::Stall)) {
+        return store.set_status(&mut batch, "stalled");
+    }
+    let converted = match converted {
+        Ok(converted) => converted,
+        Err(error) => {
+            let message = format!("{error:#}");
+            let (code, description) = message.split_once(' ').unwrap_or_default();
+            batch["errors"] = json!([{"code": code, "description": description}]);
+            batch[PRIVATE]["rows"] = error.downcast_ref::<convert::BadRows>().map(|bad| bad.0.clone()).into();
+            store.set_status(&mut batch, "failed")?;
+            return Err(anyhow!("{description}"));
+        }
+    };
+    let mut dataset = store.need("datasets", &dataset_id)?;
+    let (mut read, mut written, mut bytes) = (0, 0, 0);
+    for (index, file) in converted.iter().enumerate() {
+        (read, written, bytes) = (read + file.read, written + file.written, bytes + file.bytes);
+        if index == 0 || file.fields != converted[index - 1].fields {
+            dataset["observableSchema"] = xdm::observe(&schema, &dataset["observableSchema"], Some(&file.fields));
+        }
+    }
+    batch["metrics"] = json!({
+        "inputFileCount": files.len(), "inputRecordCount": read, "outputRecordCount": written,
+        "failedRecordCount": read - written, "outputByteSize": bytes,
+    });
+    if read > written {
+        batch["errors"] = json!([{"code": "INGEST-1212-400", "description": "Some rows were rejected", "recordCount": read - written}]);
+        batch[PRIVATE]["rows"] = json!([{"_errors": [{"code": "1401", "message": "Row is corrupted"}]}]);
+    }
+    store.commit(&mut dataset, Some(&batch), items(&batch["replay"]["predecessors"]))?;
+    store.set_status(&mut batch, "success")
+}

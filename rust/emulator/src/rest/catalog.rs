@@ -1,0 +1,92 @@
+//! Catalog. Look-ups and lists both answer with an object keyed by id.
+
+use serde_json::{Map, Value, json};
+
+use super::{Outcome, Request, gateway, no_route, ok, problem, public, reply};
+use crate::state::{SERVICE_TOKEN, State};
+use crate::store::{PRIVATE, items, text};
+
+pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
+    let (store, kind) = (&state.store, path.first().map(|kind| kind.to_lowercase()).unwrap_or_default());
+    match (request.method.as_str(), kind.as_str(), path.get(1..).unwrap_or_default()) {
+        ("GET", "datasets" | "batches", [id]) => keyed(request, [request.find(state, &kind, id)?].into_iter()),
+        ("GET", "datasets", []) => list(request, store.datasets(request.sandbox())?),
+        ("GET", "batches", []) => {
+            let datasets = match request.parameter("dataSet") {
+                Some(id) => request.find(state, "datasets", id).into_iter().collect(),
+                None => store.datasets(request.sandbox())?,
+            };
+            let ids = datasets.iter().flat_map(|dataset| items(&dataset[PRIVATE]["batches"]));
+            list(request, ids.map(|id| store.need("batches", text(id))).collect::<Result<_, _>>()?)
+        }
+        ("GET", "datasets", [id, "credentials"]) => {
+            request.find(state, "datasets", id)?;
+            if gateway::token(request) != SERVICE_TOKEN {
+                return Err(problem(403, "A service token is required"));
+            }
+            let credentials =
+                json!({"clientId": "emulator-lake", "clientKey": "emulator-lake-key", "tenantId": "emulator"});
+            ok(json!({"dataSetId": id, "credentials": credentials}))
+        }
+        ("POST", "datasets", []) => {
+            let (dataset, _lock) = (request.json()?, store.lock()?);
+            if text(&dataset["name"]).is_empty() || store.schema_of(&dataset).is_err() || dataset["tags"].is_array() {
+                return Err(problem(400, "A dataset needs a name, and the schemaRef of an existing schema"));
+            }
+            Ok(reply(201, json!([format!("@/dataSets/{}", store.create_dataset(request.sandbox(), dataset)?)])))
+        }
+        ("PATCH", "datasets", [id]) => {
+            let (changes, _lock) = (request.json()?, store.lock()?);
+            let mut dataset = request.find(state, "datasets", id)?;
+            changes["tags"]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .for_each(|(tag, value)| dataset["tags"][tag] = value.clone());
+            for field in ["name", "description"].into_iter().filter(|field| changes[field].is_string()) {
+                dataset[field] = changes[field].clone();
+            }
+            store.put("datasets", id, &dataset)?;
+            ok(json!([format!("@/dataSets/{id}")]))
+        }
+        ("DELETE", "datasets", [id]) => {
+            let _lock = store.lock()?;
+            let Ok(dataset) = request.find(state, "datasets", id) else { return ok(json!([])) };
+            store.delete_dataset(&dataset)?;
+            ok(json!([format!("@/dataSets/{id}")]))
+        }
+        _ => no_route(),
+    }
+}
+
+fn keyed(request: &Request, documents: impl Iterator<Item = Value>) -> Outcome {
+    let entry = |document: Value| {
+        let (id, document) = (text(&document["id"]).to_owned(), public(document));
+        let property = |name: &str| (name.to_owned(), document.get(name).cloned().unwrap_or(json!({})));
+        let chosen = request.parameter("properties").map(|names| names.split(',').map(property).collect::<Map<_, _>>());
+        (id, chosen.map_or(document, Value::Object))
+    };
+    ok(documents.map(entry).collect::<Map<_, _>>().into())
+}
+
+fn list(request: &Request, mut documents: Vec<Value>) -> Outcome {
+    let limit = request.number("limit", 20)?;
+    let observable = request.parameter("properties").is_some_and(|names| names.contains("observableSchema"));
+    if !(1..=if observable { 20 } else { 100 }).contains(&limit) {
+        return Err(problem(400, "limit is out of range"));
+    }
+    for field in ["name", "status", "externalId"] {
+        documents.retain(|document| request.parameter(field).is_none_or(|wanted| document[field] == wanted));
+    }
+    for (tag, wanted) in
+        request.parameter("tags").unwrap_or_default().split(',').filter_map(|pair| pair.split_once(':'))
+    {
+        let matches =
+            |value: &Value| wanted.strip_suffix('*').map_or(value == wanted, |start| text(value).starts_with(start));
+        documents.retain(|document| items(&document["tags"][tag]).iter().any(matches));
+    }
+    if request.parameter("orderBy") != Some("asc:created") {
+        documents.reverse();
+    }
+    keyed(request, documents.into_iter().skip(request.number("start", 0)?).take(limit))
+}

@@ -1,0 +1,36 @@
+//! `/emulator`: what a test uses to steer and watch the emulator.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use serde_json::{Value, json};
+
+use super::{Outcome, Request, no_route, ok, problem};
+use crate::state::{State, lock};
+use crate::store::PRIVATE;
+
+pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
+    let body = || serde_json::from_slice::<Value>(&request.body).map_err(anyhow::Error::from);
+    let done = match (request.method.as_str(), path) {
+        ("GET", ["log"]) => return ok(json!(*lock(&state.log))),
+        ("GET", ["settings"]) => return ok(json!(state.settings())),
+        ("GET", ["sessions"]) => return ok(json!(state.sessions.load(SeqCst))),
+        ("DELETE", ["log"]) => return ok(json!(std::mem::take(&mut *lock(&state.log)))),
+        ("PATCH", ["settings"]) => body().and_then(|changes| state.configure(changes)),
+        ("DELETE", ["settings"]) => state.configure(Value::Null),
+        ("PUT", ["faults"]) => body().and_then(|scripts| state.faults.set(scripts)),
+        ("DELETE", ["faults"]) => state.faults.set(json!([])),
+        ("POST", ["datasets", id, "expire-snapshots"]) => expire(state, id),
+        _ => return no_route(),
+    };
+    done.map_err(|error| problem(400, format!("{error:#}")))?;
+    ok(json!({}))
+}
+
+/// Expires every snapshot but the current one.
+fn expire(state: &State, id: &str) -> anyhow::Result<()> {
+    let _lock = state.store.lock()?;
+    let mut dataset = state.store.need("datasets", id)?;
+    let snapshots = dataset[PRIVATE]["snapshots"].as_array_mut().into_iter().flatten();
+    snapshots.rev().skip(1).for_each(|snapshot| snapshot["expired"] = true.into());
+    state.store.put("datasets", id, &dataset)
+}

@@ -1,0 +1,75 @@
+//! What stands before every service: tokens, the check of credentials, sandboxes and routing.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::{Outcome, Reply, Request, catalog, control, export, import, no_route, ok, problem, query, registry, reply};
+use crate::state::{API_KEY, CLIENT_SECRET, ORG, SANDBOXES, SERVICE_TOKEN, State};
+
+pub fn route(state: &Arc<State>, request: &Request) -> Outcome {
+    let segments: Vec<_> = request.segments.iter().map(String::as_str).collect();
+    let (service, path) = match segments.as_slice() {
+        ["emulator", path @ ..] => return control::route(state, request, path),
+        ["ims", "token", "v3"] if request.method == "POST" => return issue_token(state, request),
+        ["data", "foundation", service, path @ ..] => (*service, path),
+        _ => return no_route(),
+    };
+    admit(state, request)?;
+    if service == "sandbox-management" {
+        let all =
+            SANDBOXES.map(|name| json!({"name": name, "title": name, "state": "active", "isDefault": name == "prod"}));
+        return match path {
+            [] | ["sandboxes"] => ok(json!({"sandboxes": all.get(request.number("offset", 0)?..).unwrap_or_default()})),
+            ["sandboxes", name] => all.into_iter().find(|one| one["name"] == *name).map_or_else(no_route, ok),
+            _ => no_route(),
+        };
+    }
+    if !SANDBOXES.contains(&request.sandbox()) {
+        return Err(problem(400, format!("The sandbox {} does not exist", request.sandbox())));
+    }
+    match service {
+        "catalog" => catalog::route(state, request, path),
+        "schemaregistry" => registry::route(state, request, path),
+        "import" => import::route(state, request, path),
+        "export" => export::route(state, request, path),
+        "query" => query::route(state, request, path),
+        _ => no_route(),
+    }
+}
+
+pub fn token(request: &Request) -> &str {
+    request.header("authorization").strip_prefix("Bearer ").unwrap_or_default()
+}
+
+fn admit(state: &State, request: &Request) -> Result<(), Reply> {
+    let (token, key, org) = (token(request), request.header("x-api-key"), request.header("x-gw-ims-org-id"));
+    let checks = [
+        (token.is_empty(), 403_010, "Oauth token is missing."),
+        (!state.accepts(token), 401_013, "Oauth token is not valid"),
+        (key.is_empty(), 403_000, "Api Key is required"),
+        (key != API_KEY, 403_003, "Api Key is invalid"),
+        (org.is_empty(), 400_003, "Missing header"),
+        (org != ORG, 403_027, "User region is missing"),
+        (token != SERVICE_TOKEN && !request.header("x-sandbox-id").is_empty(), 403_025, "x-sandbox-id is for services"),
+    ];
+    match checks.into_iter().find(|(failed, ..)| *failed) {
+        Some((_, code, message)) => {
+            Err(reply((code / 1000u32) as u16, json!({"error_code": code.to_string(), "message": message})))
+        }
+        None => Ok(()),
+    }
+}
+
+fn issue_token(state: &State, request: &Request) -> Outcome {
+    let form: HashMap<_, _> = url::form_urlencoded::parse(&request.body).collect();
+    let expected = [("grant_type", "client_credentials"), ("client_id", API_KEY), ("client_secret", CLIENT_SECRET)];
+    if !form.contains_key("scope")
+        || expected.iter().any(|(name, value)| form.get(*name).is_none_or(|given| given != value))
+    {
+        return Err(reply(400, json!({"error": "invalid_client", "error_description": "invalid client credentials"})));
+    }
+    let (token, seconds) = state.issue_token();
+    ok(json!({"access_token": token, "token_type": "bearer", "expires_in": seconds}))
+}

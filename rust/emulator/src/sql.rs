@@ -1,0 +1,212 @@
+//! Query Service's dialect, rewritten into Spark's: quoting, snapshots, `history_meta` and the row cap.
+
+use std::collections::BTreeSet;
+use std::sync::LazyLock;
+
+use anyhow::{Result, bail, ensure};
+use regex_lite::Regex;
+use serde_json::{Value, json};
+
+use crate::lake::{batches_in, snapshots};
+use crate::state::{LimitZero, State};
+use crate::store::{PRIVATE, text};
+use crate::xdm;
+
+const ROW_CAP: u64 = 50_000;
+const LARGEST_LIMIT: u64 = 100_000;
+const TOKEN: &str =
+    r#"(?s)--[^\n]*|/\*.*?\*/|'(?:\\.|[^'\\])*'|"(?:""|[^"])*"|`(?:``|[^`])*`|\d[\w.]*(?:[eE][-+]\d+)?|\w+|\s+|."#;
+const AFTER_TABLE: &str = "where group order having limit offset join inner left right full cross union on";
+
+/// An error with its SQLSTATE.
+#[derive(Debug)]
+pub struct Refusal {
+    pub code: String,
+    pub message: String,
+}
+
+impl Refusal {
+    pub fn new(code: &str, message: impl Into<String>) -> Self {
+        Self { code: code.into(), message: message.into() }
+    }
+
+    pub fn of(error: anyhow::Error) -> Self {
+        error.downcast().unwrap_or_else(|other| Self::new("58000", format!("{other:#}")))
+    }
+}
+
+impl std::fmt::Display for Refusal {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.code, self.message)
+    }
+}
+
+impl std::error::Error for Refusal {}
+
+/// A token that is not space or a comment, and whether one of those comes before it.
+#[derive(Clone)]
+pub struct Token {
+    pub text: String,
+    spaced: bool,
+}
+
+#[derive(Clone)]
+pub struct Statement(pub Vec<Token>);
+
+/// What a connection has chosen.
+#[derive(Default)]
+pub struct Context {
+    pub sandbox: String,
+    pub system_columns: bool,
+    pub auto_json: bool,
+}
+
+pub fn statements(sql: &str) -> Result<Vec<Statement>> {
+    static PATTERN: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(|| Regex::new(TOKEN));
+    let (mut all, mut tokens, mut spaced) = (Vec::new(), Vec::new(), false);
+    for found in PATTERN.as_ref().map_err(Clone::clone)?.find_iter(sql).map(|found| found.as_str()).chain([";"]) {
+        if found == ";" {
+            all.extend((!tokens.is_empty()).then(|| Statement(std::mem::take(&mut tokens))));
+        } else if found.trim().is_empty() || found.starts_with("--") || found.starts_with("/*") {
+            spaced = true;
+        } else {
+            let quoted = found.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+            let text =
+                quoted.map_or(found.into(), |name| format!("`{}`", name.replace("\"\"", "\"").replace('`', "``")));
+            tokens.push(Token { text, spaced: std::mem::take(&mut spaced) });
+        }
+    }
+    Ok(all)
+}
+
+fn word(text: String) -> Token {
+    Token { text, spaced: true }
+}
+
+impl Statement {
+    /// The token at a position in lower case, without its quotes.
+    pub fn word(&self, index: usize) -> String {
+        self.0.get(index).map_or(String::new(), |token| token.text.trim_matches(['`', '\'']).to_lowercase())
+    }
+
+    pub fn is_query(&self) -> bool {
+        ["select", "with", "values", "table", "("].contains(&self.word(0).as_str())
+    }
+
+    pub fn sql(&self) -> String {
+        let parts = self.0.iter().flat_map(|token| [if token.spaced { " " } else { "" }, &token.text]);
+        parts.collect::<String>().trim().into()
+    }
+
+    /// Applies the rules for a final LIMIT, and gives the cap if it holds.
+    pub fn take_cap(&mut self, limit_zero: LimitZero) -> Result<Option<u64>> {
+        let end = self.0.len() - if self.word(self.0.len().wrapping_sub(2)) == "offset" { 2 } else { 0 };
+        let limit =
+            (end >= 2 && self.word(end - 2) == "limit").then(|| self.word(end - 1).parse::<u64>().ok()).flatten();
+        Ok(match (limit, limit_zero) {
+            (None, _) => Some(ROW_CAP),
+            (Some(0), LimitZero::Lift | LimitZero::Cap) => {
+                self.0.drain(end - 2..end);
+                (limit_zero == LimitZero::Cap).then_some(ROW_CAP)
+            }
+            (Some(rows), _) if rows > LARGEST_LIMIT => bail!(Refusal::new("53400", "LIMIT too high")),
+            _ => None,
+        })
+    }
+
+    /// The engine's request: Spark's SQL, and the tables that it may name.
+    pub fn request(mut self, state: &State, context: &Context) -> Result<Value> {
+        let (mut tables, mut index) = (Vec::new(), 0);
+        let find = |name: &str| {
+            state
+                .store
+                .table(&context.sandbox, name)?
+                .ok_or(anyhow::Error::new(Refusal::new("42P01", format!("Table {name} not found"))))
+        };
+        while index < self.0.len() {
+            if self.word(index) == "select" && self.word(index + 1) == "history_meta" && index + 5 <= self.0.len() {
+                let sql = history(&find(&self.word(index + 3))?);
+                self.0.splice(index..index + 5, [word(sql)]);
+            } else if self.word(index + 1) == "snapshot" && ["as", "since", "between"].contains(&&*self.word(index + 2))
+            {
+                let (dataset, name) = (find(&self.word(index))?, format!("aep_snapshot_{}", tables.len()));
+                let (range, length) = self.range(index + 2, &dataset)?;
+                tables.push(table(state, context, &dataset, &name, &snapshots(&dataset)[range])?);
+                let next = self.word(index + 2 + length);
+                let has_alias =
+                    next.starts_with(char::is_alphabetic) && !AFTER_TABLE.split(' ').any(|word| word == next);
+                let alias = if has_alias { String::new() } else { self.0[index].text.clone() };
+                self.0.splice(index..index + 2 + length, [word(format!("{name} {alias}"))]);
+            }
+            index += 1;
+        }
+        let follows = |index: &usize| ["from", "join", "table", ","].contains(&self.word(index - 1).as_str());
+        for name in (1..self.0.len()).filter(follows).map(|index| self.word(index)).collect::<BTreeSet<_>>() {
+            if let Some(dataset) = state.store.table(&context.sandbox, &name)? {
+                tables.push(table(state, context, &dataset, &name, snapshots(&dataset))?);
+            }
+        }
+        Ok(json!({"sql": self.sql(), "tables": tables, "ansi": state.settings().ansi, "autoJson": context.auto_json}))
+    }
+
+    /// The snapshots that a clause covers, and the clause's length.
+    fn range(&self, start: usize, dataset: &Value) -> Result<(std::ops::Range<usize>, usize)> {
+        let all = snapshots(dataset);
+        let after = |index: usize| {
+            let id = self.word(index);
+            let position = match id.as_str() {
+                "head" => all.iter().position(|snapshot| snapshot["expired"] != true),
+                "tail" => all.len().checked_sub(1),
+                _ => all
+                    .iter()
+                    .position(|snapshot| snapshot["id"].as_i64() == id.parse().ok() && snapshot["expired"] != true),
+            };
+            position
+                .map(|at| at + 1)
+                .ok_or(Refusal::new("08P01", format!("Snapshot {id} has expired or does not exist")))
+        };
+        let (range, length) = match self.word(start).as_str() {
+            "as" => (0..after(start + 2)?, 3),
+            "since" => (after(start + 1)?..all.len(), 2),
+            _ => (after(start + 1)?..after(start + 3)?, 4),
+        };
+        ensure!(range.start <= range.end, Refusal::new("08P01", "The start snapshot is after the end snapshot"));
+        Ok((range, length))
+    }
+}
+
+fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshots: &[Value]) -> Result<Value> {
+    let schema = state.store.schema_of(dataset)?;
+    let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
+    let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| state.settings().flat_ad_hoc);
+    let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
+    Ok(
+        json!({"name": name, "schema": xdm::spark(&schema), "folders": folders, "columns": columns, "system": context.system_columns}),
+    )
+}
+
+fn history(dataset: &Value) -> String {
+    let all = snapshots(dataset);
+    let rows = all.iter().enumerate().filter(|(_, snapshot)| snapshot["expired"] != true).map(|(index, snapshot)| {
+        let parent = index.checked_sub(1).map_or(&Value::Null, |parent| &all[parent]["id"]);
+        let (id, time, size, is_current) =
+            (&snapshot["id"], &snapshot["time"], &snapshot["size"], index + 1 == all.len());
+        format!(", ({index}, timestamp_millis({time}), {id}, {parent}, true, {is_current}, {}, {})", size[0], size[1])
+    });
+    // The first row gives the types, even when there is no other.
+    format!(
+        "SELECT * FROM VALUES (-1, timestamp_millis(0), 0L, 0L, true, true, 0L, 0L){} AS history(snapshot_generation, \
+         made_current_at, snapshot_id, parent_id, is_current_ancestor, is_current, output_record_count, output_byte_size) \
+         WHERE snapshot_generation >= 0",
+        rows.collect::<String>()
+    )
+}
+
+/// The rows of `SHOW TABLES`.
+pub fn show_tables(state: &State, sandbox: &str) -> Result<Vec<Vec<String>>> {
+    let row = |dataset: &Value| {
+        let cells = [&dataset[PRIVATE]["table"], &dataset["id"], &dataset["name"], &dataset["description"]];
+        cells.map(text).into_iter().chain(["false"]).map(String::from).collect()
+    };
+    Ok(state.store.datasets(sandbox)?.iter().map(row).collect())
+}

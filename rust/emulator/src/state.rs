@@ -1,0 +1,159 @@
+//! What a running emulator holds in memory: settings, tokens, faults and the log.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::engine::Engine;
+use crate::faults::Faults;
+use crate::store::{Store, new_id};
+
+pub const ORG: &str = "0123456789ABCDEF01234567@AdobeOrg";
+pub const API_KEY: &str = "emulator-api-key";
+pub const USER_TOKEN: &str = "emulator-user-token";
+pub const SERVICE_TOKEN: &str = "emulator-service-token";
+pub const CLIENT_SECRET: &str = "emulator-client-secret";
+pub const SANDBOXES: [&str; 2] = ["prod", "dev"];
+const LOG_ENTRIES: usize = 100_000;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LimitZero {
+    Lift,
+    Empty,
+    Cap,
+}
+
+/// `docs/emulator.md` explains each.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub limit_zero: LimitZero,
+    pub queries: usize,
+    pub sessions: usize,
+    pub ansi: bool,
+    pub flat_ad_hoc: bool,
+    pub replay: bool,
+    pub delay_ms: u64,
+    pub token_seconds: u64,
+    pub page_size: usize,
+    pub largest_range: u64,
+    pub copy_to: Option<String>,
+    pub storage: BTreeMap<String, String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            limit_zero: LimitZero::Lift,
+            queries: 1,
+            sessions: 100,
+            ansi: false,
+            flat_ad_hoc: false,
+            replay: false,
+            delay_ms: 200,
+            token_seconds: 86_399,
+            page_size: 100,
+            largest_range: 4 << 20,
+            copy_to: None,
+            storage: BTreeMap::new(),
+        }
+    }
+}
+
+pub struct State {
+    pub store: Store,
+    pub engine: Engine,
+    pub url: String,
+    pub sql_port: u16,
+    pub faults: Faults,
+    pub jobs: Mutex<Vec<Value>>,
+    pub log: Mutex<VecDeque<Value>>,
+    pub sessions: AtomicUsize,
+    settings: Mutex<Settings>,
+    tokens: Mutex<HashMap<String, Instant>>,
+    running: (Mutex<usize>, Condvar),
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The right to run an interactive query.
+pub struct Slot<'a>(&'a State);
+
+impl Drop for Slot<'_> {
+    fn drop(&mut self) {
+        *lock(&self.0.running.0) -= 1;
+        self.0.running.1.notify_all();
+    }
+}
+
+impl State {
+    pub fn new(store: Store, url: String, sql_port: u16) -> Result<Self> {
+        Ok(Self {
+            store,
+            engine: Engine::start()?,
+            url,
+            sql_port,
+            faults: Faults::default(),
+            jobs: Mutex::default(),
+            log: Mutex::default(),
+            sessions: AtomicUsize::new(0),
+            settings: Mutex::default(),
+            tokens: Mutex::default(),
+            running: Default::default(),
+        })
+    }
+
+    pub fn settings(&self) -> Settings {
+        lock(&self.settings).clone()
+    }
+
+    /// Changes the settings that an object names. `null` restores every default.
+    pub fn configure(&self, changes: Value) -> Result<()> {
+        let mut all = serde_json::to_value(if changes.is_null() { Settings::default() } else { self.settings() })?;
+        for (name, value) in changes.as_object().into_iter().flatten() {
+            all[name] = value.clone();
+        }
+        *lock(&self.settings) = serde_json::from_value(all)?;
+        Ok(())
+    }
+
+    pub fn record(&self, entry: Value) {
+        let mut log = lock(&self.log);
+        if log.len() == LOG_ENTRIES {
+            log.pop_front();
+        }
+        log.push_back(entry);
+    }
+
+    pub fn issue_token(&self) -> (String, u64) {
+        let (token, seconds) = (format!("emulator-issued-token-{}", new_id()), self.settings().token_seconds);
+        lock(&self.tokens).insert(token.clone(), Instant::now() + Duration::from_secs(seconds));
+        (token, seconds)
+    }
+
+    pub fn accepts(&self, token: &str) -> bool {
+        [USER_TOKEN, SERVICE_TOKEN].contains(&token)
+            || lock(&self.tokens).get(token).is_some_and(|end| Instant::now() < *end)
+    }
+
+    /// Queues until a query may run.
+    pub fn slot(&self) -> Slot<'_> {
+        let most = self.settings().queries.max(1);
+        let free = self.running.1.wait_while(lock(&self.running.0), |running| *running >= most);
+        *free.unwrap_or_else(PoisonError::into_inner) += 1;
+        Slot(self)
+    }
+
+    /// The time that background work takes at least.
+    pub fn delay(&self) {
+        std::thread::sleep(Duration::from_millis(self.settings().delay_ms));
+    }
+}

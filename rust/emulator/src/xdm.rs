@@ -1,0 +1,138 @@
+//! XDM's JSON Schemas, and their counterparts in Arrow and Spark.
+
+use anyhow::{Result, bail, ensure};
+use arrow_schema::{DataType, Fields, TimeUnit};
+use serde_json::{Map, Value, json};
+
+use crate::store::text;
+
+pub const TYPE: &str = "meta:xdmType";
+
+pub fn properties(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    object["properties"].as_object().into_iter().flatten()
+}
+
+/// The definition of what an array or a map holds.
+pub fn inner_key(definition: &Value) -> Option<&'static str> {
+    [("array", "items"), ("map", "additionalProperties")]
+        .into_iter()
+        .find(|(ty, _)| definition[TYPE] == *ty)
+        .map(|(_, key)| key)
+}
+
+/// Gives every field its `meta:xdmType`, as the registry does.
+pub fn stamp(definition: &mut Value, path: &str) -> Result<()> {
+    let largest =
+        definition["maximum"].as_f64().unwrap_or(f64::MAX).max(-definition["minimum"].as_f64().unwrap_or(f64::MIN));
+    let name = match (text(&definition["type"]), text(&definition["format"])) {
+        ("string", format @ ("date" | "date-time")) => format,
+        ("integer", _) => [(128.0, "byte"), (32768.0, "short"), (2147483648.0, "int")]
+            .into_iter()
+            .find(|(most, _)| largest <= *most)
+            .map_or("long", |(_, name)| name),
+        ("object", _) if definition[TYPE] == "map" => "map",
+        (name @ ("string" | "number" | "boolean" | "array" | "object"), _) => name,
+        _ => bail!("the field '{path}' has no valid type"),
+    }
+    .to_owned();
+    definition[TYPE] = name.into();
+    if let Some(key) = inner_key(definition) {
+        return stamp(&mut definition[key], path);
+    }
+    let fields = definition.get_mut("properties").and_then(Value::as_object_mut).into_iter().flatten();
+    fields.into_iter().try_for_each(|(name, field)| stamp(field, &format!("{path}/{name}")))
+}
+
+/// The definition that stores an Arrow type, before it is stamped.
+pub fn define(ty: &DataType, path: &str) -> Result<Value> {
+    use DataType::*;
+    let integer = |bits: u32| json!({"type": "integer", "minimum": -(1i64 << bits), "maximum": 1i64 << bits});
+    Ok(match ty {
+        Boolean => json!({"type": "boolean"}),
+        Int8 => integer(7),
+        Int16 | UInt8 => integer(15),
+        Int32 | UInt16 => integer(31),
+        Int64 | UInt32 | UInt64 | Decimal128(_, 0) => integer(53),
+        Float16 | Float32 | Float64 | Decimal128(..) => json!({"type": "number"}),
+        Utf8 | Null => json!({"type": "string"}),
+        Date32 => json!({"type": "string", "format": "date"}),
+        Timestamp(..) => json!({"type": "string", "format": "date-time"}),
+        List(element) => json!({"type": "array", "items": define(element.data_type(), path)?}),
+        Map(entries, _) => {
+            let Struct(pair) = entries.data_type() else { bail!("`{path}` is a malformed map") };
+            ensure!(*pair[0].data_type() == Utf8, "`{path}` is a map whose keys are not strings, which XDM needs");
+            json!({"type": "object", TYPE: "map", "additionalProperties": define(pair[1].data_type(), path)?})
+        }
+        Struct(fields) => define_object(fields, path)?,
+        _ => bail!("`{path}` is {ty}, which XDM does not have. Convert it to a string first."),
+    })
+}
+
+pub fn define_object(fields: &Fields, path: &str) -> Result<Value> {
+    let path_of = |name: &str| if path.is_empty() { name.into() } else { format!("{path}.{name}") };
+    let defined =
+        fields.iter().map(|field| Ok((field.name().clone(), define(field.data_type(), &path_of(field.name()))?)));
+    Ok(json!({"type": "object", "properties": defined.collect::<Result<Map<_, _>>>()?}))
+}
+
+pub fn arrow_scalar(definition: &Value) -> Option<DataType> {
+    Some(match text(&definition[TYPE]) {
+        "string" => DataType::Utf8,
+        "number" => DataType::Float64,
+        "long" => DataType::Int64,
+        "int" => DataType::Int32,
+        "short" => DataType::Int16,
+        "byte" => DataType::Int8,
+        "boolean" => DataType::Boolean,
+        "date" => DataType::Date32,
+        "date-time" => DataType::Timestamp(TimeUnit::Millisecond, Some("+00:00".into())),
+        _ => return None,
+    })
+}
+
+/// Spark's schema JSON.
+pub fn spark(definition: &Value) -> Value {
+    match text(&definition[TYPE]) {
+        "array" => json!({"type": "array", "elementType": spark(&definition["items"]), "containsNull": true}),
+        "map" => {
+            let value = spark(&definition["additionalProperties"]);
+            json!({"type": "map", "keyType": "string", "valueType": value, "valueContainsNull": true})
+        }
+        "object" => {
+            let field = |(name, field)| json!({"name": name, "type": spark(field), "nullable": true, "metadata": {}});
+            json!({"type": "struct", "fields": properties(definition).map(field).collect::<Vec<_>>()})
+        }
+        "number" => "double".into(),
+        "int" => "integer".into(),
+        "date-time" => "timestamp".into(),
+        same => same.into(),
+    }
+}
+
+/// Adds the fields of an ingested file to `observed`, which is a part of `full` in the same order, without its prose.
+pub fn observe(full: &Value, observed: &Value, file: Option<&DataType>) -> Value {
+    let bare =
+        full.as_object().into_iter().flatten().filter(|(key, _)| ["type", "format", TYPE].contains(&key.as_str()));
+    let mut merged = Value::Object(bare.map(|(key, value)| (key.clone(), value.clone())).collect());
+    if let Some(key) = inner_key(full) {
+        let inner = match file {
+            Some(DataType::List(element)) => Some(element.data_type()),
+            Some(DataType::Map(entries, _)) => field(entries.data_type(), |_, index| index == 1),
+            _ => None,
+        };
+        merged[key] = observe(&full[key], &observed[key], inner);
+    }
+    for (name, definition) in properties(full) {
+        let (before, found) =
+            (&observed["properties"][name], file.and_then(|file| field(file, |other, _| other == name)));
+        if found.is_some() || !before.is_null() {
+            merged["properties"][name] = observe(definition, before, found);
+        }
+    }
+    merged
+}
+
+fn field(ty: &DataType, is_it: impl Fn(&str, usize) -> bool) -> Option<&DataType> {
+    let DataType::Struct(fields) = ty else { return None };
+    fields.iter().enumerate().find(|(index, field)| is_it(field.name(), *index)).map(|(_, field)| field.data_type())
+}
