@@ -1,0 +1,100 @@
+# Each target installs what it lacks, with scripts/install.
+
+export CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/aep-spark
+export CARGO_TARGET_DIR ?= $(CURDIR)/target
+export PATH := $(CACHE)/venv/bin:$(CACHE)/bin:$(PATH)
+
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+SPARK := 4.3.0
+SPARKS := 3.5.10 $(SPARK)
+OS := $(if $(filter Darwin,$(shell uname -s)),macos,linux)
+ARCH := $(subst arm64,aarch64,$(shell uname -m))
+LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
+JAR := build/libs/aep-spark-$(VERSION).jar
+INSTALL := scripts/install
+GRADLE := gradle --no-daemon --quiet
+FUZZ_SECONDS := 600
+
+# The environment for a Python program that uses Spark $(1), the jar and the emulator.
+with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv/bin/python SPARK_LOCAL_IP=127.0.0.1 \
+	PYTHONPATH=$(CACHE)/spark-$(1):$(CURDIR)/python:$(CURDIR)/tests AEP_SPARK_JAR=$(CURDIR)/$(JAR) \
+	AEP_EMULATOR=$(CURDIR)/build/aep-emulator
+# Replaces a file only if it differs, so that what depends on it is not made again.
+update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
+
+.PHONY: demo test test-tools pytest lint dist publish bench fuzz jar native library
+.NOTPARALLEL:
+
+demo: native $(JAR)
+	@$(INSTALL) spark $(SPARK) && $(INSTALL) python demo
+	@$(call with_spark,$(SPARK)) examples/demo
+
+native:
+	cargo build --release --locked
+	@$(call update,$(CARGO_TARGET_DIR)/release/aep-emulator,build/aep-emulator)
+
+library:
+	cargo build --release --locked $(ONLY)
+	@$(call update,$(CARGO_TARGET_DIR)/release/$(LIBRARY),build/native/$(OS)-$(ARCH)/$(LIBRARY))
+
+build/native/$(OS)-$(ARCH)/$(LIBRARY): library ;
+
+$(JAR): build/native/$(OS)-$(ARCH)/$(LIBRARY) build.gradle $(shell find jvm-shim -type f)
+	@$(INSTALL) gradle
+	$(GRADLE) jar && touch $@
+
+jar: $(JAR)
+
+build/jdbc:
+	$(GRADLE) jdbcDriver
+
+test-tools: native $(JAR) build/jdbc
+	@$(INSTALL) python test && $(INSTALL) postgres && $(INSTALL) azurite
+	@for version in $(SPARKS); do $(INSTALL) spark $$version || exit; done
+
+test: test-tools dist
+	cargo test --release --locked --lib
+	$(call with_spark,$(firstword $(SPARKS))) pytest -m "not once"
+	$(call with_spark,$(SPARK)) pytest
+
+# Some of the end-to-end tests on one Spark: make pytest SPARK=3.5.10 ARGS="-k overwrite"
+pytest: test-tools
+	$(call with_spark,$(SPARK)) pytest $(ARGS)
+
+lint: $(JAR)
+	@$(INSTALL) python lint && $(INSTALL) checkstyle && $(INSTALL) shellcheck && $(INSTALL) spark $(SPARK)
+	cargo fmt --all --check && cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
+	cargo clippy --locked --all-targets -- -D warnings
+	checkstyle -c scripts/checkstyle.xml jvm-shim/src rust/emulator/src tests
+	shellcheck .ci/run scripts/install examples/demo
+	ruff check . && ruff format --check .
+	PYTHONPATH=$(CACHE)/spark-$(SPARK) mypy
+
+# On Linux the library is linked against glibc 2.28, so that it loads on older clusters.
+dist: native
+	@$(INSTALL) python dist && $(INSTALL) gradle
+ifeq ($(OS),linux)
+	cargo zigbuild --release --locked -p aep-jni --target $(ARCH)-unknown-linux-gnu.2.28
+	@$(call update,$(CARGO_TARGET_DIR)/$(ARCH)-unknown-linux-gnu/release/$(LIBRARY),build/dist/native/$(OS)-$(ARCH)/$(LIBRARY))
+else
+	@$(call update,$(CARGO_TARGET_DIR)/release/$(LIBRARY),build/dist/native/$(OS)-$(ARCH)/$(LIBRARY))
+endif
+	$(GRADLE) -PoutputDir=build/dist jar
+	rm -rf dist && mkdir dist && cp build/dist/libs/$(notdir $(JAR)) build/aep-emulator dist
+	AEP_SPARK_JAR=dist/$(notdir $(JAR)) AEP_SPARK_GLIBC=2_28 python -m build --wheel --outdir dist >/dev/null
+
+publish: dist
+	$(GRADLE) -PoutputDir=build/dist publishToMavenLocal
+
+bench: native $(JAR) build/jdbc
+	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
+	cargo build --release --locked --workspace --examples
+	$(call with_spark,$(SPARK)) python benches/run.py $(ARGS)
+
+# The parsers are safe Rust, so no sanitizer is needed, and with it no nightly compiler.
+fuzz:
+	@$(INSTALL) cargo-fuzz
+	for target in $(or $(ARGS),frames text xdm unsafe_row); do \
+		cargo fuzz run --fuzz-dir rust/fuzz --target-dir $(CARGO_TARGET_DIR)/fuzz --sanitizer none $$target \
+			-- -max_total_time=$(FUZZ_SECONDS) -max_len=2048 -timeout=30 || exit; \
+	done

@@ -1,0 +1,19 @@
+"""An open Apache Spark connector for Adobe Experience Platform."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from aep_spark._session import FORMAT, jar_path, session
+
+if TYPE_CHECKING:
+    from IPython.core.interactiveshell import InteractiveShell
+
+__all__ = ["FORMAT", "jar_path", "session"]
+
+
+def load_ipython_extension(shell: InteractiveShell) -> None:
+    """Adds `%dataset`. IPython calls this for `%load_ext aep_spark`."""
+    from aep_spark._magic import DatasetMagic
+
+    DatasetMagic(shell).register()

@@ -1,0 +1,91 @@
+"""`%dataset`, as in Adobe's notebooks."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import shlex
+from typing import Any, NoReturn
+
+from IPython.core.error import UsageError
+from IPython.core.interactiveshell import InteractiveShell
+from pyspark.sql import DataFrame, SparkSession
+
+from aep_spark._progress import Progress
+from aep_spark._session import FORMAT, attach, session
+
+USAGE = "%dataset read|write --datasetId ID --dataFrame NAME [--mode batch|interactive]"
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. Use: {USAGE}")
+
+
+def parse(line: str) -> argparse.Namespace:
+    parser = Parser(add_help=False)
+    parser.add_argument("action", choices=["read", "write"], type=str.lower)
+    parser.add_argument("--datasetId", required=True)
+    parser.add_argument("--dataFrame", required=True)
+    parser.add_argument("--mode", choices=["batch", "interactive", "auto"], default="interactive", type=str.lower)
+    # Web pages and word processors turn two hyphens into a dash, and change quotes and spaces.
+    plain = re.sub(r"(?<!\S)[\u2010-\u2015\u2212-]{1,2}(?=[a-zA-Z])", "--", re.sub(r"\s", " ", line))
+    try:
+        return parser.parse_args(shlex.split(re.sub(r"[\u2018\u2019\u201c\u201d]", '"', plain)))
+    except ValueError as unclosed:
+        parser.error(str(unclosed))
+
+
+class DatasetMagic:
+    def __init__(self, shell: InteractiveShell) -> None:
+        self.shell: Any = shell
+        self.progress = Progress()
+
+    def register(self) -> None:
+        self.shell.register_magic_function(self.dataset, "line", "dataset")
+        # A read is lazy, so its long wait comes in whichever cell first needs the rows.
+        self.shell.events.register("pre_run_cell", self.progress.start)
+        self.shell.events.register("post_run_cell", self.progress.stop)
+        self.progress.start()
+
+    def dataset(self, line: str) -> None:
+        """%dataset read|write --datasetId ID --dataFrame NAME [--mode batch|interactive]
+
+        `read` binds NAME to a Spark DataFrame. `write` appends NAME, a Spark or pandas DataFrame.
+        Credentials come from the environment.
+        """
+        arguments = parse(line)
+        name = arguments.dataFrame
+        if not name.isidentifier():
+            raise UsageError(f"--dataFrame takes a variable's name, and '{name}' is not one.")
+        options = {"dataset-id": arguments.datasetId, "mode": arguments.mode}
+        if arguments.action == "read":
+            self.shell.user_ns[name] = self.spark().read.format(FORMAT).options(**options).load()
+        else:
+            self.frame(name).write.format(FORMAT).options(**options).mode("append").save()
+
+    def spark(self) -> SparkSession:
+        spark = self.shell.user_ns.get("spark")
+        if not isinstance(spark, SparkSession):
+            return session()
+        attach(spark)
+        return spark
+
+    def frame(self, name: str) -> DataFrame:
+        value = self.shell.user_ns.get(name)
+        is_pandas = any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).mro())
+        if value is None or not (is_pandas or isinstance(value, DataFrame)):
+            raise UsageError(f"`{name}` is not a Spark or pandas DataFrame. Define it first.")
+        spark = self.spark()
+        if not is_pandas:
+            return value  # type: ignore[no-any-return]
+        return from_pandas(spark, value)
+
+
+def from_pandas(spark: SparkSession, frame: Any) -> DataFrame:
+    """Goes through pyarrow, which keeps narrow integers, reads dicts as structs, and makes missing values null."""
+    import pyarrow
+    from pyspark.sql.pandas.types import from_arrow_schema
+
+    table = pyarrow.Table.from_pandas(frame, preserve_index=False)
+    return spark.createDataFrame(table.to_pylist(), from_arrow_schema(table.schema))

@@ -1,0 +1,59 @@
+"""The bundled jar, and a Spark session that uses it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+FORMAT = "com.adobe.platform.query"
+
+
+def jar_path() -> str:
+    """The connector's jar, for `--jars` or `spark.jars`. The variable AEP_SPARK_JAR names another."""
+    path = Path(os.environ.get("AEP_SPARK_JAR") or Path(__file__).with_name("aep-spark.jar"))
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no jar at {path}. Install aep-spark with pip, or set AEP_SPARK_JAR.")
+    return str(path.resolve())
+
+
+def session(conf: Mapping[str, str] | None = None) -> SparkSession:
+    """Gets or creates a session with the connector, its extensions and the catalog `aep`, and with `conf`."""
+    from pyspark import SparkContext
+    from pyspark.sql import SparkSession
+
+    settings = {"spark.sql.catalog.aep": f"{FORMAT}.QSCatalog", **(conf or {})}
+    # A JVM that is already running, as under spark-submit, has settled both of these.
+    if SparkContext._jvm is None:
+        for key, ours in [("spark.jars", jar_path()), ("spark.sql.extensions", f"{FORMAT}.QSSparkSessionExtensions")]:
+            given = [part for part in settings.get(key, "").split(",") if part and part != ours]
+            settings[key] = ",".join([*given, ours])
+    spark = SparkSession.builder.config(map=dict(settings)).getOrCreate()
+    attach(spark)
+    return spark
+
+
+def java_class(name: str) -> Any:
+    """One of the connector's classes, or None if no running JVM has it."""
+    from py4j.java_gateway import JavaClass
+    from pyspark import SparkContext
+
+    found = SparkContext._jvm and getattr(SparkContext._jvm, f"{FORMAT}.{name}")
+    return found if isinstance(found, JavaClass) else None
+
+
+def attach(spark: SparkSession) -> None:
+    """Turns the optimizations on, and passes on the environment, which may have changed since the JVM started."""
+    optimizations = java_class("QSOptimizations")
+    if optimizations is None:
+        raise RuntimeError(
+            "Spark was started without the connector. Restart Python and call aep_spark.session() first, "
+            f"or start Spark with --jars {jar_path()}"
+        )
+    optimizations.apply(spark._jsparkSession)
+    variables = {name: value for name, value in os.environ.items() if (name + value).isprintable() or value.isascii()}
+    java_class("QSEnvironment").setVariables(variables)
