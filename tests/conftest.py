@@ -1,0 +1,76 @@
+import os
+
+import pytest
+
+from support import data
+from support.emulator import Emulator
+from support.sessions import CLUSTER, IS_SPARK_4, Sessions
+
+
+def pytest_collection_modifyitems(items):
+    """Groups the tests by the Spark that they need, since each change restarts it."""
+    items.sort(key=lambda item: ("cluster" in item.fixturenames, "sessions_of_its_own" in item.fixturenames))
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    server = Emulator(tmp_path_factory.mktemp("emulator"))
+    # Whatever real credentials or proxies this machine has, tests must not see them.
+    for name in [name for name in os.environ if name.upper().endswith("_PROXY") or name == "AEP_CLIENT_SECRET"]:
+        del os.environ[name]
+    os.environ.update(server.env, AEP_POISON_FREED="1", SPARK_SCALA_VERSION="2.13" if IS_SPARK_4 else "2.12")
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def emulator(server):
+    server.reset()
+    return server
+
+
+@pytest.fixture(scope="session")
+def sessions(server, tmp_path_factory):
+    sessions = Sessions(tmp_path_factory.mktemp("spark"))
+    yield sessions
+    sessions.stop()
+
+
+@pytest.fixture
+def sessions_of_its_own(sessions, emulator):
+    """For a test that stops Spark, or starts it with other settings."""
+    return sessions
+
+
+@pytest.fixture
+def spark(sessions, emulator):
+    return sessions.get({})
+
+
+@pytest.fixture
+def cluster(sessions, emulator):
+    speculation = {"spark.speculation": "true", "spark.speculation.quantile": "0.5", "spark.speculation.multiplier": "4"}
+    return sessions.get({**CLUSTER, **speculation, "spark.speculation.efficiency.enabled": "false"})
+
+
+@pytest.fixture
+def spark_log(sessions, spark):
+    """Gives what has been logged since the test began."""
+    start = sessions.log.stat().st_size
+    return lambda: sessions.log.read_bytes()[start:].decode(errors="replace")
+
+
+@pytest.fixture(scope="session")
+def awkward(server):
+    return server.load(data.awkward())
+
+
+@pytest.fixture(scope="session")
+def thousand(server):
+    return server.load(data.numbers(1000))
+
+
+@pytest.fixture
+def target(emulator):
+    """An empty dataset for `data.numbers`."""
+    return emulator.empty(data.numbers(1, text=2))

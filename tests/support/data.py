@@ -1,0 +1,81 @@
+"""Seeded tables, made with pyarrow."""
+
+import datetime as dt
+import random
+
+import pyarrow as pa
+
+UTC = dt.timezone.utc
+TIME = pa.timestamp("ms", "UTC")
+STRINGS = ["", " ", "a", "A", "ab", "b", "it's", "''", "\\", "a\\b", "%", "_", "a%", "$1", "${x}", ";", "--", "/*"]
+STRINGS += ['"', "NULL", "null", "(1,2)", "{}", "😀", "é", "Имя", "a\nb", "\t", "\x00", "\uffff", "a longer text, 😀 'q'"]
+DOUBLES = [0.0, -0.0, 1.0, -1.5, 0.1, 2.5, 1e300, 5e-324, 6.1594845e7, float("nan"), float("inf"), float("-inf")]
+LONGS = [0, 1, -1, 7, 100, 2**31, 2**53 + 1, 2**63 - 1, -(2**63)]
+INTS = [0, 1, -1, 2, 3, 7, 16, 100, 2**31 - 1, -(2**31)]
+DATES = [dt.date(*day) for day in [(1, 1, 1), (1582, 10, 10), (1969, 12, 31), (2020, 12, 31), (2024, 2, 29), (9999, 12, 31)]]
+TIMES = [
+    dt.datetime(*time, tzinfo=UTC)
+    for time in [
+        (1, 1, 1),
+        (1883, 11, 18, 16, 59),
+        (1969, 12, 31, 23, 59, 59, 999000),
+        (2024, 3, 10, 2, 30),  # No such local time in New York.
+        (2024, 3, 10, 7, 0),
+        (2024, 11, 3, 5, 30),  # The same local time there as the next.
+        (2024, 11, 3, 6, 30),
+        (9999, 12, 31, 23, 59, 59, 999000),
+    ]
+]
+POOLS = {
+    pa.string(): STRINGS,
+    pa.float64(): DOUBLES,
+    pa.int64(): LONGS,
+    pa.int32(): INTS,
+    pa.int16(): [0, 1, -3, 32767, -32768],
+    pa.int8(): [0, 1, -3, 127, -128],
+    pa.bool_(): [True, False],
+    pa.date32(): DATES,
+    TIME: TIMES,
+}
+SCALARS = list(zip(["s", "d", "l", "i", "h", "y", "b", "day", "t"], POOLS))
+ODD_NAMES = [("order", pa.int32()), ("x y", pa.string()), ("a.b", pa.int32()), ("Имя", pa.string())]
+AWKWARD = pa.schema(
+    [
+        ("id", pa.int64()),
+        *SCALARS,
+        *ODD_NAMES,
+        ("n", pa.struct([*SCALARS, ("deep", pa.struct(ODD_NAMES))])),
+        ("items", pa.list_(pa.struct([*SCALARS, ("tags", pa.list_(pa.string()))]))),
+        ("grid", pa.list_(pa.list_(pa.int32()))),
+        ("identityMap", pa.map_(pa.string(), pa.list_(pa.struct([("id", pa.string()), ("primary", pa.bool_())])))),
+    ]
+)
+
+
+def value(rng, kind):
+    if rng.random() < 0.2:
+        return None
+    if pa.types.is_struct(kind):
+        return {} if rng.random() < 0.1 else {field.name: value(rng, field.type) for field in kind}
+    if pa.types.is_map(kind):
+        return [(key, value(rng, kind.item_type)) for key in rng.sample(STRINGS, rng.randrange(3))]
+    if pa.types.is_list(kind):
+        return [value(rng, kind.value_type) for _ in range(rng.randrange(4))]
+    return rng.choice(POOLS[kind])
+
+
+def awkward(rows=400, seed=1):
+    """Every XDM type at several depths, with nulls everywhere and values that are hard to carry."""
+    rng = random.Random(seed)
+    made = [{**{field.name: value(rng, field.type) for field in AWKWARD}, "id": row} for row in range(rows)]
+    return pa.Table.from_pylist(made, AWKWARD)
+
+
+def numbers(stop, start=0, text=0):
+    """Ids, a key with nulls, and with `text`, a string of that many random characters."""
+    rng = random.Random(start)
+    ids = range(start, stop)
+    columns = {"id": pa.array(ids, pa.int64()), "k": pa.array([n % 10 or None for n in ids], pa.int32())}
+    if text:
+        columns["text"] = pa.array([rng.randbytes(text // 2).hex() for _ in ids], pa.string())
+    return pa.table(columns)

@@ -1,0 +1,128 @@
+"""Starts aep-emulator, and steers and watches it."""
+
+import os
+import re
+import shlex
+import subprocess
+import uuid
+from dataclasses import dataclass
+
+import pyarrow.parquet as pq
+import requests
+
+
+@dataclass
+class Dataset:
+    id: str
+    name: str
+    path: str
+
+
+def unique(prefix="t"):
+    return f"{prefix}_{uuid.uuid4().hex[:10]}"
+
+
+def run_load(data, *arguments):
+    command = [os.environ["AEP_EMULATOR"], "load", "--data", str(data), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+class Emulator:
+    def __init__(self, folder):
+        self.folder = folder
+        self.data = folder / "data"
+        command = [os.environ["AEP_EMULATOR"], "serve", "--data", str(self.data)]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+        self.env = {}
+        while "SANDBOX_NAME" not in self.env:
+            name, value = shlex.split(self.process.stdout.readline())[1].split("=", 1)
+            self.env[name] = value
+        self.url = self.env["AEP_PLATFORM_URL"]
+        self.http = requests.Session()
+        self.http.trust_env = False
+        self.http.headers.update(
+            {
+                "Authorization": f"Bearer {self.env['USER_TOKEN']}",
+                "x-api-key": self.env["SERVICE_API_KEY"],
+                "x-gw-ims-org-id": self.env["ORG_ID"],
+            }
+        )
+        self.reset()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait()
+
+    def call(self, method, path, **arguments):
+        reply = self.http.request(method, f"{self.url}/{path}", timeout=60, **arguments)
+        assert reply.ok, reply.text
+        return reply.json()
+
+    def api(self, method, path, **arguments):
+        return self.call(method, f"data/foundation/{path}", **arguments)
+
+    def reset(self):
+        for part in ["settings", "faults", "log"]:
+            self.call("DELETE", f"emulator/{part}")
+        self.set(delay_ms=10)
+
+    def set(self, **settings):
+        self.call("PATCH", "emulator/settings", json=settings)
+
+    def faults(self, *rules):
+        self.call("PUT", "emulator/faults", json=rules)
+
+    def log(self, pattern=""):
+        return [entry for entry in self.call("GET", "emulator/log") if re.search(pattern, entry["event"])]
+
+    def clear_log(self):
+        self.call("DELETE", "emulator/log")
+
+    def sessions(self):
+        return self.call("GET", "emulator/sessions")
+
+    def load(self, source, *arguments, name=None, into=None, **parquet):
+        """`source` is a path, or a pyarrow table."""
+        name, path = name or unique(), source
+        if hasattr(source, "schema"):
+            path = self.folder / f"{unique()}.parquet"
+            pq.write_table(source, path, **parquet)
+        done = run_load(self.data, path, *(["--into", into.id] if into else ["--name", name]), *arguments)
+        assert done.returncode == 0, done.stderr
+        return Dataset(done.stdout.strip(), into.name if into else name, str(path))
+
+    def empty(self, table, *arguments):
+        return self.load(table, "--empty", *arguments)
+
+    def batches(self, dataset):
+        found = []
+        while len(found) % 100 == 0:
+            query = {"dataSet": dataset.id, "limit": 100, "start": len(found), "orderBy": "asc:created"}
+            page = list(self.api("GET", "catalog/batches", params=query).values())
+            found += page
+            if not page:
+                break
+        return found
+
+    def statuses(self, dataset):
+        return [batch["status"] for batch in self.batches(dataset)]
+
+    def named(self, name):
+        return self.api("GET", "catalog/dataSets", params={"name": name})
+
+    def files(self, dataset):
+        """The Parquet files that are visible, to be read without the connector."""
+        landed = [batch["id"] for batch in self.batches(dataset) if batch["status"] == "success"]
+        return [str(path) for batch in landed for path in sorted((self.data / "files" / batch).iterdir())]
+
+    def stored(self, dataset, column="id"):
+        return sorted(value for path in self.files(dataset) for value in pq.read_table(path)[column].to_pylist())
+
+    def event_dataset(self, tenant, fields):
+        """An empty ExperienceEvent dataset, made through the registry as a user would."""
+        custom = {"properties": {tenant: {"type": "object", "properties": fields}}}
+        parts = [{"$ref": "https://ns.adobe.com/xdm/context/experienceevent"}, custom]
+        name = unique()
+        schema = self.api("POST", "schemaregistry/tenant/schemas", json={"title": name, "allOf": parts})
+        made = self.api("POST", "catalog/dataSets", json={"name": name, "schemaRef": {"id": schema["$id"]}})
+        return Dataset(made[0].rsplit("/")[-1], name, "")

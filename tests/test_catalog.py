@@ -1,0 +1,91 @@
+"""The catalog, and time travel."""
+
+import datetime as dt
+
+import pytest
+
+from support import data
+from support.checks import conf, fails, ids, read
+from support.emulator import unique
+
+
+def column(frame, index=0):
+    return sorted(row[index] for row in frame.collect())
+
+
+@pytest.fixture
+def history(spark, emulator):
+    """A dataset with three snapshots of two more rows each, and their ids and times."""
+    dataset = emulator.load(data.numbers(2))
+    for start in [2, 4]:
+        emulator.load(data.numbers(start + 2, start), into=dataset)
+    query = f"SELECT snapshot_id, unix_millis(made_current_at) m FROM (SELECT history_meta('{dataset.name}')) ORDER BY m"
+    return dataset, *zip(*read(spark, query=query).collect())
+
+
+def test_namespaces_and_tables_past_one_page(spark, emulator):
+    assert column(spark.sql("SHOW NAMESPACES IN aep")) == ["dev", "prod"]
+    first = emulator.load(data.numbers(1), "--sandbox", "dev")
+    names = [emulator.load(first.path, "--sandbox", "dev", "--empty").name for _ in range(110)]
+    assert set(names) < set(column(spark.sql("SHOW TABLES IN aep.dev"), 1))
+    assert first.name not in column(spark.sql("SHOW TABLES IN aep.prod"), 1)
+    assert ids(spark.table(f"aep.dev.{first.name}")) == [0]
+    with pytest.raises(Exception, match="TABLE_OR_VIEW_NOT_FOUND"):
+        spark.table(f"aep.prod.{first.name}")
+
+
+def test_describe_shows_xdm_descriptions(spark, emulator):
+    dataset = emulator.event_dataset("_acme", {"a": {"type": "string"}})
+    spark.sql(f"INSERT INTO aep.prod.{dataset.name} VALUES ('1', 'sale', now(), named_struct('a', 'x'))")
+    assert list(spark.sql(f"DESCRIBE aep.prod.{dataset.name}").first()) == ["_id", "string", "The identifier of the event."]
+
+
+def test_insert_overwrite_and_write_to(spark, emulator, target):
+    table = f"aep.prod.{target.name}"
+    spark.sql(f"INSERT INTO {table} VALUES (1, 1, 'a'), (2, NULL, NULL)")
+    spark.sql(f"INSERT INTO {table} (id) VALUES (3)")
+    assert emulator.stored(target) == [1, 2, 3]
+    spark.sql(f"INSERT OVERWRITE {table} SELECT id * 10, k, text FROM {table} WHERE id > 1")
+    spark.table(table).where("id = 20").writeTo(table).append()
+    assert emulator.stored(target) == ids(spark.sql(f"SELECT * FROM {table}")) == [20, 20, 30]
+    assert ids(spark.read.option("mode", "batch").table(table)) == [20, 20, 30] and emulator.log("^JOB")
+
+
+def test_create_and_drop(spark, emulator):
+    made, bare, failed = (f"aep.prod.{unique()}" for _ in range(3))
+    spark.sql(f"CREATE TABLE {made} AS SELECT id FROM range(3)")
+    spark.sql(f"CREATE TABLE IF NOT EXISTS {made} AS SELECT id FROM range(9)")
+    assert ids(spark.table(made)) == [0, 1, 2]
+    spark.range(7, 8).writeTo(made).createOrReplace()
+    assert ids(spark.table(made)) == [7]
+    spark.sql(f"CREATE TABLE {bare} (id BIGINT COMMENT 'The key', s STRUCT<a: DATE>)")
+    assert list(spark.sql(f"DESCRIBE {bare}").first()) == ["id", "bigint", "The key"]
+    with pytest.raises(Exception, match="doomed"):
+        spark.sql(f"CREATE TABLE {failed} AS SELECT CAST(raise_error('doomed') AS INT) AS id")
+    assert not spark.catalog.tableExists(failed)
+    with fails("allow-drop"):
+        spark.sql(f"DROP TABLE {made}")
+    with conf(spark, {"spark.sql.catalog.bold": "com.adobe.platform.query.QSCatalog", "spark.sql.catalog.bold.allow-drop": "true"}):
+        spark.sql(f"DROP TABLE {made.replace('aep', 'bold', 1)}")
+    assert not emulator.named(made.split(".")[-1])
+
+
+def test_time_travel_in_sql(spark, history):
+    dataset, snapshots, times = history
+    table = f"aep.prod.{dataset.name}"
+    assert ids(spark.sql(f"SELECT * FROM {table} VERSION AS OF {snapshots[0]}")) == [0, 1]
+    assert ids(spark.sql(f"SELECT * FROM {table} TIMESTAMP AS OF timestamp_millis({times[2] - 1})")) == [0, 1, 2, 3]
+    with fails("no snapshot is as old"):
+        spark.sql(f"SELECT * FROM {table} TIMESTAMP AS OF '2001-01-01'")
+
+
+@pytest.mark.parametrize("route", ["interactive", "copy"])
+def test_snapshot_options(spark, history, route):
+    dataset, snapshots, times = history
+    assert ids(read(spark, dataset, route, snapshot_id=snapshots[1])) == [0, 1, 2, 3]
+    assert ids(read(spark, dataset, route, start_snapshot_id=snapshots[0], num_partitions=2)) == [2, 3, 4, 5]
+    assert ids(read(spark, dataset, route, start_snapshot_id=snapshots[0], end_snapshot_id=snapshots[1])) == [2, 3]
+    time = dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=times[0])
+    assert ids(read(spark, dataset, route, timestampAsOf=time.isoformat())) == [0, 1]
+    with fails("no snapshots"):
+        read(spark, dataset, "files", snapshot_id=snapshots[0])

@@ -1,0 +1,96 @@
+"""Seeded reads and writes under random faults. AEP_SOAK sets their number."""
+
+import collections
+import os
+import random
+from pathlib import Path
+
+import pytest
+
+from support import data
+from support.checks import ROUTES, checksum, eventually, read, usage, write
+
+STEPS = int(os.environ.get("AEP_SOAK", 40))
+REST = "^(GET|PUT|POST|PATCH|DELETE)"
+FAULTS = [
+    *({"on": f"{REST}|^SQL|^LOGIN", "do": fault} for fault in ["cut", "cut-reply", "lose-reply"]),
+    {"on": REST, "do": "status", "status": 503},
+    {"on": REST, "do": "status", "status": 429, "retry_after": 0},
+    {"on": REST, "do": "html", "status": 200},
+    {"on": "^SQL|^JOB|^INGEST", "do": "error", "code": "58000", "message": "bad luck"},
+    {"on": "^JOB|^INGEST", "do": "drop-rows", "rows": 1},
+    {"on": "^INGEST", "do": "stall"},
+]
+
+
+def resources(spark, emulator, spool):
+    """What must return to its baseline, apart from native bytes."""
+    process = Path(f"/proc/{spark._jvm.ProcessHandle.current().pid()}")
+    try:
+        threads = [path.read_text() for path in process.glob("task/*/comm")]
+        files = [os.readlink(path) for path in process.glob("fd/*")]
+    except OSError:
+        return None
+    port = f":{int(emulator.url.rsplit(':', 1)[1]):04X}"
+    sockets = [line.split() for line in (process / "net/tcp").read_text().splitlines()[1:]]
+    return {
+        "handles": usage(spark)[2],
+        "threads": sum(name.startswith("aep-") and not name.startswith("aep-io") for name in threads),
+        "spool files": sum(file.startswith(str(spool)) for file in files),
+        "REST sockets": sum(socket[2].endswith(port) and f"socket:[{socket[9]}]" in files for socket in sockets),
+        "SQL sessions": emulator.sessions(),
+    }
+
+
+@pytest.mark.once
+@pytest.mark.timeout(0)
+@pytest.mark.skipif(not Path("/proc/self").exists(), reason="resources are counted through /proc")
+def test_soak(spark, emulator, tmp_path):
+    rng, outcomes = random.Random(7), collections.Counter()
+    sources = [emulator.load(data.awkward(rows, rows)) for rows in [1, 300]]
+    sources.append(emulator.load(data.numbers(20_000, text=20), row_group_size=5000))
+    frames = [spark.read.parquet(source.path).cache() for source in sources]
+    sums = list(map(checksum, frames))
+    options = {"max_retries": 1, "spool_dir": tmp_path}
+
+    def step():
+        at, kind = rng.randrange(3), rng.choice([*ROUTES, "partitions", "limit", "append", "overwrite"])
+        target = emulator.load(sources[at].path) if kind in ["append", "overwrite"] else None
+        emulator.faults(*({**fault, "chance": 0.12, "seed": rng.randrange(2**32)} for fault in rng.sample(FAULTS, 2)))
+        try:
+            if target:
+                write(frames[at].repartition(2), target, kind, **options)
+            elif kind == "limit":
+                assert len(read(spark, sources[at], pushdown=False, **options).limit(1).collect()) == 1
+            else:
+                route, parts = (kind, 1) if kind in ROUTES else ("interactive", 3)
+                assert checksum(read(spark, sources[at], route, num_partitions=parts, **options)) == sums[at]
+            outcome = "right"
+        except AssertionError:
+            raise
+        except Exception as error:
+            assert "QSException" in str(error) and "panicked" not in str(error), str(error)
+            outcome = "unknown" if "before you write again" in str(error) else "error"
+            outcome = "replaced" if "batches it replaced" in str(error) else outcome
+        emulator.faults()
+        if target:
+            eventually(lambda: "staging" not in emulator.statuses(target))
+            files = emulator.files(target)
+            copies = {"right": [1 + (kind == "append")], "error": [1], "replaced": [0]}.get(outcome)
+            found = checksum(spark.read.parquet(*files)) if files else (0, 0)
+            assert copies is None or found in [(sums[at][0] * n, sums[at][1] * n) for n in copies], (kind, outcome)
+        outcomes["write" if target else "read", outcome] += 1
+
+    def settled():
+        return eventually(lambda: not any((resources(spark, emulator, tmp_path) or {"busy": 1}).values()))
+
+    for route in ROUTES:
+        assert checksum(read(spark, sources[1], route)) == sums[1]
+    settled()
+    before = usage(spark)[0]
+    for _ in range(STEPS):
+        step()
+    settled()
+    grown = usage(spark)[0] - before
+    print(f"\n{dict(outcomes)}; native bytes: {before} before, {grown:+} after")
+    assert grown < 200_000 and outcomes["read", "right"] > STEPS / 3 and outcomes["write", "right"] > 0

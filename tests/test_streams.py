@@ -1,0 +1,117 @@
+"""Structured Streaming, in and out."""
+
+import json
+import os
+import signal
+
+import pytest
+
+from support import data
+from support.checks import eventually, fails
+from support.sessions import submit
+
+COPY_STREAM = """
+import sys
+from pyspark.sql import SparkSession
+source, target, checkpoint = sys.argv[1:]
+frame = SparkSession.builder.getOrCreate().readStream.format("aep").load(source)
+frame.writeStream.format("aep").option("checkpointLocation", checkpoint).start(target).awaitTermination()
+"""
+
+
+def copy(spark, source, target, checkpoint, **options):
+    """Runs until nothing is left, and gives the rows of each micro-batch."""
+    writer = spark.readStream.format("aep").options(**options).load(source.id).writeStream.format("aep")
+    query = writer.option("checkpointLocation", str(checkpoint)).trigger(availableNow=True).start(target.id)
+    query.awaitTermination()
+    return [progress["numInputRows"] for progress in query.recentProgress if progress["numInputRows"]]
+
+
+def forget_commit(checkpoint, epoch):
+    """What a crash between the sink's commit and Spark's leaves behind."""
+    for path in (checkpoint / "commits").glob(f"*{epoch}*"):
+        path.unlink()
+
+
+@pytest.mark.parametrize("mode", ["interactive", "batch"])
+def test_a_stream_follows_snapshots_across_restarts(spark, emulator, target, tmp_path, mode):
+    source = emulator.empty(data.numbers(1))
+    assert copy(spark, source, target, tmp_path, mode=mode) == []
+    for start, stop in [(0, 1), (1, 3)]:
+        emulator.load(data.numbers(stop, start), into=source)
+    assert copy(spark, source, target, tmp_path, mode=mode) == [3]
+    for start, stop in [(3, 7), (7, 12)]:
+        emulator.load(data.numbers(stop, start), into=source)
+    assert copy(spark, source, target, tmp_path, mode=mode) == [4, 5]
+    assert copy(spark, source, target, tmp_path, mode=mode) == []
+    assert emulator.stored(target) == list(range(12)) and emulator.statuses(target) == ["success"] * 3
+
+
+def test_an_expired_snapshot_is_an_error(spark, emulator, target, tmp_path):
+    source = emulator.load(data.numbers(1))
+    copy(spark, source, target, tmp_path)
+    for start in [1, 2]:
+        emulator.load(data.numbers(start + 1, start), into=source)
+    emulator.call("POST", f"emulator/datasets/{source.id}/expire-snapshots")
+    with pytest.raises(Exception, match="has expired.*new checkpoint"):
+        copy(spark, source, target, tmp_path)
+    assert emulator.stored(target) == [0]
+
+
+def test_checkpoints_have_format_1(spark, emulator, target, tmp_path):
+    source = emulator.load(data.numbers(1))
+    copy(spark, source, target, tmp_path)
+    path = tmp_path / "offsets/0"
+    offset = json.loads(path.read_text().splitlines()[-1])
+    assert offset == {"version": 1, "dataset": source.id, "snapshot": offset["snapshot"]} and offset["snapshot"] > 0
+    with pytest.raises(Exception, match="follows dataset"):
+        copy(spark, emulator.load(data.numbers(1)), target, tmp_path)
+    path.write_text(path.read_text().replace('"version":1,"dataset"', '"version":2,"dataset"'))
+    path.with_name(".0.crc").unlink()
+    with pytest.raises(Exception, match="format 2"):
+        copy(spark, source, target, tmp_path)
+
+
+def test_a_replayed_epoch_lands_once(spark, emulator, target, tmp_path):
+    source = emulator.load(data.numbers(5))
+    emulator.faults({"on": "^INGEST", "do": "error", "code": "INGEST-1211-400", "message": "bad luck"})
+    with pytest.raises(Exception, match="bad luck"):
+        copy(spark, source, target, tmp_path)
+    copy(spark, source, target, tmp_path)
+    forget_commit(tmp_path, 0)
+    assert copy(spark, source, target, tmp_path) == [5]
+    assert emulator.stored(target) == list(range(5)) and emulator.statuses(target) == ["failed", "success"]
+
+
+def test_a_driver_killed_in_mid_epoch(spark, emulator, target, tmp_path):
+    source = emulator.load(data.numbers(100))
+    (tmp_path / "stream.py").write_text(COPY_STREAM)
+    emulator.faults({"on": "^PUT", "do": "hang", "seconds": 600})
+    driver = submit(tmp_path / "stream.py", source.id, target.id, tmp_path / "checkpoint", wait=False)
+    try:
+        eventually(lambda: emulator.log("^PUT"), 300)
+    finally:
+        os.killpg(driver.pid, signal.SIGKILL)
+        driver.wait()
+    assert emulator.statuses(target) == ["loading"] and emulator.stored(target) == []
+    emulator.load(data.numbers(150, 100), into=source)
+    copy(spark, source, target, tmp_path / "checkpoint")
+    assert emulator.stored(target) == list(range(150))
+    assert emulator.statuses(target) == ["aborted", "success", "success"]
+
+
+def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, target, tmp_path, spark_log):
+    source = emulator.load(data.numbers(2))
+    emulator.api("PATCH", f"catalog/dataSets/{target.id}", json={"tags": {"unifiedProfile": ["enabled:true"]}})
+    counts = spark.readStream.table(f"aep.prod.{source.name}").groupBy().count().toDF("id")
+    query = counts.writeStream.outputMode("complete").option("checkpointLocation", str(tmp_path)).toTable(f"aep.prod.{target.name}")
+    eventually(lambda: emulator.stored(target) == [2])
+    emulator.load(data.numbers(3), into=source)
+    eventually(lambda: emulator.stored(target) == [5])
+    query.stop()
+    assert "90 batches a day" in spark_log()
+
+
+def test_a_query_cannot_be_streamed(spark):
+    with fails("follows a table's snapshots"):
+        spark.readStream.format("aep").option("query", "SELECT 1").load().writeStream.format("noop").start().awaitTermination()
