@@ -38,7 +38,7 @@ def main(events_id: str, scores_id: str, tenant: str) -> None:
     model = Pipeline(stages=[features, LinearRegression(labelCol="weeklySales")]).fit(sales)
 
     scores = model.transform(sales).select(
-        F.struct(F.col("store").cast("int"), "prediction").alias(tenant),
+        F.struct(F.col("store").cast("int").alias("store"), "prediction").alias(tenant),
         F.concat_ws("-", "store", F.unix_timestamp("timestamp")).alias("_id"),
         F.lit("sales.forecast").alias("eventType"),
         "timestamp",

@@ -20,7 +20,7 @@ import sys
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
 spark.read.format("aep").load(sys.argv[1]).write.format("aep").option("create-dataset", sys.argv[2]).save()
-print("rows", len(spark.read.format("aep").options(table=sys.argv[2], mode="batch").load().collect()))
+print("rows", len(spark.read.format("aep").options(table=sys.argv[2], mode="batch").load().select("s", "identityMap").collect()))
 """
 
 

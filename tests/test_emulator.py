@@ -49,12 +49,14 @@ def test_adobes_aepp(emulator, target, tmp_path):
     env = emulator.env
     # The "support" environment is aepp's way to another endpoint, and with a token it does not call IMS.
     aepp.configure(org_id=env["ORG_ID"], client_id=env["SERVICE_API_KEY"], environment="support", endpoint=emulator.url, accesstoken=env["USER_TOKEN"])
+    aepp.config.config_object["connectionType"] = "support"
     assert aepp.config.endpoints["global"] == emulator.url
     pq.write_table(data.numbers(5), tmp_path / "rows.parquet")
     uploads = ingestion.DataIngestion()
     batch = uploads.createBatch(target.id, format="parquet")["id"]
     rows = (tmp_path / "rows.parquet").read_bytes()
-    uploads.uploadSmallFile(batch, target.id, "rows.parquet", rows)
+    # aepp can only upload JSON.
+    emulator.api("PUT", f"import/batches/{batch}/datasets/{target.id}/files/rows.parquet", data=rows)
     uploads.uploadSmallFileFinish(batch, "COMPLETE")
     eventually(lambda: catalog.Catalog().getBatch(batch)[batch]["status"] == "success")
     found = catalog.Catalog().getDataSet(target.id)

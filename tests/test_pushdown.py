@@ -16,7 +16,7 @@ PREDICATES = [
     "n.deep IS NULL OR n.deep.`x y` IS NOT NULL",
     "n.s <=> s",
     "NOT (i <=> NULL)",
-    "s LIKE 'a\\%%' OR s LIKE '%\\_' OR contains(n.s, '\\\\')",
+    "startswith(s, 'a%') OR endswith(s, '_') OR s LIKE 'it%' OR contains(n.s, '\\\\')",
     "d > 1e308 OR d = -0.0D",
     "t >= TIMESTAMP'2024-03-10 02:30:00' AND day < DATE'9999-12-31'",
     "`order` = 7 OR n.deep.`a.b` = 1 OR `Имя` = 'Имя' OR `a.b` < 0",

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support import data
-from support.checks import eventually, fails
+from support.checks import eventually
 from support.sessions import submit
 
 COPY_STREAM = """
@@ -113,5 +113,5 @@ def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, ta
 
 
 def test_a_query_cannot_be_streamed(spark):
-    with fails("follows a table's snapshots"):
+    with pytest.raises(Exception, match="follows a table's snapshots"):
         spark.readStream.format("aep").option("query", "SELECT 1").load().writeStream.format("noop").start().awaitTermination()

@@ -72,11 +72,11 @@ class Sessions:
 
 def submit(*arguments, settings=None, env=None, wait=True):
     """Runs spark-submit with the jar."""
-    all_settings = {**COMMON, "spark.master": "local[2]", "spark.driver.extraJavaOptions": QUICK_JVM, **(settings or {})}
+    all_settings = {**COMMON, "spark.master": "local[2]", "spark.driver.extraJavaOptions": QUICK_JVM, "spark.log.level": "WARN", **(settings or {})}
     confs = [part for key, value in all_settings.items() for part in ["--conf", f"{key}={value}"]]
     command = [str(SPARK_HOME / "bin/spark-submit"), "--jars", aep_spark.jar_path(), *confs, *map(str, arguments)]
     if not wait:
         return subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True)
     done = subprocess.run(command, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-6000:]
+    assert done.returncode == 0, done.stdout[:3000] + done.stderr[-3000:]
     return done

@@ -11,8 +11,11 @@ use crate::wait::lock;
 /// Secrets used lately. A server may quote one in an error, so messages are searched for them.
 static KNOWN: Mutex<VecDeque<SecretString>> = Mutex::new(VecDeque::new());
 const REMEMBERED: usize = 256;
-/// Masking anything shorter would garble ordinary words.
-const SHORTEST: usize = 6;
+
+/// Masking a password such as "invalid" would garble messages, and give it away.
+fn may_be_a_word(value: &str) -> bool {
+    value.len() < if value.bytes().all(|byte| byte.is_ascii_alphabetic()) { 12 } else { 6 }
+}
 
 /// Prints as a mask. It serializes in full, because executors need it.
 #[derive(Clone, Debug)]
@@ -20,7 +23,7 @@ pub struct Secret(SecretString);
 
 impl Secret {
     pub fn new(value: &str) -> Self {
-        if value.len() >= SHORTEST {
+        if !may_be_a_word(value) {
             let mut known = lock(&KNOWN);
             known.retain(|other| other.expose_secret() != value);
             known.truncate(REMEMBERED);
@@ -95,6 +98,8 @@ mod tests {
     #[test]
     fn secrets_and_signatures_are_masked() {
         let secret = Secret::new("marker-1234");
+        Secret::new("expired");
+        assert_eq!(scrub("it has expired"), "it has expired");
         assert!(!format!("{secret:?}").contains("marker"));
         assert_eq!(scrub("bad marker-1234 at https://h/p?sig=abc now"), "bad *** at https://h/p?*** now");
     }

@@ -31,10 +31,13 @@ import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DateType;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.MapType;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.types.TimestampNTZType;
+import org.apache.spark.sql.types.TimestampType;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /** Runs the emulator's SQL in real Spark. It is compiled as it starts, against whichever Spark is installed. */
@@ -200,10 +203,10 @@ public final class Engine {
       }
       return pairs.toString();
     }
-    if (value instanceof Integer days && type.typeName().equals("date")) {
+    if (value instanceof Integer days && type instanceof DateType) {
       return LocalDate.ofEpochDay(days).toString();
     }
-    if (value instanceof Long micros && type.typeName().startsWith("timestamp")) {
+    if (value instanceof Long micros && (type instanceof TimestampType || type instanceof TimestampNTZType)) {
       LocalDateTime time = LocalDateTime.ofEpochSecond(Math.floorDiv(micros, 1_000_000), 0, ZoneOffset.UTC);
       String fraction = Long.toString(1_000_000 + Math.floorMod(micros, 1_000_000)).substring(1).replaceAll("(?<=.)0+$", "");
       return time.toLocalDate() + " " + time.toLocalTime() + (time.getSecond() == 0 ? ":00." : ".") + fraction;

@@ -8,11 +8,10 @@ use regex_lite::Regex;
 use serde_json::{Value, json};
 
 use crate::lake::{batches_in, snapshots};
-use crate::state::{LimitZero, State};
+use crate::state::{LimitZero, Settings, State};
 use crate::store::{PRIVATE, text};
 use crate::xdm;
 
-const ROW_CAP: u64 = 50_000;
 const LARGEST_LIMIT: u64 = 100_000;
 const TOKEN: &str =
     r#"(?s)--[^\n]*|/\*.*?\*/|'(?:\\.|[^'\\])*'|"(?:""|[^"])*"|`(?:``|[^`])*`|\d[\w.]*(?:[eE][-+]\d+)?|\w+|\s+|."#;
@@ -99,15 +98,15 @@ impl Statement {
     }
 
     /// Applies the rules for a final LIMIT, and gives the cap if it holds.
-    pub fn take_cap(&mut self, limit_zero: LimitZero) -> Result<Option<u64>> {
+    pub fn take_cap(&mut self, settings: &Settings) -> Result<Option<u64>> {
         let end = self.0.len() - if self.word(self.0.len().wrapping_sub(2)) == "offset" { 2 } else { 0 };
         let limit =
             (end >= 2 && self.word(end - 2) == "limit").then(|| self.word(end - 1).parse::<u64>().ok()).flatten();
-        Ok(match (limit, limit_zero) {
-            (None, _) => Some(ROW_CAP),
+        Ok(match (limit, settings.limit_zero) {
+            (None, _) => settings.row_cap,
             (Some(0), LimitZero::Lift | LimitZero::Cap) => {
                 self.0.drain(end - 2..end);
-                (limit_zero == LimitZero::Cap).then_some(ROW_CAP)
+                settings.row_cap.filter(|_| settings.limit_zero == LimitZero::Cap)
             }
             (Some(rows), _) if rows > LARGEST_LIMIT => bail!(Refusal::new("53400", "LIMIT too high")),
             _ => None,

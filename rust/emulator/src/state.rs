@@ -33,6 +33,7 @@ pub enum LimitZero {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    pub row_cap: Option<u64>,
     pub limit_zero: LimitZero,
     pub queries: usize,
     pub sessions: usize,
@@ -50,6 +51,7 @@ pub struct Settings {
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            row_cap: Some(50_000),
             limit_zero: LimitZero::Lift,
             queries: 1,
             sessions: 100,

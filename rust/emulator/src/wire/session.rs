@@ -168,7 +168,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
             Some(Fault::Delay { seconds }) => pause(seconds),
             _ => {}
         }
-        let (cap, slot) = (statement.take_cap(settings.limit_zero)?, self.state.slot());
+        let (cap, slot) = (statement.take_cap(&settings)?, self.state.slot());
         let quoted: Vec<_> =
             statement.0.iter().filter(|token| token.text.starts_with('`')).map(|token| token.text.clone()).collect();
         let mut request = statement.request(self.state, &self.context)?;

@@ -94,6 +94,9 @@ final class SortPushDown extends Rule<LogicalPlan> {
 
   /** The scan's column or field that an expression over `plan` stands for, or null. */
   private static List<String> path(Expression key, LogicalPlan plan) {
+    if (key instanceof Alias) {
+      return path(((Alias) key).child(), plan);
+    }
     if (key instanceof GetStructField) {
       GetStructField field = (GetStructField) key;
       List<String> path = path(field.child(), plan);
@@ -112,7 +115,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
     for (int i = 0; i < outputs.size(); i++) {
       NamedExpression output = outputs.get(i);
       if (output.exprId().equals(((NamedExpression) key).exprId())) {
-        return plan instanceof Project ? path(output instanceof Alias ? ((Alias) output).child() : key, onlyChild(plan))
+        return plan instanceof Project ? path((Expression) output, onlyChild(plan))
             : new ArrayList<>(Collections.singletonList(scanUnder(plan).readSchema().fields()[i].name()));
       }
     }

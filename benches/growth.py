@@ -1,0 +1,72 @@
+"""Native memory, and how time grows with size."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from bench import Bench
+from measure import Work, noop, race
+from pyspark.sql import DataFrame
+
+from support.checks import usage
+
+HEADER = "| Work, one task | Seconds | Microseconds a row | Peak native MB |\n|---|---|---|---|"
+
+
+def measured(bench: Bench, case: str, rows: int, work: Work, runs: int) -> str:
+    usage(bench.spark)
+    timing = race({case: work}, runs)[case]
+    return f"| {case} | {timing} | {timing.median / rows * 1e6:,.2f} | {usage(bench.spark)[1] / 1e6:.0f} |"
+
+
+def writing(frame: DataFrame, name: str) -> Work:
+    return lambda: frame.coalesce(1).write.format("aep").option("create-dataset", name).mode("overwrite").save()
+
+
+def rows(bench: Bench) -> Iterator[str]:
+    for dataset in [bench.emulator.load(bench.tpch(0.05)), bench.lineitem]:
+        count = pq.read_metadata(dataset.path).num_rows
+        files = bench.read(table=dataset.name, mode="batch", batchSource="files").coalesce(1)
+        works = {"Interactive read": noop(bench.read(table=dataset.name)), "Batch read": noop(files)}
+        works["Write"] = writing(bench.spark.read.parquet(dataset.path), f"copy_{count}")
+        for case, work in works.items():
+            yield measured(bench, f"{case}, {count:,} lineitems", count, work, bench.runs)
+
+
+def extremes(bench: Bench) -> Iterator[str]:
+    groups = [f"struct({', '.join(f'nullif(id % {leaf + 2}, 0) AS f{leaf}' for leaf in range(100))}) AS g{group}" for group in range(50)]
+    shapes = {
+        "wide": ("2,000 rows of 5,000 leaves", 2000, groups),
+        "long": ("3,000 strings of 1 MiB", 3000, ["repeat(md5(string(id)), 32768) AS text"]),
+    }
+    for name, (shape, count, columns) in shapes.items():
+        frame = bench.spark.range(count).selectExpr(*columns)
+        yield measured(bench, f"Write, {shape}", count, writing(frame, name), 1)
+        files = bench.read(table=name, mode="batch", batchSource="files").coalesce(1)
+        yield measured(bench, f"Batch read, {shape}", count, noop(files), 1)
+        # The emulator's Spark would hold all of the long strings at once.
+        from_postgres = {"query": "SELECT repeat(md5(n::text), 32768) FROM generate_series(1, 3000) n"}
+        wire = bench.read(table=name) if name == "wide" else bench.read(**bench.postgres.options, **from_postgres)
+        yield measured(bench, f"Interactive read, {shape}", count, noop(wire), 1)
+
+
+def planning(bench: Bench) -> Iterator[str]:
+    folder = bench.folder / "parts"
+    folder.mkdir()
+    pq.write_table(pa.table({"id": [1]}), folder / "0.parquet")
+    for index in range(1, 250):
+        os.link(folder / "0.parquet", folder / f"{index}.parquet")
+    dataset = bench.emulator.load(folder)
+    for _ in range(39):
+        bench.emulator.load(folder, into=dataset)
+
+    def plan() -> None:
+        bench.read(table=dataset.name, mode="batch", batchSource="files").rdd.getNumPartitions()
+
+    yield measured(bench, "Planning 10,000 files of one row", 10_000, plan, 3)
+
+
+CASES = [rows, extremes, planning]

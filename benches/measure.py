@@ -1,0 +1,68 @@
+"""Timing: warm, alternating, and the median of several runs."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame
+
+# It may return the seconds itself, to leave out a process's start.
+Work = Callable[[], "float | None"]
+
+
+@dataclass
+class Timing:
+    runs: list[float] = field(default_factory=list)
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.runs)
+
+    def __str__(self) -> str:
+        return f"{self.median:.2f} ({min(self.runs):.2f}–{max(self.runs):.2f})"
+
+
+@dataclass
+class Comparison:
+    case: str
+    peer: str
+    ours: Timing
+    theirs: Timing
+    target: float | None = None
+    note: str = ""
+
+    @property
+    def ratio(self) -> float:
+        return self.theirs.median / self.ours.median
+
+    def __str__(self) -> str:
+        target = f"{self.target:g}x" if self.target else ""
+        return f"| {self.case} | {self.ours} | {self.peer} | {self.theirs} | **{self.ratio:.1f}x** | {target} | {self.note} |"
+
+
+def race(works: Mapping[str, Work], runs: int) -> dict[str, Timing]:
+    """The first round warms up, and is not counted."""
+    timings = {name: Timing() for name in works}
+    for turn in range(runs + 1):
+        for name, work in works.items():
+            start = time.perf_counter()
+            seconds = work() or time.perf_counter() - start
+            if turn:
+                timings[name].runs.append(seconds)
+    return timings
+
+
+def noop(frame: DataFrame) -> Work:
+    return lambda: frame.write.format("noop").mode("append").save()
+
+
+def require_same(ours: DataFrame, theirs: DataFrame) -> None:
+    def digest(frame: DataFrame) -> object:
+        values = ", ".join(f"to_json(`{name}`)" if "map<" in kind else f"`{name}`" for name, kind in frame.dtypes)
+        return frame.selectExpr("count(*)", f"sum(CAST(xxhash64({values}) AS DECIMAL(38,0)))").first()
+
+    if digest(ours) != digest(theirs):
+        raise AssertionError("the two sides give different rows")

@@ -1,0 +1,133 @@
+"""Each case beside its peer: the same data, server and number of tasks."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from typing import Any
+
+import adbc_driver_postgresql.dbapi
+import connectorx
+from bench import Bench
+from measure import Comparison, Timing, noop, race, require_same
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
+
+
+def floor(timings: dict[str, Timing]) -> str:
+    return f"floor {timings['floor']}; {timings['ours'].median / timings['floor'].median:.2f}x the floor"
+
+
+def interactive(bench: Bench, case: str, peer: str, theirs: DataFrame, target: float | None, **options: Any) -> Comparison:
+    ours = bench.read(**options)
+    require_same(ours, theirs)
+    timings = race({"ours": noop(ours), "theirs": noop(theirs), "floor": lambda: bench.core("drain", **options)}, bench.runs)
+    return Comparison(case, peer, timings["ours"], timings["theirs"], target, floor(timings))
+
+
+def flat(bench: Bench) -> Iterator[Comparison]:
+    query = bench.lineitem_query
+    yield interactive(bench, "Flat interactive read", "JDBC", bench.jdbc(query), 5, query=query)
+
+
+def doubles(bench: Bench) -> Iterator[Comparison]:
+    table = bench.lineitem.name
+    yield interactive(bench, "The same, doubles for decimals", "JDBC", bench.jdbc(f"SELECT * FROM {table}"), None, table=table)
+
+
+def through_json(bench: Bench, schema: StructType) -> DataFrame:
+    nested = {field.name for field in schema if field.dataType.typeName() in ["struct", "array", "map"]}
+    selected = [f'{f"to_json({name})" if name in nested else name} AS "{name}"' for name in schema.names]
+    frame = bench.jdbc(f"SELECT {', '.join(selected)} FROM {bench.events.name}")
+    parsed: Any = [F.from_json(field.name, field.dataType).alias(field.name) if field.name in nested else field.name for field in schema]  # type: ignore[arg-type]
+    return frame.select(*parsed)
+
+
+def nested(bench: Bench) -> Iterator[Comparison]:
+    theirs = through_json(bench, bench.read(table=bench.events.name).schema)
+    yield interactive(bench, "Nested interactive read", "JDBC, `from_json`", theirs, 4, table=bench.events.name)
+
+
+def postgres(bench: Bench) -> Iterator[Comparison]:
+    database, query = bench.postgres, "SELECT * FROM lineitem"
+    options = {**database.options, "ssl-mode": "disable", "query": query}
+    url = f"jdbc:postgresql://127.0.0.1:{database.port}/postgres?user=tester&password={database.password}&sslmode=disable"
+    yield interactive(bench, "Flat read from PostgreSQL", "JDBC", bench.jdbc(query, url), 3, **options)
+    uri, rows = f"{database.uri}?sslmode=disable", int(database.run("SELECT count(*) FROM lineitem"))
+
+    def with_connectorx() -> None:
+        assert connectorx.read_sql(uri, query, return_type="arrow").num_rows == rows
+
+    def with_adbc() -> None:
+        with adbc_driver_postgresql.dbapi.connect(uri) as connection, connection.cursor() as cursor:
+            cursor.execute(query)
+            assert sum(batch.num_rows for batch in cursor.fetch_record_batch()) == rows
+
+    timings = race({"ours": lambda: bench.core("decode", **options), "ConnectorX": with_connectorx, "ADBC": with_adbc}, bench.runs)
+    for peer in ["ConnectorX", "ADBC"]:
+        yield Comparison("The same, core alone", peer, timings["ours"], timings[peer], 1)
+
+
+def batch(bench: Bench) -> Iterator[Comparison]:
+    for shape, options in [("Flat", {"query": bench.lineitem_query}), ("Nested", {"table": bench.events.name})]:
+        ours = bench.read(mode="batch", **options)
+        noop(ours)()
+        output = bench.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
+        theirs = bench.spark.read.parquet(output).toDF(*ours.columns)
+        require_same(ours, theirs)
+        for tasks, target in [(1, 1.3), (2, None)]:
+            timings = race({"ours": noop(ours.coalesce(tasks)), "theirs": noop(theirs.coalesce(tasks))}, bench.runs)
+            case = f"{shape} batch read" + (", two tasks" if tasks == 2 else "")
+            yield Comparison(case, "`read.parquet`", timings["ours"], timings["theirs"], target)
+
+
+def write(bench: Bench) -> Iterator[Comparison]:
+    frame, target = bench.spark.read.parquet(bench.events.path).coalesce(1), bench.emulator.empty(bench.events.path)
+    frame.write.format("aep").save(target.id)
+    require_same(bench.spark.read.parquet(*bench.emulator.files(target)), frame)
+    # Ingestion is put off, so that it takes no core from the next run.
+    bench.emulator.set(delay_ms=10**9)
+    folder = bench.folder / "written"
+    works = {
+        "ours": lambda: frame.write.format("aep").option("wait", False).save(target.id),
+        "theirs": lambda: frame.write.mode("overwrite").parquet(str(folder), compression="snappy"),
+        "source": noop(frame),
+    }
+    timings = race(works, bench.runs)
+    bench.emulator.set(delay_ms=10)
+    shutil.rmtree(folder)
+    yield Comparison("Nested write", "`write.parquet`", timings["ours"], timings["theirs"], 2, f"both include {timings['source']} of reading")
+
+
+def pushdown(bench: Bench) -> Iterator[Comparison]:
+    lines = [bench.read(table=bench.lineitem.name), bench.jdbc(f"SELECT * FROM {bench.lineitem.name}")]
+    leaves, events = ["web.attribute1", "web.details.attribute9"], bench.read(table=bench.events.name)
+    cases = {
+        "Grouped aggregate": [side.groupBy("l_returnflag", "l_linestatus").agg(F.sum("l_quantity"), F.count("*")) for side in lines],
+        "Top 10": [side.sort(F.desc("l_extendedprice"), "l_orderkey").limit(10) for side in lines],
+        "Two nested leaves": [side.select(*leaves) for side in [events, through_json(bench, events.schema)]],
+    }
+    for case, (ours, theirs) in cases.items():
+        require_same(ours, theirs)
+        timings = race({"ours": noop(ours), "theirs": noop(theirs)}, bench.runs)
+        sent = [entry["bytes"] for entry in bench.emulator.log("^SQL")[-2:]]
+        yield Comparison(case, "JDBC", timings["ours"], timings["theirs"], None, f"{sent[0]:,} bytes sent against {sent[1]:,}")
+
+
+def show(bench: Bench) -> Iterator[Comparison]:
+    dataset = bench.lineitem
+    frames = {"ours": lambda: bench.read(path=dataset.id), "theirs": lambda: bench.jdbc(f"SELECT * FROM {dataset.name}")}
+    trips = {}
+
+    def shown(side: str) -> None:
+        bench.emulator.clear_log()
+        frames[side]()._jdf.showString(20, 20, False)
+        trips[side] = [entry["event"].split()[0] for entry in bench.emulator.log()]
+
+    timings = race({"ours": lambda: shown("ours"), "theirs": lambda: shown("theirs")}, bench.runs)
+    note = f"{', '.join(trips['ours'])} against {', '.join(trips['theirs'])}"
+    yield Comparison("`load()` and `show()`", "JDBC", timings["ours"], timings["theirs"], None, note)
+
+
+CASES = [flat, doubles, nested, postgres, batch, write, pushdown, show]

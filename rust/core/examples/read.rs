@@ -1,0 +1,44 @@
+//! Reads interactively without a JVM, for the benchmark and for profilers. It prints the rows and the seconds.
+//!
+//! `read decode|drain KEY=VALUE...`: `drain` sends the same SQL and drops the bytes, which is the floor.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use aep_core::read::{Reader, Source};
+use aep_core::settings::{Settings, Sources};
+use aep_core::wire::session;
+use aep_core::{Result, api, read};
+use arrow_array::Array;
+use serde_json::json;
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let pairs = arguments.iter().filter_map(|pair| pair.split_once('='));
+    let options: BTreeMap<_, _> = pairs.map(|(key, value)| (key.into(), value.into())).collect();
+    let sources = Sources { options, env: std::env::vars().collect(), ..Sources::default() };
+    let source = Source::load(Arc::new(Settings::resolve(&sources)?), None, false)?;
+    let (scan, start, mut rows) = (read::Scan::default(), Instant::now(), 0);
+    if arguments.first().is_some_and(|verb| verb == "drain") {
+        let described = json!(read::describe(&source, &scan)?);
+        let sql = described["text"].as_str().and_then(|text| text.split_once("sql=")).unwrap_or_default().1;
+        session(&source.settings, |connection| {
+            connection.start(sql)?;
+            while connection.next_row()?.is_some() {
+                rows += 1;
+            }
+            Ok(())
+        })?;
+    } else {
+        for partition in read::plan(&source, &scan, Vec::new(), None, 1)? {
+            let task = json!({"source": source, "scan": scan, "partition": partition});
+            let reader = Reader::open(api::decode(task.to_string().as_bytes())?)?;
+            while let Some(batch) = reader.next_batch()? {
+                rows += batch.len();
+            }
+        }
+    }
+    println!("{rows} {}", start.elapsed().as_secs_f64());
+    Ok(())
+}
