@@ -14,6 +14,10 @@ use crate::{Error, Kind, Result, bail, error, tls, wait};
 
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
 const READ_AHEAD: usize = 256 << 10;
+/// Reads of this size mean a long result from a server that is slower than we are. Letting its bytes gather saves
+/// being woken for each of its writes.
+const TRICKLE: std::ops::Range<usize> = 4 << 10..64 << 10;
+const GATHER: Duration = Duration::from_micros(300);
 const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
 
 struct Socket {
@@ -21,6 +25,7 @@ struct Socket {
     /// The silence that is tolerated, and the option that sets it.
     patience: (u64, &'static str),
     metrics: Arc<Metrics>,
+    trickling: bool,
 }
 
 impl Socket {
@@ -44,7 +49,13 @@ impl Socket {
 
 impl Read for Socket {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.patiently(|stream| stream.read(buffer)).inspect(|read| self.metrics.bytes.add(*read as u64))
+        if self.trickling {
+            self.metrics.waiting.time(|| std::thread::sleep(GATHER));
+        }
+        let read = self.patiently(|stream| stream.read(buffer))?;
+        self.metrics.bytes.add(read as u64);
+        self.trickling = TRICKLE.contains(&read);
+        Ok(read)
     }
 }
 
@@ -85,7 +96,7 @@ impl Transport {
             stream.set_write_timeout(Some(wait::TICK)).map(|()| stream)
         });
         let patience = (settings.request_timeout, "request-timeout");
-        let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone() };
+        let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone(), trickling: false };
         let mut socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
         if settings.ssl_mode == SslMode::Disable {
             return Ok(Self(Layer::Plain(socket)));
