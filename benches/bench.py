@@ -48,7 +48,10 @@ def event_columns() -> list[str]:
         "md5(string(id)) AS _id",
         "timestamp_millis(1767225600000 + id * 1237) AS timestamp",
         "concat('commerce.', id % 7) AS eventType",
-        *(f"struct({fields(at * 12 + 1, 6)}, struct({fields(at * 12 + 7, 6)}) AS details) AS {name}" for at, name in enumerate(AREAS)),
+        *(
+            f"struct({fields(at * 12 + 1, 6)}, struct({fields(at * 12 + 7, 6)}) AS details) AS {name}"
+            for at, name in enumerate(AREAS)
+        ),
         f"transform(sequence(id, id + id % 3), id -> struct({fields(100, 8)})) AS productListItems",
         f"map('ECID', {identity.format(1)}, 'Email', {identity.format(2)}) AS identityMap",
     ]
@@ -67,7 +70,11 @@ class Bench:
         os.environ.pop("AEP_CLIENT_SECRET", None)
         settings = {"spark.master": "local[2]", "spark.driver.memory": "6g", "spark.jars": jdbc_driver()}
         settings |= {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false", "spark.log.level": "ERROR"}
-        settings |= {"spark.sql.session.timeZone": "UTC", "spark.driver.host": "127.0.0.1", "spark.sql.shuffle.partitions": "2"}
+        settings |= {
+            "spark.sql.session.timeZone": "UTC",
+            "spark.driver.host": "127.0.0.1",
+            "spark.sql.shuffle.partitions": "2",
+        }
         self.spark = aep_spark.session(settings)
         stack.callback(self.spark.stop)
 
@@ -78,13 +85,17 @@ class Bench:
         env = self.emulator.env
         login = f"user={env['ORG_ID']}&password={env['USER_TOKEN']}&sslmode=require"
         url = url or f"jdbc:postgresql://127.0.0.1:{env['AEP_EMULATOR_SQL_PORT']}/prod:all?{login}"
-        return self.spark.read.jdbc(url, f"({query}) q", properties={"driver": "org.postgresql.Driver", "fetchsize": "10000"})
+        return self.spark.read.jdbc(
+            url, f"({query}) q", properties={"driver": "org.postgresql.Driver", "fetchsize": "10000"}
+        )
 
     @staticmethod
     def core(verb: str, **options: Any) -> float:
         """Seconds of rust/core/examples/read.rs."""
         program = Path(os.environ["CARGO_TARGET_DIR"], "release/examples/read")
-        return float(subprocess.check_output([program, verb, *(f"{key}={value}" for key, value in options.items())]).split()[1])
+        return float(
+            subprocess.check_output([program, verb, *(f"{key}={value}" for key, value in options.items())]).split()[1]
+        )
 
     def tpch(self, scale: float) -> Path:
         folder = self.folder / f"tpch-{scale}"
@@ -120,5 +131,8 @@ class Bench:
         plain = [field.with_type(pyarrow.string()) if "string" in str(field.type) else field for field in table.schema]
         pyarrow.csv.write_csv(table.cast(pyarrow.schema(plain)), csv)
         with csv.open() as rows:
-            database.run(f"CREATE UNLOGGED TABLE lineitem ({columns}); COPY lineitem FROM STDIN (FORMAT csv, HEADER, FREEZE)", stdin=rows)
+            database.run(
+                f"CREATE UNLOGGED TABLE lineitem ({columns}); COPY lineitem FROM STDIN (FORMAT csv, HEADER, FREEZE)",
+                stdin=rows,
+            )
         return database

@@ -37,7 +37,10 @@ def rows(bench: Bench) -> Iterator[str]:
 
 
 def extremes(bench: Bench) -> Iterator[str]:
-    groups = [f"struct({', '.join(f'nullif(id % {leaf + 2}, 0) AS f{leaf}' for leaf in range(100))}) AS g{group}" for group in range(50)]
+    groups = [
+        f"struct({', '.join(f'nullif(id % {leaf + 2}, 0) AS f{leaf}' for leaf in range(100))}) AS g{group}"
+        for group in range(50)
+    ]
     shapes = {
         "wide": ("2,000 rows of 5,000 leaves", 2000, groups),
         "long": ("3,000 strings of 1 MiB", 3000, ["repeat(md5(string(id)), 32768) AS text"]),

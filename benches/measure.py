@@ -40,7 +40,8 @@ class Comparison:
 
     def __str__(self) -> str:
         target = f"{self.target:g}x" if self.target else ""
-        return f"| {self.case} | {self.ours} | {self.peer} | {self.theirs} | **{self.ratio:.1f}x** | {target} | {self.note} |"
+        cells = [self.case, self.ours, self.peer, self.theirs, f"**{self.ratio:.2f}x**", target, self.note]
+        return f"| {' | '.join(map(str, cells))} |"
 
 
 def race(works: Mapping[str, Work], runs: int) -> dict[str, Timing]:

@@ -19,10 +19,14 @@ def floor(timings: dict[str, Timing]) -> str:
     return f"floor {timings['floor']}; {timings['ours'].median / timings['floor'].median:.2f}x the floor"
 
 
-def interactive(bench: Bench, case: str, peer: str, theirs: DataFrame, target: float | None, **options: Any) -> Comparison:
+def interactive(
+    bench: Bench, case: str, peer: str, theirs: DataFrame, target: float | None, **options: Any
+) -> Comparison:
     ours = bench.read(**options)
     require_same(ours, theirs)
-    timings = race({"ours": noop(ours), "theirs": noop(theirs), "floor": lambda: bench.core("drain", **options)}, bench.runs)
+    timings = race(
+        {"ours": noop(ours), "theirs": noop(theirs), "floor": lambda: bench.core("drain", **options)}, bench.runs
+    )
     return Comparison(case, peer, timings["ours"], timings["theirs"], target, floor(timings))
 
 
@@ -33,15 +37,16 @@ def flat(bench: Bench) -> Iterator[Comparison]:
 
 def doubles(bench: Bench) -> Iterator[Comparison]:
     table = bench.lineitem.name
-    yield interactive(bench, "The same, doubles for decimals", "JDBC", bench.jdbc(f"SELECT * FROM {table}"), None, table=table)
+    yield interactive(
+        bench, "The same, doubles for decimals", "JDBC", bench.jdbc(f"SELECT * FROM {table}"), None, table=table
+    )
 
 
 def through_json(bench: Bench, schema: StructType) -> DataFrame:
     nested = {field.name for field in schema if field.dataType.typeName() in ["struct", "array", "map"]}
     selected = [f'{f"to_json({name})" if name in nested else name} AS "{name}"' for name in schema.names]
     frame = bench.jdbc(f"SELECT {', '.join(selected)} FROM {bench.events.name}")
-    parsed: Any = [F.from_json(field.name, field.dataType).alias(field.name) if field.name in nested else field.name for field in schema]  # type: ignore[arg-type]
-    return frame.select(*parsed)
+    return frame.withColumns({name: F.from_json(name, schema[name].dataType.json()) for name in nested})
 
 
 def nested(bench: Bench) -> Iterator[Comparison]:
@@ -52,7 +57,9 @@ def nested(bench: Bench) -> Iterator[Comparison]:
 def postgres(bench: Bench) -> Iterator[Comparison]:
     database, query = bench.postgres, "SELECT * FROM lineitem"
     options = {**database.options, "ssl-mode": "disable", "query": query}
-    url = f"jdbc:postgresql://127.0.0.1:{database.port}/postgres?user=tester&password={database.password}&sslmode=disable"
+    url = (
+        f"jdbc:postgresql://127.0.0.1:{database.port}/postgres?user=tester&password={database.password}&sslmode=disable"
+    )
     yield interactive(bench, "Flat read from PostgreSQL", "JDBC", bench.jdbc(query, url), 3, **options)
     uri, rows = f"{database.uri}?sslmode=disable", int(database.run("SELECT count(*) FROM lineitem"))
 
@@ -64,7 +71,9 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
             cursor.execute(query)
             assert sum(batch.num_rows for batch in cursor.fetch_record_batch()) == rows
 
-    timings = race({"ours": lambda: bench.core("decode", **options), "ConnectorX": with_connectorx, "ADBC": with_adbc}, bench.runs)
+    timings = race(
+        {"ours": lambda: bench.core("decode", **options), "ConnectorX": with_connectorx, "ADBC": with_adbc}, bench.runs
+    )
     for peer in ["ConnectorX", "ADBC"]:
         yield Comparison("The same, core alone", peer, timings["ours"], timings[peer], 1)
 
@@ -97,14 +106,23 @@ def write(bench: Bench) -> Iterator[Comparison]:
     timings = race(works, bench.runs)
     bench.emulator.set(delay_ms=10)
     shutil.rmtree(folder)
-    yield Comparison("Nested write", "`write.parquet`", timings["ours"], timings["theirs"], 2, f"both include {timings['source']} of reading")
+    yield Comparison(
+        "Nested write",
+        "`write.parquet`",
+        timings["ours"],
+        timings["theirs"],
+        2,
+        f"both include {timings['source']} of reading",
+    )
 
 
 def pushdown(bench: Bench) -> Iterator[Comparison]:
     lines = [bench.read(table=bench.lineitem.name), bench.jdbc(f"SELECT * FROM {bench.lineitem.name}")]
     leaves, events = ["web.attribute1", "web.details.attribute9"], bench.read(table=bench.events.name)
     cases = {
-        "Grouped aggregate": [side.groupBy("l_returnflag", "l_linestatus").agg(F.sum("l_quantity"), F.count("*")) for side in lines],
+        "Grouped aggregate": [
+            side.groupBy("l_returnflag", "l_linestatus").agg(F.sum("l_quantity"), F.count("*")) for side in lines
+        ],
         "Top 10": [side.sort(F.desc("l_extendedprice"), "l_orderkey").limit(10) for side in lines],
         "Two nested leaves": [side.select(*leaves) for side in [events, through_json(bench, events.schema)]],
     }
@@ -112,12 +130,17 @@ def pushdown(bench: Bench) -> Iterator[Comparison]:
         require_same(ours, theirs)
         timings = race({"ours": noop(ours), "theirs": noop(theirs)}, bench.runs)
         sent = [entry["bytes"] for entry in bench.emulator.log("^SQL")[-2:]]
-        yield Comparison(case, "JDBC", timings["ours"], timings["theirs"], None, f"{sent[0]:,} bytes sent against {sent[1]:,}")
+        yield Comparison(
+            case, "JDBC", timings["ours"], timings["theirs"], None, f"{sent[0]:,} bytes sent against {sent[1]:,}"
+        )
 
 
 def show(bench: Bench) -> Iterator[Comparison]:
     dataset = bench.lineitem
-    frames = {"ours": lambda: bench.read(path=dataset.id), "theirs": lambda: bench.jdbc(f"SELECT * FROM {dataset.name}")}
+    frames = {
+        "ours": lambda: bench.read(path=dataset.id),
+        "theirs": lambda: bench.jdbc(f"SELECT * FROM {dataset.name}"),
+    }
     trips = {}
 
     def shown(side: str) -> None:

@@ -1,4 +1,5 @@
 import os
+import subprocess
 
 import pytest
 
@@ -49,7 +50,11 @@ def spark(sessions, emulator):
 
 @pytest.fixture
 def cluster(sessions, emulator):
-    speculation = {"spark.speculation": "true", "spark.speculation.quantile": "0.5", "spark.speculation.multiplier": "4"}
+    speculation = {
+        "spark.speculation": "true",
+        "spark.speculation.quantile": "0.5",
+        "spark.speculation.multiplier": "4",
+    }
     return sessions.get({**CLUSTER, **speculation, "spark.speculation.efficiency.enabled": "false"})
 
 
@@ -74,3 +79,13 @@ def thousand(server):
 def target(emulator):
     """An empty dataset for `data.numbers`."""
     return emulator.empty(data.numbers(1, text=2))
+
+
+@pytest.fixture
+def tiny_disk(tmp_path):
+    """A folder that holds 30 MB, and from which nothing may be executed."""
+    mount = ["mount", "-t", "tmpfs", "-o", "size=30m,noexec", "tmpfs", tmp_path]
+    if subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("mounting a tmpfs is not permitted")
+    yield tmp_path
+    subprocess.run(["umount", "--lazy", tmp_path], check=True)

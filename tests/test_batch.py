@@ -90,7 +90,11 @@ def test_files_are_matched_by_name(spark, emulator):
         {"id": 2, "t": "2024-01-02 03:04:05.678901", "s": {"a": None, "b": "y"}},
         {"id": 3, "t": "0001-01-01 00:00:00.000000", "s": None},
     ]
-    assert [tuple(row) for row in frame.sort("id").selectExpr("s.a", "s IS NULL").collect()] == [(1, False), (None, False), (None, True)]
+    assert [tuple(row) for row in frame.sort("id").selectExpr("s.a", "s IS NULL").collect()] == [
+        (1, False),
+        (None, False),
+        (None, True),
+    ]
     assert sorted(row[0] or 0 for row in frame.select("s.a").collect()) == [0, 0, 1]
     assert not emulator.log("^SQL|^JOB|^LOGIN")
     assert_same(frame, read(spark, dataset))

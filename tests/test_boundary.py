@@ -20,14 +20,26 @@ import sys
 from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
 spark.read.format("aep").load(sys.argv[1]).write.format("aep").option("create-dataset", sys.argv[2]).save()
-print("rows", len(spark.read.format("aep").options(table=sys.argv[2], mode="batch").load().select("s", "identityMap").collect()))
+copy = spark.read.format("aep").options(table=sys.argv[2], mode="batch").load()
+print("rows", len(copy.select("s", "identityMap").collect()))
 """
 
 
 @pytest.fixture(scope="module")
 def boundary(tmp_path_factory):
     classes, spark = tmp_path_factory.mktemp("classes"), f"{SPARK_HOME}/jars/*"
-    subprocess.run(["javac", "-proc:none", "-cp", f"{aep_spark.jar_path()}:{spark}", "-d", classes, ROOT / "tests/java/Boundary.java"], check=True)
+    subprocess.run(
+        [
+            "javac",
+            "-proc:none",
+            "-cp",
+            f"{aep_spark.jar_path()}:{spark}",
+            "-d",
+            classes,
+            ROOT / "tests/java/Boundary.java",
+        ],
+        check=True,
+    )
 
     def run(class_path, *arguments, **env):
         command = ["java", "-Xcheck:jni", "-cp", f"{classes}:{spark}:{class_path}", "com.adobe.platform.query.Boundary"]
@@ -39,12 +51,20 @@ def boundary(tmp_path_factory):
 
 
 def test_misuse_is_an_exception(boundary, target):
-    said = boundary(aep_spark.jar_path(), TABLE=target.name)
+    said = boundary(aep_spark.jar_path(), TABLE=target.name, FOLDER="/absent")
     assert "linux-sparc" in said["platform"].replace("macos", "linux") and said["platform"] == said["platform again"]
     assert "noexec" in said["folder"] and "-Daep.native.dir" in said["folder again"]
     assert "panicked" in said["panic"] and "cannot understand" in said["nonsense"] and "JNI" in said["null"]
     assert "closed" in said["stale"] and "closed" in said["closed"] and "another kind" in said["kind"]
     assert "malformed" in said["bad row"] and said["handles"] == "0"
+
+
+@pytest.mark.once
+def test_a_noexec_folder_is_explained_every_time(boundary, target, tiny_disk):
+    said = boundary(aep_spark.jar_path(), TABLE=target.name, FOLDER=str(tiny_disk))
+    assert all(
+        "UnsatisfiedLinkError" in said[key] and "-Daep.native.dir" in said[key] for key in ["folder", "folder again"]
+    )
 
 
 @pytest.mark.once
@@ -55,7 +75,12 @@ def test_two_class_loaders(boundary):
 @pytest.mark.once
 def test_a_round_trip_under_check_jni(awkward, emulator, tmp_path):
     (tmp_path / "job.py").write_text(ROUND_TRIP)
-    done = submit(tmp_path / "job.py", awkward.id, unique(), settings={"spark.driver.extraJavaOptions": f"{QUICK_JVM} -Xcheck:jni"})
+    done = submit(
+        tmp_path / "job.py",
+        awkward.id,
+        unique(),
+        settings={"spark.driver.extraJavaOptions": f"{QUICK_JVM} -Xcheck:jni"},
+    )
     assert "rows 400" in done.stdout and "com.adobe.platform.query.Native" not in done.stdout + done.stderr
 
 
@@ -71,7 +96,9 @@ def test_strings_outlive_their_batch(spark, emulator, route):
         yield frame.select("id", F.udf(len)("text"))
         yield frame.cache()
 
-    for actual, expected in zip(uses(read(spark, dataset, route, pushdown=False)), uses(spark.read.parquet(dataset.path))):
+    for actual, expected in zip(
+        uses(read(spark, dataset, route, pushdown=False)), uses(spark.read.parquet(dataset.path))
+    ):
         assert checksum(actual) == checksum(expected)
     spark.catalog.clearCache()
     assert len(read(spark, dataset, route).rdd.map(lambda row: row.text).take(2)) == 2
@@ -80,7 +107,10 @@ def test_strings_outlive_their_batch(spark, emulator, route):
 
 @pytest.mark.once
 def test_a_schema_of_five_thousand_leaves(spark, emulator):
-    groups = {f"g{group}": [{f"f{leaf}": row if leaf % 7 == row % 7 else None for leaf in range(100)} for row in range(20)] for group in range(50)}
+    groups = {
+        f"g{group}": [{f"f{leaf}": row if leaf % 7 == row % 7 else None for leaf in range(100)} for row in range(20)]
+        for group in range(50)
+    }
     dataset = emulator.load(pa.table(groups))
     copy = emulator.empty(dataset.path)
     with conf(spark, {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}):

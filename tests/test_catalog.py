@@ -19,7 +19,9 @@ def history(spark, emulator):
     dataset = emulator.load(data.numbers(2))
     for start in [2, 4]:
         emulator.load(data.numbers(start + 2, start), into=dataset)
-    query = f"SELECT snapshot_id, unix_millis(made_current_at) m FROM (SELECT history_meta('{dataset.name}')) ORDER BY m"
+    query = (
+        f"SELECT snapshot_id, unix_millis(made_current_at) m FROM (SELECT history_meta('{dataset.name}')) ORDER BY m"
+    )
     return dataset, *zip(*read(spark, query=query).collect())
 
 
@@ -37,13 +39,17 @@ def test_namespaces_and_tables_past_one_page(spark, emulator):
 def test_describe_shows_xdm_descriptions(spark, emulator):
     dataset = emulator.event_dataset("_acme", {"a": {"type": "string"}})
     spark.sql(f"INSERT INTO aep.prod.{dataset.name} VALUES ('1', 'sale', now(), named_struct('a', 'x'))")
-    assert list(spark.sql(f"DESCRIBE aep.prod.{dataset.name}").first()) == ["_id", "string", "The identifier of the event."]
+    assert list(spark.sql(f"DESCRIBE aep.prod.{dataset.name}").first()) == [
+        "_id",
+        "string",
+        "The identifier of the event.",
+    ]
 
 
 def test_insert_overwrite_and_write_to(spark, emulator, target):
     table = f"aep.prod.{target.name}"
     spark.sql(f"INSERT INTO {table} VALUES (1, 1, 'a'), (2, NULL, NULL)")
-    spark.sql(f"INSERT INTO {table} (id) VALUES (3)")
+    spark.sql(f"INSERT INTO {table} (text, k, id) VALUES (NULL, NULL, 3)")
     assert emulator.stored(target) == [1, 2, 3]
     spark.sql(f"INSERT OVERWRITE {table} SELECT id * 10, k, text FROM {table} WHERE id > 1")
     spark.table(table).where("id = 20").writeTo(table).append()
@@ -65,7 +71,10 @@ def test_create_and_drop(spark, emulator):
     assert not spark.catalog.tableExists(failed)
     with fails("allow-drop"):
         spark.sql(f"DROP TABLE {made}")
-    with conf(spark, {"spark.sql.catalog.bold": "com.adobe.platform.query.QSCatalog", "spark.sql.catalog.bold.allow-drop": "true"}):
+    with conf(
+        spark,
+        {"spark.sql.catalog.bold": "com.adobe.platform.query.QSCatalog", "spark.sql.catalog.bold.allow-drop": "true"},
+    ):
         spark.sql(f"DROP TABLE {made.replace('aep', 'bold', 1)}")
     assert not emulator.named(made.split(".")[-1])
 

@@ -56,10 +56,17 @@ def test_a_failed_attempt_with_more_files_than_the_winner(cluster, emulator, tar
 @pytest.fixture
 def second_host(cluster, tmp_path):
     """Spark never speculates on the host of the first attempt, so a worker joins under another loopback address."""
-    port = getattr(getattr(cluster._jvm.org.apache.spark.deploy, "LocalSparkCluster$"), "MODULE$").get().get().masterWebUIPort()
+    port = (
+        getattr(getattr(cluster._jvm.org.apache.spark.deploy, "LocalSparkCluster$"), "MODULE$")
+        .get()
+        .get()
+        .masterWebUIPort()
+    )
     master = requests.get(f"http://127.0.0.1:{port}/json/", timeout=60).json()["url"]
     worker = [SPARK_HOME / "bin/spark-class", "org.apache.spark.deploy.worker.Worker", "--host", "127.0.0.2"]
-    process = subprocess.Popen([*worker, "-c", "1", "-m", "1g", "-d", tmp_path, master], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*worker, "-c", "1", "-m", "1g", "-d", tmp_path, master], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     yield
     process.terminate()
     process.wait()

@@ -22,12 +22,15 @@ def psql(emulator, sql, mode="verify-full"):
     env = emulator.env
     address = f"host=localhost port={env['AEP_EMULATOR_SQL_PORT']} dbname=prod:all user={env['ORG_ID']} sslmode={mode}"
     login = {"PGPASSWORD": env["USER_TOKEN"], "PGSSLROOTCERT": env["AEP_SSL_ROOT_CERT"]}
-    done = subprocess.run([postgres_tool("psql"), "-XqAtc", sql, address], env={**os.environ, **login}, capture_output=True, text=True)
+    done = subprocess.run(
+        [postgres_tool("psql"), "-XqAtc", sql, address], env={**os.environ, **login}, capture_output=True, text=True
+    )
     return (done.stdout + done.stderr).strip()
 
 
 def test_psql_meets_the_contracts_awkwardness(emulator, thousand):
-    values = "named_struct('a', NULL, 'b', named_struct('c', 'x,y', 'd', true)) s, array(1, NULL) l, TIMESTAMP'2022-09-02 19:47:14' t"
+    values = "named_struct('a', NULL, 'b', named_struct('c', 'x,y', 'd', true)) s, array(1, NULL) l, "
+    values += "TIMESTAMP'2022-09-02 19:47:14' t"
     assert psql(emulator, f"SELECT {values}") == '(NULL,"(x,y,t)")|{1, NULL}|2022-09-02 19:47:14.0'
     assert psql(emulator, "SET auto_to_json=true; SELECT array(1) l, 2 n") == "2|[1]"
     assert len(psql(emulator, "SELECT id FROM range(60000)").split()) == 50_000
@@ -41,14 +44,25 @@ def test_psql_meets_the_contracts_awkwardness(emulator, thousand):
 def test_sparks_jdbc_source(spark, emulator, thousand):
     env = emulator.env
     url = f"jdbc:postgresql://localhost:{env['AEP_EMULATOR_SQL_PORT']}/prod:all?sslmode=require"
-    login = {"user": env["ORG_ID"], "password": env["USER_TOKEN"], "driver": "org.postgresql.Driver", "fetchsize": "100"}
+    login = {
+        "user": env["ORG_ID"],
+        "password": env["USER_TOKEN"],
+        "driver": "org.postgresql.Driver",
+        "fetchsize": "100",
+    }
     assert ids(spark.read.jdbc(url, thousand.name, properties=login).where("k = 3")) == list(range(3, 1000, 10))
 
 
 def test_adobes_aepp(emulator, target, tmp_path):
     env = emulator.env
     # The "support" environment is aepp's way to another endpoint, and with a token it does not call IMS.
-    aepp.configure(org_id=env["ORG_ID"], client_id=env["SERVICE_API_KEY"], environment="support", endpoint=emulator.url, accesstoken=env["USER_TOKEN"])
+    aepp.configure(
+        org_id=env["ORG_ID"],
+        client_id=env["SERVICE_API_KEY"],
+        environment="support",
+        endpoint=emulator.url,
+        accesstoken=env["USER_TOKEN"],
+    )
     aepp.config.config_object["connectionType"] = "support"
     assert aepp.config.endpoints["global"] == emulator.url
     pq.write_table(data.numbers(5), tmp_path / "rows.parquet")
@@ -62,7 +76,10 @@ def test_adobes_aepp(emulator, target, tmp_path):
     found = catalog.Catalog().getDataSet(target.id)
     found = found.get(target.id, found)
     assert found["tags"]["adobe/pqs/table"] == [target.name]
-    assert schema.Schema().getSchema(found["schemaRef"]["id"], schema_type="xed")["properties"]["k"]["meta:xdmType"] == "int"
+    assert (
+        schema.Schema().getSchema(found["schemaRef"]["id"], schema_type="xed")["properties"]["k"]["meta:xdmType"]
+        == "int"
+    )
     assert dataaccess.DataAccess().getBatchFiles(batch)[0]["dataSetFileId"].startswith(batch)
     assert queryservice.QueryService().connection()["port"] == int(env["AEP_EMULATOR_SQL_PORT"])
 
@@ -77,20 +94,34 @@ def loaded(emulator, path, content, *arguments):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\n\n  \n"])
 def test_json_lines_however_they_are_saved(emulator, tmp_path, encoding, end):
     first, second = loaded(emulator, tmp_path / "rows.jsonl", end.join(LINES).encode(encoding))
-    assert (str(first["day"]), first["at"].isoformat(), first["s"]) == ("2026-01-31", "2026-01-31T12:00:00+00:00", {"name": "Zoë"})
+    assert (str(first["day"]), first["at"].isoformat(), first["s"]) == (
+        "2026-01-31",
+        "2026-01-31T12:00:00+00:00",
+        {"name": "Zoë"},
+    )
     assert second == {"id": 2, "day": None, "at": None, "s": {"name": None}}
 
 
-@pytest.mark.parametrize("day", ["31/01/2026", "1/31/26", "31.01.2026", "2026/01/31", "Jan 31, 2026", "31-Jan-2026", "2026-02-30"])
+@pytest.mark.parametrize(
+    "day", ["31/01/2026", "1/31/26", "31.01.2026", "2026/01/31", "Jan 31, 2026", "31-Jan-2026", "2026-02-30"]
+)
 def test_other_spellings_of_dates_are_named(emulator, tmp_path, day):
     content = f'{LINES[0]}\n{{"day": "{day}"}}'.encode()
-    assert f"`day` holds dates that are not ISO 8601, such as '{day}'" in loaded(emulator, tmp_path / "rows.jsonl", content)
+    assert f"`day` holds dates that are not ISO 8601, such as '{day}'" in loaded(
+        emulator, tmp_path / "rows.jsonl", content
+    )
     assert loaded(emulator, tmp_path / "rows.jsonl", content, "--dates-as-text")[1]["day"] == day
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"", "no rows"), (b'{"a": 1}\n{"a": ', "line 2"), (b'{"a": 1}\n{"a": "x"}', "`a`"), (b'{"a": "\xe9"}', "UTF-8"), (b"PAR1", "Parquet")],
+    [
+        (b"", "no rows"),
+        (b'{"a": 1}\n{"a": ', "line 2"),
+        (b'{"a": 1}\n{"a": "x"}', "`a`"),
+        (b'{"a": "\xe9"}', "UTF-8"),
+        (b"PAR1", "Parquet"),
+    ],
 )
 def test_a_bad_file_is_explained_and_leaves_nothing(emulator, tmp_path, content, cause):
     before = len(list((emulator.data / "datasets").glob("*")))
@@ -104,7 +135,11 @@ def test_the_data_folder_opens_again_and_has_format_1(spark, tmp_path):
     dataset = first.load(data.numbers(3))
     again = Emulator(tmp_path)
     try:
-        assert ids(read(spark, dataset, platform_url=again.url, ssl_root_cert=again.env["AEP_SSL_ROOT_CERT"])) == [0, 1, 2]
+        assert ids(read(spark, dataset, platform_url=again.url, ssl_root_cert=again.env["AEP_SSL_ROOT_CERT"])) == [
+            0,
+            1,
+            2,
+        ]
     finally:
         again.stop()
     assert json.loads((again.data / "format.json").read_text()) == {"version": 1}

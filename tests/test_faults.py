@@ -2,6 +2,7 @@
 
 import threading
 import time
+import urllib.request
 
 import pytest
 
@@ -9,6 +10,8 @@ from support import data
 from support.checks import eventually, fails, ids, read, ui_metrics, usage, write
 from support.emulator import unique
 
+# Spark pauses on the first row.
+SLOW = "id > 0 OR java_method('java.lang.Thread', 'sleep', 3000L) IS NOT NULL"
 PASSING = [
     {"do": "cut"},
     {"do": "cut-reply"},
@@ -39,7 +42,15 @@ def test_every_request_of_a_read_survives(spark, emulator, thousand, fault):
 @pytest.mark.once
 @passing_faults
 def test_every_request_of_a_write_survives(spark, emulator, fault):
-    patterns = ["POST .*/classes", "POST .*/schemas", "POST .*/dataSets", "POST .*/batches$", "^PUT", "COMPLETE", "GET .*/batches/"]
+    patterns = [
+        "POST .*/classes",
+        "POST .*/schemas",
+        "POST .*/dataSets",
+        "POST .*/batches$",
+        "^PUT",
+        "COMPLETE",
+        "GET .*/batches/",
+    ]
     emulator.faults(*once_each(fault, *patterns))
     name = unique()
     write(spark.range(0, 50, 1, 2), create_dataset=name, request_timeout=1)
@@ -90,7 +101,10 @@ def test_timeouts_suggest_batch_mode_and_are_not_retried(spark, emulator, thousa
 
 @pytest.mark.parametrize(
     ("fault", "route"),
-    [({"on": "^SQL", "do": "hang", "seconds": 5}, "interactive"), ({"on": "path=", "skip": 1, "do": "hang", "seconds": 3600}, "files")]
+    [
+        ({"on": "^SQL", "do": "hang", "seconds": 5}, "interactive"),
+        ({"on": "path=", "skip": 1, "do": "hang", "seconds": 3600}, "files"),
+    ]
     + [({"on": "^PUT", "do": "hang", "seconds": 3600}, "files")],
 )
 def test_a_killed_task_stops_waiting(spark, emulator, thousand, target, fault, route):
@@ -118,7 +132,9 @@ def test_tokens_that_last_seconds_are_renewed(spark, emulator, thousand, target)
     frame = read(spark, thousand, num_partitions=2, **secret)
     write(frame, target, **secret)
     assert emulator.stored(target) == ids(frame) == list(range(1000))
-    assert len(emulator.log("/ims/token")) >= 2 and not [entry for entry in emulator.log() if entry.get("status") == 401]
+    assert len(emulator.log("/ims/token")) >= 2 and not [
+        entry for entry in emulator.log() if entry.get("status") == 401
+    ]
 
 
 def test_one_fetch_serves_every_task_and_a_refused_token_is_replaced(spark, emulator, thousand):
@@ -139,8 +155,6 @@ def test_a_slow_consumer_spools_and_frees_the_server(spark, emulator, bulky):
     url = f"{emulator.url}/emulator/sessions"
 
     def after_the_server_is_done(rows):
-        import urllib.request
-
         first = next(rows)
         while urllib.request.urlopen(url).read() != b"0":
             time.sleep(0.05)
@@ -148,13 +162,14 @@ def test_a_slow_consumer_spools_and_frees_the_server(spark, emulator, bulky):
 
     frame = read(spark, bulky)
     assert sorted(frame.rdd.mapPartitions(after_the_server_is_done).collect()) == list(range(45_000))
-    assert frame.where("id > 0 OR java_method('java.lang.Thread', 'sleep', 3000L) IS NOT NULL").select("text").tail(1)
+    assert frame.where(SLOW).select("text").tail(1)
     assert int(ui_metrics(spark)["bytes spooled"]) > 10_000_000
 
 
-def test_a_spool_that_fails_is_a_clear_error(spark, emulator, bulky, target, tmp_path):
-    slow = "id > 0 OR java_method('java.lang.Thread', 'sleep', 3000L) IS NOT NULL"
-    with fails("spool file", "spool-dir"):
-        read(spark, bulky, spool_dir=tmp_path / "absent").where(slow).collect()
-    with fails("spool file", "Free disk space"):
-        write(spark.range(1), target, spool_dir=tmp_path / "absent")
+def test_a_full_disk_is_a_clear_error(spark, emulator, bulky, target, tiny_disk):
+    (tiny_disk / "other").write_bytes(bytes(29 << 20))
+    with fails("No space left", "spool-dir"):
+        read(spark, bulky, spool_dir=tiny_disk).where(SLOW).collect()
+    with fails("No space left", "spool-dir"):
+        write(spark.read.parquet(bulky.path), target, spool_dir=tiny_disk)
+    assert emulator.stored(target) == []

@@ -43,18 +43,28 @@ def test_the_library_needs_glibc_2_28_at_most():
 
 
 def test_gradle_publishes_under_our_own_group(tmp_path):
-    publish = ["gradle", "--no-daemon", "-q", "-PoutputDir=build/dist", f"-Dmaven.repo.local={tmp_path}", "publishToMavenLocal"]
+    publish = [
+        "gradle",
+        "--no-daemon",
+        "-q",
+        "-PoutputDir=build/dist",
+        f"-Dmaven.repo.local={tmp_path}",
+        "publishToMavenLocal",
+    ]
     subprocess.run(publish, cwd=ROOT, check=True)
     assert {path.suffix for path in tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*")} >= {".jar", ".pom"}
 
 
 def test_the_notebook_and_the_magic(emulator, thousand, target, tmp_path, monkeypatch):
-    (tmp_path / "events.jsonl").write_bytes(subprocess.check_output([sys.executable, ROOT / "examples/generate_events.py"]))
+    (tmp_path / "events.jsonl").write_bytes(
+        subprocess.check_output([sys.executable, ROOT / "examples/generate_events.py"])
+    )
     monkeypatch.setenv("EVENTS_ID", emulator.load(tmp_path / "events.jsonl").id)
     emulator.faults({"on": "^INGEST", "do": "delay", "seconds": 6})
     notebook = nbformat.read(ROOT / "examples/weekly_sales.ipynb", 4)
     cells = [
-        f"%dataset read \u2014datasetId {thousand.id} \u2013dataFrame rows --mode batch\nrows = rows.limit(3)\nprint(type(rows))",
+        f"%dataset read \u2014datasetId {thousand.id} \u2013dataFrame rows --mode batch\n"
+        "rows = rows.limit(3)\nprint(type(rows))",
         f"%dataset write --datasetId {target.id} --dataFrame rows",
         "import pandas\nsmall = pandas.DataFrame({'id': [-1], 'k': pandas.array([None], 'Int32')})",
         f"%dataset write --datasetId {target.id} --dataFrame small",

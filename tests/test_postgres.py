@@ -38,7 +38,12 @@ def test_there_is_no_cap_and_limit_zero_is_empty(spark, database):
 
 def test_composites_and_json_take_a_schema(spark, database):
     query = """SELECT v AS pair, '{"a": [1]}'::jsonb AS doc, $$ ; $$ AS s FROM (SELECT 1 AS x, NULL AS y) v"""
-    frame = read(spark, schema="pair struct<x:int,y:string>, doc map<string,array<int>>, s string", query=query, **database.options)
+    frame = read(
+        spark,
+        schema="pair struct<x:int,y:string>, doc map<string,array<int>>, s string",
+        query=query,
+        **database.options,
+    )
     assert texts(frame) == ['{"pair":{"x":1,"y":null},"doc":{"a":[1]},"s":" ; "}']
 
 

@@ -75,7 +75,7 @@ def test_pushed(spark, emulator, awkward, query, route):
 def test_pushed_with_its_order(spark, emulator, awkward, query):
     actual, expected = pair(spark, awkward, query)
     assert left_in_spark(actual) == []
-    assert_same(actual, expected, ordered=True)
+    assert actual.collect() == expected.collect()
     assert [entry["rows"] for entry in emulator.log("^SQL")] == [expected.count()]
 
 
@@ -86,7 +86,12 @@ def test_top_n_in_batch_mode(spark, emulator, awkward):
 
 @pytest.mark.parametrize(
     ("predicate", "reason"),
-    [("id + 1 > 5", "may overflow"), ("upper(s) = 'A'", "UPPER"), ("CAST(i AS STRING) = '7'", "a cast from"), ("hour(t) = 3", "HOUR")],
+    [
+        ("id + 1 > 5", "may overflow"),
+        ("upper(s) = 'A'", "UPPER"),
+        ("CAST(i AS STRING) = '7'", "a cast from"),
+        ("hour(t) = 3", "HOUR"),
+    ],
 )
 def test_what_may_differ_stays_in_spark(spark, emulator, awkward, spark_log, predicate, reason):
     assert_same(*pair(spark, awkward, f"SELECT id FROM {{t}} WHERE id < 50 AND {predicate}"))
@@ -105,7 +110,9 @@ def test_no_literal_has_a_character_of_unknown_meaning(spark, emulator, awkward)
 
 
 def test_a_predicate_past_the_limit_stays_in_spark(spark, emulator, thousand):
-    assert ids(read(spark, thousand).where(f"id IN ({', '.join(map(str, range(990, 60_000)))})")) == list(range(990, 1000))
+    assert ids(read(spark, thousand).where(f"id IN ({', '.join(map(str, range(990, 60_000)))})")) == list(
+        range(990, 1000)
+    )
     assert emulator.log("^SQL")[0]["rows"] == 1000
 
 

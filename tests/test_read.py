@@ -70,22 +70,28 @@ def test_times_do_not_depend_on_the_session_zone(spark, awkward, zone):
     assert sorted(row[0] for row in found) == [(time - epoch) // dt.timedelta(milliseconds=1) for time in data.TIMES]
 
 
+@pytest.fixture
+def tenant(emulator):
+    """The emulator under another name, so that what is learnt of its cap does not reach other tests."""
+    return {"host": "localhost", "port": emulator.env["AEP_EMULATOR_SQL_PORT"]}
+
+
 @pytest.mark.parametrize("limit_zero", ["lift", "empty", "cap"])
 @pytest.mark.parametrize("rows", [50_000, 50_001, 120_001])
-def test_the_row_cap_never_shortens_a_result(spark, emulator, rows, limit_zero):
+def test_the_row_cap_never_shortens_a_result(spark, emulator, tenant, rows, limit_zero):
     dataset = emulator.load(data.numbers(rows))
     emulator.set(limit_zero=limit_zero)
     # What was learnt from the tenant before may fail one read, but never shorten it.
     try:
-        found = ids(read(spark, dataset))
+        found = ids(read(spark, dataset, **tenant))
     except Exception as error:
         assert limit_zero == "cap" and "mode=batch" in str(error)
-        found = ids(read(spark, dataset))
+        found = ids(read(spark, dataset, **tenant))
     assert found == list(range(rows))
 
 
-def test_groups_sorts_and_offsets_pass_the_cap_too(spark, emulator):
-    frame = read(spark, emulator.load(data.numbers(60_000)))
+def test_groups_sorts_and_offsets_pass_the_cap_too(spark, emulator, tenant):
+    frame = read(spark, emulator.load(data.numbers(60_000)), **tenant)
     for limit_zero in ["empty", "lift"]:
         emulator.set(limit_zero=limit_zero)
         assert ids(frame.groupBy("id").count()) == list(range(60_000))
@@ -93,18 +99,22 @@ def test_groups_sorts_and_offsets_pass_the_cap_too(spark, emulator):
         assert len(frame.limit(55_000).collect()) == 55_000
 
 
-def test_a_capped_query_fails_naming_batch_mode(spark, emulator):
+def test_a_capped_query_fails_naming_batch_mode(spark, emulator, tenant):
     dataset = emulator.load(data.numbers(100_001))
     emulator.set(limit_zero="empty")
-    assert len(ids(read(spark, query=f"SELECT id FROM {dataset.name} WHERE id < 70000"))) == 70_000
+    assert len(ids(read(spark, query=f"SELECT id FROM {dataset.name} WHERE id < 70000", **tenant))) == 70_000
     with fails("100001", "mode=batch"):
-        ids(read(spark, query=f"SELECT id FROM {dataset.name}"))
+        ids(read(spark, query=f"SELECT id FROM {dataset.name}", **tenant))
 
 
 @pytest.mark.parametrize("route", ["interactive", "copy", "ctas"])
 def test_a_query_keeps_its_order_and_limit(spark, thousand, route):
     query = f"-- it's the top\nSELECT id, id * 2 /* twice; */ FROM {thousand.name} ORDER BY id DESC LIMIT 3 ; -- done"
-    assert [tuple(row) for row in read(spark, None, route, query=query).collect()] == [(999, 1998), (998, 1996), (997, 1994)]
+    assert [tuple(row) for row in read(spark, None, route, query=query).collect()] == [
+        (999, 1998),
+        (998, 1996),
+        (997, 1994),
+    ]
 
 
 @pytest.mark.parametrize("route", ["interactive", "copy", "ctas"])
@@ -126,11 +136,11 @@ def test_nested_columns_of_a_query(spark, awkward):
     assert texts(typed) == ['{"made":{"b":["x,y",null],"a":1}}']
 
 
-def test_a_final_limit_zero_means_what_it_means_to_the_tenant(spark, emulator, thousand):
+def test_a_final_limit_zero_means_what_it_means_to_the_tenant(spark, emulator, tenant, thousand):
     query = f"SELECT id FROM {thousand.name} LIMIT 0"
-    assert len(ids(read(spark, query=query))) == 1000
+    assert len(ids(read(spark, query=query, **tenant))) == 1000
     emulator.set(limit_zero="empty")
-    assert ids(read(spark, query=query)) == []
+    assert ids(read(spark, query=query, **tenant)) == []
 
 
 @every_route

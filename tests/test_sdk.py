@@ -84,7 +84,10 @@ def test_the_older_format(spark, emulator, target, no_variables):
     given |= {option.serviceApiKey(): env["SERVICE_API_KEY"], option.sandboxId(): "only-for-services"}
     for start in [0, 2]:
         spark.range(start, start + 2).write.format("com.adobe.platform.dataset").options(**given).save(target.id)
-    for name in ["com.adobe.platform.dataset", dataset.PlatformSDK.resolve().credentials(given).resolveDataSetFormat(target.id)]:
+    for name in [
+        "com.adobe.platform.dataset",
+        dataset.PlatformSDK.resolve().credentials(given).resolveDataSetFormat(target.id),
+    ]:
         reader = spark.read.format(name).options(**given)
         assert ids(reader.load(target.id)) == [0, 1, 2, 3]
     assert ids(reader.option(option.batchId(), emulator.batches(target)[1]["id"]).load(target.id)) == [2, 3]
@@ -101,14 +104,24 @@ def test_missing_credentials_are_named_and_confs_supply_them(spark, emulator, th
 
 def test_non_expiring_credentials_need_no_rest_call(spark, emulator, thousand, no_variables):
     env = emulator.env
-    login = {"host": "localhost", "port": env["AEP_EMULATOR_SQL_PORT"], "user": env["ORG_ID"], "password": env["USER_TOKEN"]}
+    login = {
+        "host": "localhost",
+        "port": env["AEP_EMULATOR_SQL_PORT"],
+        "user": env["ORG_ID"],
+        "password": env["USER_TOKEN"],
+    }
     assert ids(read(spark, table=thousand.name, **login)) == list(range(1000))
     assert not emulator.log("^GET")
+    emulator.faults({"on": "^SQL", "do": "error", "code": "58000", "message": "bad luck"})
+    with fails("bad luck"):
+        read(spark, table=thousand.name, **login)
 
 
 def test_input_as_people_give_it(spark, emulator, thousand, spark_log):
     token = f"Bearer {emulator.env['USER_TOKEN']}\n"
-    assert read(spark, datasetId=f" {thousand.id}\t", mode="Interactive", user_token=token, numPartition=2).count() == 1000
+    assert (
+        read(spark, datasetId=f" {thousand.id}\t", mode="Interactive", user_token=token, numPartition=2).count() == 1000
+    )
     assert "Did you mean `num-partitions`?" in spark_log()
 
 

@@ -21,7 +21,11 @@ PAGES = ["environment", "jobs", "stages", "sql?details=true&planDescription=true
 
 def test_no_secret_is_shown_or_stored(sessions_of_its_own, emulator, thousand, target, tmp_path, capsys):
     (tmp_path / "events").mkdir()
-    logging = {"spark.eventLog.enabled": "true", "spark.eventLog.dir": str(tmp_path / "events"), "spark.eventLog.compress": "false"}
+    logging = {
+        "spark.eventLog.enabled": "true",
+        "spark.eventLog.dir": str(tmp_path / "events"),
+        "spark.eventLog.compress": "false",
+    }
     spark = sessions_of_its_own.get({**logging, "spark.ui.enabled": "true", "spark.ui.port": str(free_port())})
     env, seen = emulator.env, []
     given = {"user-token": env["USER_TOKEN"], "service-token": env["SERVICE_TOKEN"], "api-key": env["SERVICE_API_KEY"]}
@@ -32,23 +36,37 @@ def test_no_secret_is_shown_or_stored(sessions_of_its_own, emulator, thousand, t
         for mode in ["extended", "formatted", "cost"]:
             frame.explain(mode)
         write(frame, target, **renewing)
-    spark.range(1).write.format("com.adobe.platform.dataset").options(serviceApiKey=env["SERVICE_API_KEY"]).save(target.id)
+    spark.range(1).write.format("com.adobe.platform.dataset").options(serviceApiKey=env["SERVICE_API_KEY"]).save(
+        target.id
+    )
     spark.range(1).writeTo(f"aep.prod.{unique()}").options(**given).create()
-    spark.read.options(**given).table(f"aep.prod.{thousand.name}").writeTo(f"aep.prod.{target.name}").options(**given).append()
-    stream = spark.readStream.format("aep").options(**given).load(thousand.id).writeStream.format("aep").options(**given)
-    query = stream.option("checkpointLocation", str(tmp_path / "checkpoint")).trigger(availableNow=True).start(target.id)
+    spark.read.options(**given).table(f"aep.prod.{thousand.name}").writeTo(f"aep.prod.{target.name}").options(
+        **given
+    ).append()
+    stream = (
+        spark.readStream.format("aep").options(**given).load(thousand.id).writeStream.format("aep").options(**given)
+    )
+    query = (
+        stream.option("checkpointLocation", str(tmp_path / "checkpoint")).trigger(availableNow=True).start(target.id)
+    )
     query.awaitTermination()
     query.explain(True)
     echo = f"{env['USER_TOKEN']} {env['SERVICE_API_KEY']} https://127.0.0.1/file?sig=marker-signature"
     faults = [{"on": "^PUT", "do": "status", "status": 400, "body": {"detail": echo}}]
-    for fault in [*faults, *({"on": on, "do": "error", "code": "58000", "message": echo} for on in ["^SQL", "^INGEST"])]:
+    for fault in [
+        *faults,
+        *({"on": on, "do": "error", "code": "58000", "message": echo} for on in ["^SQL", "^INGEST"]),
+    ]:
         emulator.faults(fault)
         with pytest.raises(Exception, match=r"\*\*\*") as caught:
             write(read(spark, thousand, **given), target, **given)
         seen.append(str(caught.value))
     spark._jsc.sc().listenerBus().waitUntilEmpty()
     api = f"{spark.sparkContext.uiWebUrl}/api/v1/applications/{spark.sparkContext.applicationId}"
-    seen += [requests.get(f"{api}/{page}").text for page in PAGES] + [str(query.recentProgress), capsys.readouterr().out]
+    seen += [requests.get(f"{api}/{page}").text for page in PAGES] + [
+        str(query.recentProgress),
+        capsys.readouterr().out,
+    ]
     assert "SaveIntoDataSourceCommand" in seen[-3]
     sessions_of_its_own.stop()
     files = [sessions_of_its_own.log, *(path for path in tmp_path.rglob("*") if path.is_file())]
@@ -78,7 +96,10 @@ def test_tokens_follow_no_redirect_or_link_to_another_origin(spark, emulator, th
     emulator.faults({"on": "/dataSets/", "do": "redirect", "to": origin})
     with fails("redirect", "not followed"):
         read(spark, thousand)
-    page = {"data": [{"dataSetFileId": f"{emulator.batches(thousand)[0]['id']}-1"}], "_links": {"next": {"href": f"{origin}/?start=1"}}}
+    page = {
+        "data": [{"dataSetFileId": f"{emulator.batches(thousand)[0]['id']}-1"}],
+        "_links": {"next": {"href": f"{origin}/?start=1"}},
+    }
     emulator.faults({"on": "/batches/.*/files", "do": "status", "status": 200, "body": page})
     assert len(ids(read(spark, thousand, "files"))) == 1000 and not received
     emulator.faults({"on": "path=", "do": "redirect", "to": origin})
@@ -121,6 +142,8 @@ def test_https_proxy_and_no_proxy(emulator, thousand, tmp_path):
     (tmp_path / "job.py").write_text(PROXIED)
     port = free_port()
     with tls_proxy(emulator.data / "tls", int(emulator.url.rsplit(":", 1)[1])) as (proxy, asked):
-        done = submit(tmp_path / "job.py", thousand.id, port, env={**os.environ, "HTTPS_PROXY": proxy, "NO_PROXY": "127.0.0.1"})
+        done = submit(
+            tmp_path / "job.py", thousand.id, port, env={**os.environ, "HTTPS_PROXY": proxy, "NO_PROXY": "127.0.0.1"}
+        )
     assert "rows 1000" in done.stdout and "Connection refused" in done.stdout
     assert set(asked) == {f"localhost:{port}"}

@@ -22,7 +22,12 @@ KEY = base64.b64encode(b"azure-marker-key").decode()
 def bearer():
     """Azurite checks a token's claims, and not its signature."""
     now = int(time.time())
-    claims = {"aud": "https://storage.azure.com", "iss": "https://sts.windows.net/emulator/", "iat": now - 9, "nbf": now - 9}
+    claims = {
+        "aud": "https://storage.azure.com",
+        "iss": "https://sts.windows.net/emulator/",
+        "iat": now - 9,
+        "nbf": now - 9,
+    }
     parts = [{"alg": "HS256", "typ": "JWT"}, {**claims, "exp": now + 3600}, "unsigned"]
     return ".".join(base64.urlsafe_b64encode(json.dumps(part).encode()).decode().rstrip("=") for part in parts)
 
@@ -30,18 +35,37 @@ def bearer():
 @pytest.fixture(scope="module")
 def azurite(server, tmp_path_factory):
     port, tls = free_port(), server.data / "tls"
-    command = [Path(os.environ["CACHE"]) / "azurite/node_modules/.bin/azurite-blob", "--blobPort", port, "--oauth", "basic"]
-    command += ["--cert", tls / "certificate.pem", "--key", tls / "key.pem", "--skipApiVersionCheck", "--disableTelemetry"]
-    with serving(command, port, cwd=tmp_path_factory.mktemp("azurite"), env={**os.environ, "AZURITE_ACCOUNTS": f"lake:{KEY}"}):
+    command = [
+        Path(os.environ["CACHE"]) / "azurite/node_modules/.bin/azurite-blob",
+        "--blobPort",
+        port,
+        "--oauth",
+        "basic",
+    ]
+    command += [
+        "--cert",
+        tls / "certificate.pem",
+        "--key",
+        tls / "key.pem",
+        "--skipApiVersionCheck",
+        "--disableTelemetry",
+    ]
+    with serving(
+        command, port, cwd=tmp_path_factory.mktemp("azurite"), env={**os.environ, "AZURITE_ACCOUNTS": f"lake:{KEY}"}
+    ):
         endpoint = f"https://127.0.0.1:{port}/lake"
         headers = {"Authorization": f"Bearer {bearer()}", "x-ms-version": "2023-11-03"}
-        requests.put(f"{endpoint}/scratch?restype=container", headers=headers, verify=tls / "certificate.pem").raise_for_status()
+        requests.put(
+            f"{endpoint}/scratch?restype=container", headers=headers, verify=tls / "certificate.pem"
+        ).raise_for_status()
         yield {"account_name": "lake", "endpoint": endpoint}
 
 
 @pytest.fixture
 def azure(emulator, azurite):
-    emulator.set(copy_to="az://scratch/users/me", storage={**azurite, "account_key": KEY, "allow_invalid_certificates": "true"})
+    emulator.set(
+        copy_to="az://scratch/users/me", storage={**azurite, "account_key": KEY, "allow_invalid_certificates": "true"}
+    )
     return azurite
 
 
@@ -83,7 +107,12 @@ def test_azure_with_catalogs_credentials(spark, emulator, awkward, azure, author
 
 def test_s3(spark, emulator, awkward):
     port = free_port()
-    storage = {"endpoint": f"http://127.0.0.1:{port}", "region": "us-east-1", "access_key_id": "id", "secret_access_key": "key"}
+    storage = {
+        "endpoint": f"http://127.0.0.1:{port}",
+        "region": "us-east-1",
+        "access_key_id": "id",
+        "secret_access_key": "key",
+    }
     with serving([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], port):
         requests.put(f"{storage['endpoint']}/scratch").raise_for_status()
         emulator.set(copy_to="s3://scratch/users/me", storage={**storage, "allow_http": "true"})

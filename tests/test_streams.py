@@ -104,7 +104,11 @@ def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, ta
     source = emulator.load(data.numbers(2))
     emulator.api("PATCH", f"catalog/dataSets/{target.id}", json={"tags": {"unifiedProfile": ["enabled:true"]}})
     counts = spark.readStream.table(f"aep.prod.{source.name}").groupBy().count().toDF("id")
-    query = counts.writeStream.outputMode("complete").option("checkpointLocation", str(tmp_path)).toTable(f"aep.prod.{target.name}")
+    query = (
+        counts.writeStream.outputMode("complete")
+        .option("checkpointLocation", str(tmp_path))
+        .toTable(f"aep.prod.{target.name}")
+    )
     eventually(lambda: emulator.stored(target) == [2])
     emulator.load(data.numbers(3), into=source)
     eventually(lambda: emulator.stored(target) == [5])
@@ -114,4 +118,6 @@ def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, ta
 
 def test_a_query_cannot_be_streamed(spark):
     with pytest.raises(Exception, match="follows a table's snapshots"):
-        spark.readStream.format("aep").option("query", "SELECT 1").load().writeStream.format("noop").start().awaitTermination()
+        spark.readStream.format("aep").option("query", "SELECT 1").load().writeStream.format(
+            "noop"
+        ).start().awaitTermination()

@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import assert_same, every_route, eventually, fails, ids, read, ui_metrics, write
+from support.checks import assert_same, eventually, every_route, fails, ids, read, ui_metrics, write
 from support.emulator import unique
 
 
@@ -102,7 +102,9 @@ def test_a_subset_in_another_order_is_widened(spark, emulator):
     dataset = emulator.empty(pa.table({"id": [1], "s": [{"a": 1, "b": 1.0, "c": "x"}], "unused": ["x"]}))
     frame = spark.sql("SELECT named_struct('C', 7, 'b', 0.5F, 'a', 2Y) AS S, 3 AS ID, NULL AS unused")
     write(frame, dataset)
-    assert pq.read_table(emulator.files(dataset)[0]).to_pylist() == [{"s": {"c": "7", "b": 0.5, "a": 2}, "id": 3, "unused": None}]
+    assert pq.read_table(emulator.files(dataset)[0]).to_pylist() == [
+        {"s": {"c": "7", "b": 0.5, "a": 2}, "id": 3, "unused": None}
+    ]
 
 
 def test_every_mismatch_is_listed_before_any_upload(spark, emulator):
@@ -116,7 +118,9 @@ def test_every_mismatch_is_listed_before_any_upload(spark, emulator):
 
 def test_types_that_xdm_lacks(spark):
     name = unique()
-    columns = "12.34BD price, 123456789012345678BD whole, -1234567890.1234567890123BD fine, 0.5F f, timestamp_micros(-1) t"
+    columns = (
+        "12.34BD price, 123456789012345678BD whole, -1234567890.1234567890123BD fine, 0.5F f, timestamp_micros(-1) t"
+    )
     write(spark.sql(f"SELECT {columns}"), create_dataset=name)
     row = read(spark, table=name).withColumn("t", F.expr("unix_micros(t)")).first()
     assert list(row) == [12.34, 123456789012345678, str(decimal.Decimal("-1234567890.1234567890123")), 0.5, -1000]
@@ -125,7 +129,9 @@ def test_types_that_xdm_lacks(spark):
 
 
 def test_files_roll(spark, emulator, target):
-    write(spark.range(0, 20_000, 1, 1).selectExpr("id", "sha2(string(id), 256) AS text"), target, max_file_bytes=300_000)
+    write(
+        spark.range(0, 20_000, 1, 1).selectExpr("id", "sha2(string(id), 256) AS text"), target, max_file_bytes=300_000
+    )
     sizes = [upload["received"] for upload in emulator.log("^PUT")]
     assert len(sizes) > 3 and max(sizes) < 300_000
     assert emulator.stored(target) == list(range(20_000))

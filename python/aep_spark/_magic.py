@@ -73,7 +73,9 @@ class DatasetMagic:
 
     def frame(self, name: str) -> DataFrame:
         value = self.shell.user_ns.get(name)
-        is_pandas = any(kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).mro())
+        is_pandas = any(
+            kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).mro()
+        )
         if value is None or not (is_pandas or isinstance(value, DataFrame)):
             raise UsageError(f"`{name}` is not a Spark or pandas DataFrame. Define it first.")
         spark = self.spark()

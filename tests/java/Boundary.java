@@ -18,7 +18,7 @@ public final class Boundary {
     show("platform", QSEnvironment::usage);
     show("platform again", QSEnvironment::usage);
     System.setProperty("os.arch", architecture);
-    System.setProperty("aep.native.dir", "/absent");
+    System.setProperty("aep.native.dir", System.getenv("FOLDER"));
     show("folder", QSEnvironment::usage);
     show("folder again", QSEnvironment::usage);
     System.clearProperty("aep.native.dir");
@@ -28,7 +28,8 @@ public final class Boundary {
     show("stale", () -> Native.next(12345));
     Handle job = Handle.open(Handle.Kind.JOB, Json.object(
         "sources", Json.object("env", System.getenv(), "options", Json.object("table", System.getenv("TABLE"))),
-        "schema", Json.raw("{\"type\":\"struct\",\"fields\":[{\"name\":\"id\",\"type\":\"long\"}]}"), "mode", "Append"));
+        "schema", Json.raw("{\"type\":\"struct\",\"fields\":[{\"name\":\"id\",\"type\":\"long\"}]}"),
+        "mode", "Append"));
     show("kind", () -> Native.next(job.id()));
     Handle writer = Handle.open(Handle.Kind.WRITER, Json.object("plan", job.call("task").get("plan"), "partition", 0));
     Native.write(writer.id(), new byte[] {1, 0, 0, 0, 9}, 5);

@@ -103,7 +103,7 @@ def ui_metrics(spark):
     executions = store.executionsList()
     for index in range(max(0, executions.size() - 2), executions.size()):
         execution = executions.apply(index)
-        eventually(lambda id=execution.executionId(): store.execution(id).get().metricValues() is not None)
+        eventually(lambda of=execution: store.execution(of.executionId()).get().metricValues() is not None)
         pairs, values = store.executionMetrics(execution.executionId()).iterator(), {}
         while pairs.hasNext():
             pair = pairs.next()

@@ -8,11 +8,27 @@ import pyarrow as pa
 UTC = dt.timezone.utc
 TIME = pa.timestamp("ms", "UTC")
 STRINGS = ["", " ", "a", "A", "ab", "b", "it's", "''", "\\", "a\\b", "%", "_", "a%", "$1", "${x}", ";", "--", "/*"]
-STRINGS += ['"', "NULL", "null", "(1,2)", "{}", "😀", "é", "Имя", "a\nb", "\t", "\x00", "\uffff", "a longer text, 😀 'q'"]
+STRINGS += [
+    '"',
+    "NULL",
+    "null",
+    "(1,2)",
+    "{}",
+    "😀",
+    "é",
+    "Имя",
+    "a\nb",
+    "\t",
+    "\x00",
+    "\uffff",
+    "a longer text, 😀 'q'",
+]
 DOUBLES = [0.0, -0.0, 1.0, -1.5, 0.1, 2.5, 1e300, 5e-324, 6.1594845e7, float("nan"), float("inf"), float("-inf")]
 LONGS = [0, 1, -1, 7, 100, 2**31, 2**53 + 1, 2**63 - 1, -(2**63)]
 INTS = [0, 1, -1, 2, 3, 7, 16, 100, 2**31 - 1, -(2**31)]
-DATES = [dt.date(*day) for day in [(1, 1, 1), (1582, 10, 10), (1969, 12, 31), (2020, 12, 31), (2024, 2, 29), (9999, 12, 31)]]
+DATES = [
+    dt.date(*day) for day in [(1, 1, 1), (1582, 10, 10), (1969, 12, 31), (2020, 12, 31), (2024, 2, 29), (9999, 12, 31)]
+]
 TIMES = [
     dt.datetime(*time, tzinfo=UTC)
     for time in [

@@ -24,10 +24,31 @@ LITERALS = {
 }
 FUNCTIONS = {
     "string": ["substring({string}, 2, 3)", "substring({string}, -1)", "upper({string})", "CAST({int} AS STRING)"],
-    "double": ["({double} + {double})", "({double} * {double})", "({double} / 2)", "CAST({long} AS DOUBLE)", "abs({double})"],
+    "double": [
+        "({double} + {double})",
+        "({double} * {double})",
+        "({double} / 2)",
+        "CAST({long} AS DOUBLE)",
+        "abs({double})",
+    ],
     "long": ["(CAST({int} AS BIGINT) * {int})", "({long} % 7)", "({long} + 1)", "(CAST({int} AS BIGINT) - {int})"],
-    "int": ["({int} % 3)", "({int} + 1)", "(- h)", "length({string})", "year({date})", "quarter({date})", "month({date})"]
-    + ["weekofyear({date})", "day({date})", "dayofyear({date})", "dayofweek({date})", "datediff({date}, {date})", "hour({time})"],
+    "int": [
+        "({int} % 3)",
+        "({int} + 1)",
+        "(- h)",
+        "length({string})",
+        "year({date})",
+        "quarter({date})",
+        "month({date})",
+    ]
+    + [
+        "weekofyear({date})",
+        "day({date})",
+        "dayofyear({date})",
+        "dayofweek({date})",
+        "datediff({date}, {date})",
+        "hour({time})",
+    ],
     "boolean": ["(NOT {boolean})"],
     "date": ["date_add({date}, 1)", "CAST({time} AS DATE)"],
     "time": ["CAST({date} AS TIMESTAMP)"],

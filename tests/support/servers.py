@@ -24,7 +24,9 @@ def is_listening(port):
 
 @contextlib.contextmanager
 def serving(command, port, **arguments):
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **arguments)
+    process = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **arguments
+    )
     try:
         eventually(lambda: is_listening(port))
         yield
@@ -65,8 +67,16 @@ def postgres(tls_folder):
         for path in [folder, *folder.iterdir()] if user else []:
             shutil.chown(path, user)
         initdb = [postgres_tool("initdb"), "-D", "data", "-U", "tester", "-A", "scram-sha-256", "--pwfile", "password"]
-        subprocess.run([*initdb, "-E", "UTF8", "--no-locale", "-N"], cwd=folder, user=user, check=True, capture_output=True)
-        settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "ssl=on", "fsync=off", "timezone=Europe/Paris"]
+        subprocess.run(
+            [*initdb, "-E", "UTF8", "--no-locale", "-N"], cwd=folder, user=user, check=True, capture_output=True
+        )
+        settings = [
+            "listen_addresses=127.0.0.1",
+            "unix_socket_directories=",
+            "ssl=on",
+            "fsync=off",
+            "timezone=Europe/Paris",
+        ]
         settings += [f"ssl_cert_file={folder}/certificate.pem", f"ssl_key_file={folder}/key.pem", "shared_buffers=1GB"]
         command = [postgres_tool("postgres"), "-D", "data", "-p", port, *[f"-c{setting}" for setting in settings]]
         with serving(command, port, cwd=folder, user=user):

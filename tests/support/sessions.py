@@ -30,7 +30,11 @@ COMMON = {
     # Neither zone is the server's.
     "spark.sql.session.timeZone": "America/New_York",
     "spark.sql.parquet.filterPushdown": "false",
-    **{f"spark.sql.parquet.{kind}RebaseModeIn{way}": "CORRECTED" for kind in ["datetime", "int96"] for way in ["Read", "Write"]},
+    **{
+        f"spark.sql.parquet.{kind}RebaseModeIn{way}": "CORRECTED"
+        for kind in ["datetime", "int96"]
+        for way in ["Read", "Write"]
+    },
 }
 # Two cores are shared by several JVMs, and tests are short.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
@@ -51,7 +55,9 @@ class Sessions:
     def get(self, settings):
         if self.running is None or self.running[0] != settings:
             self.stop()
-            options = f"{QUICK_JVM} -Duser.timezone=Asia/Kolkata -Dlog4j2.configurationFile={self.folder}/log4j2.properties"
+            options = (
+                f"{QUICK_JVM} -Duser.timezone=Asia/Kolkata -Dlog4j2.configurationFile={self.folder}/log4j2.properties"
+            )
             own = {
                 "spark.master": "local[2]",
                 "spark.jars": f"{jdbc_driver()},{aep_spark.jar_path()}",
@@ -72,11 +78,19 @@ class Sessions:
 
 def submit(*arguments, settings=None, env=None, wait=True):
     """Runs spark-submit with the jar."""
-    all_settings = {**COMMON, "spark.master": "local[2]", "spark.driver.extraJavaOptions": QUICK_JVM, "spark.log.level": "WARN", **(settings or {})}
+    all_settings = {
+        **COMMON,
+        "spark.master": "local[2]",
+        "spark.driver.extraJavaOptions": QUICK_JVM,
+        "spark.log.level": "WARN",
+        **(settings or {}),
+    }
     confs = [part for key, value in all_settings.items() for part in ["--conf", f"{key}={value}"]]
     command = [str(SPARK_HOME / "bin/spark-submit"), "--jars", aep_spark.jar_path(), *confs, *map(str, arguments)]
     if not wait:
-        return subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True)
+        return subprocess.Popen(
+            command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
+        )
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[:3000] + done.stderr[-3000:]
     return done

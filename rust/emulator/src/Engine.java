@@ -156,15 +156,16 @@ public final class Engine {
     long count = 0;
     try (DataOutputStream out = new DataOutputStream(new BufferedOutputStream(new FileOutputStream(path), 1 << 20))) {
       // Only collecting lets a limit stop early; only iterating keeps a large result out of memory.
-      InternalRow[] collected = plan.nodeName().matches("CollectLimit|TakeOrderedAndProject") ? plan.executeCollect() : null;
+      boolean limited = plan.nodeName().matches("CollectLimit|TakeOrderedAndProject");
+      InternalRow[] collected = limited ? plan.executeCollect() : null;
       scala.collection.Iterator<InternalRow> rows = collected == null ? plan.executeToIterator() : null;
       for (; rows == null ? count < collected.length : rows.hasNext(); count++) {
         InternalRow row = rows == null ? collected[(int) count] : rows.next();
         body.reset();
         for (int i = 0; i < types.length; i++) {
           Object value = row.isNullAt(i) ? null : row.get(i, types[i]);
-          byte[] bytes = value == null ? new byte[0]
-              : value instanceof UTF8String string ? string.getBytes() : text(value, types[i]).getBytes(StandardCharsets.UTF_8);
+          byte[] bytes = value == null ? new byte[0] : value instanceof UTF8String string ? string.getBytes()
+              : text(value, types[i]).getBytes(StandardCharsets.UTF_8);
           values.writeInt(value == null ? -1 : bytes.length);
           values.write(bytes);
         }
@@ -208,7 +209,8 @@ public final class Engine {
     }
     if (value instanceof Long micros && (type instanceof TimestampType || type instanceof TimestampNTZType)) {
       LocalDateTime time = LocalDateTime.ofEpochSecond(Math.floorDiv(micros, 1_000_000), 0, ZoneOffset.UTC);
-      String fraction = Long.toString(1_000_000 + Math.floorMod(micros, 1_000_000)).substring(1).replaceAll("(?<=.)0+$", "");
+      String fraction = Long.toString(1_000_000 + Math.floorMod(micros, 1_000_000)).substring(1)
+          .replaceAll("(?<=.)0+$", "");
       return time.toLocalDate() + " " + time.toLocalTime() + (time.getSecond() == 0 ? ":00." : ".") + fraction;
     }
     if (value instanceof Boolean flag) {

@@ -1,4 +1,4 @@
-//! Datasets, their batches and their snapshots, as documents in the store. Callers hold the store's lock to change them.
+//! Datasets, their batches and their snapshots, as documents. Callers hold the store's lock to change them.
 
 use std::path::PathBuf;
 

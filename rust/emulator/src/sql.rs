@@ -179,9 +179,8 @@ fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshot
     let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
     let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| state.settings().flat_ad_hoc);
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
-    Ok(
-        json!({"name": name, "schema": xdm::spark(&schema), "folders": folders, "columns": columns, "system": context.system_columns}),
-    )
+    let (schema, system) = (xdm::spark(&schema), context.system_columns);
+    Ok(json!({"name": name, "schema": schema, "folders": folders, "columns": columns, "system": system}))
 }
 
 fn history(dataset: &Value) -> String {
@@ -195,8 +194,8 @@ fn history(dataset: &Value) -> String {
     // The first row gives the types, even when there is no other.
     format!(
         "SELECT * FROM VALUES (-1, timestamp_millis(0), 0L, 0L, true, true, 0L, 0L){} AS history(snapshot_generation, \
-         made_current_at, snapshot_id, parent_id, is_current_ancestor, is_current, output_record_count, output_byte_size) \
-         WHERE snapshot_generation >= 0",
+         made_current_at, snapshot_id, parent_id, is_current_ancestor, is_current, \
+         output_record_count, output_byte_size) WHERE snapshot_generation >= 0",
         rows.collect::<String>()
     )
 }

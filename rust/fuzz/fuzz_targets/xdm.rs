@@ -17,7 +17,9 @@ fn take_value(input: &mut &[u8], depth: usize) -> Value {
         1 => json!((-2f64).powi(size.into())),
         2 => [Value::Null, true.into()][usize::from(size % 2)].clone(),
         3 => (0..size % 3).map(|_| take_value(input, depth + 1)).collect(),
-        _ => (0..size % 5).map(|_| (word(input.split_off_first().copied().unwrap_or(0)), take_value(input, depth + 1))).collect(),
+        _ => (0..size % 5)
+            .map(|_| (word(input.split_off_first().copied().unwrap_or(0)), take_value(input, depth + 1)))
+            .collect(),
     }
 }
 

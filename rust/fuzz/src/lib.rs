@@ -8,7 +8,8 @@ use arrow_array::Array;
 pub fn take_type(input: &mut &[u8], depth: usize) -> Type {
     let mut byte = || input.split_off_first().copied().unwrap_or(0);
     let (choice, size) = (byte() % if depth < 4 { 15 } else { 12 }, byte());
-    let names = ["boolean", "byte", "short", "integer", "long", "float", "double", "string", "binary", "date", "timestamp"];
+    let names =
+        ["boolean", "byte", "short", "integer", "long", "float", "double", "string", "binary", "date", "timestamp"];
     match choice {
         11 => Type::Decimal(1 + size % 38, (size / 8).min(1 + size % 38)),
         12 => Type::Array(take_type(input, depth + 1).into()),

@@ -12,6 +12,8 @@ use crate::{Error, Result, bail, error, limits};
 
 const PAGE: usize = 100;
 const TABLE_TAG: &str = "adobe/pqs/table";
+/// Repeats the `externalId` of our batches, in case a listing leaves that out.
+pub const BATCH_TAG: &str = "aep-spark/id";
 const SUMMARY: &str = "name,description,tags,schemaRef,extensions";
 
 /// A Catalog dataset. Any property may be absent, or `{}`.
@@ -246,7 +248,8 @@ impl Platform {
             [("dataSet", dataset)].into_iter().chain(external_id.map(|id| ("externalId", id))).collect();
         let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
         let wanted = |batch: &Batch| {
-            batch.belongs_to(dataset) && external_id.is_none_or(|id| batch.properties["externalId"] == id)
+            let own_ids = [&batch.properties["externalId"], &batch.properties["tags"][BATCH_TAG][0]];
+            batch.belongs_to(dataset) && external_id.is_none_or(|id| own_ids.iter().any(|own| *own == id))
         };
         Ok(listed.into_iter().map(|(id, properties)| Batch { id, properties }).filter(wanted).collect())
     }

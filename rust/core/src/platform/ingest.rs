@@ -6,7 +6,7 @@ use std::sync::Arc;
 use reqwest::Method;
 use serde_json::json;
 
-use super::catalog::Stage;
+use super::catalog::{BATCH_TAG, Stage};
 use super::http::{Body, Request};
 use super::{Platform, text};
 use crate::Result;
@@ -15,6 +15,7 @@ impl Platform {
     /// Opens a batch that replaces `predecessors` when it lands. `external_id` must be new.
     pub fn open_batch(&self, dataset: &str, external_id: &str, predecessors: &[String]) -> Result<String> {
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
+        body["tags"] = json!({BATCH_TAG: [external_id]});
         if !predecessors.is_empty() {
             body["replay"] = json!({"predecessors": predecessors, "reason": "replace"});
         }

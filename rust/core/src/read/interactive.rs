@@ -137,7 +137,8 @@ impl Read<'_> {
         if rows == expected {
             return Ok(());
         }
-        if lifting {
+        // Otherwise rows have merely arrived between the two statements.
+        if lifting && (rows == ROW_CAP || rows == 0 && self.connection.fetch("SELECT 1 LIMIT 0")?.rows.is_empty()) {
             lock(&LIFTS).insert(endpoint, false);
         }
         if self.sink.restart() { self.read_pages()? } else { Err(capped(rows, expected)) }

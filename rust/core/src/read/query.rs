@@ -77,7 +77,11 @@ pub fn load(settings: &Arc<Settings>) -> Result<Option<Source>> {
 }
 
 fn probe(settings: &Settings, connection: &mut Connection) -> Result<Option<Probed>> {
-    let is_postgres = settings.host.is_some() && connection.try_fetch("SELECT to_json(array(1))")?.is_none();
+    // Only a syntax error tells PostgreSQL. Taking any other failure for it would turn off the guard on the row cap.
+    let is_postgres = match settings.host.as_ref().map(|_| connection.fetch("SELECT to_json(array(1))")).transpose() {
+        Err(error) if error.kind == Kind::Usage => true,
+        outcome => outcome.map(|_| false)?,
+    };
     let dialect = if is_postgres { Dialect::Postgres } else { Dialect::QueryService };
     let text = match (&settings.query, &settings.table) {
         (Some(query), _) => query.clone(),

@@ -92,7 +92,8 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
         "failedRecordCount": read - written, "outputByteSize": bytes,
     });
     if read > written {
-        batch["errors"] = json!([{"code": "INGEST-1212-400", "description": "Some rows were rejected", "recordCount": read - written}]);
+        let description = "Some rows were rejected";
+        batch["errors"] = json!([{"code": "INGEST-1212-400", "description": description, "recordCount": dropped}]);
         batch[PRIVATE]["rows"] = json!([{"_errors": [{"code": "1401", "message": "Row is corrupted"}]}]);
     }
     store.commit(&mut dataset, Some(&batch), items(&batch["replay"]["predecessors"]))?;

@@ -25,7 +25,8 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
             let file = "row_errors/errors.json";
             match request.parameter("path") {
                 Some("row_errors") if !rows.is_empty() => page(vec![json!({
-                    "name": "errors.json", "length": rows.len().to_string(), "_links": link(format!("batches/{id}/meta?path={file}")),
+                    "name": "errors.json", "length": rows.len().to_string(),
+                    "_links": link(format!("batches/{id}/meta?path={file}")),
                 })]),
                 Some(asked) if asked == file => Ok(Reply { status: 200, headers: Vec::new(), body: rows.into() }),
                 _ => no_route(),

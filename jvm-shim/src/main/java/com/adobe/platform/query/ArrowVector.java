@@ -51,7 +51,8 @@ final class ArrowVector extends ColumnVector {
       children = new ArrowVector[] {new ArrowVector(((ArrayType) type).elementType())};
     } else if (type instanceof MapType) {
       MapType map = (MapType) type;
-      children = new ArrowVector[] {new ArrowVector(new StructType().add("key", map.keyType()).add("value", map.valueType()))};
+      StructType entry = new StructType().add("key", map.keyType()).add("value", map.valueType());
+      children = new ArrowVector[] {new ArrowVector(entry)};
     } else {
       children = new ArrowVector[0];
     }

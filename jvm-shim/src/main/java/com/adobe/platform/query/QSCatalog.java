@@ -82,7 +82,8 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public boolean namespaceExists(String[] namespace) {
-    return namespace.length == 1 && Arrays.stream(listNamespaces()).anyMatch(one -> one[0].equalsIgnoreCase(namespace[0]));
+    return namespace.length == 1
+        && Arrays.stream(listNamespaces()).anyMatch(one -> one[0].equalsIgnoreCase(namespace[0]));
   }
 
   @Override
@@ -133,34 +134,34 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   @SuppressWarnings("deprecation") // Spark 3.5 still declares this form abstract.
-  public Table createTable(Identifier table, StructType schema, Transform[] partitions, Map<String, String> properties) {
-    stage(table, schema, partitions, SaveMode.ErrorIfExists).commitStagedChanges();
+  public Table createTable(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
+    stage(table, schema, parts, SaveMode.ErrorIfExists).commitStagedChanges();
     return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), options, null);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
-  public StagedTable stageCreate(Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused) {
-    return stage(table, schema, partitions, SaveMode.ErrorIfExists);
+  public StagedTable stageCreate(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
+    return stage(table, schema, parts, SaveMode.ErrorIfExists);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
-  public StagedTable stageReplace(Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused)
+  public StagedTable stageReplace(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused)
       throws NoSuchTableException {
     loadTable(table);
-    return stage(table, schema, partitions, SaveMode.Overwrite);
+    return stage(table, schema, parts, SaveMode.Overwrite);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
   public StagedTable stageCreateOrReplace(
-      Identifier table, StructType schema, Transform[] partitions, Map<String, String> unused) {
-    return stage(table, schema, partitions, SaveMode.Overwrite);
+      Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
+    return stage(table, schema, parts, SaveMode.Overwrite);
   }
 
-  private Staged stage(Identifier table, StructType schema, Transform[] partitions, SaveMode mode) {
-    if (partitions.length > 0) {
+  private Staged stage(Identifier table, StructType schema, Transform[] parts, SaveMode mode) {
+    if (parts.length > 0) {
       throw unsupported("PARTITIONED BY");
     }
     return new Staged(address(table.namespace(), QSOption.createDataset(), table.name()), schema, mode);

@@ -12,9 +12,9 @@ final class Scala {
 
   static <T> List<T> list(Object owner, String method, Class<T> type) {
     try {
-      scala.collection.Iterable<?> items = (scala.collection.Iterable<?>) owner.getClass().getMethod(method).invoke(owner);
+      Object seq = owner.getClass().getMethod(method).invoke(owner);
       List<T> list = new ArrayList<>();
-      for (scala.collection.Iterator<?> each = items.iterator(); each.hasNext();) {
+      for (scala.collection.Iterator<?> each = ((scala.collection.Iterable<?>) seq).iterator(); each.hasNext();) {
         list.add(type.cast(each.next()));
       }
       return list;

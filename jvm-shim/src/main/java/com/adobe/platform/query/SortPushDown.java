@@ -33,7 +33,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
 
   static void warnOnce(Throwable cause) {
     if (!WARNED.getAndSet(true)) {
-      Native.LOG.warn("This Spark's internals are not known to aep-spark, so ORDER BY stays in Spark: {}", cause.toString());
+      Native.LOG.warn("This Spark's internals are not known to aep-spark, so ORDER BY stays in Spark: " + cause);
     }
   }
 
@@ -73,7 +73,8 @@ final class SortPushDown extends Rule<LogicalPlan> {
         Native.LOG.debug("A sort was not pushed down: a key is neither a column nor a field");
         return plan;
       }
-      keys.add(Translator.order(Translator.column(path), !order.isAscending(), order.nullOrdering().sql().endsWith("FIRST")));
+      boolean nullsFirst = order.nullOrdering().sql().endsWith("FIRST");
+      keys.add(Translator.order(Translator.column(path), !order.isAscending(), nullsFirst));
     }
     DatasetScan sorted = scan.with("sort", keys);
     return sorted == null ? plan : replace(child, sorted);
@@ -111,7 +112,8 @@ final class SortPushDown extends Rule<LogicalPlan> {
     if (plan instanceof Filter) {
       return path(key, onlyChild(plan));
     }
-    List<NamedExpression> outputs = Scala.list(plan, plan instanceof Project ? "projectList" : "output", NamedExpression.class);
+    List<NamedExpression> outputs =
+        Scala.list(plan, plan instanceof Project ? "projectList" : "output", NamedExpression.class);
     for (int i = 0; i < outputs.size(); i++) {
       NamedExpression output = outputs.get(i);
       if (output.exprId().equals(((NamedExpression) key).exprId())) {
