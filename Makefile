@@ -22,22 +22,19 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo test test-tools pytest lint dist publish bench fuzz jar native library
+.PHONY: demo test test-tools pytest lint dist publish bench fuzz jar native
 .NOTPARALLEL:
 
-demo: native $(JAR)
+demo: $(JAR)
 	@$(INSTALL) spark $(SPARK) && $(INSTALL) python demo
 	@$(call with_spark,$(SPARK)) examples/demo
 
 native:
 	cargo build --release --locked
 	@$(call update,$(CARGO_TARGET_DIR)/release/aep-emulator,build/aep-emulator)
-
-library:
-	cargo build --release --locked $(ONLY)
 	@$(call update,$(CARGO_TARGET_DIR)/release/$(LIBRARY),build/native/$(OS)-$(ARCH)/$(LIBRARY))
 
-build/native/$(OS)-$(ARCH)/$(LIBRARY): library ;
+build/native/$(OS)-$(ARCH)/$(LIBRARY): native ;
 
 $(JAR): build/native/$(OS)-$(ARCH)/$(LIBRARY) build.gradle $(shell find jvm-shim -type f)
 	@$(INSTALL) gradle
@@ -45,10 +42,10 @@ $(JAR): build/native/$(OS)-$(ARCH)/$(LIBRARY) build.gradle $(shell find jvm-shim
 
 jar: $(JAR)
 
-build/jdbc:
+build/jdbc: | $(JAR)
 	$(GRADLE) jdbcDriver
 
-test-tools: native $(JAR) build/jdbc
+test-tools: $(JAR) build/jdbc
 	@$(INSTALL) python test && $(INSTALL) postgres && $(INSTALL) azurite
 	@for version in $(SPARKS); do $(INSTALL) spark $$version || exit; done
 
@@ -81,12 +78,12 @@ else
 endif
 	$(GRADLE) -PoutputDir=build/dist jar
 	rm -rf dist && mkdir dist && cp build/dist/libs/$(notdir $(JAR)) build/aep-emulator dist
-	AEP_SPARK_JAR=dist/$(notdir $(JAR)) AEP_SPARK_GLIBC=2_28 python -m build --wheel --outdir dist >/dev/null
+	AEP_SPARK_JAR=dist/$(notdir $(JAR)) AEP_SPARK_GLIBC=2_28 python -m build --wheel --outdir dist --quiet
 
 publish: dist
 	$(GRADLE) -PoutputDir=build/dist publishToMavenLocal
 
-bench: native $(JAR) build/jdbc
+bench: $(JAR) build/jdbc
 	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
 	cargo build --release --locked --workspace --examples
 	$(call with_spark,$(SPARK)) python benches/run.py $(ARGS)

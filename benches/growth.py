@@ -11,7 +11,7 @@ from bench import Bench
 from measure import Work, noop, race
 from pyspark.sql import DataFrame
 
-from support.checks import usage
+from support.checks import conf, usage
 
 HEADER = "| Work, one task | Seconds | Microseconds a row | Peak native MB |\n|---|---|---|---|"
 
@@ -37,16 +37,21 @@ def rows(bench: Bench) -> Iterator[str]:
 
 
 def extremes(bench: Bench) -> Iterator[str]:
-    groups = [
-        f"struct({', '.join(f'nullif(id % {leaf + 2}, 0) AS f{leaf}' for leaf in range(100))}) AS g{group}"
-        for group in range(50)
-    ]
+    # Spark takes minutes to compile code for 5,000 leaves.
+    with conf(bench.spark, {"spark.sql.codegen.factoryMode": "NO_CODEGEN", "spark.sql.codegen.wholeStage": "false"}):
+        yield from extreme_shapes(bench)
+
+
+def extreme_shapes(bench: Bench) -> Iterator[str]:
+    leaves = [pa.array([row % (leaf + 2) or None for row in range(2000)]) for leaf in range(100)]
+    group = pa.StructArray.from_arrays(leaves, [f"f{leaf}" for leaf in range(100)])
+    pq.write_table(pa.table({f"g{index}": group for index in range(50)}), bench.folder / "wide.parquet")
+    strings = bench.spark.range(3000).selectExpr("repeat(md5(string(id)), 32768) AS text")
     shapes = {
-        "wide": ("2,000 rows of 5,000 leaves", 2000, groups),
-        "long": ("3,000 strings of 1 MiB", 3000, ["repeat(md5(string(id)), 32768) AS text"]),
+        "wide": ("2,000 rows of 5,000 leaves", 2000, bench.spark.read.parquet(str(bench.folder / "wide.parquet"))),
+        "long": ("3,000 strings of 1 MiB", 3000, strings),
     }
-    for name, (shape, count, columns) in shapes.items():
-        frame = bench.spark.range(count).selectExpr(*columns)
+    for name, (shape, count, frame) in shapes.items():
         yield measured(bench, f"Write, {shape}", count, writing(frame, name), 1)
         files = bench.read(table=name, mode="batch", batchSource="files").coalesce(1)
         yield measured(bench, f"Batch read, {shape}", count, noop(files), 1)

@@ -116,6 +116,12 @@ def write(bench: Bench) -> Iterator[Comparison]:
     )
 
 
+def bytes_sent(bench: Bench, frame: DataFrame) -> int:
+    bench.emulator.clear_log()
+    noop(frame)()
+    return sum(entry["bytes"] for entry in bench.emulator.log("^SQL"))
+
+
 def pushdown(bench: Bench) -> Iterator[Comparison]:
     lines = [bench.read(table=bench.lineitem.name), bench.jdbc(f"SELECT * FROM {bench.lineitem.name}")]
     leaves, events = ["web.attribute1", "web.details.attribute9"], bench.read(table=bench.events.name)
@@ -129,7 +135,7 @@ def pushdown(bench: Bench) -> Iterator[Comparison]:
     for case, (ours, theirs) in cases.items():
         require_same(ours, theirs)
         timings = race({"ours": noop(ours), "theirs": noop(theirs)}, bench.runs)
-        sent = [entry["bytes"] for entry in bench.emulator.log("^SQL")[-2:]]
+        sent = [bytes_sent(bench, side) for side in [ours, theirs]]
         yield Comparison(
             case, "JDBC", timings["ours"], timings["theirs"], None, f"{sent[0]:,} bytes sent against {sent[1]:,}"
         )

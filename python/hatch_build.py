@@ -17,7 +17,7 @@ class JarHook(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         jar = os.environ.get("AEP_SPARK_JAR")
         if not jar:
-            subprocess.run(["make", "jar", "ONLY=--package=aep-jni"], cwd=self.root, check=True)
+            subprocess.run(["make", "jar"], cwd=self.root, check=True)
             jar = f"build/libs/aep-spark-{self.metadata.version}.jar"
         build_data["force_include"][str(Path(self.root, jar))] = "aep_spark/aep-spark.jar"
         build_data["pure_python"] = False

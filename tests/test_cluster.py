@@ -93,6 +93,30 @@ def test_a_read_cut_in_mid_result_is_run_again(cluster, emulator):
     assert checksum(read(cluster, dataset)) == checksum(cluster.read.parquet(dataset.path))
 
 
+def test_a_cancelled_write_leaves_no_rows(cluster, emulator, target):
+    def doomed():
+        cluster.sparkContext.setJobGroup("doomed", "")
+        write(cluster.range(0, 100, 1, 2), target)
+
+    emulator.faults({"on": "^PUT", "do": "hang", "seconds": 600, "skip": 1, "times": 9})
+    with ThreadPoolExecutor() as pool:
+        writing = pool.submit(doomed)
+        eventually(lambda: len(emulator.log("^PUT")) >= 2, 300)
+        cluster.sparkContext.cancelJobGroup("doomed")
+        assert "cancelled" in str(writing.exception())
+    assert emulator.statuses(target) == ["aborted"]
+
+
+def test_rows_that_arrive_during_a_partitioned_read_are_not_seen(cluster, emulator):
+    dataset = emulator.load(data.numbers(1000))
+    emulator.faults({"on": "pmod", "do": "delay", "seconds": 2, "skip": 1, "times": 3})
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(ids, read(cluster, dataset, num_partitions=4))
+        eventually(lambda: emulator.log("pmod"), 300)
+        emulator.load(data.numbers(2000, 1000), into=dataset)
+        assert reading.result() == list(range(1000))
+
+
 def test_two_writers_at_once_with_short_tokens(cluster, emulator, target):
     emulator.set(token_seconds=2)
     secret = {"client_secret": "emulator-client-secret", "scopes": "openid"}

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support import data
-from support.checks import ROUTES, checksum, eventually, read, usage, write
+from support.checks import ROUTES, checksum, eventually, read, texts, usage, write
 
 STEPS = int(os.environ.get("AEP_SOAK", 40))
 REST = "^(GET|PUT|POST|PATCH|DELETE)"
@@ -61,7 +61,7 @@ def test_soak(spark, emulator, tmp_path):
             if target:
                 write(frames[at].repartition(2), target, kind, **options)
             elif kind == "limit":
-                assert len(read(spark, sources[at], pushdown=False, **options).limit(1).collect()) == 1
+                assert len(texts(read(spark, sources[at], pushdown=False, **options).limit(1))) == 1
             else:
                 route, parts = (kind, 1) if kind in ROUTES else ("interactive", 3)
                 assert checksum(read(spark, sources[at], route, num_partitions=parts, **options)) == sums[at]
