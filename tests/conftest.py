@@ -83,8 +83,8 @@ def target(emulator):
 
 @pytest.fixture
 def tiny_disk(tmp_path):
-    """A folder that holds 30 MB, and from which nothing may be executed."""
-    mount = ["mount", "-t", "tmpfs", "-o", "size=30m,noexec", "tmpfs", tmp_path]
+    """A folder that holds 100 MB, and from which nothing may be executed."""
+    mount = ["mount", "-t", "tmpfs", "-o", "size=100m,noexec", "tmpfs", tmp_path]
     if subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("mounting a tmpfs is not permitted")
     yield tmp_path

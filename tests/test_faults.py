@@ -167,7 +167,7 @@ def test_a_slow_consumer_spools_and_frees_the_server(spark, emulator, bulky):
 
 
 def test_a_full_disk_is_a_clear_error(spark, emulator, bulky, target, tiny_disk):
-    (tiny_disk / "other").write_bytes(bytes(29 << 20))
+    (tiny_disk / "other").write_bytes(bytes(99 << 20))
     with fails("No space left", "spool-dir"):
         read(spark, bulky, spool_dir=tiny_disk).where(SLOW).collect()
     with fails("No space left", "spool-dir"):
