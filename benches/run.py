@@ -18,12 +18,8 @@ def draw(results: list[Comparison], path: Path) -> None:
     figure = Figure(figsize=(8, 1 + 0.4 * len(results)), layout="constrained")
     axes = figure.subplots()
     labels = [f"{result.case}, against {result.peer}".replace("`", "") for result in results]
-    axes.bar_label(
-        axes.barh(labels, [result.ratio for result in results], color="#2b6cb0"),
-        fmt="%.1fx",
-        label_type="center",
-        color="white",
-    )
+    axes.bar_label(axes.barh(labels, [result.ratio for result in results], color="#2b6cb0"), fmt="%.1fx", padding=4)
+    axes.margins(x=0.12)
     axes.scatter(
         [result.target or 1 for result in results], labels, marker="|", s=400, color="#dd6b20", label="target", zorder=3
     )
