@@ -104,15 +104,25 @@ class Emulator:
                 break
         return found
 
+    def data_batches(self, dataset):
+        return [batch for batch in self.batches(dataset) if not batch["createdClient"].startswith("acp_core")]
+
     def statuses(self, dataset):
-        return [batch["status"] for batch in self.batches(dataset)]
+        return [batch["status"] for batch in self.data_batches(dataset)]
+
+    def compact(self, dataset, status="inactive"):
+        self.call("POST", f"emulator/datasets/{dataset.id}/compact", params={"status": status})
+
+    def enable_profile(self, dataset, tag="enabled:true"):
+        self.api("PATCH", f"catalog/dataSets/{dataset.id}", json={"tags": {"unifiedProfile": [tag]}})
 
     def named(self, name):
         return self.api("GET", "catalog/dataSets", params={"name": name})
 
     def files(self, dataset):
         """The Parquet files that are visible, to be read without the connector."""
-        landed = [batch["id"] for batch in self.batches(dataset) if batch["status"] == "success"]
+        own = [batch for batch in self.data_batches(dataset) if "acp_successor" not in batch.get("tags", {})]
+        landed = [batch["id"] for batch in own if batch["status"] == "success"]
         return [str(path) for batch in landed for path in sorted((self.data / "files" / batch).iterdir())]
 
     def stored(self, dataset, column="id"):

@@ -103,8 +103,14 @@ public final class Engine {
     String batch = folders.length == 0 ? "''" : "regexp_extract(_metadata.file_path, '([^/]+)/[^/]+$', 1)";
     List<String> columns = new ArrayList<>(List.of(table.get("columns").asText()));
     if (table.get("system").asBoolean()) {
-      columns.add("reverse(" + batch + ") AS _ACP_BATCHID");
-      columns.add("named_struct('acp_sourceBatchId', " + batch + ") AS _acp_system_metadata");
+      // A compacted file's name tells the batch that its rows were ingested in.
+      String from = folders.length == 0 ? "''" : "regexp_extract(_metadata.file_name, '^from-([^-]+)', 1)";
+      String source = "IF(" + from + " = '', " + batch + ", " + from + ")";
+      boolean physical = table.get("physicalIds").asBoolean();
+      String stored = physical ? batch : "IF(" + from + " = '', reverse(" + batch + "), " + batch + ")";
+      columns.add(stored + " AS _ACP_BATCHID");
+      columns.add("named_struct('acp_sourceBatchId', " + (physical ? "reverse(" + source + ")" : source)
+          + ") AS _acp_system_metadata");
     }
     Dataset<Row> rows = folders.length == 0
         ? spark.createDataFrame(new ArrayList<Row>(), schema) : spark.read().schema(schema).parquet(folders);

@@ -45,6 +45,21 @@ pub enum Fault {
     DropRows {
         rows: u64,
     },
+    /// Fewer rows land, and none is counted as failed, as when a relational schema merges equal keys.
+    Deduplicate {
+        rows: u64,
+    },
+    /// The batch lands beside its predecessors.
+    IgnoreReplay,
+    /// The dataset is compacted just before the batch lands.
+    Compact,
+    /// The job succeeds, with a `rowCount` of 0.
+    ZeroCount,
+    /// The job ends as SUCCESS with a `rowCount` of 0, although it has failed.
+    FalseSuccess {
+        code: String,
+        message: String,
+    },
 }
 
 #[derive(Deserialize)]

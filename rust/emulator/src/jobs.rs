@@ -63,11 +63,16 @@ fn run(
     sandbox: String,
     is_copy: bool,
 ) -> Result<Value> {
-    let mut missing = 0;
+    let (mut missing, mut counts) = (0, true);
     match state.faults.draw(&format!("JOB {}", text(&request["sql"]))) {
         Some(Fault::Error { code, message }) => bail!(Refusal { code, message }),
         Some(Fault::Delay { seconds }) => pause(seconds),
         Some(Fault::DropRows { rows }) => missing = rows as i64,
+        Some(Fault::ZeroCount) => counts = false,
+        Some(Fault::FalseSuccess { code, message }) => {
+            let errors = json!([{"code": code, "message": message, "errorType": "SYSTEM_ERROR"}]);
+            return Ok(json!({"state": "SUCCESS", "rowCount": 0, "errors": errors}));
+        }
         _ => {}
     }
     ensure!(update(state, id, json!({})), "the job was cancelled");
@@ -77,7 +82,7 @@ fn run(
     let files = files_in(&output.path)?;
     let rows =
         files.iter().map(|file| Ok(ingest::open(file)?.metadata().file_metadata().num_rows())).sum::<Result<i64>>()?;
-    let mut outcome = json!({"state": "SUCCESS", "rowCount": rows + missing});
+    let mut outcome = json!({"state": "SUCCESS", "rowCount": if counts { rows + missing } else { 0 }});
     if is_copy {
         outcome["copyURI"] = publish(state, id, &output.path)?.into();
     } else if let Some(name) = request["ctasParameters"]["datasetName"].as_str() {

@@ -86,6 +86,9 @@ impl Store {
     pub fn create_batch(&self, dataset_id: &str, mut batch: Value) -> Result<Value> {
         let (mut dataset, id) = (self.need("datasets", dataset_id)?, new_id());
         (batch["id"], batch["status"], batch["created"]) = (id.as_str().into(), "loading".into(), now().into());
+        if batch["createdClient"].is_null() {
+            batch["createdClient"] = "acp_foundation_push".into();
+        }
         batch["relatedObjects"] = json!([{"type": "batch", "id": new_id()}, {"type": "dataSet", "id": dataset_id}]);
         batch[PRIVATE] = json!({"dataset": dataset_id, "sandbox": dataset[PRIVATE]["sandbox"]});
         self.put("batches", &id, &batch)?;
@@ -119,7 +122,8 @@ impl Store {
         for id in removed {
             let mut batch = self.need("batches", text(id))?;
             if batch["status"] == "success" {
-                count(size(&batch), -1);
+                // A compacted batch's rows are already counted in its successor.
+                count(size(&batch), if batch[PRIVATE]["compacted"] == true { 0 } else { -1 });
                 self.set_status(&mut batch, "inactive")?;
             }
         }

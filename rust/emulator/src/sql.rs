@@ -47,6 +47,8 @@ impl std::error::Error for Refusal {}
 pub struct Token {
     pub text: String,
     spaced: bool,
+    /// Whether the client wrote it in back quotes, and not after a dot.
+    stray_quotes: bool,
 }
 
 #[derive(Clone)]
@@ -72,14 +74,15 @@ pub fn statements(sql: &str) -> Result<Vec<Statement>> {
             let quoted = found.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
             let text =
                 quoted.map_or(found.into(), |name| format!("`{}`", name.replace("\"\"", "\"").replace('`', "``")));
-            tokens.push(Token { text, spaced: std::mem::take(&mut spaced) });
+            let stray_quotes = found.starts_with('`') && tokens.last().is_none_or(|last: &Token| last.text != ".");
+            tokens.push(Token { text, spaced: std::mem::take(&mut spaced), stray_quotes });
         }
     }
     Ok(all)
 }
 
 fn word(text: String) -> Token {
-    Token { text, spaced: true }
+    Token { text, spaced: true, stray_quotes: false }
 }
 
 impl Statement {
@@ -115,6 +118,11 @@ impl Statement {
 
     /// The engine's request: Spark's SQL, and the tables that it may name.
     pub fn request(mut self, state: &State, context: &Context) -> Result<Value> {
+        let settings = state.settings();
+        if let Some(token) = self.0.iter().find(|token| token.stray_quotes && settings.strict_quotes) {
+            bail!(Refusal::new("42601", format!("Syntax error encountered. Reason: [{} needs a dot]", token.text)));
+        }
+        self.leave_out(&settings.restricted)?;
         let (mut tables, mut index) = (Vec::new(), 0);
         let find = |name: &str| {
             state
@@ -145,7 +153,34 @@ impl Statement {
                 tables.push(table(state, context, &dataset, &name, snapshots(&dataset))?);
             }
         }
-        Ok(json!({"sql": self.sql(), "tables": tables, "ansi": state.settings().ansi, "autoJson": context.auto_json}))
+        let mut filter = (0..self.0.len()).map(|index| self.word(index)).skip_while(|word| word != "where");
+        if settings.needs_time_filter && !filter.any(|word| word == "timestamp") {
+            tables.iter_mut().for_each(|table| table["folders"] = json!([]));
+        }
+        Ok(json!({"sql": self.sql(), "tables": tables, "ansi": settings.ansi, "autoJson": context.auto_json}))
+    }
+
+    /// Drops the items of the first select list that name a restricted field. If that is all, it does not exist.
+    fn leave_out(&mut self, restricted: &[String]) -> Result<()> {
+        let Some(select) = (0..self.0.len()).find(|index| self.word(*index) == "select") else { return Ok(()) };
+        let (mut items, mut start, mut end, mut depth) = (Vec::new(), select + 1, select + 1, 0);
+        while end < self.0.len() && !(depth == 0 && ["from", ")"].contains(&self.word(end).as_str())) {
+            match self.0[end].text.as_str() {
+                "(" => depth += 1,
+                ")" => depth -= 1,
+                "," if depth == 0 => items.push(std::mem::replace(&mut start, end + 1)..end),
+                _ => {}
+            }
+            end += 1;
+        }
+        items.push(start..end);
+        let is_restricted = |index| restricted.iter().any(|name| name.eq_ignore_ascii_case(&self.word(index)));
+        let Some(first) = (select..end).find(|index| is_restricted(*index)) else { return Ok(()) };
+        items.retain(|item| !item.clone().any(is_restricted));
+        ensure!(!items.is_empty(), Refusal::new("42703", format!("Column {} does not exist", self.word(first))));
+        let kept: Vec<_> = items.into_iter().map(|item| Statement(self.0[item].to_vec()).sql()).collect();
+        self.0.splice(select + 1..end, [word(kept.join(", "))]);
+        Ok(())
     }
 
     /// The snapshots that a clause covers, and the clause's length.
@@ -175,12 +210,14 @@ impl Statement {
 }
 
 fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshots: &[Value]) -> Result<Value> {
-    let schema = state.store.schema_of(dataset)?;
+    let (schema, settings) = (state.store.schema_of(dataset)?, state.settings());
     let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
-    let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| state.settings().flat_ad_hoc);
+    let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| settings.flat_ad_hoc);
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
-    let (schema, system) = (xdm::spark(&schema), context.system_columns);
-    Ok(json!({"name": name, "schema": schema, "folders": folders, "columns": columns, "system": system}))
+    Ok(json!({
+        "name": name, "schema": xdm::spark(&schema, &settings.restricted), "folders": folders, "columns": columns,
+        "system": context.system_columns, "physicalIds": settings.physical_batch_ids,
+    }))
 }
 
 fn history(dataset: &Value) -> String {

@@ -32,6 +32,8 @@ pub fn stamp(definition: &mut Value, path: &str) -> Result<()> {
             .map_or("long", |(_, name)| name),
         ("object", _) if definition[TYPE] == "map" => "map",
         (name @ ("string" | "number" | "boolean" | "array" | "object"), _) => name,
+        // A few of Adobe's own fields have no type. They stay without one, and hold strings.
+        ("", _) if ["enum", "const", "oneOf"].iter().any(|key| definition.get(key).is_some()) => return Ok(()),
         _ => bail!("the field '{path}' has no valid type"),
     }
     .to_owned();
@@ -77,7 +79,7 @@ pub fn define_object(fields: &Fields, path: &str) -> Result<Value> {
 
 pub fn arrow_scalar(definition: &Value) -> Option<DataType> {
     Some(match text(&definition[TYPE]) {
-        "string" => DataType::Utf8,
+        "string" | "" => DataType::Utf8,
         "number" => DataType::Float64,
         "long" => DataType::Int64,
         "int" => DataType::Int32,
@@ -90,18 +92,21 @@ pub fn arrow_scalar(definition: &Value) -> Option<DataType> {
     })
 }
 
-/// Spark's schema JSON.
-pub fn spark(definition: &Value) -> Value {
+/// Spark's schema JSON, without the fields that have one of the `hidden` names.
+pub fn spark(definition: &Value, hidden: &[String]) -> Value {
+    let inner = |definition| spark(definition, hidden);
     match text(&definition[TYPE]) {
-        "array" => json!({"type": "array", "elementType": spark(&definition["items"]), "containsNull": true}),
+        "array" => json!({"type": "array", "elementType": inner(&definition["items"]), "containsNull": true}),
         "map" => {
-            let value = spark(&definition["additionalProperties"]);
+            let value = inner(&definition["additionalProperties"]);
             json!({"type": "map", "keyType": "string", "valueType": value, "valueContainsNull": true})
         }
         "object" => {
-            let field = |(name, field)| json!({"name": name, "type": spark(field), "nullable": true, "metadata": {}});
-            json!({"type": "struct", "fields": properties(definition).map(field).collect::<Vec<_>>()})
+            let field = |(name, field)| json!({"name": name, "type": inner(field), "nullable": true, "metadata": {}});
+            let shown = properties(definition).filter(|(name, _)| !hidden.contains(name));
+            json!({"type": "struct", "fields": shown.map(field).collect::<Vec<_>>()})
         }
+        "" => "string".into(),
         "number" => "double".into(),
         "int" => "integer".into(),
         "date-time" => "timestamp".into(),

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use crate::faults::{Fault, pause};
 use crate::state::State;
 use crate::store::{PRIVATE, Store, files_in, items, text};
-use crate::xdm;
+use crate::{housekeeping, xdm};
 pub use convert::{Rules, open, write_parquet};
 
 const BATCH_FILES: usize = 1500;
@@ -48,7 +48,7 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
     let folder = store.folder("files", id);
     drop(fs::remove_dir_all(&folder));
     fs::create_dir_all(&folder)?;
-    let dropped = if let Some(Fault::DropRows { rows }) = fault { rows } else { 0 };
+    let dropped = if let Some(Fault::DropRows { rows } | Fault::Deduplicate { rows }) = fault { rows } else { 0 };
     let convert_all = || {
         if let Some(Fault::Error { code, message }) = &fault {
             return Err(anyhow!("{code} {message}"));
@@ -68,17 +68,25 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
     if matches!(fault, Some(Fault::Stall)) {
         return store.set_status(&mut batch, "stalled");
     }
+    let diagnosed = batch["enableErrorDiagnostics"] == true;
     let converted = match converted {
         Ok(converted) => converted,
         Err(error) => {
             let message = format!("{error:#}");
             let (code, description) = message.split_once(' ').unwrap_or_default();
             batch["errors"] = json!([{"code": code, "description": description}]);
-            batch[PRIVATE]["rows"] = error.downcast_ref::<convert::BadRows>().map(|bad| bad.0.clone()).into();
+            match error.downcast_ref::<convert::BadRows>() {
+                Some(bad) if diagnosed => batch[PRIVATE]["rows"] = bad.0.clone().into(),
+                Some(bad) => batch["errors"][0]["description"] = bad.to_string().into(),
+                None => {}
+            }
             store.set_status(&mut batch, "failed")?;
             return Err(anyhow!("{description}"));
         }
     };
+    if matches!(fault, Some(Fault::Compact)) {
+        housekeeping::compact(store, &dataset_id, "inactive")?;
+    }
     let mut dataset = store.need("datasets", &dataset_id)?;
     let (mut read, mut written, mut bytes) = (0, 0, 0);
     for (index, file) in converted.iter().enumerate() {
@@ -87,15 +95,21 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
             dataset["observableSchema"] = xdm::observe(&schema, &dataset["observableSchema"], Some(&file.fields));
         }
     }
+    let rejected = if matches!(fault, Some(Fault::Deduplicate { .. })) { 0 } else { read - written };
     batch["metrics"] = json!({
         "inputFileCount": files.len(), "inputRecordCount": read, "outputRecordCount": written,
-        "failedRecordCount": read - written, "outputByteSize": bytes,
+        "failedRecordCount": rejected, "outputByteSize": bytes,
     });
-    if read > written {
+    if rejected > 0 {
         let description = "Some rows were rejected";
         batch["errors"] = json!([{"code": "INGEST-1212-400", "description": description, "recordCount": dropped}]);
-        batch[PRIVATE]["rows"] = json!([{"_errors": [{"code": "1401", "message": "Row is corrupted"}]}]);
+        if diagnosed {
+            batch[PRIVATE]["rows"] = json!([{"_errors": [{"code": "1401", "message": "Row is corrupted"}]}]);
+        }
     }
-    store.commit(&mut dataset, Some(&batch), items(&batch["replay"]["predecessors"]))?;
+    let ignores_replay = matches!(fault, Some(Fault::IgnoreReplay));
+    let replaced = if ignores_replay { &[] } else { items(&batch["replay"]["predecessors"]) };
+    store.commit(&mut dataset, Some(&batch), replaced)?;
+    housekeeping::feed_profile(store, &dataset, &batch)?;
     store.set_status(&mut batch, "success")
 }

@@ -78,6 +78,8 @@ fn list(request: &Request, mut documents: Vec<Value>) -> Outcome {
     for field in ["name", "status", "externalId"] {
         documents.retain(|document| request.parameter(field).is_none_or(|wanted| document[field] == wanted));
     }
+    let after = request.number("createdAfter", 0)? as u64;
+    documents.retain(|document| document["created"].as_u64() > Some(after));
     for (tag, wanted) in
         request.parameter("tags").unwrap_or_default().split(',').filter_map(|pair| pair.split_once(':'))
     {

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem};
+use crate::housekeeping;
 use crate::state::{State, lock};
 use crate::store::PRIVATE;
 
@@ -20,6 +21,10 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         ("PUT", ["faults"]) => body().and_then(|scripts| state.faults.set(scripts)),
         ("DELETE", ["faults"]) => state.faults.set(json!([])),
         ("POST", ["datasets", id, "expire-snapshots"]) => expire(state, id),
+        ("POST", ["datasets", id, "compact"]) => {
+            let _lock = state.store.lock()?;
+            housekeeping::compact(&state.store, id, request.parameter("status").unwrap_or("inactive"))
+        }
         _ => return no_route(),
     };
     done.map_err(|error| problem(400, format!("{error:#}")))?;

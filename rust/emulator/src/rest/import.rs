@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem, public, reply};
 use crate::ingest;
@@ -17,9 +17,15 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             if !text(&body["inputFormat"]["format"]).eq_ignore_ascii_case("parquet") {
                 return Err(problem(400, "The emulator ingests Parquet only"));
             }
-            if !items(&body["replay"]["predecessors"]).iter().all(|id| items(&dataset[PRIVATE]["batches"]).contains(id))
-            {
-                return Err(problem(400, "A predecessor is not a batch of this dataset"));
+            let holds_data = |id: &Value| {
+                items(&dataset[PRIVATE]["batches"]).contains(id)
+                    && state
+                        .store
+                        .need("batches", text(id))
+                        .is_ok_and(|batch| batch["metrics"]["recordsRead"].is_null())
+            };
+            if !items(&body["replay"]["predecessors"]).iter().all(holds_data) {
+                return Err(problem(400, "A predecessor is not a batch of this dataset's data"));
             }
             Ok(reply(201, public(state.store.create_batch(text(&dataset["id"]), body)?)))
         }

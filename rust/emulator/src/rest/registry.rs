@@ -67,6 +67,9 @@ fn create(state: &State, kind: &str, body: Value) -> Outcome {
         }
     }
     let mut resource = json!({"title": body["title"], "type": "object", "allOf": body["allOf"]});
+    if let Some(behaviours) = body.get("meta:extends") {
+        resource["meta:extends"] = behaviours.clone();
+    }
     for part in items(&body["allOf"]) {
         let found = resolve(state, &body, part)?;
         for field in ["properties", "required", "meta:extends", "meta:datasetNamespace"] {
