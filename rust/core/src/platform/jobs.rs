@@ -17,6 +17,7 @@ use crate::{Kind, Result, bail, error, wait};
 /// What a successful job left.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct JobOutput {
+    /// `None` also stands for a `rowCount` of 0, which is what the service gives when it has not counted.
     pub rows: Option<u64>,
     /// It may be signed.
     pub location: Option<String>,
@@ -86,15 +87,21 @@ impl Platform {
         let Some(job) = poll(&what, self.job_timeout(), look)? else {
             bail!(Timeout, "{what} did not end in {} s. Raise `job-timeout`, or read less.", self.settings.job_timeout);
         };
-        if job["state"] != "SUCCESS" {
-            let mut error = error!(Service, "{what} ended as {}: {}", job["state"], reasons(&job["errors"]));
+        // A job that has failed may still end as SUCCESS.
+        if job["state"] != "SUCCESS" || job["errors"].as_array().is_some_and(|errors| !errors.is_empty()) {
+            let mut error =
+                error!(Service, "{what} has failed, and ended as {}: {}", job["state"], reasons(&job["errors"]));
             if job["state"] == "TIMEOUT" {
                 error.kind = Kind::Timeout;
             }
             return Err(error);
         }
         let dataset = text(&job["_links"]["created_dataset"]["id"]);
-        Ok(JobOutput { rows: count(&job["rowCount"]), location: text(&job["copyURI"]), dataset })
+        Ok(JobOutput {
+            rows: count(&job["rowCount"]).filter(|rows| *rows > 0),
+            location: text(&job["copyURI"]),
+            dataset,
+        })
     }
 
     pub fn cancel_job(&self, id: &str) -> Result<()> {

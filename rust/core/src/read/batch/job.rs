@@ -72,14 +72,16 @@ impl RemoteJob {
     }
 }
 
-/// The files of a dataset that a job has just made.
-pub fn created_files(platform: &Platform, dataset: &str, rows: Option<u64>) -> Result<Vec<RemoteFile>> {
+/// The files of a dataset that a job has just made, and their rows: by the job's count, or else by Catalog's.
+pub fn created_files(platform: &Platform, dataset: &str, rows: Option<u64>) -> Result<(Vec<RemoteFile>, Option<u64>)> {
     let look = || {
         let batches = platform.settled_batches(dataset)?;
         let pending = batches.is_empty() && rows.is_some() || batches.iter().any(|batch| batch.stage() == Stage::Open);
         Ok(if pending { Progress::Pending("awaited".into()) } else { Progress::Done(batches) })
     };
     let batches = poll("The job's batch", CATALOG_DELAY, look)?.unwrap_or_default();
-    let files = wait::parallel(&visible(&batches), super::PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;
-    Ok(files.concat())
+    let batches = visible(&batches);
+    let files = wait::parallel(&batches, super::PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;
+    let counted: Option<u64> = batches.iter().map(|batch| batch.rows().filter(|rows| *rows > 0)).sum();
+    Ok((files.concat(), rows.or(counted.filter(|rows| *rows > 0))))
 }

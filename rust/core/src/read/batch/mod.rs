@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 use super::scan::Scan;
 use super::select::{ROW_CAP, Select};
 use super::source::{Route, Source};
-use crate::platform::Platform;
 use crate::platform::catalog::{Batch, visible};
 use crate::platform::export::RemoteFile;
 use crate::platform::jobs::JobOutput;
+use crate::platform::{Platform, optional};
 use crate::wire::session;
 use crate::{Result, bail, error, wait};
 pub use decode::read;
@@ -62,34 +62,20 @@ struct Listing {
 
 pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism: u64) -> Result<Vec<Share>> {
     let platform = Platform::new(&source.settings)?;
-    let location = match &output {
-        Some(JobOutput { rows: Some(0), .. }) => return Ok(Vec::new()),
-        Some(output) if source.route == Route::Copy => Some(Location::of(&platform, source, output)?),
-        _ => None,
+    let (location, listings) = match &output {
+        Some(output) => job_files(&platform, source, scan, output)?,
+        None => (None, dataset_files(&platform, source)?),
     };
-    let store = Store::open(location.as_ref(), platform.clone())?;
-    let listings = match &output {
-        Some(output) => {
-            let files = match &output.dataset {
-                Some(dataset) if source.route == Route::Ctas => job::created_files(&platform, dataset, output.rows)?,
-                _ => store.list()?,
-            };
-            vec![Listing { what: "the job's output".into(), files, rows: output.rows }]
-        }
-        None => dataset_files(&platform, source)?,
-    };
+    let store = Store::open(location.as_ref(), platform)?;
     let files = listings.iter().enumerate().flat_map(|(at, listing)| listing.files.iter().map(move |file| (at, file)));
     let files: Vec<_> = files.filter(|(_, file)| is_data(&file.name)).collect();
     let wanted = Wanted::new(source, scan)?;
     let surveyed = wait::parallel(&files, PLANNING_THREADS, |(_, file)| footer::survey(&store, file, &wanted))?;
     let mut totals = vec![0; listings.len()];
     files.iter().zip(&surveyed).for_each(|((at, _), (rows, _))| totals[*at] += rows);
-    for (Listing { what, rows, files }, found) in listings.iter().zip(&totals) {
+    for (Listing { what, rows, .. }, found) in listings.iter().zip(&totals) {
         if let Some(rows) = rows.filter(|rows| rows != found) {
             bail!(Data, "the files of {what} hold {found} rows, but the platform counted {rows}. Try another route.");
-        }
-        if rows.is_none() && files.is_empty() {
-            bail!(Data, "{what} has neither files nor a row count, so rows may be missing. Try another route.");
         }
     }
     if output.is_some() && totals == [ROW_CAP] {
@@ -100,16 +86,49 @@ pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism
     Ok(shares.into_iter().map(|pieces| Share { location: location.clone(), pieces }).collect())
 }
 
+/// The rows that a scan gives now, by the server's own count.
+fn count_now(source: &Source, scan: &Scan) -> Result<u64> {
+    let select = Select::new(source, scan)?;
+    let rows = session(&source.settings, |connection| super::interactive::count(connection, &select))?;
+    Ok(rows.saturating_sub(scan.offset).min(scan.limit.unwrap_or(u64::MAX)))
+}
+
 /// Whether the row cap applies to jobs is not documented.
 fn check_cap(source: &Source, scan: &Scan) -> Result<()> {
-    if scan.limit != Some(ROW_CAP) {
-        let select = Select::new(source, scan)?;
-        let rows = session(&source.settings, |connection| super::interactive::count(connection, &select))?;
-        if rows.saturating_sub(scan.offset) > ROW_CAP {
-            bail!(Data, "the job wrote {ROW_CAP} rows of {rows}, so it may be capped. Use batch-source=files.");
-        }
+    if scan.limit != Some(ROW_CAP)
+        && let rows = count_now(source, scan)?
+        && rows > ROW_CAP
+    {
+        bail!(Data, "the job wrote {ROW_CAP} rows of {rows}, so it may be capped. Use batch-source=files.");
     }
     Ok(())
+}
+
+/// What a job left. With neither a count nor a file, nothing shows that it ran, so the server is asked for a count.
+fn job_files(
+    platform: &Platform,
+    source: &Source,
+    scan: &Scan,
+    output: &JobOutput,
+) -> Result<(Option<Location>, Vec<Listing>)> {
+    let has_location = source.route == Route::Copy && (output.location.is_some() || output.rows.is_some());
+    let location = has_location.then(|| Location::of(platform, source, output)).transpose()?;
+    let list = |rows: Option<u64>| {
+        let (files, rows) = match (&location, &output.dataset) {
+            (Some(location), _) => (Store::open(Some(location), platform.clone())?.list()?, rows),
+            (None, Some(dataset)) => job::created_files(platform, dataset, rows)?,
+            (None, None) => (Vec::new(), rows),
+        };
+        Ok::<_, crate::Error>(Listing { what: "the job's output".into(), files, rows })
+    };
+    let mut listing = list(output.rows)?;
+    if listing.rows.is_none() && !listing.files.iter().any(|file| is_data(&file.name)) {
+        let rows = count_now(source, scan).map_err(|error| error.during("checking a job that left no rows"))?;
+        if rows > 0 {
+            listing = list(Some(rows))?;
+        }
+    }
+    Ok((location, vec![listing]))
 }
 
 fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
@@ -118,9 +137,21 @@ fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
         Some(id) => vec![platform.batch(id)?],
         None => platform.batches(dataset, None)?,
     };
+    if batches.is_empty() {
+        // A dataset that has been deleted lists no batches either.
+        platform.dataset(dataset)?;
+    }
     let list = |batch: &&Batch| {
-        let files = if batch.rows() == Some(0) { Vec::new() } else { platform.batch_files(&batch.id)? };
-        Ok(Listing { what: format!("batch {}", batch.id), files, rows: batch.rows() })
+        let (id, rows) = (&batch.id, batch.rows());
+        // A count of 0 may only mean that nothing was counted, so its files are looked for all the same.
+        let files = match rows {
+            Some(0) => optional(platform.batch_files(id))?.unwrap_or_default(),
+            _ => platform.batch_files(id)?,
+        };
+        if rows.is_none() && files.is_empty() {
+            bail!(Data, "batch {id} has neither files nor a row count, so rows may be missing. Try another route.");
+        }
+        Ok(Listing { what: format!("batch {id}"), files, rows: rows.filter(|rows| *rows > 0) })
     };
     wait::parallel(&visible(&batches), PLANNING_THREADS, list)
 }

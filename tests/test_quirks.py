@@ -1,0 +1,57 @@
+"""The service's documented quirks. What landed is read from the emulator's files, never with the connector alone."""
+
+import json
+
+import pytest
+
+from support import data
+from support.checks import fails, ids, read, write
+
+job_routes = pytest.mark.parametrize("route", ["copy", "ctas"])
+
+
+def edit_batch(emulator, batch, **changes):
+    """Changes what Catalog says of a batch. None removes a property."""
+    path = emulator.data / "batches" / f"{batch['id']}.json"
+    edited = {**json.loads(path.read_text()), **changes}
+    path.write_text(json.dumps({key: value for key, value in edited.items() if value is not None}))
+
+
+@job_routes
+def test_a_job_that_counts_no_rows_is_read_all_the_same(spark, emulator, route):
+    dataset = emulator.load(data.numbers(3))
+    emulator.faults({"on": "^JOB", "do": "zero-count", "times": 9})
+    write(read(spark, dataset, route).selectExpr("id + 1 AS id"), dataset, "overwrite")
+    assert emulator.stored(dataset) == [1, 2, 3]
+    assert ids(read(spark, dataset, route).where("id > 5")) == []
+
+
+@job_routes
+def test_a_success_with_errors_is_a_failure(spark, emulator, route):
+    dataset = emulator.load(data.numbers(3))
+    emulator.faults({"on": "^JOB", "do": "false-success", "code": "58000", "message": "out of luck"})
+    with fails("SUCCESS", "58000", "out of luck"):
+        write(read(spark, dataset, route), dataset, "overwrite")
+    assert emulator.stored(dataset) == [0, 1, 2]
+
+
+def test_a_job_with_neither_a_count_nor_files_is_checked(spark, emulator, thousand):
+    silent = {"on": "GET .*/queries/", "do": "status", "status": 200, "body": {"state": "SUCCESS", "rowCount": 0}}
+    emulator.faults({**silent, "times": 2})
+    with fails("hold 0 rows", "counted 1000"):
+        read(spark, thousand, "copy").collect()
+    assert ids(read(spark, thousand, "copy").where("id < 0")) == []
+
+
+def test_a_batch_that_counts_no_rows_is_read_all_the_same(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    edit_batch(emulator, emulator.batches(dataset)[0], metrics={"outputRecordCount": 0})
+    assert ids(read(spark, dataset, "files")) == [0, 1, 2]
+
+
+def test_a_deleted_dataset_is_not_an_empty_one(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    frame = read(spark, dataset, "files")
+    emulator.api("DELETE", f"catalog/dataSets/{dataset.id}")
+    with fails("was not found"):
+        frame.collect()
