@@ -55,3 +55,25 @@ def test_a_deleted_dataset_is_not_an_empty_one(spark, emulator):
     emulator.api("DELETE", f"catalog/dataSets/{dataset.id}")
     with fails("was not found"):
         frame.collect()
+
+
+def test_profiles_bookkeeping_is_not_data(spark, emulator, target):
+    emulator.enable_profile(target)
+    write(spark.range(2), target)
+    write(spark.range(2, 4), target)
+    assert len(emulator.batches(target)) == 6 and ids(read(spark, target, "files")) == [0, 1, 2, 3]
+    edit_batch(emulator, emulator.batches(target)[1], status="processing")
+    write(spark.range(7, 8), target, "overwrite", job_timeout=20)
+    assert emulator.stored(target) == ids(read(spark, target, "files")) == [7]
+    with fails("`batch-id`"):
+        read(spark, target, "files", batch_id=emulator.batches(target)[-1]["id"]).collect()
+
+
+@pytest.mark.parametrize("status", ["inactive", "success"])
+def test_compaction_neither_doubles_nor_revives_rows(spark, emulator, target, status):
+    for start in [0, 2]:
+        write(spark.range(start, start + 2), target)
+        emulator.compact(target, status)
+    assert ids(read(spark, target, "files")) == [0, 1, 2, 3]
+    write(spark.range(7, 8), target, "overwrite")
+    assert emulator.stored(target) == ids(read(spark, target, "files")) == ids(read(spark, target)) == [7]

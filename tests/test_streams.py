@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support import data
-from support.checks import eventually
+from support.checks import eventually, write
 from support.sessions import submit
 
 COPY_STREAM = """
@@ -81,6 +81,17 @@ def test_a_replayed_epoch_lands_once(spark, emulator, target, tmp_path):
     forget_commit(tmp_path, 0)
     assert copy(spark, source, target, tmp_path) == [5]
     assert emulator.stored(target) == list(range(5)) and emulator.statuses(target) == ["failed", "success"]
+
+
+@pytest.mark.parametrize("meanwhile", ["compaction", "overwrite"])
+def test_a_replayed_epoch_knows_its_batch_after_it_was_superseded(spark, emulator, target, tmp_path, meanwhile):
+    source = emulator.load(data.numbers(3))
+    emulator.enable_profile(target)
+    copy(spark, source, target, tmp_path)
+    emulator.compact(target) if meanwhile == "compaction" else write(spark.range(3), target, "overwrite")
+    forget_commit(tmp_path, 0)
+    assert copy(spark, source, target, tmp_path) == [3]
+    assert emulator.stored(target) == [0, 1, 2]
 
 
 def test_a_driver_killed_in_mid_epoch(spark, emulator, target, tmp_path):

@@ -1,4 +1,4 @@
-//! Catalog: datasets, their batches, and storage credentials.
+//! Catalog: datasets and storage credentials.
 
 use std::collections::HashSet;
 
@@ -7,13 +7,10 @@ use serde_json::{Value, json};
 
 use super::http::{Body, Request};
 use super::{Platform, count, optional, text};
-use crate::retry::{Progress, poll};
 use crate::{Error, Result, bail, error, limits};
 
 const PAGE: usize = 100;
 const TABLE_TAG: &str = "adobe/pqs/table";
-/// Repeats the `externalId` of our batches, in case a listing leaves that out.
-pub const BATCH_TAG: &str = "aep-spark/id";
 const SUMMARY: &str = "name,description,tags,schemaRef,extensions";
 
 /// A Catalog dataset. Any property may be absent, or `{}`.
@@ -42,82 +39,26 @@ impl Dataset {
         id.ok_or_else(|| error!(Service, "dataset {} has no XDM schema. Read it with a `query`.", self.id))
     }
 
+    /// Adobe's documents spell the tag with and without a space.
+    pub fn feeds_profile(&self) -> bool {
+        self.properties["tags"]["unifiedProfile"].to_string().replace(' ', "").to_lowercase().contains("enabled:true")
+    }
+
     /// `rowCount` or `storageSize`. They are hints, and may be stale.
     pub fn metric(&self, name: &str) -> Option<u64> {
         count(&self.properties["extensions"]["adobe_lakeHouse"]["metrics"][name])
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stage {
-    Open,
-    UnderWay,
-    Landed,
-    Stalled,
-    /// Failed, aborted, abandoned or withdrawn: none of its rows are visible.
-    Gone,
-}
-
-#[derive(Clone, Debug)]
-pub struct Batch {
-    pub id: String,
-    pub properties: Value,
-}
-
-impl Batch {
-    pub fn status(&self) -> &str {
-        self.properties["status"].as_str().unwrap_or("unknown")
-    }
-
-    pub fn stage(&self) -> Stage {
-        match self.status().to_lowercase().as_str() {
-            "loading" => Stage::Open,
-            "success" | "active" => Stage::Landed,
-            "stalled" => Stage::Stalled,
-            "failed" | "failure" | "aborted" | "abandoned" | "inactive" | "deleted" | "archived" | "retained" => {
-                Stage::Gone
-            }
-            _ => Stage::UnderWay,
-        }
-    }
-
-    /// The first of several spellings of a metric that is present.
-    pub fn metric(&self, names: &[&str]) -> Option<u64> {
-        names.iter().find_map(|name| count(&self.properties["metrics"][*name]))
-    }
-
-    /// The rows that landed, under any of the names that Adobe's documents give the figure.
-    pub fn rows(&self) -> Option<u64> {
-        self.metric(&["outputRecordCount", "recordsWritten", "outputRecordSize"])
-    }
-
-    pub fn belongs_to(&self, dataset: &str) -> bool {
-        let related = self.properties["relatedObjects"].as_array();
-        related.is_none_or(|all| all.iter().any(|one| one["type"] == "dataSet" && one["id"] == dataset))
-    }
-
-    fn predecessors(&self) -> impl Iterator<Item = String> {
-        let ids = self.properties["replay"]["predecessors"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        ids.map(|id| id.trim_matches(['$', '{', '}']).to_owned())
-    }
-}
-
-/// The batches whose rows are visible. One that a landed replay names is left out even if its status lags.
-pub fn visible(batches: &[Batch]) -> Vec<&Batch> {
-    let landed = || batches.iter().filter(|batch| batch.stage() == Stage::Landed);
-    let replaced: HashSet<String> = landed().flat_map(Batch::predecessors).collect();
-    landed().filter(|batch| !replaced.contains(&batch.id)).collect()
-}
-
 impl Platform {
     /// Catalog answers a look-up with an object keyed by id.
-    fn look_up(&self, request: &Request, id: &str) -> Result<Value> {
+    pub(super) fn look_up(&self, request: &Request, id: &str) -> Result<Value> {
         let found = self.json(request)?.get_mut(id).map(Value::take);
         found.ok_or_else(|| error!(NotFound, "{}: Catalog does not have it", request.operation))
     }
 
     /// Every page of a listing, oldest first, so that what is added meanwhile shifts no page.
-    fn list(&self, kind: &str, filters: &[(&str, &str)], operation: &str) -> Result<Vec<(String, Value)>> {
+    pub(super) fn list(&self, kind: &str, filters: &[(&str, &str)], operation: &str) -> Result<Vec<(String, Value)>> {
         let (mut found, mut seen, mut start) = (Vec::new(), HashSet::new(), 0);
         loop {
             let request = self.get(&["catalog", kind], operation).query("orderBy", "asc:created");
@@ -235,36 +176,6 @@ impl Platform {
     pub fn delete_dataset(&self, id: &str) -> Result<()> {
         let request = self.request(Method::DELETE, &["catalog", "dataSets", id], format!("deleting dataset {id}"));
         optional(self.send(&request)).map(drop)
-    }
-
-    pub fn batch(&self, id: &str) -> Result<Batch> {
-        let request = self.get(&["catalog", "batches", id], format!("looking up batch {id}"));
-        Ok(Batch { id: id.into(), properties: self.look_up(&request, id)? })
-    }
-
-    /// A dataset's batches of every status: whether Catalog's filter knows the synonyms is not documented.
-    pub fn batches(&self, dataset: &str, external_id: Option<&str>) -> Result<Vec<Batch>> {
-        let filters: Vec<_> =
-            [("dataSet", dataset)].into_iter().chain(external_id.map(|id| ("externalId", id))).collect();
-        let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
-        let wanted = |batch: &Batch| {
-            let own_ids = [&batch.properties["externalId"], &batch.properties["tags"][BATCH_TAG][0]];
-            batch.belongs_to(dataset) && external_id.is_none_or(|id| own_ids.iter().any(|own| *own == id))
-        };
-        Ok(listed.into_iter().map(|(id, properties)| Batch { id, properties }).filter(wanted).collect())
-    }
-
-    /// A dataset's batches, once none is being ingested.
-    pub fn settled_batches(&self, dataset: &str) -> Result<Vec<Batch>> {
-        let look = || {
-            let batches = self.batches(dataset, None)?;
-            Ok(match batches.iter().find(|batch| batch.stage() == Stage::UnderWay) {
-                Some(batch) => Progress::Pending(format!("waiting for batch {}", batch.id)),
-                None => Progress::Done(batches),
-            })
-        };
-        poll(&format!("Dataset {dataset}"), self.job_timeout(), look)?
-            .ok_or_else(|| error!(Timeout, "dataset {dataset} is still ingesting a batch. Raise `job-timeout`."))
     }
 
     /// The lake's service principal, which only a service token may ask for.

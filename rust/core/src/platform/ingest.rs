@@ -6,7 +6,7 @@ use std::sync::Arc;
 use reqwest::Method;
 use serde_json::json;
 
-use super::catalog::{BATCH_TAG, Stage};
+use super::batches::{BATCH_TAG, Stage};
 use super::http::{Body, Request};
 use super::{Platform, text};
 use crate::Result;
@@ -22,7 +22,7 @@ impl Platform {
         self.create(
             &self.post(&["import", "batches"], format!("opening a batch for dataset {dataset}"), body),
             |reply| text(&reply["id"]),
-            || Ok(self.batches(dataset, Some(external_id))?.pop().map(|batch| batch.id)),
+            || Ok(self.find_batch(dataset, external_id)?.map(|batch| batch.id)),
         )
     }
 
@@ -51,10 +51,10 @@ impl Platform {
     }
 
     pub fn abort_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "ABORT", &[Stage::Gone])
+        self.move_batch(batch, "ABORT", &[Stage::Failed])
     }
 
     pub fn revert_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "REVERT", &[Stage::Gone])
+        self.move_batch(batch, "REVERT", &[Stage::Withdrawn])
     }
 }

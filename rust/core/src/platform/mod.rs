@@ -1,6 +1,7 @@
 //! The platform's REST APIs. This file sends requests; each sibling is one service.
 
 mod auth;
+pub mod batches;
 pub mod catalog;
 pub mod export;
 pub mod http;

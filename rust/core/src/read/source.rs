@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{history, query};
 use crate::platform::Platform;
-use crate::platform::catalog::{Dataset, Stage};
+use crate::platform::batches::Stage;
+use crate::platform::catalog::Dataset;
 use crate::retry::{Progress, poll};
 use crate::settings::{BatchSource, Mode, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
@@ -193,7 +194,7 @@ fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result
     let settings = &platform.settings;
     if let Some(id) = &settings.batch_id {
         let batch = platform.batch(id)?;
-        if !batch.belongs_to(&dataset.id) || batch.stage() != Stage::Landed {
+        if !batch.belongs_to(&dataset.id) || batch.stage() != Stage::Landed && batch.successor().is_none() {
             bail!(
                 Usage,
                 "batch {id} ({}) is not a successful batch of this dataset. Check `batch-id`.",

@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::create::Created;
 use super::{FileInfo, Plan, landing, matching, pace};
 use crate::platform::Platform;
-use crate::platform::catalog::{Batch, Dataset, Stage, visible};
+use crate::platform::batches::{Batch, Stage};
+use crate::platform::catalog::Dataset;
 use crate::settings::{Settings, Sources};
 use crate::types::Type;
 use crate::wait::{self, lock, lock_slow};
@@ -94,7 +95,7 @@ impl Job {
             let layout = platform.full_layout(&dataset)?;
             let target =
                 matching::target(&request.schema, &layout.columns).map_err(|error| writing(error, &dataset.id))?;
-            let is_profile = dataset.properties["tags"]["unifiedProfile"].to_string().contains("enabled:true");
+            let is_profile = dataset.feeds_profile();
             let (source, namespace) = (request.schema.clone(), layout.namespace);
             Ok(Some((Plan { settings: settings.clone(), dataset: dataset.id, source, target, namespace }, is_profile)))
         };
@@ -158,7 +159,7 @@ impl Job {
     fn resume(&self, epoch: &str) -> Result<Result<String, Batch>> {
         for run in 0..1000 {
             let external_id = format!("{epoch}-{run}");
-            let Some(mut batch) = self.platform.batches(self.dataset(), Some(&external_id))?.pop() else {
+            let Some(mut batch) = self.platform.find_batch(self.dataset(), &external_id)? else {
                 return Ok(Ok(external_id));
             };
             if batch.stage() == Stage::UnderWay {
@@ -166,17 +167,23 @@ impl Job {
             }
             match batch.stage() {
                 Stage::Landed => return Ok(Err(batch)),
-                Stage::Gone => {}
+                Stage::Withdrawn if self.has_heir(&batch)? => return Ok(Err(batch)),
+                Stage::Withdrawn | Stage::Failed => {}
                 _ => self.platform.abort_batch(&batch.id)?,
             }
         }
         bail!(Service, "the epoch {epoch} has failed too often. Correct the cause, and use a new checkpoint.")
     }
 
+    /// Whether a batch was compacted or overwritten, and so has landed for good; else it was reverted.
+    fn has_heir(&self, batch: &Batch) -> Result<bool> {
+        Ok(batch.successor().is_some() || self.platform.batches(self.dataset())?.heir(&batch.id).is_some())
+    }
+
     /// The batches that an overwrite replaces. One that is being ingested would outlive it, so it is waited for.
     fn predecessors(&self) -> Result<Vec<String>> {
-        let batches = if self.overwrite { self.platform.settled_batches(self.dataset())? } else { Vec::new() };
-        Ok(visible(&batches).into_iter().map(|batch| batch.id.clone()).collect())
+        let batches = if self.overwrite { self.platform.settled_batches(self.dataset())? } else { Default::default() };
+        Ok(batches.visible().into_iter().map(|batch| batch.id.clone()).collect())
     }
 
     fn close_ledger(&self) -> Result<Ledger> {
@@ -201,12 +208,10 @@ impl Job {
         match &ledger.destination {
             Some(Destination::Landed(batch)) => {
                 log::info!("This epoch has landed before, as batch {}, and is not written again", batch.id);
-                landing::verify(
-                    &self.platform,
-                    batch,
-                    batch.metric(&["inputRecordCount"]).or(batch.rows()).unwrap_or(rows),
-                    self.overwrite,
-                )?;
+                if batch.stage() == Stage::Landed {
+                    let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
+                    landing::verify(&self.platform, batch, rows, self.overwrite)?;
+                }
             }
             Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
                 if let Some(stream) = &self.stream {
@@ -264,7 +269,7 @@ fn destination(platform: &Platform, request: &Request, created: &mut Created) ->
     let Some(name) = &settings.create_dataset else {
         // Adobe's recipes set no save mode, so Spark's default must append.
         let dataset = platform.target()?;
-        let has_rows = || Ok::<_, Error>(!visible(&platform.settled_batches(&dataset.id)?).is_empty());
+        let has_rows = || Ok::<_, Error>(!platform.settled_batches(&dataset.id)?.visible().is_empty());
         return Ok((request.mode != SaveMode::Ignore || !has_rows()?).then_some(dataset));
     };
     match (platform.find_table(name)?, request.mode) {

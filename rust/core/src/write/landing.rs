@@ -1,6 +1,6 @@
 //! A batch after its upload: waiting for ingestion, checking the count, and taking back what must not stay.
 
-use crate::platform::catalog::{Batch, Stage};
+use crate::platform::batches::{Batch, Stage};
 use crate::platform::jobs::reasons;
 use crate::platform::{Platform, optional};
 use crate::retry::{Progress, poll};
@@ -57,8 +57,8 @@ pub fn verify(platform: &Platform, batch: &Batch, rows: u64, replaces: bool) -> 
             _ => Err(error.cure("None of its rows are visible.")),
         };
     }
-    let rejected = batch.metric(&["failedRecordCount"]).unwrap_or(0);
-    let landed = batch.rows().or(batch.metric(&["inputRecordCount"]).map(|read| read.saturating_sub(rejected)));
+    let rejected = batch.rejected_rows();
+    let landed = batch.rows().or(batch.received_rows().map(|read| read.saturating_sub(rejected)));
     if rejected == 0 && landed.is_none_or(|landed| landed == rows) {
         if landed.is_none() {
             log::warn!("Catalog gives no row count for batch {id}, so its {rows} rows could not be checked");

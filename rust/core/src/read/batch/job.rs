@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use crate::platform::Platform;
-use crate::platform::catalog::{Stage, visible};
+use crate::platform::batches::Stage;
 use crate::platform::export::RemoteFile;
 use crate::platform::jobs::JobOutput;
 use crate::read::scan::Scan;
@@ -76,11 +76,12 @@ impl RemoteJob {
 pub fn created_files(platform: &Platform, dataset: &str, rows: Option<u64>) -> Result<(Vec<RemoteFile>, Option<u64>)> {
     let look = || {
         let batches = platform.settled_batches(dataset)?;
-        let pending = batches.is_empty() && rows.is_some() || batches.iter().any(|batch| batch.stage() == Stage::Open);
+        let pending =
+            batches.all.is_empty() && rows.is_some() || batches.all.iter().any(|batch| batch.stage() == Stage::Open);
         Ok(if pending { Progress::Pending("awaited".into()) } else { Progress::Done(batches) })
     };
     let batches = poll("The job's batch", CATALOG_DELAY, look)?.unwrap_or_default();
-    let batches = visible(&batches);
+    let batches = batches.visible();
     let files = wait::parallel(&batches, super::PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;
     let counted: Option<u64> = batches.iter().map(|batch| batch.rows().filter(|rows| *rows > 0)).sum();
     Ok((files.concat(), rows.or(counted.filter(|rows| *rows > 0))))

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::scan::Scan;
 use super::select::{ROW_CAP, Select};
 use super::source::{Route, Source};
-use crate::platform::catalog::{Batch, visible};
+use crate::platform::batches::{Batch, Stage};
 use crate::platform::export::RemoteFile;
 use crate::platform::jobs::JobOutput;
 use crate::platform::{Platform, optional};
@@ -133,13 +133,23 @@ fn job_files(
 
 fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
     let dataset = source.dataset.as_ref().ok_or_else(|| error!(Internal, "files are read without a dataset"))?;
-    let batches = match &source.settings.batch_id {
-        Some(id) => vec![platform.batch(id)?],
-        None => platform.batches(dataset, None)?,
-    };
-    if batches.is_empty() {
+    let mut batches = platform.batches(dataset)?;
+    if batches.is_compacting() {
+        batches = platform.settled_batches(dataset)?;
+    }
+    if batches.all.is_empty() {
         // A dataset that has been deleted lists no batches either.
         platform.dataset(dataset)?;
+    }
+    let mut chosen = batches.visible();
+    if let Some(id) = &source.settings.batch_id {
+        chosen = batches.all.iter().filter(|batch| batch.id == *id && batch.stage() == Stage::Landed).collect();
+        if chosen.is_empty() {
+            bail!(
+                Usage,
+                "batch {id} has no files of its own. Check `batch-id`; if it was compacted, use mode=interactive."
+            );
+        }
     }
     let list = |batch: &&Batch| {
         let (id, rows) = (&batch.id, batch.rows());
@@ -153,7 +163,7 @@ fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
         }
         Ok(Listing { what: format!("batch {id}"), files, rows: rows.filter(|rows| *rows > 0) })
     };
-    wait::parallel(&visible(&batches), PLANNING_THREADS, list)
+    wait::parallel(&chosen, PLANNING_THREADS, list)
 }
 
 /// Leaves out what Hadoop's committers put beside the data: `_SUCCESS`, checksums and `_temporary`.

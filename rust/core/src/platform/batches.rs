@@ -1,0 +1,258 @@
+//! Catalog's batches, and which of them hold a dataset's rows.
+//!
+//! A dataset's listing has more than its data. Profile and Identity add batches that only record their own work, and
+//! compaction moves rows into a successor, after which the old batch may or may not turn inactive.
+
+use std::collections::{HashMap, HashSet};
+
+use serde_json::Value;
+
+use super::{Platform, count, text};
+use crate::retry::{Progress, poll};
+use crate::{Result, error};
+
+/// Repeats the `externalId` of our batches, in case a listing leaves that out.
+pub const BATCH_TAG: &str = "aep-spark/id";
+const BOOKKEEPERS: [&str; 3] = ["acp_core_unifiedProfile_feeds", "acp_core_identity_data", "acp_foundation_compaction"];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stage {
+    Open,
+    UnderWay,
+    Landed,
+    Stalled,
+    /// Failed, aborted or abandoned: it never landed.
+    Failed,
+    /// It was reverted, replaced, compacted or has expired.
+    Withdrawn,
+}
+
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub id: String,
+    pub properties: Value,
+}
+
+impl Batch {
+    pub fn status(&self) -> &str {
+        self.properties["status"].as_str().unwrap_or("unknown")
+    }
+
+    pub fn stage(&self) -> Stage {
+        match self.status().to_lowercase().as_str() {
+            "loading" => Stage::Open,
+            "success" | "active" => Stage::Landed,
+            "stalled" => Stage::Stalled,
+            "failed" | "failure" | "aborted" | "abandoned" => Stage::Failed,
+            "inactive" | "deleted" | "archived" | "retained" => Stage::Withdrawn,
+            _ => Stage::UnderWay,
+        }
+    }
+
+    pub fn has_ever_landed(&self) -> bool {
+        matches!(self.stage(), Stage::Landed | Stage::Withdrawn)
+    }
+
+    fn metric(&self, name: &str) -> Option<u64> {
+        count(&self.properties["metrics"][name])
+    }
+
+    /// The rows that landed, under any of the names that Adobe's documents give the figure.
+    pub fn rows(&self) -> Option<u64> {
+        ["outputRecordCount", "recordsWritten", "outputRecordSize"].into_iter().find_map(|name| self.metric(name))
+    }
+
+    pub fn received_rows(&self) -> Option<u64> {
+        self.metric("inputRecordCount").or_else(|| count(&self.properties["recordCount"]))
+    }
+
+    pub fn rejected_rows(&self) -> u64 {
+        self.metric("failedRecordCount").max(count(&self.properties["failedRecordCount"])).unwrap_or(0)
+    }
+
+    fn related(&self, kind: &str) -> impl Iterator<Item = &str> {
+        let all = self.properties["relatedObjects"].as_array().into_iter().flatten();
+        all.filter(move |one| one["type"] == kind).filter_map(|one| one["id"].as_str())
+    }
+
+    pub fn belongs_to(&self, dataset: &str) -> bool {
+        !self.properties["relatedObjects"].is_array() || self.related("dataSet").any(|id| id == dataset)
+    }
+
+    fn tag(&self, name: &str) -> Option<String> {
+        let value = &self.properties["tags"][name];
+        text(&value[0]).or_else(|| text(value))
+    }
+
+    pub fn predecessors(&self) -> impl Iterator<Item = &str> {
+        let ids = self.properties["replay"]["predecessors"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        ids.map(|id| id.trim_matches(['$', '{', '}']))
+    }
+
+    /// Whether compaction made it, from the rows of other batches.
+    pub fn is_consolidation(&self) -> bool {
+        self.properties["replay"]["reason"] == "consolidation"
+    }
+
+    /// The batch that compaction has moved its rows to, or is moving them to.
+    pub fn successor(&self) -> Option<String> {
+        self.tag("acp_successor")
+    }
+
+    /// Profile also makes batches of data, for its exports. Those point at no other batch, and have read nothing.
+    fn is_bookkeeping(&self, listed: &HashSet<String>) -> bool {
+        let has_read = self.metric("recordsRead").is_some();
+        match self.properties["createdClient"].as_str() {
+            _ if self.is_consolidation() => false,
+            Some(client) => BOOKKEEPERS.contains(&client) && (has_read || self.related("batch").next().is_some()),
+            None => has_read && self.related("batch").any(|id| id != self.id && listed.contains(id)),
+        }
+    }
+}
+
+/// A dataset's batches of data, of every status, oldest first.
+#[derive(Default)]
+pub struct Batches {
+    pub all: Vec<Batch>,
+    /// For each batch that was compacted or replaced, the position of the one that took its place.
+    heirs: HashMap<String, usize>,
+}
+
+impl Batches {
+    fn new(mut all: Vec<Batch>) -> Self {
+        let listed = all.iter().map(|batch| batch.id.clone()).collect();
+        let successors: HashSet<_> = all.iter().filter_map(Batch::successor).collect();
+        all.retain(|batch| successors.contains(&batch.id) || !batch.is_bookkeeping(&listed));
+        let landed = || all.iter().enumerate().filter(|(_, batch)| batch.has_ever_landed());
+        let named = landed().flat_map(|(at, heir)| heir.predecessors().map(move |id| (id.to_owned(), at)));
+        let positions: HashMap<_, _> = landed().map(|(at, batch)| (batch.id.as_str(), at)).collect();
+        let tagged = all.iter().filter_map(|batch| Some((batch.id.clone(), *positions.get(&*batch.successor()?)?)));
+        // A compaction that has overtaken an overwrite holds the rows, so it is the heir that counts.
+        let (compacted, replaced): (Vec<_>, Vec<_>) = named.partition(|(_, at)| all[*at].is_consolidation());
+        let heirs = replaced.into_iter().chain(compacted).chain(tagged).collect();
+        Self { all, heirs }
+    }
+
+    /// The batch that has landed in place of this one.
+    pub fn heir(&self, id: &str) -> Option<&Batch> {
+        self.heirs.get(id).map(|at| &self.all[*at])
+    }
+
+    /// The batch that compaction has moved this one's rows to.
+    fn compacted_into(&self, batch: &Batch) -> Option<&Batch> {
+        self.heir(&batch.id).filter(|heir| heir.is_consolidation() || batch.successor().as_ref() == Some(&heir.id))
+    }
+
+    /// The batches that have landed and hold rows of their own, whether or not a replay has named them.
+    pub fn standing(&self) -> impl Iterator<Item = &Batch> {
+        self.all.iter().filter(|batch| batch.stage() == Stage::Landed && self.compacted_into(batch).is_none())
+    }
+
+    /// The batches whose rows are visible. One that a replay has replaced is left out even if its status lags, unless
+    /// that replay was itself reverted.
+    pub fn visible(&self) -> Vec<&Batch> {
+        let was_reverted = |heir: &Batch| heir.stage() == Stage::Withdrawn && self.heir(&heir.id).is_none();
+        self.standing().filter(|batch| self.heir(&batch.id).is_none_or(was_reverted)).collect()
+    }
+
+    /// The id of the batch that now holds the rows that were ingested as `id`, after any number of compactions.
+    pub fn holder<'a>(&'a self, mut id: &'a str) -> &'a str {
+        for _ in 0..self.all.len() {
+            match self.all.iter().find(|batch| batch.id == id).and_then(|batch| self.compacted_into(batch)) {
+                Some(successor) => id = &successor.id,
+                None => break,
+            }
+        }
+        id
+    }
+
+    /// Whether rows are between two batches: they have left one, and its successor has yet to land.
+    pub fn is_compacting(&self) -> bool {
+        let left = self.all.iter().filter(|batch| batch.stage() == Stage::Withdrawn);
+        let awaited: HashSet<_> = left.filter_map(Batch::successor).collect();
+        self.all.iter().any(|batch| batch.stage() == Stage::UnderWay && awaited.contains(&batch.id))
+    }
+}
+
+impl Platform {
+    pub fn batch(&self, id: &str) -> Result<Batch> {
+        let request = self.get(&["catalog", "batches", id], format!("looking up batch {id}"));
+        Ok(Batch { id: id.into(), properties: self.look_up(&request, id)? })
+    }
+
+    /// Batches of every status: whether Catalog's filter knows the synonyms is not documented.
+    fn list_batches(&self, dataset: &str, filter: Option<(&str, &str)>) -> Result<Batches> {
+        let filters: Vec<_> = [("dataSet", dataset)].into_iter().chain(filter).collect();
+        let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
+        let batches = listed.into_iter().map(|(id, properties)| Batch { id, properties });
+        Ok(Batches::new(batches.filter(|batch| batch.belongs_to(dataset)).collect()))
+    }
+
+    pub fn batches(&self, dataset: &str) -> Result<Batches> {
+        self.list_batches(dataset, None)
+    }
+
+    /// The batch that we opened under an `externalId`. A successor may have inherited that, and is not it.
+    pub fn find_batch(&self, dataset: &str, external_id: &str) -> Result<Option<Batch>> {
+        let is_ours = |batch: &Batch| {
+            batch.properties["externalId"] == external_id || batch.tag(BATCH_TAG).is_some_and(|id| id == external_id)
+        };
+        let listed = self.list_batches(dataset, Some(("externalId", external_id)))?.all;
+        Ok(listed.into_iter().filter(is_ours).min_by_key(Batch::is_consolidation))
+    }
+
+    /// A dataset's batches, once none is being ingested.
+    pub fn settled_batches(&self, dataset: &str) -> Result<Batches> {
+        let look = || {
+            let batches = self.batches(dataset)?;
+            Ok(match batches.all.iter().find(|batch| batch.stage() == Stage::UnderWay) {
+                Some(batch) => Progress::Pending(format!("waiting for batch {}", batch.id)),
+                None => Progress::Done(batches),
+            })
+        };
+        poll(&format!("Dataset {dataset}"), self.job_timeout(), look)?
+            .ok_or_else(|| error!(Timeout, "dataset {dataset} is still ingesting a batch. Raise `job-timeout`."))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn visible(listing: Value) -> String {
+        let batch = |(id, properties): (&String, &Value)| Batch { id: id.clone(), properties: properties.clone() };
+        let batches = Batches::new(listing.as_object().unwrap().iter().map(batch).collect());
+        batches.visible().iter().map(|batch| batch.id.as_str()).collect()
+    }
+
+    #[test]
+    fn rows_are_visible_in_exactly_one_batch() {
+        let plain = |status: &str| json!({"status": status});
+        let replay = |status: &str, reason: &str, of: &str| json!({"status": status, "replay": {"reason": reason, "predecessors": [of]}});
+        let tagged = |status: &str| json!({"status": status, "tags": {"acp_successor": ["b"]}});
+        let pointing = |client: Value| {
+            let related = json!([{"type": "batch", "id": "a"}]);
+            json!({"status": "success", "createdClient": client, "relatedObjects": related, "metrics": {"recordsRead": 1}})
+        };
+        let cases = [
+            (json!({"a": plain("success"), "b": pointing("acp_core_identity_data".into())}), "a"),
+            (json!({"a": plain("success"), "b": pointing("acp_foundation_compaction".into())}), "a"),
+            (json!({"a": plain("success"), "b": pointing(Value::Null)}), "a"),
+            (json!({"a": plain("success"), "b": pointing("acp_foundation_push".into())}), "ab"),
+            (json!({"a": {"status": "success", "createdClient": "acp_core_unifiedProfile_feeds"}}), "a"),
+            (json!({"a": tagged("success"), "b": pointing("acp_foundation_compaction".into())}), "b"),
+            (json!({"a": tagged("success"), "b": plain("staging")}), "a"),
+            (json!({"a": tagged("success"), "b": plain("failed")}), "a"),
+            (json!({"a": tagged("success"), "b": plain("inactive"), "c": replay("active", "replace", "b")}), "c"),
+            (json!({"a": plain("success"), "b": replay("inactive", "consolidation", "a")}), ""),
+            (json!({"a": plain("success"), "b": replay("success", "replace", "${a}")}), "b"),
+            (json!({"a": plain("success"), "b": replay("inactive", "replace", "a")}), "a"),
+            (json!({"a": plain("success"), "b": replay("failed", "replace", "a")}), "a"),
+        ];
+        for (listing, expected) in cases {
+            assert_eq!(visible(listing.clone()), expected, "{listing}");
+        }
+    }
+}
