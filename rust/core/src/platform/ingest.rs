@@ -15,6 +15,8 @@ impl Platform {
     /// Opens a batch that replaces `predecessors` when it lands. `external_id` must be new.
     pub fn open_batch(&self, dataset: &str, external_id: &str, predecessors: &[String]) -> Result<String> {
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
+        // Without this the platform keeps no errors of single rows.
+        body["enableErrorDiagnostics"] = true.into();
         body["tags"] = json!({BATCH_TAG: [external_id]});
         if !predecessors.is_empty() {
             body["replay"] = json!({"predecessors": predecessors, "reason": "replace"});
