@@ -1,11 +1,12 @@
 """The service's documented quirks. What landed is read from the emulator's files, never with the connector alone."""
 
 import json
+import threading
 
 import pytest
 
 from support import data
-from support.checks import fails, ids, read, write
+from support.checks import eventually, fails, ids, read, write
 
 job_routes = pytest.mark.parametrize("route", ["copy", "ctas"])
 
@@ -77,3 +78,49 @@ def test_compaction_neither_doubles_nor_revives_rows(spark, emulator, target, st
     assert ids(read(spark, target, "files")) == [0, 1, 2, 3]
     write(spark.range(7, 8), target, "overwrite")
     assert emulator.stored(target) == ids(read(spark, target, "files")) == ids(read(spark, target)) == [7]
+
+
+def test_an_overwrite_that_lands_short_is_kept(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    emulator.faults({"on": "^INGEST", "do": "drop-rows", "rows": 2})
+    with fails("8 rows of 10", "rejected 2", "Row is corrupted", "It was kept"):
+        write(spark.range(10, 20, 1, 1), dataset, "overwrite")
+    assert emulator.stored(dataset) == list(range(12, 20)) and not emulator.log("REVERT")
+
+
+@pytest.mark.parametrize("tag", ["enabled:true", "enabled: true"])
+def test_profile_is_said_to_keep_the_old_values(spark, emulator, target, spark_log, tag):
+    emulator.enable_profile(target, tag)
+    emulator.faults({"on": "^INGEST", "do": "drop-rows", "rows": 1})
+    with fails("It was reverted", "Profile, which keeps the old values"):
+        write(spark.range(0, 3, 1, 1), target)
+    assert "lake only" not in spark_log()
+    write(spark.range(3), target, "overwrite")
+    assert "lake only" in spark_log() and "keeps the old values" in spark_log()
+
+
+def test_only_a_relational_schema_may_merge_rows(spark, emulator, target):
+    relational = emulator.dataset_of(
+        {
+            "meta:extends": ["https://ns.adobe.com/xdm/data/adhoc-v2"],
+            "allOf": [{"properties": {"id": {"type": "integer"}}}],
+        }
+    )
+    emulator.faults({"on": "^INGEST", "do": "deduplicate", "rows": 1, "times": 2})
+    frame = spark.createDataFrame([[1], [1], [2]], "id long").repartition(1)
+    write(frame, relational)
+    with fails("2 rows of 3", "reverted"):
+        write(frame, target)
+    assert (emulator.stored(relational), emulator.stored(target)) == ([1, 2], [])
+
+
+def test_counts_outside_the_metrics_are_checked(spark, emulator, target):
+    emulator.faults({"on": "^INGEST", "do": "stall"}, {"on": "GET .*/batches/", "do": "delay", "seconds": 2})
+
+    def land_short():
+        eventually(lambda: emulator.statuses(target) == ["stalled"])
+        edit_batch(emulator, emulator.batches(target)[0], status="success", recordCount=3, failedRecordCount=1)
+
+    threading.Thread(target=land_short).start()
+    with fails("2 rows of 3"):
+        write(spark.range(3), target)

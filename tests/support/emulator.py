@@ -132,7 +132,11 @@ class Emulator:
         """An empty ExperienceEvent dataset, made through the registry as a user would."""
         custom = {"properties": {tenant: {"type": "object", "properties": fields}}}
         parts = [{"$ref": "https://ns.adobe.com/xdm/context/experienceevent"}, custom]
+        return self.dataset_of({"allOf": parts})
+
+    def dataset_of(self, definition):
+        """An empty dataset with a new schema."""
         name = unique()
-        schema = self.api("POST", "schemaregistry/tenant/schemas", json={"title": name, "allOf": parts})
+        schema = self.api("POST", "schemaregistry/tenant/schemas", json={"title": name, **definition})
         made = self.api("POST", "catalog/dataSets", json={"name": name, "schemaRef": {"id": schema["$id"]}})
         return Dataset(made[0].rsplit("/")[-1], name, "")

@@ -10,6 +10,7 @@ use crate::types::{Field, Type};
 use crate::{Result, bail, xdm};
 
 const AD_HOC: &str = "https://ns.adobe.com/xdm/data/adhoc";
+const RELATIONAL: &str = "https://ns.adobe.com/xdm/data/adhoc-v2";
 /// Marks the datasets that we make from a frame's schema, with the struct that holds their columns.
 pub const NAMESPACE_TAG: &str = "aep-spark/namespace";
 
@@ -19,6 +20,7 @@ pub struct Layout {
     pub columns: Vec<Field>,
     /// The generated struct that holds the columns of an ad hoc schema. Users never see it.
     pub namespace: Option<String>,
+    pub is_relational: bool,
 }
 
 /// Whether a name is of the kind that the registry generates for ad hoc classes.
@@ -47,16 +49,19 @@ impl Platform {
         if columns.is_empty() {
             bail!(Service, "the schema of dataset {} has no fields. Add a field group to it.", dataset.id);
         }
+        let extends =
+            |behaviour: &str| schema["meta:extends"].as_array().is_some_and(|all| all.iter().any(|id| id == behaviour));
         let is_ad_hoc = |field: &&Field| {
             schema["meta:datasetNamespace"] == field.name.as_str()
-                || schema["meta:extends"].as_array().is_some_and(|all| all.iter().any(|id| id == AD_HOC))
+                || extends(AD_HOC)
                 || dataset.tag(NAMESPACE_TAG).as_ref() == Some(&field.name)
                 || is_generated_namespace(&field.name)
         };
-        Ok(match sole_struct(&columns).filter(is_ad_hoc) {
-            Some(field) => Layout { columns: field.ty.fields().to_vec(), namespace: Some(field.name.clone()) },
-            None => Layout { columns, namespace: None },
-        })
+        let (columns, namespace) = match sole_struct(&columns).filter(is_ad_hoc) {
+            Some(field) => (field.ty.fields().to_vec(), Some(field.name.clone())),
+            None => (columns, None),
+        };
+        Ok(Layout { columns, namespace, is_relational: extends(RELATIONAL) })
     }
 
     /// The fields to read: those that hold data, or all of them for an empty or an ad hoc dataset.
@@ -68,7 +73,7 @@ impl Platform {
                 return Ok(full);
             }
         }
-        Ok(Layout { columns, namespace: None })
+        Ok(Layout { columns, namespace: None, is_relational: false })
     }
 
     /// Creates an ad hoc class for a frame's columns. Returns its id and its namespace.

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex};
 use serde::{Deserialize, Serialize};
 
 use super::create::Created;
+use super::landing::{Behaviour, PROFILE_KEEPS, Sent};
 use super::{FileInfo, Plan, landing, matching, pace};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
@@ -73,7 +74,7 @@ pub struct Job {
     platform: Platform,
     /// `None` if the save mode says to write nothing.
     plan: Option<Plan>,
-    is_profile: bool,
+    behaviour: Behaviour,
     overwrite: bool,
     stream: Option<String>,
     created: Mutex<Created>,
@@ -95,16 +96,19 @@ impl Job {
             let layout = platform.full_layout(&dataset)?;
             let target =
                 matching::target(&request.schema, &layout.columns).map_err(|error| writing(error, &dataset.id))?;
-            let is_profile = dataset.feeds_profile();
+            let behaviour = Behaviour { feeds_profile: dataset.feeds_profile(), deduplicates: layout.is_relational };
+            if behaviour.feeds_profile && request.mode == SaveMode::Overwrite {
+                log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
+            }
             let (source, namespace) = (request.schema.clone(), layout.namespace);
-            Ok(Some((Plan { settings: settings.clone(), dataset: dataset.id, source, target, namespace }, is_profile)))
+            Ok(Some((Plan { settings: settings.clone(), dataset: dataset.id, source, target, namespace }, behaviour)))
         };
-        let (plan, is_profile) =
+        let (plan, behaviour) =
             prepare().inspect_err(|_: &Error| std::mem::take(&mut created).undo(&platform))?.unzip();
         Ok(Self {
             platform,
             plan,
-            is_profile: is_profile.unwrap_or_default(),
+            behaviour: behaviour.unwrap_or_default(),
             overwrite: request.mode == SaveMode::Overwrite,
             stream: request.stream,
             created: created.into(),
@@ -210,14 +214,15 @@ impl Job {
                 log::info!("This epoch has landed before, as batch {}, and is not written again", batch.id);
                 if batch.stage() == Stage::Landed {
                     let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
-                    landing::verify(&self.platform, batch, rows, self.overwrite)?;
+                    let sent = Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.behaviour };
+                    landing::verify(&self.platform, batch, sent)?;
                 }
             }
             Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
                 if let Some(stream) = &self.stream {
-                    pace::note(stream, winners.values().sum(), self.is_profile);
+                    pace::note(stream, winners.values().sum(), self.behaviour.feeds_profile);
                 }
-                landing::land(&self.platform, id, rows, *replaces)?;
+                landing::land(&self.platform, id, Sent { rows, is_replay: *replaces, dataset: self.behaviour })?;
             }
             Some(Destination::Open { id, .. }) => {
                 self.abort_batch(&ledger);

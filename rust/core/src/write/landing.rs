@@ -6,8 +6,28 @@ use crate::platform::{Platform, optional};
 use crate::retry::{Progress, poll};
 use crate::{Error, Kind, Result, bail, error, wait};
 
-/// Completes a batch that holds `rows` and, if `wait` is set, sees that exactly those land.
-pub fn land(platform: &Platform, id: &str, rows: u64, replaces: bool) -> Result<()> {
+pub const PROFILE_KEEPS: &str = "The dataset is enabled for Profile, which keeps the old values that it has taken \
+                                 until rows with the same identities replace them.";
+
+/// What a dataset does with the rows that it is sent.
+#[derive(Clone, Copy, Default)]
+pub struct Behaviour {
+    pub feeds_profile: bool,
+    /// A relational schema keeps one row for each primary key.
+    pub deduplicates: bool,
+}
+
+/// What was sent in a batch.
+#[derive(Clone, Copy)]
+pub struct Sent {
+    pub rows: u64,
+    /// Whether the batch replaces others.
+    pub is_replay: bool,
+    pub dataset: Behaviour,
+}
+
+/// Completes a batch and, if `wait` is set, sees that exactly the rows that were sent land.
+pub fn land(platform: &Platform, id: &str, sent: Sent) -> Result<()> {
     let completed = platform.complete_batch(id);
     let outcome = completed.and_then(|()| platform.settings.wait.then(|| await_end(platform, id)).transpose());
     let batch = match outcome {
@@ -16,7 +36,7 @@ pub fn land(platform: &Platform, id: &str, rows: u64, replaces: bool) -> Result<
         // It may have landed meanwhile, and then the write has succeeded.
         Err(error) => withdraw(platform, id, error)?,
     };
-    verify(platform, &batch, rows, replaces)
+    verify(platform, &batch, sent)
 }
 
 pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
@@ -32,45 +52,68 @@ pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
     })
 }
 
+/// Whether the batch's rows are in the dataset. Compaction may move them on before we first see that it has landed.
+fn is_in(batch: &Batch) -> bool {
+    batch.stage() == Stage::Landed || batch.stage() == Stage::Withdrawn && batch.successor().is_some()
+}
+
 /// Stops a batch whose fate is not known, and gives the error with what became of it; or the batch, if it landed.
 fn withdraw(platform: &Platform, id: &str, error: Error) -> Result<Batch> {
     if wait::clean_up(&format!("abort batch {id}"), || platform.abort_batch(id)).is_some() {
         return Err(error.cure(format!("Batch {id} was aborted, and none of its rows are visible.")));
     }
     let found = wait::clean_up(&format!("look up batch {id}"), || platform.batch(id));
-    found.filter(|batch| batch.stage() == Stage::Landed).ok_or_else(|| {
+    found.filter(is_in).ok_or_else(|| {
         error.cure(format!("Batch {id} could not be aborted and may still land: look it up before you write again."))
     })
 }
 
-pub fn verify(platform: &Platform, batch: &Batch, rows: u64, replaces: bool) -> Result<()> {
+/// How a batch that has landed differs from the `rows` that were sent, if it does.
+pub fn shortfall(batch: &Batch, rows: u64, dataset: Behaviour) -> Option<String> {
+    let (id, rejected) = (&batch.id, batch.rejected_rows());
+    let landed = batch.rows().or(batch.received_rows().map(|received| received.saturating_sub(rejected)));
+    let merges = dataset.deduplicates && batch.received_rows().is_none_or(|received| received == rows);
+    match landed {
+        None if rejected == 0 => {
+            log::warn!("Catalog gives no row count for batch {id}, so its {rows} rows could not be checked");
+        }
+        Some(landed) if rejected == 0 && landed == rows => log::info!("Batch {id} landed with {rows} rows"),
+        Some(landed) if rejected == 0 && landed < rows && merges => {
+            log::warn!("Batch {id} landed with {landed} rows of {rows}: its relational schema keeps one for each key");
+        }
+        _ => {
+            let landed = landed.unwrap_or(rows.saturating_sub(rejected));
+            return Some(format!("ingested {landed} rows of {rows} and rejected {rejected}"));
+        }
+    }
+    None
+}
+
+pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
     let id = &batch.id;
     let explain = |what: String| {
         let sample = wait::clean_up("fetch row errors", || platform.row_errors(id)).filter(|sample| !sample.is_empty());
         let sample = sample.map(|sample| format!(". Row errors: {}", sample.join("; "))).unwrap_or_default();
         format!("batch {id} {what}: {}{sample}", reasons(&batch.properties["errors"]))
     };
-    if batch.stage() != Stage::Landed {
+    if !is_in(batch) {
         let error = Error::new(Kind::Service, explain(format!("ended as {}", batch.status())));
         return match batch.stage() {
-            Stage::Stalled => verify(platform, &withdraw(platform, id, error)?, rows, replaces),
+            Stage::Stalled => verify(platform, &withdraw(platform, id, error)?, sent),
             _ => Err(error.cure("None of its rows are visible.")),
         };
     }
-    let rejected = batch.rejected_rows();
-    let landed = batch.rows().or(batch.received_rows().map(|read| read.saturating_sub(rejected)));
-    if rejected == 0 && landed.is_none_or(|landed| landed == rows) {
-        if landed.is_none() {
-            log::warn!("Catalog gives no row count for batch {id}, so its {rows} rows could not be checked");
-        }
-        log::info!("Batch {id} landed with {rows} rows");
-        return Ok(());
-    }
-    let landed = landed.unwrap_or(rows.saturating_sub(rejected));
-    let cause = explain(format!("ingested {landed} rows of {rows} and rejected {rejected}"));
-    match wait::clean_up(&format!("revert batch {id}"), || platform.revert_batch(id)) {
-        Some(()) if replaces => bail!(Data, "{cause}. It was reverted. Check that the batches it replaced are back."),
-        Some(()) => bail!(Data, "{cause}. It was reverted."),
-        None => bail!(Data, "{cause}. It could not be reverted: revert it before you write again."),
-    }
+    let Some(cause) = shortfall(batch, sent.rows, sent.dataset).map(explain) else { return Ok(()) };
+    // Adobe does not say that reverting a replay brings back what it replaced, so that could empty the dataset.
+    let outcome = if sent.is_replay {
+        "It was kept, since it has replaced the earlier batches. Correct the rows, and overwrite again."
+    } else if batch.successor().is_none()
+        && wait::clean_up(&format!("revert batch {id}"), || platform.revert_batch(id)).is_some()
+    {
+        "It was reverted."
+    } else {
+        "It could not be reverted: remove its rows before you write again."
+    };
+    let profile = if sent.dataset.feeds_profile { PROFILE_KEEPS } else { "" };
+    bail!(Data, "{}", format!("{cause}. {outcome} {profile}").trim_end())
 }
