@@ -124,3 +124,35 @@ def test_counts_outside_the_metrics_are_checked(spark, emulator, target):
     threading.Thread(target=land_short).start()
     with fails("2 rows of 3"):
         write(spark.range(3), target)
+
+
+@pytest.mark.parametrize("fault", ["ignore-replay", "compact"])
+def test_an_overwrite_sees_the_old_rows_go(spark, emulator, spark_log, fault):
+    dataset = emulator.load(data.numbers(3))
+    emulator.faults({"on": "^INGEST", "do": fault})
+    write(spark.range(7, 8), dataset, "overwrite")
+    assert emulator.stored(dataset) == ids(read(spark, dataset)) == [7] and "so they are reverted" in spark_log()
+
+
+def test_old_rows_that_stay_are_an_error_and_the_next_overwrite_removes_them(spark, emulator):
+    dataset = emulator.load(data.numbers(2))
+    emulator.faults({"on": "^INGEST", "do": "ignore-replay"}, {"on": "REVERT", "do": "status", "status": 200})
+    with fails("still there", "has landed", "overwrite again"):
+        write(spark.range(7, 8), dataset, "overwrite", request_timeout=1)
+    assert emulator.stored(dataset) == [0, 1, 7]
+    write(spark.range(8, 9), dataset, "overwrite")
+    assert emulator.stored(dataset) == [8]
+
+
+def test_new_rows_compacted_with_the_old_are_not_reverted(spark, emulator):
+    dataset = emulator.load(data.numbers(2))
+
+    def compact():
+        eventually(lambda: emulator.statuses(dataset) == ["success"] * 2)
+        emulator.compact(dataset)
+
+    emulator.faults({"on": "^INGEST", "do": "ignore-replay"})
+    threading.Thread(target=compact).start()
+    with fails("compacted old and new rows"):
+        write(spark.range(7, 8), dataset, "overwrite")
+    assert emulator.stored(dataset) == [0, 1, 7]

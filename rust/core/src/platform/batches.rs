@@ -114,8 +114,10 @@ impl Batch {
 #[derive(Default)]
 pub struct Batches {
     pub all: Vec<Batch>,
-    /// For each batch that was compacted or replaced, the position of the one that took its place.
-    heirs: HashMap<String, usize>,
+    /// For each batch whose rows compaction has moved, the position of the batch that it made.
+    compacted: HashMap<String, usize>,
+    /// For each batch that an overwrite has named, the position of that one.
+    replaced: HashMap<String, usize>,
 }
 
 impl Batches {
@@ -127,25 +129,23 @@ impl Batches {
         let named = landed().flat_map(|(at, heir)| heir.predecessors().map(move |id| (id.to_owned(), at)));
         let positions: HashMap<_, _> = landed().map(|(at, batch)| (batch.id.as_str(), at)).collect();
         let tagged = all.iter().filter_map(|batch| Some((batch.id.clone(), *positions.get(&*batch.successor()?)?)));
-        // A compaction that has overtaken an overwrite holds the rows, so it is the heir that counts.
-        let (compacted, replaced): (Vec<_>, Vec<_>) = named.partition(|(_, at)| all[*at].is_consolidation());
-        let heirs = replaced.into_iter().chain(compacted).chain(tagged).collect();
-        Self { all, heirs }
+        let (mut compacted, replaced): (HashMap<_, _>, _) = named.partition(|(_, at)| all[*at].is_consolidation());
+        compacted.extend(tagged);
+        Self { all, compacted, replaced }
     }
 
     /// The batch that has landed in place of this one.
     pub fn heir(&self, id: &str) -> Option<&Batch> {
-        self.heirs.get(id).map(|at| &self.all[*at])
+        self.compacted_into(id).or_else(|| self.replaced.get(id).map(|at| &self.all[*at]))
     }
 
-    /// The batch that compaction has moved this one's rows to.
-    fn compacted_into(&self, batch: &Batch) -> Option<&Batch> {
-        self.heir(&batch.id).filter(|heir| heir.is_consolidation() || batch.successor().as_ref() == Some(&heir.id))
+    fn compacted_into(&self, id: &str) -> Option<&Batch> {
+        self.compacted.get(id).map(|at| &self.all[*at])
     }
 
     /// The batches that have landed and hold rows of their own, whether or not a replay has named them.
     pub fn standing(&self) -> impl Iterator<Item = &Batch> {
-        self.all.iter().filter(|batch| batch.stage() == Stage::Landed && self.compacted_into(batch).is_none())
+        self.all.iter().filter(|batch| batch.stage() == Stage::Landed && self.compacted_into(&batch.id).is_none())
     }
 
     /// The batches whose rows are visible. One that a replay has replaced is left out even if its status lags, unless
@@ -155,15 +155,10 @@ impl Batches {
         self.standing().filter(|batch| self.heir(&batch.id).is_none_or(was_reverted)).collect()
     }
 
-    /// The id of the batch that now holds the rows that were ingested as `id`, after any number of compactions.
-    pub fn holder<'a>(&'a self, mut id: &'a str) -> &'a str {
-        for _ in 0..self.all.len() {
-            match self.all.iter().find(|batch| batch.id == id).and_then(|batch| self.compacted_into(batch)) {
-                Some(successor) => id = &successor.id,
-                None => break,
-            }
-        }
-        id
+    /// A batch, and each that compaction has since moved its rows to.
+    pub fn holders<'a>(&'a self, id: &'a str) -> Vec<&'a str> {
+        let next = |id: &&str| Some(self.compacted_into(id)?.id.as_str());
+        std::iter::successors(Some(id), next).take(self.all.len() + 1).collect()
     }
 
     /// Whether rows are between two batches: they have left one, and its successor has yet to land.

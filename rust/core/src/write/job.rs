@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::create::Created;
 use super::landing::{Behaviour, PROFILE_KEEPS, Sent};
+use super::replace::Replaced;
 use super::{FileInfo, Plan, landing, matching, pace};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
@@ -55,7 +56,7 @@ pub struct Assignment<'a> {
 enum Destination {
     Open {
         id: String,
-        replaces: bool,
+        replaces: Replaced,
     },
     /// The batch of an earlier run of the same epoch.
     Landed(Batch),
@@ -154,9 +155,9 @@ impl Job {
             },
             None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
         };
-        let predecessors = self.predecessors()?;
-        let id = self.platform.open_batch(self.dataset(), &external_id, &predecessors)?;
-        Ok(Destination::Open { id, replaces: !predecessors.is_empty() })
+        let replaces = self.replaced()?;
+        let id = self.platform.open_batch(self.dataset(), &external_id, &replaces.predecessors)?;
+        Ok(Destination::Open { id, replaces })
     }
 
     /// Goes through the earlier runs of an epoch, and gives the next unused external id, or the batch that landed.
@@ -184,10 +185,8 @@ impl Job {
         Ok(batch.successor().is_some() || self.platform.batches(self.dataset())?.heir(&batch.id).is_some())
     }
 
-    /// The batches that an overwrite replaces. One that is being ingested would outlive it, so it is waited for.
-    fn predecessors(&self) -> Result<Vec<String>> {
-        let batches = if self.overwrite { self.platform.settled_batches(self.dataset())? } else { Default::default() };
-        Ok(batches.visible().into_iter().map(|batch| batch.id.clone()).collect())
+    fn replaced(&self) -> Result<Replaced> {
+        if self.overwrite { Replaced::everything(&self.platform, self.dataset()) } else { Ok(Replaced::default()) }
     }
 
     fn close_ledger(&self) -> Result<Ledger> {
@@ -216,13 +215,18 @@ impl Job {
                     let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
                     let sent = Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.behaviour };
                     landing::verify(&self.platform, batch, sent)?;
+                    Replaced::by(batch).remove(&self.platform, self.dataset(), Some(&batch.id))?;
                 }
             }
             Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
                 if let Some(stream) = &self.stream {
                     pace::note(stream, winners.values().sum(), self.behaviour.feeds_profile);
                 }
-                landing::land(&self.platform, id, Sent { rows, is_replay: *replaces, dataset: self.behaviour })?;
+                let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.behaviour };
+                landing::land(&self.platform, id, sent)?;
+                if self.platform.settings.wait {
+                    replaces.remove(&self.platform, self.dataset(), Some(id))?;
+                }
             }
             Some(Destination::Open { id, .. }) => {
                 self.abort_batch(&ledger);
@@ -233,7 +237,7 @@ impl Job {
                 log::warn!("The write runs again: {cause}");
                 return Ok(false);
             }
-            None => self.predecessors()?.iter().try_for_each(|batch| self.platform.revert_batch(batch))?,
+            None => self.replaced()?.remove(&self.platform, self.dataset(), None)?,
         }
         Ok(true)
     }

@@ -7,6 +7,7 @@ mod job;
 mod landing;
 mod matching;
 mod pace;
+mod replace;
 
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};

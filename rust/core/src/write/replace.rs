@@ -1,0 +1,94 @@
+//! The batches that an overwrite replaces, and the check that they have gone.
+//!
+//! Naming them in a replay may not be enough: the service may ignore it, or compact them into a batch that the replay
+//! does not name. Whatever is left is reverted, which is also all that an empty overwrite can do.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use crate::platform::Platform;
+use crate::platform::batches::{Batch, Batches};
+use crate::retry::{Progress, poll};
+use crate::{Error, Result, bail, error};
+
+/// How long the statuses of replaced batches may lag before they are reverted.
+const GRACE: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub struct Replaced {
+    /// The batches for the replay to name.
+    pub predecessors: Vec<String>,
+    /// Those, and any that an earlier replay named in vain.
+    old: HashSet<String>,
+}
+
+impl Replaced {
+    /// Every batch with rows. One that is being ingested would outlive the overwrite, so it is waited for.
+    pub fn everything(platform: &Platform, dataset: &str) -> Result<Self> {
+        let batches = platform.settled_batches(dataset)?;
+        let id = |batch: &Batch| batch.id.clone();
+        Ok(Self {
+            predecessors: batches.visible().into_iter().map(id).collect(),
+            old: batches.standing().map(id).collect(),
+        })
+    }
+
+    /// What a batch that landed earlier was to replace.
+    pub fn by(batch: &Batch) -> Self {
+        let predecessors: Vec<String> = batch.predecessors().map(Into::into).collect();
+        Self { old: predecessors.iter().cloned().collect(), predecessors }
+    }
+
+    /// Whether a batch has old rows only.
+    fn is_old(&self, batches: &Batches, id: &str) -> bool {
+        let ingested = batches.all.iter().filter(|batch| !batch.is_consolidation() || self.old.contains(&batch.id));
+        let mut held = ingested.map(|batch| batches.holders(&batch.id)).filter(|holders| holders.contains(&id));
+        held.all(|holders| holders.iter().any(|holder| self.old.contains(*holder)))
+    }
+
+    /// The batches that still show old rows.
+    fn survivors(&self, batches: &Batches) -> Vec<String> {
+        let holders: HashSet<_> = self.old.iter().flat_map(|id| batches.holders(id)).collect();
+        batches.standing().map(|batch| batch.id.clone()).filter(|id| holders.contains(id.as_str())).collect()
+    }
+
+    /// Waits for the old rows to go, and gives the last listing.
+    fn await_gone(&self, platform: &Platform, dataset: &str, patience: Duration) -> Result<Batches> {
+        let mut batches = Batches::default();
+        poll(&format!("Dataset {dataset}"), patience, || {
+            batches = platform.batches(dataset)?;
+            if batches.is_compacting() {
+                batches = platform.settled_batches(dataset)?;
+            }
+            let is_gone = self.survivors(&batches).is_empty();
+            Ok(if is_gone { Progress::Done(()) } else { Progress::Pending("dropping its old batches".into()) })
+        })?;
+        Ok(batches)
+    }
+
+    /// Sees that no old row is left, after the replay `new` has landed, or in place of one.
+    pub fn remove(&self, platform: &Platform, dataset: &str, new: Option<&str>) -> Result<()> {
+        let remove = || {
+            let batches = self.await_gone(platform, dataset, if new.is_some() { GRACE } else { Duration::ZERO })?;
+            let survivors = self.survivors(&batches);
+            if survivors.is_empty() {
+                return Ok(());
+            }
+            if let Some(mixed) = survivors.iter().find(|id| !self.is_old(&batches, id)) {
+                bail!(Data, "the platform has compacted old and new rows into batch {mixed}");
+            }
+            if let Some(new) = new {
+                log::warn!("Batch {new} has not replaced {} old batches, so they are reverted", survivors.len());
+            }
+            survivors.iter().try_for_each(|id| platform.revert_batch(id))?;
+            let patience = Duration::from_secs(platform.settings.request_timeout);
+            match self.survivors(&self.await_gone(platform, dataset, patience)?).as_slice() {
+                [] => Ok(()),
+                left => Err(error!(Service, "these old batches are still there: {}", left.join(", "))),
+            }
+        };
+        let landed = new.map(|new| format!("Batch {new} has landed. ")).unwrap_or_default();
+        let explain = |error: Error| error.cure(format!("{landed}Old rows may still be visible: overwrite again."));
+        if self.old.is_empty() { Ok(()) } else { remove().map_err(explain) }
+    }
+}
