@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import assert_same, eventually, every_route, fails, ids, read, ui_metrics, write
+from support.checks import assert_same, conf, eventually, every_route, fails, ids, read, ui_metrics, write
 from support.emulator import unique
 
 
@@ -34,6 +34,33 @@ def test_save_modes(spark, emulator, target):
     assert emulator.stored(target) == ids(read(spark, target)) == list(range(10, 16))
     write(spark.range(0), target, "overwrite")
     assert emulator.stored(target) == ids(read(spark, target, "files")) == []
+
+
+def test_an_overwrite_of_part_of_a_dataset_is_refused(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    frame, table = spark.sql("SELECT 7L AS id, 1 AS k"), f"aep.prod.{dataset.name}"
+
+    def writer():
+        return frame.write.format("aep").mode("overwrite")
+
+    with fails("=dynamic", "replaces every row"):
+        writer().partitionBy("k").option("partitionOverwriteMode", "DYNAMIC").save(dataset.id)
+    with fails("replaces every row"):
+        writer().option("replaceWhere", "k = 1").save(dataset.id)
+    with fails("replaces every row"):
+        frame.writeTo(table).option("replaceWhere", "k = 1").overwrite(F.lit(True))
+    read(spark, dataset, batch_id=emulator.batches(dataset)[0]["id"]).createOrReplaceTempView("one_batch")
+    with fails("`batch-id`", "replaces every row"):
+        spark.sql("INSERT OVERWRITE one_batch VALUES (7, 1)")
+    with conf(spark, {"spark.sql.sources.partitionOverwriteMode": "dynamic"}):
+        with fails("`partitionBy`", "replaces every row"):
+            writer().partitionBy("k").save(dataset.id)
+        assert emulator.stored(dataset) == [0, 1, 2] and not emulator.log("/import/")
+        writer().partitionBy("k").mode("append").save(dataset.id)
+        assert emulator.stored(dataset) == [0, 1, 2, 7]
+        writer().partitionBy("k").option("partitionOverwriteMode", "static").save(dataset.id)
+        writer().save(dataset.id)
+    assert emulator.stored(dataset) == [7]
 
 
 @pytest.mark.once

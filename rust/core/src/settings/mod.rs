@@ -1,5 +1,6 @@
 //! Validated settings. The driver resolves them once, and executors receive the result.
 
+mod narrowing;
 pub mod options;
 #[cfg(test)]
 mod tests;
@@ -80,6 +81,8 @@ pub struct Settings {
     pub snapshot_time: Option<i64>,
     pub batch_id: Option<String>,
     pub create_dataset: Option<String>,
+    /// What asks an overwrite to spare some rows, for the error that refuses it.
+    pub narrowing: Option<String>,
     pub wait: bool,
     pub max_file_bytes: usize,
     pub size_check: bool,
@@ -139,6 +142,7 @@ impl Settings {
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
             batch_id: values.owned("batch-id"),
             create_dataset: values.owned("create-dataset"),
+            narrowing: narrowing::find(sources, &values),
             wait: values.flag("wait")?,
             max_file_bytes: values.number("max-file-bytes", 1, 240_000_000)?,
             size_check: values.flag("size-check")?,

@@ -81,7 +81,8 @@ const ALIASES: [(&str, &str); 5] = [
     ("timestampasof", "snapshot-time"),
 ];
 /// Keys that Spark itself puts among the options.
-const SPARK_KEYS: [&str; 4] = ["checkpointlocation", "queryname", "partitioncolumns", "paths"];
+const SPARK_KEYS: [&str; 5] =
+    ["checkpointlocation", "queryname", "partitioncolumns", "partitionoverwritemode", "paths"];
 const TARGETS: [&str; 4] = ["dataset-id", "table", "query", "create-dataset"];
 const CONF_PREFIX: &str = "spark.aep.";
 const STORAGE_PREFIX: &str = "storage.";
@@ -110,7 +111,7 @@ pub fn given(value: &str) -> Option<&str> {
     Some(value.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')).filter(|v| !v.is_empty() && *v != "None")
 }
 
-fn squash(key: &str) -> String {
+pub fn squash(key: &str) -> String {
     key.chars().filter(|c| !"-_ ".contains(*c)).flat_map(char::to_lowercase).collect()
 }
 

@@ -87,6 +87,11 @@ impl Job {
         let settings = Arc::new(Settings::resolve(&request.sources)?);
         let platform = Platform::new(&settings)?;
         request.schema.check_limits()?;
+        if let Some(what) = settings.narrowing.as_ref().filter(|_| request.mode == SaveMode::Overwrite) {
+            let cause =
+                error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
+            return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
+        }
         if let Some(bytes) = request.bytes.filter(|bytes| settings.size_check && *bytes > BATCH_BYTES as f64) {
             let estimate = format!("Spark estimates the DataFrame at {:.0} GB", bytes / 1e9);
             return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));

@@ -1,0 +1,30 @@
+//! Requests to overwrite only part of a dataset. A batch replaces whole batches, so none can be honoured, and to
+//! ignore one would delete rows that the user meant to keep.
+
+use super::options::{Sources, Values, given, squash};
+
+const DYNAMIC_CONF: &str = "spark.sql.sources.partitionOverwriteMode";
+/// Delta's and Iceberg's options, squashed.
+const CONDITIONS: [&str; 3] = ["replacewhere", "replaceon", "replaceusing"];
+const MODES: [&str; 2] = ["partitionoverwritemode", "overwritemode"];
+/// Our own options that pick part of a dataset. A view that was loaded with one passes it to its writes.
+const PARTS: [&str; 5] = ["batch-id", "snapshot-id", "snapshot-time", "start-snapshot-id", "end-snapshot-id"];
+
+/// What asks for a narrower overwrite, if anything does.
+pub fn find(sources: &Sources, values: &Values) -> Option<String> {
+    let options =
+        || sources.options.iter().chain(&sources.catalog).filter_map(|(key, value)| Some((key, given(value)?)));
+    let option = |names: &[&str]| options().find(|(key, _)| names.contains(&squash(key).as_str()));
+    let is_dynamic = |mode: &str| mode.trim().eq_ignore_ascii_case("dynamic");
+    // Spark passes `partitionBy` as an option. The conf alone narrows nothing, and clusters set it for every job.
+    let is_partitioned = option(&["partitioncolumns"]).is_some_and(|(_, columns)| columns != "[]");
+    let dynamic = match option(&MODES) {
+        Some((key, mode)) => is_dynamic(mode).then(|| format!("`{key}`=dynamic")),
+        None if is_partitioned && sources.conf.get(DYNAMIC_CONF).is_some_and(|mode| is_dynamic(mode)) => {
+            Some(format!("`partitionBy` with {DYNAMIC_CONF}=dynamic"))
+        }
+        None => None,
+    };
+    let key = option(&CONDITIONS).map(|(key, _)| key.as_str());
+    dynamic.or(key.or(PARTS.into_iter().find(|key| values.text(key).is_some())).map(|key| format!("`{key}`")))
+}
