@@ -155,6 +155,20 @@ def test_types_that_xdm_lacks(spark):
         write(spark.sql("SELECT X'00' AS photo"), create_dataset=unique())
 
 
+@pytest.mark.parametrize(
+    ("shape", "files"),
+    [
+        (lambda frame: frame.coalesce(1), 1),
+        (lambda frame: frame.coalesce(2).select("id").where("id >= 0"), 2),
+        (lambda frame: frame.hint("coalesce", 3), 3),
+        (lambda frame: frame.repartition(4), 4),
+    ],
+)
+def test_the_frames_own_partitioning_sets_the_files(spark, emulator, target, shape, files):
+    write(shape(spark.range(0, 400, 1, 40)), target)
+    assert len(emulator.log("^PUT")) == files and emulator.stored(target) == list(range(400))
+
+
 def test_files_roll(spark, emulator, target):
     write(
         spark.range(0, 20_000, 1, 1).selectExpr("id", "sha2(string(id), 256) AS text"), target, max_file_bytes=300_000

@@ -12,6 +12,7 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableCapability;
@@ -46,13 +47,19 @@ public final class BatchSink implements TableProvider {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
         Attempt attempt = new Attempt(frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
-        frame.coalesce(factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
+        atMost(frame, factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
             .mode(SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }
     } finally {
       ATTEMPTS.remove(id);
     }
+  }
+
+  /** Spark keeps only the outer of two coalesces, so ours must not cover a tighter one of the user's. */
+  private static Dataset<Row> atMost(Dataset<Row> frame, int tasks) {
+    LogicalPlan plan = frame.queryExecution().optimizedPlan();
+    return plan instanceof Repartition && ((Repartition) plan).numPartitions() <= tasks ? frame : frame.coalesce(tasks);
   }
 
   /** Null unless Spark's estimate is sound: after a join or a filter it can be too large by any factor. */
