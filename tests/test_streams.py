@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support import data
-from support.checks import eventually, write
+from support.checks import conf, eventually, fails, write
 from support.sessions import submit
 
 COPY_STREAM = """
@@ -92,6 +92,37 @@ def test_a_replayed_epoch_knows_its_batch_after_it_was_superseded(spark, emulato
     forget_commit(tmp_path, 0)
     assert copy(spark, source, target, tmp_path) == [3]
     assert emulator.stored(target) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("keys", [["idempotency-key"], ["txnAppId", "txnVersion"]])
+def test_foreach_batch_lands_once_with_a_key(spark, emulator, target, tmp_path, keys):
+    source, other = emulator.load(data.numbers(3)), emulator.empty(data.numbers(1))
+
+    def save(frame, epoch):
+        for dataset in [target, other]:
+            frame.write.format("aep").options(**dict.fromkeys(keys, epoch)).save(dataset.id)
+
+    def run():
+        writer = spark.readStream.format("aep").load(source.id).writeStream.foreachBatch(save)
+        writer.option("checkpointLocation", str(tmp_path)).trigger(availableNow=True).start().awaitTermination()
+
+    run()
+    forget_commit(tmp_path, 0)
+    emulator.load(data.numbers(5, 3), into=source)
+    run()
+    assert emulator.stored(target) == emulator.stored(other) == list(range(5))
+
+
+def test_a_keyed_overwrite_that_landed_short_is_written_again(spark, emulator):
+    dataset = emulator.load(data.numbers(2))
+    emulator.faults({"on": "^INGEST", "do": "drop-rows", "rows": 1})
+    with fails("It was kept"):
+        write(spark.range(5, 8, 1, 1), dataset, "overwrite", idempotency_key="night")
+    for frame in [spark.range(5, 8), spark.range(99), spark.range(0)]:
+        write(frame, dataset, "overwrite", idempotency_key="night")
+        assert emulator.stored(dataset) == [5, 6, 7]
+    with conf(spark, {"spark.aep.idempotency-key": "night"}), fails("skip every later write"):
+        write(spark.range(1), dataset)
 
 
 def test_a_driver_killed_in_mid_epoch(spark, emulator, target, tmp_path):

@@ -81,6 +81,7 @@ pub struct Settings {
     pub snapshot_time: Option<i64>,
     pub batch_id: Option<String>,
     pub create_dataset: Option<String>,
+    pub idempotency_key: Option<String>,
     /// What asks an overwrite to spare some rows, for the error that refuses it.
     pub narrowing: Option<String>,
     pub wait: bool,
@@ -142,6 +143,7 @@ impl Settings {
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
             batch_id: values.owned("batch-id"),
             create_dataset: values.owned("create-dataset"),
+            idempotency_key: idempotency_key(&values)?,
             narrowing: narrowing::find(sources, &values),
             wait: values.flag("wait")?,
             max_file_bytes: values.number("max-file-bytes", 1, 240_000_000)?,
@@ -237,6 +239,18 @@ fn read_pem(path: &str) -> Result<String> {
     let pem = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned();
     crate::tls::certificates(&pem)?;
     Ok(pem)
+}
+
+/// `idempotency-key`, or the pair of options that code written for Delta gives.
+fn idempotency_key(values: &Values) -> Result<Option<String>> {
+    if ["idempotency-key", "txn-version"].iter().any(|key| values.rank(key) > Some(0)) {
+        bail!(Usage, "an idempotency key in a conf would skip every later write. Give it as an option of one write.");
+    }
+    match (values.owned("idempotency-key"), values.text("txn-app-id"), values.text("txn-version")) {
+        (key, None, None) => Ok(key),
+        (None, Some(application), Some(version)) => Ok(Some(format!("{application}\0{version}"))),
+        _ => bail!(Usage, "give either `idempotency-key`, or both `txnAppId` and `txnVersion`."),
+    }
 }
 
 fn snapshot_time(text: &str) -> Result<i64> {

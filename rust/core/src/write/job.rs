@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::create::Created;
 use super::landing::{Behaviour, PROFILE_KEEPS, Sent};
+use super::once::{self, Earlier};
 use super::replace::Replaced;
 use super::{FileInfo, Plan, landing, matching, pace};
 use crate::platform::Platform;
@@ -58,7 +59,7 @@ enum Destination {
         id: String,
         replaces: Replaced,
     },
-    /// The batch of an earlier run of the same epoch.
+    /// The batch of an earlier run of the same write.
     Landed(Batch),
 }
 
@@ -152,42 +153,24 @@ impl Job {
         Ok(Some(id))
     }
 
+    /// What earlier runs of this write have done. A write with neither an epoch nor a key has none.
+    fn earlier(&self, epoch: Option<i64>) -> Result<Earlier> {
+        let name = match (&self.stream, epoch, &self.platform.settings.idempotency_key) {
+            (Some(stream), Some(epoch), _) => once::epoch_name(stream, epoch),
+            (None, _, Some(key)) => once::key_name(self.dataset(), key),
+            _ => return Ok(Earlier::Unused(format!("aep-spark-{}", uuid::Uuid::new_v4()))),
+        };
+        once::earlier(&self.platform, self.dataset(), &name, self.behaviour)
+    }
+
     fn open_batch(&self, epoch: Option<i64>) -> Result<Destination> {
-        let external_id = match self.stream.as_ref().zip(epoch) {
-            Some((stream, epoch)) => match self.resume(&format!("aep-spark-{stream}-{epoch}"))? {
-                Ok(unused) => unused,
-                Err(landed) => return Ok(Destination::Landed(landed)),
-            },
-            None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
+        let external_id = match self.earlier(epoch)? {
+            Earlier::Unused(external_id) => external_id,
+            Earlier::Landed(batch) => return Ok(Destination::Landed(batch)),
         };
         let replaces = self.replaced()?;
         let id = self.platform.open_batch(self.dataset(), &external_id, &replaces.predecessors)?;
         Ok(Destination::Open { id, replaces })
-    }
-
-    /// Goes through the earlier runs of an epoch, and gives the next unused external id, or the batch that landed.
-    fn resume(&self, epoch: &str) -> Result<Result<String, Batch>> {
-        for run in 0..1000 {
-            let external_id = format!("{epoch}-{run}");
-            let Some(mut batch) = self.platform.find_batch(self.dataset(), &external_id)? else {
-                return Ok(Ok(external_id));
-            };
-            if batch.stage() == Stage::UnderWay {
-                batch = landing::await_end(&self.platform, &batch.id)?;
-            }
-            match batch.stage() {
-                Stage::Landed => return Ok(Err(batch)),
-                Stage::Withdrawn if self.has_heir(&batch)? => return Ok(Err(batch)),
-                Stage::Withdrawn | Stage::Failed => {}
-                _ => self.platform.abort_batch(&batch.id)?,
-            }
-        }
-        bail!(Service, "the epoch {epoch} has failed too often. Correct the cause, and use a new checkpoint.")
-    }
-
-    /// Whether a batch was compacted or overwritten, and so has landed for good; else it was reverted.
-    fn has_heir(&self, batch: &Batch) -> Result<bool> {
-        Ok(batch.successor().is_some() || self.platform.batches(self.dataset())?.heir(&batch.id).is_some())
     }
 
     fn replaced(&self) -> Result<Replaced> {
@@ -215,8 +198,8 @@ impl Job {
         let winners: BTreeMap<_, _> = files.iter().map(|file| (file.name.clone(), file.bytes)).collect();
         match &ledger.destination {
             Some(Destination::Landed(batch)) => {
-                log::info!("This epoch has landed before, as batch {}, and is not written again", batch.id);
-                if batch.stage() == Stage::Landed {
+                log::info!("This write has landed before, as batch {}, and is not written again", batch.id);
+                if batch.stage() == Stage::Landed || batch.successor().is_some() {
                     let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
                     let sent = Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.behaviour };
                     landing::verify(&self.platform, batch, sent)?;
@@ -242,6 +225,7 @@ impl Job {
                 log::warn!("The write runs again: {cause}");
                 return Ok(false);
             }
+            None if !self.overwrite || matches!(self.earlier(None)?, Earlier::Landed(_)) => {}
             None => self.replaced()?.remove(&self.platform, self.dataset(), None)?,
         }
         Ok(true)

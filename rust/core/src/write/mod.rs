@@ -6,6 +6,7 @@ mod encode;
 mod job;
 mod landing;
 mod matching;
+mod once;
 mod pace;
 mod replace;
 

@@ -36,6 +36,9 @@ public final class QSOption {
   public static String endSnapshotId() { return "end-snapshot-id"; }
   public static String batchId() { return "batch-id"; }
   public static String createDataset() { return "create-dataset"; }
+  public static String idempotencyKey() { return "idempotency-key"; }
+  public static String txnAppId() { return "txn-app-id"; }
+  public static String txnVersion() { return "txn-version"; }
   // Every Java object already has a method named wait.
   public static String waitForIngestion() { return "wait"; }
   public static String maxFileBytes() { return "max-file-bytes"; }
