@@ -15,7 +15,7 @@ use crate::settings::{Settings, Sources};
 use crate::sql::expr::Expr;
 use crate::types::Type;
 use crate::write::{self, FileInfo};
-use crate::{Result, bail, error};
+use crate::{Result, bail, changes, error};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -91,6 +91,7 @@ enum JobCall {
     Claim { attempt: u32, epoch: Option<i64>, files: Vec<FileInfo> },
     Commit { files: Vec<FileInfo> },
     Abort {},
+    Changes {},
 }
 
 #[derive(Deserialize)]
@@ -116,7 +117,13 @@ pub fn call(request: &[u8]) -> Result<Value> {
     Ok(match decode(request)? {
         Call::Load { sources, schema, comments } => {
             let source = Source::load(Arc::new(Settings::resolve(&sources)?), schema.as_ref(), comments)?;
-            json!({"schema": Type::Struct(source.fields()), "name": source.name, "source": source})
+            json!({
+                "schema": Type::Struct(source.fields()),
+                "name": source.name,
+                "depends_on": changes::depended_on(&source),
+                "refreshes": changes::refreshed(&source),
+                "source": source,
+            })
         }
         Call::Push { source, mut scan, step } => json!({"pushed": scan.push(&source, step)?, "scan": scan}),
         Call::Describe { source, scan } => json!(read::describe(&source, &scan)?),
@@ -146,6 +153,7 @@ pub fn call_job(job: &write::Job, request: &[u8]) -> Result<Value> {
         JobCall::Claim { attempt, epoch, files } => json!(job.claim(attempt, epoch, &files)?),
         JobCall::Commit { files } => json!(job.commit(&files)?),
         JobCall::Abort {} => json!(job.abort()),
+        JobCall::Changes {} => json!(job.changes()),
     })
 }
 
@@ -170,14 +178,13 @@ fn credential(settings: Settings, key: &str) -> Result<String> {
     Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())
 }
 
-fn drop_table(platform: &Platform) -> Result<bool> {
+/// Gives the keys of the change, or none if there is no such table.
+fn drop_table(platform: &Platform) -> Result<Vec<String>> {
     let table = platform.settings.table.as_deref().unwrap_or_default();
     if !platform.settings.allow_drop {
         bail!(Usage, "dropping '{table}' would delete its dataset for good. To permit it, set `allow-drop` to true.");
     }
-    platform
-        .find_table(table)?
-        .map(|dataset| platform.delete_dataset(&dataset.id))
-        .transpose()
-        .map(|done| done.is_some())
+    let Some(dataset) = platform.find_table(table)? else { return Ok(Vec::new()) };
+    platform.delete_dataset(&dataset.id)?;
+    Ok(changes::written(&dataset))
 }

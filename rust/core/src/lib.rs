@@ -1,6 +1,7 @@
 //! The logic of the aep-spark connector. Nothing here knows of a JVM: see `docs/architecture.md`.
 
 pub mod api;
+mod changes;
 pub mod columns;
 pub mod error;
 pub mod limits;

@@ -26,7 +26,7 @@ pub use describe::describe;
 use queue::Queue;
 pub use scan::{Scan, Step};
 use source::Route;
-pub use source::Source;
+pub use source::{Relation, Source};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

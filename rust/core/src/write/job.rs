@@ -4,20 +4,20 @@
 //! one of the winners' files, the batch is aborted and the write runs again into a new one.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::create::Created;
-use super::landing::{Behaviour, PROFILE_KEEPS, Sent};
+use super::landing::Sent;
 use super::once::{self, Earlier};
 use super::replace::Replaced;
-use super::{FileInfo, Plan, landing, matching, pace};
+use super::target::{Request, SaveMode, Target, writing};
+use super::{FileInfo, Plan, landing, pace};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
-use crate::platform::catalog::Dataset;
-use crate::settings::{Settings, Sources};
-use crate::types::Type;
+use crate::settings::Settings;
 use crate::wait::{self, lock, lock_slow};
 use crate::{Error, Result, bail, error};
 
@@ -26,26 +26,6 @@ const BATCH_BYTES: u64 = 100_000_000_000;
 /// With this many tasks, a batch of the largest size stays under the limit on files.
 const MOST_TASKS: u32 = 1000;
 const ATTEMPTS: u32 = 3;
-
-/// Spark's `SaveMode`.
-#[derive(Clone, Copy, PartialEq, Deserialize)]
-enum SaveMode {
-    Append,
-    Overwrite,
-    ErrorIfExists,
-    Ignore,
-}
-
-#[derive(Deserialize)]
-pub struct Request {
-    sources: Sources,
-    schema: Type,
-    mode: SaveMode,
-    /// The frame's size, if Spark knows it well.
-    bytes: Option<f64>,
-    /// A streaming query's lasting id.
-    stream: Option<String>,
-}
 
 #[derive(Serialize)]
 pub struct Assignment<'a> {
@@ -74,13 +54,12 @@ struct Ledger {
 
 pub struct Job {
     platform: Platform,
-    /// `None` if the save mode says to write nothing.
-    plan: Option<Plan>,
-    behaviour: Behaviour,
+    target: Target,
     overwrite: bool,
     stream: Option<String>,
     created: Mutex<Created>,
     ledger: Mutex<Ledger>,
+    may_have_changed: AtomicBool,
 }
 
 impl Job {
@@ -98,39 +77,32 @@ impl Job {
             return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));
         }
         let mut created = Created::default();
-        let mut prepare = || {
-            let Some(dataset) = destination(&platform, &request, &mut created)? else { return Ok(None) };
-            let layout = platform.full_layout(&dataset)?;
-            let target =
-                matching::target(&request.schema, &layout.columns).map_err(|error| writing(error, &dataset.id))?;
-            let behaviour = Behaviour { feeds_profile: dataset.feeds_profile(), deduplicates: layout.is_relational };
-            if behaviour.feeds_profile && request.mode == SaveMode::Overwrite {
-                log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
-            }
-            let (source, namespace) = (request.schema.clone(), layout.namespace);
-            Ok(Some((Plan { settings: settings.clone(), dataset: dataset.id, source, target, namespace }, behaviour)))
-        };
-        let (plan, behaviour) =
-            prepare().inspect_err(|_: &Error| std::mem::take(&mut created).undo(&platform))?.unzip();
+        let target = Target::find(&platform, &request, &mut created);
+        let target = target.inspect_err(|_| std::mem::take(&mut created).undo(&platform))?;
         Ok(Self {
             platform,
-            plan,
-            behaviour: behaviour.unwrap_or_default(),
+            target,
             overwrite: request.mode == SaveMode::Overwrite,
             stream: request.stream,
             created: created.into(),
             ledger: Mutex::default(),
+            may_have_changed: AtomicBool::new(false),
         })
+    }
+
+    /// The keys to announce when the write ends. One that failed may have changed the dataset too.
+    pub fn changes(&self) -> &[String] {
+        if self.may_have_changed.load(SeqCst) { &self.target.changes } else { &[] }
     }
 
     /// What the tasks of the next attempt need, unless there is nothing to write.
     pub fn task(&self) -> Result<Option<Assignment<'_>>> {
         let attempt = lock_slow(&self.ledger)?.attempt;
-        Ok(self.plan.as_ref().map(|plan| Assignment { plan, attempt, tasks: MOST_TASKS }))
+        Ok(self.target.plan.as_ref().map(|plan| Assignment { plan, attempt, tasks: MOST_TASKS }))
     }
 
     fn dataset(&self) -> &str {
-        self.plan.as_ref().map_or("", |plan| &plan.dataset)
+        self.target.plan.as_ref().map_or("", |plan| &plan.dataset)
     }
 
     /// Records files that are about to be uploaded, and gives the batch for them, or `None` if they have landed
@@ -160,7 +132,7 @@ impl Job {
             (None, _, Some(key)) => once::key_name(self.dataset(), key),
             _ => return Ok(Earlier::Unused(format!("aep-spark-{}", uuid::Uuid::new_v4()))),
         };
-        once::earlier(&self.platform, self.dataset(), &name, self.behaviour)
+        once::earlier(&self.platform, self.dataset(), &name, self.target.behaviour)
     }
 
     fn open_batch(&self, epoch: Option<i64>) -> Result<Destination> {
@@ -194,6 +166,7 @@ impl Job {
 
     fn try_commit(&self, files: &[FileInfo]) -> Result<bool> {
         let ledger = self.close_ledger()?;
+        self.may_have_changed.fetch_or(ledger.destination.is_some() || self.overwrite, SeqCst);
         let rows = files.iter().map(|file| file.rows).sum();
         let winners: BTreeMap<_, _> = files.iter().map(|file| (file.name.clone(), file.bytes)).collect();
         match &ledger.destination {
@@ -201,16 +174,17 @@ impl Job {
                 log::info!("This write has landed before, as batch {}, and is not written again", batch.id);
                 if batch.stage() == Stage::Landed || batch.successor().is_some() {
                     let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
-                    let sent = Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.behaviour };
+                    let sent =
+                        Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.target.behaviour };
                     landing::verify(&self.platform, batch, sent)?;
                     Replaced::by(batch).remove(&self.platform, self.dataset(), Some(&batch.id))?;
                 }
             }
             Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
                 if let Some(stream) = &self.stream {
-                    pace::note(stream, winners.values().sum(), self.behaviour.feeds_profile);
+                    pace::note(stream, winners.values().sum(), self.target.behaviour.feeds_profile);
                 }
-                let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.behaviour };
+                let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.target.behaviour };
                 landing::land(&self.platform, id, sent)?;
                 if self.platform.settings.wait {
                     replaces.remove(&self.platform, self.dataset(), Some(id))?;
@@ -248,34 +222,7 @@ impl Job {
     }
 }
 
-fn writing(error: Error, dataset: &str) -> Error {
-    error.during(format!("writing dataset {dataset}"))
-}
-
 fn too_large(size: String) -> Error {
     error!(Usage, "{size}, and one batch holds at most {BATCH_FILES} files and 100 GB")
         .cure("Write it in parts, such as one month at a time, or coalesce it.")
-}
-
-/// The dataset to write to, or `None` if the save mode says to leave it alone.
-fn destination(platform: &Platform, request: &Request, created: &mut Created) -> Result<Option<Dataset>> {
-    let settings = &platform.settings;
-    let targets = [&settings.dataset_id, &settings.table, &settings.create_dataset];
-    if targets.into_iter().flatten().count() != 1 || settings.query.is_some() {
-        bail!(Usage, "say where to write with exactly one of the options `dataset-id`, `table` and `create-dataset`.");
-    }
-    let Some(name) = &settings.create_dataset else {
-        // Adobe's recipes set no save mode, so Spark's default must append.
-        let dataset = platform.target()?;
-        let has_rows = || Ok::<_, Error>(!platform.settled_batches(&dataset.id)?.visible().is_empty());
-        return Ok((request.mode != SaveMode::Ignore || !has_rows()?).then_some(dataset));
-    };
-    match (platform.find_table(name)?, request.mode) {
-        (None, _) => created.make(platform, name, &request.schema).map(Some),
-        (Some(_), SaveMode::Ignore) => Ok(None),
-        (Some(found), SaveMode::ErrorIfExists) => {
-            bail!(Exists, "the dataset '{name}' already exists, as {}. Use another name, or set a save mode.", found.id)
-        }
-        (Some(found), _) => Ok(Some(found)),
-    }
 }

@@ -9,6 +9,7 @@ mod matching;
 mod once;
 mod pace;
 mod replace;
+mod target;
 
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};

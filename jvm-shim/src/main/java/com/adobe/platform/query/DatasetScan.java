@@ -125,10 +125,15 @@ final class DatasetScan implements Scan, Batch, SupportsReportStatistics, Suppor
     return new BatchReader.Factory(source.json(), scan.toString(), schema);
   }
 
+  /** Spark runs equal scans once. Each load remembers its own jobs, so those of two loads may hold other rows. */
   @Override
   public boolean equals(Object other) {
-    return other instanceof DatasetScan
-        && ((DatasetScan) other).described.get("fingerprint").equals(described.get("fingerprint"));
+    if (!(other instanceof DatasetScan)) {
+      return false;
+    }
+    DatasetScan that = (DatasetScan) other;
+    return that.described.get("fingerprint").equals(described.get("fingerprint"))
+        && (described.get("job").isNull() || that.source == source);
   }
 
   @Override

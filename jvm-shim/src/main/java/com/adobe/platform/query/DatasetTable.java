@@ -4,6 +4,7 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
@@ -23,6 +24,8 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   private final Map<String, String> catalog;
   private final StructType given;
   private final Map<Map<String, String>, LoadedSource> loaded = new ConcurrentHashMap<>();
+  /** The load that gave the table its name and columns, which stay. */
+  private LoadedSource first;
 
   /** `catalog` holds a catalog's options, and `given` a schema from the user; either may be null. */
   DatasetTable(Map<String, String> options, Map<String, String> catalog, StructType given) {
@@ -52,22 +55,44 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   }
 
   private LoadedSource load(Map<String, String> all) {
-    return loaded.computeIfAbsent(all, key -> new LoadedSource(sources(key), given, catalog != null));
+    return loaded.compute(all,
+        (key, known) -> known == null ? new LoadedSource(sources(key), given, catalog != null) : known.current());
+  }
+
+  private synchronized LoadedSource first() {
+    if (first == null) {
+      first = load(options);
+    }
+    return first;
+  }
+
+  boolean dependsOn(Set<String> keys) {
+    return loaded.values().stream().anyMatch(source -> source.dependsOn(keys));
+  }
+
+  /** Drops what is remembered of this table's dataset. */
+  void refresh() {
+    Set<String> keys = new HashSet<>();
+    loaded.values().forEach(source -> keys.addAll(source.refreshes()));
+    Changes.announce(keys);
   }
 
   @Override
   public String name() {
-    return given == null ? load(options).name() : "aep";
+    return given == null ? first().name() : "aep";
   }
 
   @Override
   @SuppressWarnings("deprecation") // Spark 3.5 still declares it abstract.
   public StructType schema() {
-    return given == null ? load(options).schema() : given;
+    return given == null ? first().schema() : given;
   }
 
   @Override
   public Set<TableCapability> capabilities() {
+    if (!loaded.isEmpty() && SparkCache.isRefreshing()) {
+      refresh();
+    }
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,
         TableCapability.STREAMING_WRITE, TableCapability.TRUNCATE);
   }
@@ -84,6 +109,26 @@ class DatasetTable implements SupportsRead, SupportsWrite {
 
   DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
     return new DatasetWrite(sources(with(info.options())), info, mode);
+  }
+
+  private boolean isNamedByCatalog() {
+    return catalog != null && given == null;
+  }
+
+  /** Spark finds a cached table by this. Each `load()` stays apart, so that it never gets an earlier one's rows. */
+  @Override
+  public boolean equals(Object other) {
+    if (this == other || !isNamedByCatalog() || !(other instanceof DatasetTable)) {
+      return this == other;
+    }
+    DatasetTable table = (DatasetTable) other;
+    return table.isNamedByCatalog() && options.equals(table.options) && catalog.equals(table.catalog)
+        && name().equals(table.name());
+  }
+
+  @Override
+  public int hashCode() {
+    return options.hashCode();
   }
 
   @Override

@@ -6,6 +6,8 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.fasterxml.jackson.databind.util.RawValue;
 import java.io.IOException;
 import java.nio.charset.StandardCharsets;
+import java.util.HashSet;
+import java.util.Set;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
@@ -40,6 +42,12 @@ final class Json {
       // The cause would quote the text, which may hold credentials.
       throw new QSException(QSException.Kind.Internal, "cannot read JSON: " + cause.getClass().getName());
     }
+  }
+
+  static Set<String> texts(JsonNode array) {
+    Set<String> texts = new HashSet<>();
+    array.forEach(text -> texts.add(text.asText()));
+    return texts;
   }
 
   static StructType schema(JsonNode node) {

@@ -7,24 +7,38 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
+import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicReference;
 import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
 final class LoadedSource {
-  /** The core's `Source`. It holds credentials, so it is never printed. */
+  /** These two hold credentials, so they are never printed. `json` is the core's `Source`. */
+  private final JsonNode sources;
   private final String json;
   private final String name;
   private final StructType schema;
+  private final Set<String> dependsOn;
+  private final Set<String> refreshes;
   private final Map<String, AtomicReference<JsonNode>> outputs = new ConcurrentHashMap<>();
+  private volatile boolean stale;
 
   LoadedSource(JsonNode sources, StructType given, boolean comments) {
     RawValue wanted = Json.raw(given == null ? null : given.json());
     JsonNode reply = Handle.CORE.call("load", "sources", sources, "schema", wanted, "comments", comments);
+    this.sources = sources;
     json = reply.get("source").toString();
     name = reply.get("name").asText();
     schema = Json.schema(reply.get("schema"));
+    dependsOn = Json.texts(reply.get("depends_on"));
+    refreshes = Json.texts(reply.get("refreshes"));
+    // A refresh also reaches a load that names no dataset.
+    String own = UUID.randomUUID().toString();
+    dependsOn.add(own);
+    refreshes.add(own);
+    Changes.watch(this);
   }
 
   String json() {
@@ -37,6 +51,29 @@ final class LoadedSource {
 
   StructType schema() {
     return schema;
+  }
+
+  /** The keys that a refresh of this source announces. */
+  Set<String> refreshes() {
+    return refreshes;
+  }
+
+  boolean dependsOn(Set<String> keys) {
+    return !Collections.disjoint(dependsOn, keys);
+  }
+
+  void markStale() {
+    stale = true;
+    forgetOutputs();
+  }
+
+  void forgetOutputs() {
+    outputs.clear();
+  }
+
+  /** This source, or after a change, a new load of it with the columns that Spark already knows. */
+  LoadedSource current() {
+    return stale ? new LoadedSource(sources, schema, false) : this;
   }
 
   /** Makes a call whose first argument is this source. */

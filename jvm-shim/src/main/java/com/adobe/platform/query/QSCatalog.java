@@ -9,6 +9,7 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
@@ -116,7 +117,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     return load(table, QSOption.snapshotTime(), Instant.EPOCH.plus(micros, ChronoUnit.MICROS).toString());
   }
 
-  private Table load(Identifier table, String key, String value) throws NoSuchTableException {
+  private DatasetTable load(Identifier table, String key, String value) throws NoSuchTableException {
     Map<String, String> address = address(table.namespace(), QSOption.table(), table.name(), key, value);
     address.values().removeIf(unset -> unset == null);
     DatasetTable found = new DatasetTable(address, options, null);
@@ -169,7 +170,18 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public boolean dropTable(Identifier table) {
-    return call("drop_table", address(table.namespace(), QSOption.table(), table.name())).asBoolean();
+    Set<String> changed = Json.texts(call("drop_table", address(table.namespace(), QSOption.table(), table.name())));
+    Changes.announce(changed);
+    return !changed.isEmpty();
+  }
+
+  @Override
+  public void invalidateTable(Identifier table) {
+    try {
+      load(table, QSOption.snapshotId(), null).refresh();
+    } catch (NoSuchTableException absent) {
+      Native.LOG.debug("There is no table {} to refresh", table);
+    }
   }
 
   @Override

@@ -41,6 +41,7 @@ final class WriteJob implements AutoCloseable {
     try (Handle closing = job) {
       claims.close();
       closing.call("abort");
+      Changes.announce(Json.texts(closing.call("changes")));
     }
   }
 }

@@ -1,0 +1,33 @@
+package com.adobe.platform.query;
+
+import java.util.Collections;
+import java.util.Set;
+import java.util.WeakHashMap;
+
+/** Drops what this process remembers of a dataset that has changed. The core makes the keys. */
+final class Changes {
+  private static final Set<LoadedSource> LOADS = Collections.newSetFromMap(new WeakHashMap<>());
+
+  private Changes() { }
+
+  static void watch(LoadedSource source) {
+    synchronized (LOADS) {
+      LOADS.add(source);
+    }
+  }
+
+  static void announce(Set<String> keys) {
+    boolean affected = false;
+    synchronized (LOADS) {
+      for (LoadedSource source : LOADS) {
+        if (source.dependsOn(keys)) {
+          source.markStale();
+          affected = true;
+        }
+      }
+    }
+    if (affected) {
+      SparkCache.recache(table -> table instanceof DatasetTable && ((DatasetTable) table).dependsOn(keys));
+    }
+  }
+}

@@ -1,0 +1,64 @@
+package com.adobe.platform.query;
+
+import java.lang.reflect.InvocationTargetException;
+import java.lang.reflect.Method;
+import java.util.Arrays;
+import java.util.function.Predicate;
+import java.util.stream.Stream;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.CacheManager;
+import org.apache.spark.sql.execution.CachedData;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
+import scala.runtime.AbstractFunction1;
+
+/** Spark's cached frames, and its refresh of a view. It has no public interface to either for a source like ours. */
+final class SparkCache {
+  private SparkCache() { }
+
+  /** Empties every cached frame that reads one of these tables. Spark fills it again on its next use. */
+  static void recache(Predicate<Object> isChanged) {
+    SparkSession spark = SparkSession.active();
+    try {
+      Method recache = Arrays.stream(CacheManager.class.getDeclaredMethods())
+          .filter(method -> method.getName().equals("recacheByCondition")).findAny()
+          .orElseThrow(() -> new NoSuchMethodException("recacheByCondition"));
+      recache.setAccessible(true);
+      recache.invoke(spark.sharedState().cacheManager(), spark, new AbstractFunction1<CachedData, Object>() {
+        @Override
+        public Object apply(CachedData cached) {
+          return reads(cached.plan(), isChanged);
+        }
+      });
+    } catch (InvocationTargetException failure) {
+      Native.LOG.warn("Frames of a dataset that has changed are no longer cached: " + failure.getCause());
+    } catch (ReflectiveOperationException | IllegalArgumentException | LinkageError unknownSpark) {
+      Native.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset after "
+          + "you write to it: " + unknownSpark);
+    }
+  }
+
+  private static boolean reads(LogicalPlan plan, Predicate<Object> isChanged) {
+    if (plan instanceof DataSourceV2Relation) {
+      return isChanged.test(((DataSourceV2Relation) plan).table());
+    }
+    return Stream.of("children", "subqueries").flatMap(part -> Scala.list(plan, part, LogicalPlan.class).stream())
+        .anyMatch(part -> reads(part, isChanged));
+  }
+
+  /**
+   * Whether this thread is in `REFRESH TABLE` or `catalog.refreshTable`. For a view Spark calls no source, and only
+   * analyses the view again, so the stack is the one sign that needs no extension.
+   */
+  static boolean isRefreshing() {
+    for (StackTraceElement frame : new Throwable().getStackTrace()) {
+      if (frame.getClassName().equals(CacheManager.class.getName())) {
+        return false;
+      }
+      if (frame.getMethodName().equals("refreshTable") && frame.getClassName().startsWith("org.apache.spark.sql.")) {
+        return true;
+      }
+    }
+    return false;
+  }
+}
