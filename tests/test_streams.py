@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from support import data
-from support.checks import conf, eventually, fails, write
+from support.checks import conf, eventually, fails, ids, read, write
 from support.sessions import submit
 
 COPY_STREAM = """
@@ -19,10 +19,10 @@ frame.writeStream.format("aep").option("checkpointLocation", checkpoint).start(t
 """
 
 
-def copy(spark, source, target, checkpoint, **options):
+def copy(spark, source, target, checkpoint, trigger="availableNow", **options):
     """Runs until nothing is left, and gives the rows of each micro-batch."""
     writer = spark.readStream.format("aep").options(**options).load(source.id).writeStream.format("aep")
-    query = writer.option("checkpointLocation", str(checkpoint)).trigger(availableNow=True).start(target.id)
+    query = writer.option("checkpointLocation", str(checkpoint)).trigger(**{trigger: True}).start(target.id)
     query.awaitTermination()
     return [progress["numInputRows"] for progress in query.recentProgress if progress["numInputRows"]]
 
@@ -42,9 +42,42 @@ def test_a_stream_follows_snapshots_across_restarts(spark, emulator, target, tmp
     assert copy(spark, source, target, tmp_path, mode=mode) == [3]
     for start, stop in [(3, 7), (7, 12)]:
         emulator.load(data.numbers(stop, start), into=source)
-    assert copy(spark, source, target, tmp_path, mode=mode) == [4, 5]
+    assert copy(spark, source, target, tmp_path, mode=mode) == [9]
     assert copy(spark, source, target, tmp_path, mode=mode) == []
-    assert emulator.stored(target) == list(range(12)) and emulator.statuses(target) == ["success"] * 3
+    assert emulator.stored(target) == list(range(12)) and emulator.statuses(target) == ["success"] * 2
+
+
+@pytest.mark.parametrize(("trigger", "sizes"), [("availableNow", [2, 1]), ("once", [3])])
+def test_a_limit_on_snapshots_yields_to_trigger_once(spark, emulator, target, tmp_path, trigger, sizes):
+    source = emulator.load(data.numbers(1))
+    copy(spark, source, target, tmp_path)
+    for start in [1, 2, 3]:
+        emulator.load(data.numbers(start + 1, start), into=source)
+    assert copy(spark, source, target, tmp_path, trigger, maxSnapshotsPerTrigger=2) == sizes
+    assert emulator.stored(target) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("mode", ["interactive", "batch"])
+def test_a_stream_gives_each_added_row_once_across_compactions_and_overwrites(spark, emulator, target, tmp_path, mode):
+    source = emulator.load(data.numbers(2))
+    copy(spark, source, target, tmp_path, mode=mode)
+    emulator.compact(source)
+    assert copy(spark, source, target, tmp_path, mode=mode) == []
+    write(spark.range(2, 3), source)
+    emulator.compact(source, "success")
+    write(spark.range(3, 4), source)
+    write(spark.range(4, 8), source, "overwrite")
+    assert copy(spark, source, target, tmp_path, mode=mode) == [6]
+    assert emulator.stored(target) == list(range(8))
+
+
+def test_an_increment_leaves_out_a_compaction(spark, emulator):
+    source = emulator.load(data.numbers(2))
+    start = read(spark, query=f"SELECT snapshot_id FROM (SELECT history_meta('{source.name}'))").first()[0]
+    emulator.load(data.numbers(3, 2), into=source)
+    emulator.compact(source)
+    emulator.load(data.numbers(4, 3), into=source)
+    assert ids(read(spark, source, start_snapshot_id=start)) == [2, 3]
 
 
 def test_an_expired_snapshot_is_an_error(spark, emulator, target, tmp_path):

@@ -61,6 +61,9 @@ enum Call {
     FirstOffset {
         source: Source,
     },
+    SnapshotsPerTrigger {
+        source: Source,
+    },
     LastOffset {
         source: Source,
     },
@@ -68,6 +71,7 @@ enum Call {
         source: Source,
         start: Offset,
         bound: Option<Offset>,
+        most: Option<usize>,
     },
     Credential {
         sources: Sources,
@@ -135,8 +139,9 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::CancelJob { source, job } => json!(job.cancel(&source)),
         Call::CleanJob { source, job } => json!(job.clean(&source)),
         Call::FirstOffset { source } => json!(stream::first(&source)?),
+        Call::SnapshotsPerTrigger { source } => json!(source.settings.snapshots_per_trigger),
         Call::LastOffset { source } => json!(stream::last(&source)?),
-        Call::NextOffset { source, start, bound } => json!(stream::next(&source, start, bound)?),
+        Call::NextOffset { source, start, bound, most } => json!(stream::next(&source, start, bound, most)?),
         Call::Credential { sources, key } => json!(credential(Settings::resolve(&sources)?, &key)?),
         Call::Sandboxes { sources } => json!(platform(&sources)?.sandboxes()?),
         Call::Tables { sources } => {

@@ -155,6 +155,12 @@ impl Batches {
         self.standing().filter(|batch| self.heir(&batch.id).is_none_or(was_reverted)).collect()
     }
 
+    /// The batches that compaction has made, or is making.
+    pub fn successors(&self) -> impl Iterator<Item = &Batch> {
+        let named: HashSet<_> = self.all.iter().filter_map(Batch::successor).collect();
+        self.all.iter().filter(move |batch| batch.is_consolidation() || named.contains(&batch.id))
+    }
+
     /// A batch, and each that compaction has since moved its rows to.
     pub fn holders<'a>(&'a self, id: &'a str) -> Vec<&'a str> {
         let next = |id: &&str| Some(self.compacted_into(id)?.id.as_str());
@@ -185,6 +191,11 @@ impl Platform {
 
     pub fn batches(&self, dataset: &str) -> Result<Batches> {
         self.list_batches(dataset, None)
+    }
+
+    /// Those created after a time, in milliseconds since 1970.
+    pub fn batches_since(&self, dataset: &str, time: i64) -> Result<Batches> {
+        self.list_batches(dataset, Some(("createdAfter", &time.to_string())))
     }
 
     /// The batch that we opened under an `externalId`. A successor may have inherited that, and is not it.

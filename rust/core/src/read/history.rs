@@ -10,7 +10,8 @@ use crate::{Result, bail, error};
 
 pub struct Snapshot {
     pub id: i64,
-    made_at: Option<i64>,
+    /// Microseconds since 1970.
+    pub made_at: Option<i64>,
 }
 
 /// The current snapshot's line of ancestors, oldest first. `None` means that the source has no history to ask for.

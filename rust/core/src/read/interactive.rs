@@ -53,7 +53,11 @@ pub fn plan(source: &Source, scan: &Scan, filters: Vec<Expr>) -> Result<Vec<Shar
     }
     let hash = format!("pmod(hash({}), {parts})", hashed(source).join(", "));
     Ok((0..parts)
-        .map(|part| Share { span, condition: Some(format!("({hash} = {part})")), filters: filters.clone() })
+        .map(|part| Share {
+            span: span.clone(),
+            condition: Some(format!("({hash} = {part})")),
+            filters: filters.clone(),
+        })
         .collect())
 }
 
@@ -146,7 +150,7 @@ impl Read<'_> {
 
     /// The rows that the scan must give.
     fn count(&mut self, select: &Select) -> Result<u64> {
-        let rows = count(&mut self.connection, select)?.saturating_sub(self.scan.offset);
+        let rows = self.connection.count(&select.count())?.saturating_sub(self.scan.offset);
         Ok(self.scan.limit.map_or(rows, |limit| limit.min(rows)))
     }
 
@@ -155,7 +159,7 @@ impl Read<'_> {
         let mut span = self.scan.span(self.source);
         if span.until.is_none() {
             span.until = history::current(self.source, &mut self.connection)?;
-            self.scan.span = Some(span);
+            self.scan.span = Some(span.clone());
         }
         let mut select = self.select()?;
         let total = self.count(&select)?;
@@ -204,12 +208,6 @@ impl Read<'_> {
         }
         Ok(rows)
     }
-}
-
-pub fn count(connection: &mut Connection, select: &Select) -> Result<u64> {
-    let answer = connection.fetch(&select.count())?;
-    let value = answer.rows.first().and_then(|row| row.first()?.as_ref()?.parse().ok());
-    value.ok_or_else(|| error!(Service, "the server gave no answer to count(*)"))
 }
 
 fn capped(rows: u64, expected: u64) -> Error {

@@ -3,6 +3,7 @@
 pub mod batch;
 mod describe;
 mod history;
+mod increment;
 mod interactive;
 mod query;
 mod queue;

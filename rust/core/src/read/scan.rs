@@ -106,7 +106,7 @@ impl Scan {
     }
 
     pub fn span(&self, source: &Source) -> Span {
-        self.span.unwrap_or(source.span)
+        self.span.as_ref().unwrap_or(&source.span).clone()
     }
 
     /// Whether the result is still rows of the source, in any order and number.

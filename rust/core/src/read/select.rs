@@ -50,7 +50,7 @@ impl Select {
             items.push("1".into());
         }
         let (from, batch) = match &source.relation {
-            Relation::Table { name, batch } => (table(name, scan.span(source)), batch.clone()),
+            Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.clone()),
             Relation::Query(sql) => (sql.clone(), None),
             Relation::Files => bail!(Internal, "files have no SQL"),
         };
@@ -128,13 +128,21 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
 }
 
 /// A SNAPSHOT clause goes in a subquery, since the grammar does not say where the table's alias would go.
-fn table(name: &str, span: Span) -> String {
+pub fn table(name: &str, span: &Span) -> String {
     let name = Dialect::QueryService.identifier(name);
-    let range = match (span.after, span.until) {
-        (None, None) => return name,
-        (None, Some(until)) => format!("AS OF {until}"),
-        (Some(after), None) => format!("SINCE {after}"),
-        (Some(after), Some(until)) => format!("BETWEEN {after} AND {until}"),
+    let Some(after) = span.after else {
+        return span
+            .until
+            .map_or(name.clone(), |until| format!("(SELECT * FROM {name} SNAPSHOT AS OF {until}) {name}"));
     };
-    format!("(SELECT * FROM {name} SNAPSHOT {range}) {name}")
+    let starts = [after].into_iter().chain(span.cuts.iter().map(|cut| cut.resume));
+    let ends = span.cuts.iter().map(|cut| Some(cut.end)).chain([span.until]);
+    let parts = starts.zip(ends).filter(|(start, end)| *end != Some(*start)).map(|(start, end)| match end {
+        Some(end) => format!("SELECT * FROM {name} SNAPSHOT BETWEEN {start} AND {end}"),
+        None => format!("SELECT * FROM {name} SNAPSHOT SINCE {start}"),
+    });
+    match parts.collect::<Vec<_>>().as_slice() {
+        [] => format!("(SELECT * FROM {name} WHERE 1=0) {name}"),
+        parts => format!("({}) {name}", parts.join(" UNION ALL ")),
+    }
 }

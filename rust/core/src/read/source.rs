@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::increment::{self, Rows};
 use super::{history, query};
 use crate::platform::Platform;
 use crate::platform::batches::Stage;
@@ -180,7 +181,7 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
         bytes: dataset.metric("storageSize"),
         relation: Relation::Files,
         dialect: Dialect::QueryService,
-        span: settings.span,
+        span: settings.span.clone(),
         namespace: layout.namespace,
         columns: columns.collect(),
         settings,
@@ -231,6 +232,7 @@ fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result
         }
         source.span.until = Some(history::at_time(source, time)?);
     }
+    source.span = increment::cut(source, source.span.clone(), Rows::Added)?;
     Ok(())
 }
 

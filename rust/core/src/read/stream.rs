@@ -1,8 +1,9 @@
-//! A stream's offsets: the first micro-batch is the dataset as it stands, and each later one is one snapshot.
+//! A stream's offsets: the first micro-batch is the dataset as it stands, and each later one is the snapshots since.
 
 use serde::{Deserialize, Serialize};
 
 use super::history;
+use super::increment::{self, Rows};
 use super::source::Source;
 use crate::settings::Span;
 use crate::{Result, bail, error};
@@ -55,8 +56,8 @@ pub fn last(source: &Source) -> Result<Offset> {
     Ok(Offset::at(source, source.span.until.or(line.last().map(|snapshot| snapshot.id))))
 }
 
-/// The end of the micro-batch after `start`; `start` itself if there is nothing new.
-pub fn next(source: &Source, start: Offset, bound: Option<Offset>) -> Result<Offset> {
+/// The end of the micro-batch after `start`, which takes at `most` that many snapshots; `start` itself if there is nothing new.
+pub fn next(source: &Source, start: Offset, bound: Option<Offset>, most: Option<usize>) -> Result<Offset> {
     let read = start.snapshot(source)?;
     if bound.as_ref().is_some_and(|bound| bound.snapshot == read) {
         return Ok(start);
@@ -71,12 +72,13 @@ pub fn next(source: &Source, start: Offset, bound: Option<Offset>) -> Result<Off
     let end = bound.and_then(|bound| bound.snapshot).or(source.span.until).map(position).transpose()?;
     let available = &line[..end.map_or(line.len(), |end| end + 1)];
     let next = match read {
-        Some(id) => available.get(position(id)? + 1),
+        Some(id) => available.iter().skip(position(id)? + 1).take(most.unwrap_or(usize::MAX)).next_back(),
         None => available.last(),
     };
     Ok(Offset::at(source, next.map(|snapshot| snapshot.id).or(read)))
 }
 
 pub fn span(source: &Source, start: &Offset, end: &Offset) -> Result<Span> {
-    Ok(Span { after: start.snapshot(source)?, until: end.snapshot(source)? })
+    let span = Span { after: start.snapshot(source)?, until: end.snapshot(source)?, cuts: Vec::new() };
+    increment::cut(source, span, Rows::EverAdded).map_err(|error| source.failure(error))
 }

@@ -39,10 +39,19 @@ pub enum SslMode {
 }
 
 /// The part of a dataset's history to read: what was added after `after`, up to and including `until`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Span {
     pub after: Option<i64>,
     pub until: Option<i64>,
+    /// Where an increment is read in separate parts, in order.
+    pub cuts: Vec<Cut>,
+}
+
+/// One part ends with the snapshot `end`, and the next starts after `resume`. Any snapshot between is left out.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cut {
+    pub end: i64,
+    pub resume: i64,
 }
 
 /// One field per option: `docs/options.md` explains them. Timeouts are in seconds.
@@ -80,6 +89,7 @@ pub struct Settings {
     /// Microseconds since 1970.
     pub snapshot_time: Option<i64>,
     pub batch_id: Option<String>,
+    pub snapshots_per_trigger: Option<u32>,
     pub create_dataset: Option<String>,
     pub idempotency_key: Option<String>,
     /// What asks an overwrite to spare some rows, for the error that refuses it.
@@ -142,6 +152,7 @@ impl Settings {
             span: span(&values)?,
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
             batch_id: values.owned("batch-id"),
+            snapshots_per_trigger: values.optional_number("max-snapshots-per-trigger", 1, 1_000_000)?,
             create_dataset: values.owned("create-dataset"),
             idempotency_key: idempotency_key(&values)?,
             narrowing: narrowing::find(sources, &values),
@@ -259,9 +270,9 @@ fn snapshot_time(text: &str) -> Result<i64> {
 }
 
 fn span(values: &Values) -> Result<Span> {
-    let id = |key: &str| values.text(key).map(|_| values.number(key, i64::MIN, i64::MAX)).transpose();
+    let id = |key: &str| values.optional_number(key, i64::MIN, i64::MAX);
     match (id("snapshot-id")?, id("start-snapshot-id")?, id("end-snapshot-id")?) {
-        (None, after, until) | (until, after @ None, None) => Ok(Span { after, until }),
+        (None, after, until) | (until, after @ None, None) => Ok(Span { after, until, cuts: Vec::new() }),
         _ => bail!(
             Usage,
             "give `snapshot-id` for a past state, or start and end snapshot ids for an increment, not both."

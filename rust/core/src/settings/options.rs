@@ -60,6 +60,7 @@ pub const OPTIONS: &[Definition] = &[
     plain("start-snapshot-id"),
     plain("end-snapshot-id"),
     plain("batch-id"),
+    plain("max-snapshots-per-trigger"),
     plain("create-dataset"),
     plain("idempotency-key"),
     plain("txn-app-id"),
@@ -190,6 +191,16 @@ impl Values {
         let text = self.text(key).unwrap_or_default();
         let number = text.parse().ok().filter(|number| (&least..=&most).contains(&number));
         number.ok_or_else(|| error!(Usage, "`{key}` is '{text}'. Give a whole number from {least} to {most}."))
+    }
+
+    /// The same, if the user gave the option.
+    pub fn optional_number<T: FromStr + PartialOrd + std::fmt::Display>(
+        &self,
+        key: &str,
+        least: T,
+        most: T,
+    ) -> Result<Option<T>> {
+        self.rank(key).map(|_| self.number(key, least, most)).transpose()
     }
 
     /// One of several words, in any case.

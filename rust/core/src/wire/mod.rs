@@ -212,6 +212,25 @@ impl Connection {
         Ok(Table { columns, rows })
     }
 
+    pub fn count(&mut self, sql: &str) -> Result<u64> {
+        let value = self.fetch(sql)?.rows.first().and_then(|row| row.first()?.as_ref()?.parse().ok());
+        value.ok_or_else(|| error!(Service, "the server gave no answer to count(*)"))
+    }
+
+    /// Counts with a column that the server may not have. `None` means that the statement names something unknown;
+    /// any other failure stays one, so that bad luck cannot turn a check off.
+    pub fn try_count(&mut self, sql: &str) -> Result<Option<u64>> {
+        match self.count(sql) {
+            Err(error) if error.kind == Kind::Usage => Ok(None),
+            // Mistakes also come as internal errors. Unlike bad luck, they come again.
+            Err(error) if error.kind == Kind::Service => match self.count(sql) {
+                Err(error) if error.kind == Kind::Service => Ok(None),
+                outcome => outcome.map(Some),
+            },
+            outcome => outcome.map(Some),
+        }
+    }
+
     /// Runs a statement that a server may not know. `None` means that it was refused.
     pub fn try_fetch(&mut self, sql: &str) -> Result<Option<Table>> {
         match self.fetch(sql) {

@@ -89,7 +89,7 @@ pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism
 /// The rows that a scan gives now, by the server's own count.
 fn count_now(source: &Source, scan: &Scan) -> Result<u64> {
     let select = Select::new(source, scan)?;
-    let rows = session(&source.settings, |connection| super::interactive::count(connection, &select))?;
+    let rows = session(&source.settings, |connection| connection.count(&select.count()))?;
     Ok(rows.saturating_sub(scan.offset).min(scan.limit.unwrap_or(u64::MAX)))
 }
 

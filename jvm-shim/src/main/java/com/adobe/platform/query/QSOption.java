@@ -35,6 +35,7 @@ public final class QSOption {
   public static String startSnapshotId() { return "start-snapshot-id"; }
   public static String endSnapshotId() { return "end-snapshot-id"; }
   public static String batchId() { return "batch-id"; }
+  public static String maxSnapshotsPerTrigger() { return "max-snapshots-per-trigger"; }
   public static String createDataset() { return "create-dataset"; }
   public static String idempotencyKey() { return "idempotency-key"; }
   public static String txnAppId() { return "txn-app-id"; }

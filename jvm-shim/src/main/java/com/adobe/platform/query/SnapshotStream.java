@@ -6,6 +6,7 @@ import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
 import org.apache.spark.sql.connector.read.streaming.Offset;
 import org.apache.spark.sql.connector.read.streaming.ReadLimit;
+import org.apache.spark.sql.connector.read.streaming.ReadMaxFiles;
 import org.apache.spark.sql.connector.read.streaming.SupportsTriggerAvailableNow;
 
 /** Follows a dataset's snapshots. The core makes and reads the offsets. */
@@ -29,9 +30,18 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
     bound = source.call("last_offset");
   }
 
+  /** Spark has no limit in snapshots, so its limit in files stands for one. */
+  @Override
+  public ReadLimit getDefaultReadLimit() {
+    JsonNode most = source.call("snapshots_per_trigger");
+    return most.isNull() ? ReadLimit.allAvailable() : ReadLimit.maxFiles(most.asInt());
+  }
+
   @Override
   public Offset latestOffset(Offset start, ReadLimit limit) {
-    return deserializeOffset(source.call("next_offset", "start", Json.raw(start.json()), "bound", bound).toString());
+    Integer most = limit instanceof ReadMaxFiles ? ((ReadMaxFiles) limit).maxFiles() : null;
+    return deserializeOffset(
+        source.call("next_offset", "start", Json.raw(start.json()), "bound", bound, "most", most).toString());
   }
 
   @Override
@@ -63,7 +73,7 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
 
   @Override
   public void commit(Offset end) {
-    // The platform keeps no position for a reader.
+    source.forgetOutputs();
   }
 
   @Override

@@ -1,0 +1,102 @@
+//! Where an increment must be cut, so that it gives each added row once.
+//!
+//! Adobe does not say what `SNAPSHOT BETWEEN` gives across a compaction or an overwrite. It may give a compaction's
+//! rows as new ones, so such a snapshot is found and left out. It may also omit rows that were added and removed again
+//! within its range, so a stream then asks for each snapshot apart.
+
+use super::history;
+use super::select::table;
+use super::source::{SHOW_SYSTEM_COLUMNS, Source};
+use crate::platform::Platform;
+use crate::platform::batches::{Batch, Stage};
+use crate::settings::{Cut, Span};
+use crate::sql::string_literal;
+use crate::wire::{Connection, session};
+use crate::{Result, bail, error};
+
+/// How long before its snapshot a batch may have been opened, in milliseconds.
+const LONGEST_INGESTION: i64 = 7 * 86_400_000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rows {
+    /// Whatever the server gives for the range.
+    Added,
+    /// Also those that a later snapshot removed, so that a stream's rows do not depend on when it polls.
+    EverAdded,
+}
+
+pub fn cut(source: &Source, span: Span, rows: Rows) -> Result<Span> {
+    let (Some(after), Some(dataset), Some(name)) = (span.after, &source.dataset, source.table()) else {
+        return Ok(span);
+    };
+    let platform = Platform::new(&source.settings)?;
+    session(&source.settings, |connection| {
+        let line = history::fetch(source, connection)?.unwrap_or_default();
+        // If the start has expired, the server says so when it is read.
+        let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else { return Ok(span.clone()) };
+        let end = line.iter().position(|snapshot| Some(snapshot.id) == span.until).unwrap_or(line.len() - 1);
+        let ids: Vec<i64> = line.iter().take(end + 1).skip(start).map(|snapshot| snapshot.id).collect();
+        let since = line[start].made_at.map_or(0, |micros| (micros / 1000 - LONGEST_INGESTION).max(0));
+        let batches = platform.batches_since(dataset, since)?;
+        let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
+        let mut search = Search { connection, table: name, successors: successors.join(", "), found: Vec::new() };
+        if !successors.is_empty() {
+            search.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
+            search.compactions(&ids)?;
+        }
+        let is_removal = |batch: &Batch| {
+            !batch.is_consolidation() && batch.predecessors().next().is_some()
+                || batch.stage() == Stage::Withdrawn && batch.successor().is_none()
+        };
+        let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
+        let cuts = ids.windows(2).filter_map(|step| match search.found.contains(&step[1]) {
+            true => Some(Cut { end: step[0], resume: step[1] }),
+            false => each_apart.then_some(Cut { end: step[1], resume: step[1] }),
+        });
+        Ok(Span { cuts: cuts.collect(), ..span.clone() })
+    })
+}
+
+/// Looks for the snapshots that give compacted rows as new ones.
+struct Search<'a> {
+    connection: &'a mut Connection,
+    table: &'a str,
+    /// The ids of compaction's batches, as an SQL list.
+    successors: String,
+    found: Vec<i64>,
+}
+
+impl Search<'_> {
+    /// `ids` are a snapshot and those after it. Halving costs one statement where there is none to find.
+    fn compactions(&mut self, ids: &[i64]) -> Result<()> {
+        let [after, .., until] = *ids else { return Ok(()) };
+        let compacted = format!(" WHERE _acp_batchid IN ({})", self.successors);
+        let Some(rows) = self.count(Some(after), until, &compacted)? else {
+            log::warn!("{} was compacted, and has no _acp_batchid to show whether old rows come again", self.table);
+            return Ok(());
+        };
+        if rows == 0 {
+            return Ok(());
+        }
+        if ids.len() > 2 {
+            self.compactions(&ids[..=ids.len() / 2])?;
+            return self.compactions(&ids[ids.len() / 2..]);
+        }
+        let mut total = |id| self.count(None, id, "")?.ok_or_else(|| error!(Service, "snapshot {id} has no count"));
+        if total(after)? != total(until)? {
+            bail!(
+                Data,
+                "snapshot {until} has both compacted rows and other changes, so rows could come twice. \
+                         Read the whole dataset, or start a stream with a new checkpoint."
+            );
+        }
+        self.found.push(until);
+        Ok(())
+    }
+
+    /// `None` means that the server does not know the statement.
+    fn count(&mut self, after: Option<i64>, until: i64, condition: &str) -> Result<Option<u64>> {
+        let from = table(self.table, &Span { after, until: Some(until), cuts: Vec::new() });
+        self.connection.try_count(&format!("SELECT count(*) FROM {from}{condition}"))
+    }
+}
