@@ -191,6 +191,31 @@ def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, ta
     assert "90 batches a day" in spark_log()
 
 
+@pytest.mark.parametrize(
+    ("busy", "mode", "sink"),
+    [
+        ("history_meta", "interactive", "aep"),
+        ("POST .*/queries", "batch", "aep"),
+        ("GET .*/queries/", "batch", "aep"),
+        ("/schemas/", "interactive", "aep"),
+        ("COMPLETE", "interactive", "aep"),
+        ("COMPLETE", "interactive", "foreachBatch"),
+    ],
+)
+def test_a_stream_stops_cleanly_whatever_it_waits_for(spark, emulator, target, tmp_path, busy, mode, sink):
+    source = emulator.load(data.numbers(3))
+    writer = spark.readStream.format("aep").option("mode", mode).load(source.id).writeStream
+    writer = writer.option("checkpointLocation", str(tmp_path))
+    emulator.faults({"on": busy, "do": "hang", "seconds": 4}, {"on": "^INGEST", "do": "delay", "seconds": 4})
+    if sink == "aep":
+        query = writer.format("aep").start(target.id)
+    else:
+        query = writer.foreachBatch(lambda frame, _: write(frame, target)).start()
+    eventually(lambda: any(entry.get("fault") for entry in emulator.log(busy)))
+    query.stop()
+    assert query.exception() is None and emulator.stored(target) == []
+
+
 def test_a_query_cannot_be_streamed(spark):
     with pytest.raises(Exception, match="follows a table's snapshots"):
         spark.readStream.format("aep").option("query", "SELECT 1").load().writeStream.format(

@@ -1,8 +1,11 @@
 package com.adobe.platform.query;
 
+import java.io.InterruptedIOException;
+import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
 import org.apache.spark.TaskContext;
+import org.apache.spark.sql.SparkSession;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -49,7 +52,20 @@ final class Native {
 
   /** Called back to make an exception. */
   static Throwable failure(String kind, String message) {
-    return new QSException(QSException.Kind.valueOf(kind), message);
+    QSException failure = new QSException(QSException.Kind.valueOf(kind), message);
+    if (failure.kind() != QSException.Kind.Cancelled || !isStoppingStream()) {
+      return failure;
+    }
+    // Spark takes any other exception from a stream that it is stopping for a failure.
+    InterruptedIOException interruption = new InterruptedIOException(message);
+    interruption.initCause(failure);
+    return new UncheckedIOException(interruption);
+  }
+
+  private static boolean isStoppingStream() {
+    return Thread.currentThread().isInterrupted() && TaskContext.get() == null
+        && SparkSession.getActiveSession().isDefined()
+        && SparkSession.active().sparkContext().getLocalProperty("sql.streaming.queryId") != null;
   }
 
   static String lastProgress() {
