@@ -6,6 +6,7 @@ import decimal
 import pyarrow as pa
 import pytest
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 from support import data
 from support.checks import RETAIL, assert_same, conf, every_route, fails, ids, needs_retail, read, texts, write
@@ -148,6 +149,16 @@ def test_a_value_that_cannot_be_parsed_names_its_column(spark, emulator, route):
     dataset = emulator.load(pa.table({"amount": ["1", "two"]}))
     with fails("`amount`", "two"):
         read(spark, dataset, route, schema="amount int").collect()
+
+
+@every_route
+def test_a_given_schema_cannot_rule_out_nulls(spark, emulator, route):
+    dataset = emulator.load(pa.table({"id": [1, None], "s": [{"a": 1}, {"a": None}], "l": [[1], [None]]}))
+    inner = T.StructType().add("a", "long", False)
+    schema = T.StructType().add("id", "long", False).add("s", inner, False).add("l", T.ArrayType(T.LongType(), False))
+    frame = read(spark, dataset, route, schema=schema)
+    assert [frame.where(f"{value} IS NULL").count() for value in ["id", "s.a", "l[0]"]] == [1, 1, 1]
+    assert tuple(frame.selectExpr("count(id)", "count(s.a)").first()) == (1, 1)
 
 
 @pytest.mark.parametrize("flat", [False, True])

@@ -43,10 +43,12 @@ public class DefaultSource implements TableProvider, DataSourceRegister, Creatab
   @Override
   public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
     QSEnvironment.maskSecretOptions();
+    // Any field may hold a null, and Spark answers wrongly for one that is said not to.
+    StructType nullable = schema.asNullable();
     DatasetTable table = inferred;
     inferred = null;
     return table != null && table.has(options) && table.schema().equals(schema)
-        ? table : new DatasetTable(options, null, schema);
+        ? table : new DatasetTable(options, null, nullable);
   }
 
   @Override
