@@ -88,6 +88,8 @@ const ALIASES: [(&str, &str); 5] = [
 const SPARK_KEYS: [&str; 5] =
     ["checkpointlocation", "queryname", "partitioncolumns", "partitionoverwritemode", "paths"];
 const TARGETS: [&str; 4] = ["dataset-id", "table", "query", "create-dataset"];
+/// Spark's own prefix for a source's confs. It copies these into the options of a `load()` itself.
+const SESSION_PREFIX: &str = "spark.datasource.aep.";
 const CONF_PREFIX: &str = "spark.aep.";
 const STORAGE_PREFIX: &str = "storage.";
 
@@ -101,6 +103,8 @@ pub struct Sources {
     /// The options of a catalog, which those of one read or write override.
     pub catalog: Pairs,
     pub conf: Pairs,
+    /// Whether `conf` may be another session's, as in a `load()` on Spark 3.5.
+    pub conf_is_unsure: bool,
     pub env: Pairs,
 }
 
@@ -128,28 +132,39 @@ pub fn definition(key: &str) -> Option<&'static Definition> {
 impl Values {
     pub fn collect(sources: &Sources) -> Result<Self> {
         let mut values = Self { found: BTreeMap::new(), storage: Pairs::new() };
+        let under = |prefix: &'static str| {
+            sources.conf.iter().filter_map(move |(key, value)| Some((key.strip_prefix(prefix)?, value)))
+        };
+        // If the session may be another, only the options tell which of its confs the reading one has too.
+        let is_shared = |key: &str| sources.options.keys().any(|option| option.eq_ignore_ascii_case(key));
+        let session: Vec<_> =
+            under(SESSION_PREFIX).filter(|(key, _)| !sources.conf_is_unsure || is_shared(key)).collect();
         for (key, value) in &sources.options {
-            values.offer(0, key, value)?;
+            // What Spark copied from the session ranks as a conf, below an option in any spelling.
+            let is_copied = session.iter().any(|pair| pair.0.eq_ignore_ascii_case(key) && pair.1 == value);
+            if !is_copied || !sources.catalog.is_empty() {
+                values.offer(0, key, value)?;
+            }
         }
         for (key, value) in &sources.catalog {
             values.offer(1, key, value)?;
         }
-        let targeted = TARGETS.iter().any(|key| values.found.contains_key(key));
-        for (key, value) in &sources.conf {
-            if let Some(key) = key.strip_prefix(CONF_PREFIX)
-                && !(targeted && definition(key).is_some_and(|option| TARGETS.contains(&option.key)))
-            {
-                values.offer(2, key, value)?;
+        for (rank, confs) in [(2, session), (3, under(CONF_PREFIX).collect())] {
+            let targeted = values.has_target();
+            for (key, value) in confs {
+                if !(targeted && definition(key).is_some_and(|option| TARGETS.contains(&option.key))) {
+                    values.offer(rank, key, value)?;
+                }
             }
         }
         for option in OPTIONS {
-            let own = option.variable.and_then(|name| sources.env.get(name)).map(|value| (3, value));
+            let own = option.variable.and_then(|name| sources.env.get(name)).map(|value| (4, value));
             let yarn = option.variable.and_then(|name| sources.conf.get(&format!("spark.yarn.appMasterEnv.{name}")));
             // spark-submit drops confs that do not start with `spark.`, so that spelling is searched too.
             let adobe = option.adobe.iter().flat_map(|name| {
                 [sources.env.get(*name), sources.conf.get(*name), sources.conf.get(&format!("spark.{name}"))]
             });
-            let mut candidates = own.into_iter().chain(adobe.chain([yarn]).flatten().map(|value| (4, value)));
+            let mut candidates = own.into_iter().chain(adobe.chain([yarn]).flatten().map(|value| (5, value)));
             if let Some((rank, value)) = candidates.find_map(|(rank, value)| Some((rank, given(value)?))) {
                 values.found.entry(option.key).or_insert((rank, value.into()));
             }
@@ -172,6 +187,10 @@ impl Values {
             log::warn!("The option `{key}` is unknown and is ignored. Did you mean `{}`?", nearest.unwrap_or_default());
         }
         Ok(())
+    }
+
+    pub fn has_target(&self) -> bool {
+        TARGETS.iter().any(|key| self.found.contains_key(key))
     }
 
     pub fn rank(&self, key: &str) -> Option<usize> {

@@ -24,6 +24,19 @@ fn the_first_source_that_is_set_wins() {
 }
 
 #[test]
+fn confs_that_spark_copied_into_the_options_rank_below_them() {
+    let conf = [
+        ("spark.datasource.aep.sandbox-name", "dev"),
+        ("spark.datasource.aep.dataset-id", "default"),
+        ("spark.aep.sandbox-name", "older"),
+    ];
+    let copied = [("sandbox-name", "dev"), ("dataset-id", "default")];
+    let settings = resolve(&[&copied[..], &[("sandboxName", "mine"), ("table", "t")]].concat(), &conf, &[]).unwrap();
+    assert_eq!((settings.sandbox.as_str(), settings.dataset_id), ("mine", None));
+    assert_eq!(resolve(&[("sandbox-name", "")], &conf, &[]).unwrap().sandbox, "dev");
+}
+
+#[test]
 fn values_are_taken_as_people_give_them() {
     let options = [("User-Token", "Bearer abc.def\n"), ("MODE", "Batch"), ("datasetId", " 5f00 "), ("orgId", "o")];
     let settings = resolve(&options, &[], &[]).unwrap();

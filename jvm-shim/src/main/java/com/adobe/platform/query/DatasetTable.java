@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
 import org.apache.spark.sql.connector.catalog.TableCapability;
@@ -26,6 +27,8 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   private final Map<Map<String, String>, LoadedSource> loaded = new ConcurrentHashMap<>();
   /** The load that gave the table its name and columns, which stay. */
   private LoadedSource first;
+  /** On Spark 3, the session that was active during `load()`, which may not be the one that reads. */
+  private volatile SparkSession assumedSession;
 
   /** `catalog` holds a catalog's options, and `given` a schema from the user; either may be null. */
   DatasetTable(Map<String, String> options, Map<String, String> catalog, StructType given) {
@@ -61,7 +64,13 @@ class DatasetTable implements SupportsRead, SupportsWrite {
 
   private synchronized LoadedSource first() {
     if (first == null) {
-      first = load(options);
+      ObjectNode sources = sources(options);
+      if (catalog == null && QSEnvironment.isSpark3()) {
+        sources.put("conf_is_unsure", true);
+        assumedSession = SparkSession.active();
+      }
+      first = new LoadedSource(sources, null, catalog != null);
+      loaded.put(options, first);
     }
     return first;
   }
@@ -99,6 +108,10 @@ class DatasetTable implements SupportsRead, SupportsWrite {
 
   @Override
   public ScanBuilder newScanBuilder(CaseInsensitiveStringMap more) {
+    if (assumedSession != null) {
+      QSEnvironment.warnOfUnseenConfs(assumedSession);
+      assumedSession = null;
+    }
     return new DatasetScanBuilder(load(with(more)));
   }
 

@@ -6,8 +6,9 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SQLContext;
 import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.connector.catalog.SessionConfigSupport;
 import org.apache.spark.sql.connector.catalog.Table;
-import org.apache.spark.sql.connector.catalog.TableProvider;
 import org.apache.spark.sql.connector.expressions.Transform;
 import org.apache.spark.sql.sources.BaseRelation;
 import org.apache.spark.sql.sources.CreatableRelationProvider;
@@ -21,11 +22,16 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  * <p>Spark refuses its default save mode for a table with BATCH_WRITE, and Adobe's recipes set no mode. So the table
  * lacks that capability, and a save arrives at {@link #createRelation}.
  */
-public class DefaultSource implements TableProvider, DataSourceRegister, CreatableRelationProvider {
+public class DefaultSource implements SessionConfigSupport, DataSourceRegister, CreatableRelationProvider {
   private DatasetTable inferred;
 
   @Override
   public String shortName() {
+    return "aep";
+  }
+
+  @Override
+  public String keyPrefix() {
     return "aep";
   }
 
@@ -54,7 +60,8 @@ public class DefaultSource implements TableProvider, DataSourceRegister, Creatab
   @Override
   public BaseRelation createRelation(
       SQLContext context, SaveMode mode, scala.collection.immutable.Map<String, String> options, Dataset<Row> frame) {
-    BatchSink.save(frame, QSEnvironment.sources(Scala.map(options), Collections.emptyMap()), mode);
+    SparkSession session = context.sparkSession();
+    BatchSink.save(frame, QSEnvironment.sources(Scala.map(options), Collections.emptyMap(), session), mode);
     return new BaseRelation() {
       @Override
       public SQLContext sqlContext() {

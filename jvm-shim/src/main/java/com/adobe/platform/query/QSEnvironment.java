@@ -40,11 +40,32 @@ public final class QSEnvironment {
   }
 
   static ObjectNode sources(Map<String, String> options, Map<String, String> catalog) {
-    Map<String, String> conf = Collections.emptyMap();
-    if (SparkSession.getActiveSession().isDefined() || SparkSession.getDefaultSession().isDefined()) {
-      conf = Scala.map(SparkSession.active().conf().getAll());
-    }
+    boolean hasSession = SparkSession.getActiveSession().isDefined() || SparkSession.getDefaultSession().isDefined();
+    return sources(options, catalog, hasSession ? SparkSession.active() : null);
+  }
+
+  static ObjectNode sources(Map<String, String> options, Map<String, String> catalog, SparkSession session) {
+    Map<String, String> conf = session == null ? Collections.emptyMap() : Scala.map(session.conf().getAll());
     return Json.object("options", present(options), "catalog", present(catalog), "conf", conf, "env", variables);
+  }
+
+  /** Spark 3 does not make the session that calls `load()` the active one. */
+  static boolean isSpark3() {
+    return SparkSession.active().version().startsWith("3.");
+  }
+
+  /** Called where the active session is the one that reads, with the session that `load()` took for it. */
+  static void warnOfUnseenConfs(SparkSession assumed) {
+    if (!olderConfs(assumed).equals(olderConfs(SparkSession.active()))) {
+      Native.LOG.warn("On Spark 3.5, load() read the spark.aep.* confs of another session, and this one's differ. "
+          + "Set them as spark.datasource.aep.*, which always come from the session that reads.");
+    }
+  }
+
+  private static Map<String, String> olderConfs(SparkSession session) {
+    Map<String, String> conf = Scala.map(session.conf().getAll());
+    conf.keySet().removeIf(key -> !key.startsWith("spark.aep."));
+    return conf;
   }
 
   /** PySpark passes None as null. */
