@@ -36,6 +36,16 @@ def test_namespaces_and_tables_past_one_page(spark, emulator):
         spark.table(f"aep.prod.{first.name}")
 
 
+def test_names_that_are_not_ours_are_left_to_spark(spark, thousand):
+    assert not any(spark.catalog.tableExists(f"aep.{name}") for name in ["staging.t", "prod.a.t", "`é`.t"])
+    spark.sql("DROP TABLE IF EXISTS aep.staging.t")
+    with pytest.raises(Exception, match="SCHEMA_NOT_FOUND"):
+        spark.sql("SHOW TABLES IN aep.staging").collect()
+    session = spark.newSession()
+    session.sql("USE aep")
+    assert session.sql(f"SELECT * FROM parquet.`{thousand.path}` JOIN {thousand.name} USING (id)").count() == 1000
+
+
 def test_describe_shows_xdm_descriptions(spark, emulator):
     dataset = emulator.event_dataset("_acme", {"a": {"type": "string"}})
     spark.sql(f"INSERT INTO aep.prod.{dataset.name} VALUES ('1', 'sale', now(), named_struct('a', 'x'))")

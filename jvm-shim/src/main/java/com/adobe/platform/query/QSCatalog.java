@@ -96,9 +96,16 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   }
 
   @Override
-  public Identifier[] listTables(String[] namespace) {
+  public Identifier[] listTables(String[] namespace) throws NoSuchNamespaceException {
     List<Identifier> tables = new ArrayList<>();
-    call("tables", address(namespace)).forEach(table -> tables.add(Identifier.of(namespace, table.asText())));
+    try {
+      call("tables", address(namespace)).forEach(table -> tables.add(Identifier.of(namespace, table.asText())));
+    } catch (QSException failure) {
+      if (isUnknownSandbox(namespace, failure)) {
+        throw new NoSuchNamespaceException(namespace);
+      }
+      throw failure;
+    }
     return tables.toArray(new Identifier[0]);
   }
 
@@ -118,19 +125,32 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   }
 
   private DatasetTable load(Identifier table, String key, String value) throws NoSuchTableException {
+    if (table.namespace().length > 1) {
+      throw new NoSuchTableException(table);
+    }
     Map<String, String> address = address(table.namespace(), QSOption.table(), table.name(), key, value);
     address.values().removeIf(unset -> unset == null);
     DatasetTable found = new DatasetTable(address, options, null);
     try {
       found.schema();
     } catch (QSException failure) {
-      if (failure.kind() == QSException.Kind.NotFound
-          && (table.namespace().length == 0 || namespaceExists(table.namespace()))) {
+      // Spark also tries names that are not ours, such as parquet.`path`, and goes on only after this exception.
+      if (failure.kind() == QSException.Kind.NotFound || isUnknownSandbox(table.namespace(), failure)) {
         throw new NoSuchTableException(table);
       }
       throw failure;
     }
     return found;
+  }
+
+  /** The platform has no one way to say this, so after a failure the list of sandboxes decides. */
+  private boolean isUnknownSandbox(String[] namespace, QSException failure) {
+    try {
+      return namespace.length > 0 && !namespaceExists(namespace);
+    } catch (QSException unlisted) {
+      failure.addSuppressed(unlisted);
+      return false;
+    }
   }
 
   @Override
