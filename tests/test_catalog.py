@@ -5,8 +5,9 @@ import datetime as dt
 import pytest
 
 from support import data
-from support.checks import conf, fails, ids, read
+from support.checks import conf, fails, ids, read, write
 from support.emulator import unique
+from support.sessions import IS_SPARK_4
 
 
 def column(frame, index=0):
@@ -87,6 +88,39 @@ def test_create_and_drop(spark, emulator):
     ):
         spark.sql(f"DROP TABLE {made.replace('aep', 'bold', 1)}")
     assert not emulator.named(made.split(".")[-1])
+
+
+@pytest.mark.parametrize("columns", ["", "(id LONG NOT NULL, k INT)"])
+def test_a_table_in_sparks_own_catalog(spark, emulator, columns):
+    dataset, name = emulator.load(data.numbers(30)), unique()
+    spark.sql(f"CREATE TABLE {name} {columns} USING aep OPTIONS ('dataset-id' '{dataset.id}', mode 'batch')")
+    assert ids(spark.table(name).where("k = 3 AND id > 5")) == [13, 23] and emulator.log("^JOB")[0]["rows"] == 2
+    spark.sql(f"INSERT OVERWRITE {name} VALUES (100, 1), (101, NULL)")
+    spark.sql(f"CACHE TABLE {name}")
+    write(spark.range(1), dataset)
+    assert emulator.stored(dataset) == ids(spark.table(name)) == [0, 100, 101]
+    emulator.load(data.numbers(2, 1), into=dataset)
+    spark.sql(f"REFRESH TABLE {name}")
+    assert ids(spark.table(name)) == [0, 1, 100, 101]
+    spark.sql(f"DROP TABLE {name}")
+    assert emulator.stored(dataset) == [0, 1, 100, 101]
+
+
+def test_save_as_table_works_or_leaves_nothing(spark, emulator):
+    dataset, (known, made, bare) = emulator.load(data.numbers(2)), (unique() for _ in range(3))
+    spark.range(5, 6).write.format("aep").option("dataset-id", dataset.id).saveAsTable(known)
+    assert emulator.stored(dataset) == ids(spark.table(known)) == [0, 1, 5]
+    for mode in ["errorifexists", "append"]:
+        spark.range(1).write.format("aep").option("create-dataset", made).mode(mode).saveAsTable(made)
+    assert ids(spark.table(made)) == ids(read(spark, table=made)) == [0, 0]
+    with fails("aep.prod.NAME"):
+        spark.range(1).write.format("aep").saveAsTable(bare)
+    assert not spark.catalog.tableExists(bare)
+    with fails("aep.prod.NAME"):
+        spark.sql(f"CREATE TABLE {bare} (id LONG) USING aep")
+        # Spark 3 asks a source nothing when it creates a table.
+        assert not IS_SPARK_4
+        spark.table(bare).collect()
 
 
 def test_time_travel_in_sql(spark, history):

@@ -11,7 +11,7 @@ use crate::platform::jobs::JobOutput;
 use crate::read::batch::job::{self, RemoteJob};
 use crate::read::stream::{self, Offset};
 use crate::read::{self, Scan, Source, Step};
-use crate::settings::{Settings, Sources};
+use crate::settings::{self, Settings, Sources};
 use crate::sql::expr::Expr;
 use crate::types::Type;
 use crate::write::{self, FileInfo};
@@ -77,6 +77,9 @@ enum Call {
         sources: Sources,
         key: String,
     },
+    RequireTarget {
+        sources: Sources,
+    },
     Sandboxes {
         sources: Sources,
     },
@@ -120,7 +123,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
     let platform = |sources: &Sources| Platform::new(&Arc::new(Settings::resolve(sources)?));
     Ok(match decode(request)? {
         Call::Load { sources, schema, comments } => {
-            let source = Source::load(Arc::new(Settings::resolve(&sources)?), schema.as_ref(), comments)?;
+            let source = Source::load(Arc::new(Settings::resolve(&sources)?.for_reading()), schema.as_ref(), comments)?;
             json!({
                 "schema": Type::Struct(source.fields()),
                 "name": source.name,
@@ -143,6 +146,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::LastOffset { source } => json!(stream::last(&source)?),
         Call::NextOffset { source, start, bound, most } => json!(stream::next(&source, start, bound, most)?),
         Call::Credential { sources, key } => json!(credential(Settings::resolve(&sources)?, &key)?),
+        Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
         Call::Sandboxes { sources } => json!(platform(&sources)?.sandboxes()?),
         Call::Tables { sources } => {
             let datasets = platform(&sources)?.datasets(&[])?;

@@ -11,7 +11,7 @@ use crate::platform::Platform;
 use crate::platform::batches::Stage;
 use crate::platform::catalog::Dataset;
 use crate::retry::{Progress, poll};
-use crate::settings::{BatchSource, Mode, Settings, Span};
+use crate::settings::{BY_CATALOG, BatchSource, Mode, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
 use crate::sql::{Dialect, string_literal};
 use crate::types::{self, Field, Type};
@@ -76,7 +76,10 @@ pub struct Source {
 impl Source {
     pub fn load(settings: Arc<Settings>, schema: Option<&Type>, comments: bool) -> Result<Self> {
         if [&settings.dataset_id, &settings.table, &settings.query].into_iter().flatten().count() != 1 {
-            bail!(Usage, "say what to read with exactly one of the options `dataset-id`, `table` and `query`.");
+            bail!(
+                Usage,
+                "say what to read with exactly one of the options `dataset-id`, `table` and `query`. {BY_CATALOG}"
+            );
         }
         let mut source = match query::load(&settings)? {
             Some(source) => source,

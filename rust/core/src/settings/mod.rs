@@ -173,6 +173,14 @@ impl Settings {
         Ok(settings)
     }
 
+    /// A table in Spark's own catalog reads with the options that it was written with.
+    pub fn for_reading(mut self) -> Self {
+        if self.dataset_id.is_none() && self.query.is_none() {
+            self.table = self.table.or(self.create_dataset.take());
+        }
+        self
+    }
+
     /// The keys of the credentials that REST calls need and that are not set.
     pub fn missing_credentials(&self) -> Vec<&'static str> {
         let token = self.user_token.is_some() || self.service_token.is_some() || self.client_secret.is_some();
@@ -194,6 +202,21 @@ impl Settings {
         let folder = self.spool_dir.as_ref().map_or_else(std::env::temp_dir, Into::into);
         tempfile::tempfile_in(&folder).map_err(|cause| Error::spool(format!("{}: {cause}", folder.display())))
     }
+}
+
+/// How to name a dataset where no option can.
+pub const BY_CATALOG: &str = "For saveAsTable or CREATE TABLE, give one of those options, or use a name in the \
+                              connector's catalog, such as aep.prod.NAME.";
+
+/// Refuses options that name nothing to read or write, before Spark stores them as a table.
+pub fn require_target(sources: &Sources) -> Result<()> {
+    if !Values::collect(sources)?.has_target() {
+        bail!(
+            Usage,
+            "give exactly one of the options `dataset-id`, `table`, `query` and `create-dataset`. {BY_CATALOG}"
+        );
+    }
+    Ok(())
 }
 
 /// The error for options that are needed and not set.

@@ -175,7 +175,9 @@ impl Values {
     fn offer(&mut self, rank: usize, key: &str, value: &str) -> Result<()> {
         let Some(value) = given(value) else { return Ok(()) };
         let key = key.trim().to_lowercase();
-        if let Some(name) = key.strip_prefix(STORAGE_PREFIX) {
+        if key == "path" && value.contains(":/") {
+            log::debug!("The folder that Spark's own catalog gives the table is not used");
+        } else if let Some(name) = key.strip_prefix(STORAGE_PREFIX) {
             self.storage.entry(name.replace('-', "_")).or_insert(value.into());
         } else if let Some(option) = definition(&key) {
             let (held_rank, held) = self.found.entry(option.key).or_insert((rank, value.into()));

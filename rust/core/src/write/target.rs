@@ -7,7 +7,7 @@ use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::{Plan, matching};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::settings::Sources;
+use crate::settings::{BY_CATALOG, Sources};
 use crate::types::Type;
 use crate::{Error, Result, bail, changes};
 
@@ -71,7 +71,8 @@ fn destination(platform: &Platform, request: &Request, created: &mut Created) ->
     let settings = &platform.settings;
     let targets = [&settings.dataset_id, &settings.table, &settings.create_dataset];
     if targets.into_iter().flatten().count() != 1 || settings.query.is_some() {
-        bail!(Usage, "say where to write with exactly one of the options `dataset-id`, `table` and `create-dataset`.");
+        let cause = "say where to write with exactly one of the options `dataset-id`, `table` and `create-dataset`";
+        bail!(Usage, "{cause}. {BY_CATALOG}");
     }
     let Some(name) = &settings.create_dataset else {
         // Adobe's recipes set no save mode, so Spark's default must append.

@@ -13,6 +13,8 @@ import org.apache.spark.sql.connector.expressions.Transform;
 import org.apache.spark.sql.sources.BaseRelation;
 import org.apache.spark.sql.sources.CreatableRelationProvider;
 import org.apache.spark.sql.sources.DataSourceRegister;
+import org.apache.spark.sql.sources.RelationProvider;
+import org.apache.spark.sql.sources.SchemaRelationProvider;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
@@ -22,7 +24,8 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  * <p>Spark refuses its default save mode for a table with BATCH_WRITE, and Adobe's recipes set no mode. So the table
  * lacks that capability, and a save arrives at {@link #createRelation}.
  */
-public class DefaultSource implements SessionConfigSupport, DataSourceRegister, CreatableRelationProvider {
+public class DefaultSource implements SessionConfigSupport, DataSourceRegister, CreatableRelationProvider,
+    RelationProvider, SchemaRelationProvider {
   private DatasetTable inferred;
 
   @Override
@@ -49,12 +52,27 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
   @Override
   public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
     QSEnvironment.maskSecretOptions();
-    // Any field may hold a null, and Spark answers wrongly for one that is said not to.
-    StructType nullable = schema.asNullable();
     DatasetTable table = inferred;
     inferred = null;
-    return table != null && table.has(options) && table.schema().equals(schema)
-        ? table : new DatasetTable(options, null, nullable);
+    if (table != null && table.has(options) && table.schema().equals(schema)) {
+      return table;
+    }
+    if (!QSEnvironment.isSpark3()) {
+      Handle.CORE.call("require_target", "sources", QSEnvironment.sources(options, Collections.emptyMap()));
+    }
+    // Any field may hold a null, and Spark answers wrongly for one that is said not to.
+    return new DatasetTable(options, null, schema.asNullable());
+  }
+
+  @Override
+  public BaseRelation createRelation(SQLContext context, scala.collection.immutable.Map<String, String> options) {
+    return createRelation(context, options, null);
+  }
+
+  @Override
+  public BaseRelation createRelation(
+      SQLContext context, scala.collection.immutable.Map<String, String> options, StructType schema) {
+    return new SessionRelation(context, Scala.map(options), schema);
   }
 
   @Override

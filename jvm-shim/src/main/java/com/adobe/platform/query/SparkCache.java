@@ -9,6 +9,7 @@ import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.CacheManager;
 import org.apache.spark.sql.execution.CachedData;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import scala.runtime.AbstractFunction1;
 
@@ -41,6 +42,10 @@ final class SparkCache {
   private static boolean reads(LogicalPlan plan, Predicate<Object> isChanged) {
     if (plan instanceof DataSourceV2Relation) {
       return isChanged.test(((DataSourceV2Relation) plan).table());
+    }
+    if (plan instanceof LogicalRelation && ((LogicalRelation) plan).relation() instanceof SessionRelation) {
+      return reads(((SessionRelation) ((LogicalRelation) plan).relation()).frame().queryExecution().analyzed(),
+          isChanged);
     }
     return Stream.of("children", "subqueries").flatMap(part -> Scala.list(plan, part, LogicalPlan.class).stream())
         .anyMatch(part -> reads(part, isChanged));
