@@ -163,6 +163,37 @@ impl Type {
         }
     }
 
+    /// The part of this type that is needed to make a value of `wanted`. Fields take the order and spelling of that.
+    pub fn part_for(&self, wanted: &Self) -> Self {
+        match (self, wanted) {
+            (Self::Struct(own), Self::Struct(wanted)) => {
+                let part =
+                    |field: &Field| Some(Field::new(&field.name, find(own, &field.name)?.ty.part_for(&field.ty)));
+                Self::Struct(wanted.iter().filter_map(part).collect())
+            }
+            (Self::Array(own), Self::Array(wanted)) => Self::Array(own.part_for(wanted).into()),
+            (Self::Map(key, own), Self::Map(_, wanted)) => Self::Map(key.clone(), own.part_for(wanted).into()),
+            _ => self.clone(),
+        }
+    }
+
+    /// The paths of the fields that `wanted` has and this type, which lies at `path`, does not.
+    pub fn lacks(&self, wanted: &Self, path: &str) -> Vec<String> {
+        match (self, wanted) {
+            (Self::Struct(own), Self::Struct(wanted)) => {
+                let lacking = |field: &Field| match (find(own, &field.name), child_path(path, &field.name)) {
+                    (Some(own), path) => own.ty.lacks(&field.ty, &path),
+                    (None, path) => vec![path],
+                };
+                wanted.iter().flat_map(lacking).collect()
+            }
+            (Self::Array(own), Self::Array(wanted)) | (Self::Map(_, own), Self::Map(_, wanted)) => {
+                own.lacks(wanted, path)
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// The Arrow type, with timestamps in `unit` and Parquet's standard names inside lists and maps.
     pub fn arrow(&self, unit: TimeUnit) -> Result<DataType> {
         Ok(match self {

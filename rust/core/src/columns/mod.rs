@@ -3,6 +3,8 @@
 //! A value is put at a row number, and rows that were skipped become null. So a null costs nothing when it is met,
 //! which matters because most leaves of an event are null.
 
+mod cast;
+pub mod conform;
 mod json;
 mod number;
 #[cfg(test)]

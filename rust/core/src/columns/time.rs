@@ -1,31 +1,39 @@
 //! Dates and timestamps as text, in the proleptic Gregorian calendar that Spark uses.
 
-use jiff::tz::{AmbiguousOffset, TimeZone};
+use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::number::{digits, sign};
-use crate::{Result, error};
 
-const MICROS: i64 = 1_000_000;
-const DAY: i64 = 86_400;
+pub(super) const MICROS: i64 = 1_000_000;
+pub(super) const DAY: i64 = 86_400;
 
 /// The zone of timestamps that name none. The default is UTC.
 #[derive(Clone, Debug, Default)]
 pub struct Zone(Option<TimeZone>);
 
 impl Zone {
-    pub fn named(name: &str) -> Result<Self> {
-        if name.eq_ignore_ascii_case("utc") {
-            return Ok(Self(None));
+    /// An IANA name, or an offset as Java spells it, such as `+09:00` or `GMT-08:00`.
+    pub fn named(name: &str) -> Option<Self> {
+        let offset = ["UTC", "GMT"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+        if offset.is_empty() || name == "Z" || name.eq_ignore_ascii_case("utc") {
+            return Some(Self(None));
         }
-        let unknown = |_| error!(Usage, "`server-time-zone` is '{name}'. Use an IANA name, such as Europe/Paris.");
-        Ok(Self(Some(TimeZone::get(name).map_err(unknown)?)))
+        let zone = match time_of_day(format!("T00:00{offset}").as_bytes()) {
+            Some((0, Some(seconds))) => TimeZone::fixed(Offset::from_seconds(seconds as i32).ok()?),
+            _ => TimeZone::get(name).ok()?,
+        };
+        Some(Self(Some(zone)))
+    }
+
+    /// The offset at an instant.
+    pub(super) fn offset_at(&self, seconds: i64) -> i64 {
+        self.0.as_ref().zip(instant(seconds)).map_or(0, |(zone, time)| zone.to_offset(time).seconds().into())
     }
 
     /// The offset at a local time; in a gap or an overlap, the one before the change, as Java chooses.
-    fn offset(&self, local_seconds: i64) -> Option<i64> {
+    pub(super) fn offset(&self, local_seconds: i64) -> Option<i64> {
         let Some(zone) = &self.0 else { return Some(0) };
-        let bounded = local_seconds.clamp(jiff::Timestamp::MIN.as_second(), jiff::Timestamp::MAX.as_second());
-        let local = TimeZone::UTC.to_datetime(jiff::Timestamp::from_second(bounded).ok()?);
+        let local = TimeZone::UTC.to_datetime(instant(local_seconds)?);
         let (AmbiguousOffset::Unambiguous { offset }
         | AmbiguousOffset::Gap { before: offset, .. }
         | AmbiguousOffset::Fold { before: offset, .. }) = zone.to_ambiguous_timestamp(local).offset();
@@ -33,9 +41,14 @@ impl Zone {
     }
 }
 
+/// The nearest instant that the zone rules cover.
+fn instant(seconds: i64) -> Option<jiff::Timestamp> {
+    jiff::Timestamp::from_second(seconds.clamp(jiff::Timestamp::MIN.as_second(), jiff::Timestamp::MAX.as_second())).ok()
+}
+
 /// Days since 1970, counting years from March so that the leap day comes last.
 #[inline(always)]
-fn days(year: i64, month: u64, day: u64) -> Option<i64> {
+pub(super) fn days(year: i64, month: u64, day: u64) -> Option<i64> {
     const BEFORE: [i64; 12] = [306, 337, 0, 31, 61, 92, 122, 153, 184, 214, 245, 275];
     const LENGTH: [u64; 12] = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
     let index = (month as usize).checked_sub(1).filter(|index| *index < 12)?;
@@ -113,15 +126,38 @@ fn time_of_day(text: &[u8]) -> Option<(i64, Option<i64>)> {
     Some((time, Some(offset)))
 }
 
+/// A date of any year, as Spark prints it.
+pub(super) fn date_text(days: i64) -> String {
+    // The calendar repeats every 400 years, which reaches past the library's range.
+    const CYCLE: i64 = 146_097;
+    let date = jiff::civil::date(1970, 1, 1).saturating_add(jiff::Span::new().days(days.rem_euclid(CYCLE)));
+    let year = i64::from(date.year()) + 400 * days.div_euclid(CYCLE);
+    let sign = if year < 0 {
+        "-"
+    } else if year > 9999 {
+        "+"
+    } else {
+        ""
+    };
+    format!("{sign}{:04}-{:02}-{:02}", year.abs(), date.month(), date.day())
+}
+
+/// The date, the time of day and the microseconds that a clock in `zone` shows.
+pub(super) fn clock(micros: i64, zone: &Zone) -> (String, String, i64) {
+    let utc = micros.div_euclid(MICROS);
+    let local = utc + zone.offset_at(utc);
+    let seconds = local.rem_euclid(DAY);
+    let time = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    (date_text(local.div_euclid(DAY)), time, micros.rem_euclid(MICROS))
+}
+
 /// `YYYY-MM-DD`, for years 1 to 9999.
 pub fn format_date(days: i64) -> Option<String> {
-    let date = jiff::civil::date(1970, 1, 1).checked_add(jiff::Span::new().try_days(days).ok()?).ok()?;
-    (date.year() >= 1).then(|| date.to_string())
+    (-719_162..=2_932_896).contains(&days).then(|| date_text(days))
 }
 
 /// ISO 8601 in UTC, for years 1 to 9999.
 pub fn format_timestamp(micros: i64) -> Option<String> {
-    let (date, time) = (format_date(micros.div_euclid(DAY * MICROS))?, micros.rem_euclid(DAY * MICROS));
-    let seconds = time / MICROS;
-    Some(format!("{date}T{:02}:{:02}:{:02}.{:06}Z", seconds / 3600, seconds / 60 % 60, seconds % 60, time % MICROS))
+    let (_, time, fraction) = clock(micros, &Zone::default());
+    Some(format!("{}T{time}.{fraction:06}Z", format_date(micros.div_euclid(DAY * MICROS))?))
 }

@@ -18,11 +18,14 @@ use std::sync::Arc;
 use arrow_array::{Array, StructArray};
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
+use crate::columns::Zone;
+use crate::columns::conform::{Conformer, Wish};
 use crate::metrics::Metrics;
 use crate::platform::jobs::JobOutput;
 use crate::sql::expr::Expr;
+use crate::types::Field;
 use crate::wait::{self, Worker};
+use crate::{Result, error};
 pub use describe::describe;
 use queue::Queue;
 pub use scan::{Scan, Step};
@@ -64,12 +67,37 @@ pub struct Task {
 pub struct Reader {
     queue: Arc<Queue>,
     pub metrics: Arc<Metrics>,
+    conversion: Option<Conversion>,
     _worker: Worker<()>,
+}
+
+/// From the stored types to those of the user's schema. Doing it here, once, makes every route agree.
+struct Conversion {
+    conformer: Conformer,
+    fields: Vec<Field>,
+    operation: String,
+}
+
+impl Conversion {
+    fn of(source: &Source, scan: &Scan) -> Result<Option<Self>> {
+        let fields = scan.fields(source);
+        if fields.iter().zip(scan.stored_fields(source)).all(|(wanted, stored)| wanted.ty.same_shape(&stored.ty)) {
+            return Ok(None);
+        }
+        let name = scan.zone.as_deref().unwrap_or("UTC");
+        let zone = Zone::named(name)
+            .ok_or_else(|| error!(Usage, "the session's zone {name} is not known. Use an IANA name."))?;
+        Ok(Some(Self { conformer: Conformer { zone }, fields, operation: format!("reading {}", source.name) }))
+    }
+
+    fn apply(&self, batch: &StructArray) -> Result<StructArray> {
+        self.conformer.batch(batch, self.fields.iter().map(Wish::from)).map_err(|error| error.during(&self.operation))
+    }
 }
 
 impl Reader {
     pub fn open(Task { source, scan, partition }: Task) -> Result<Self> {
-        let metrics = Arc::new(Metrics::default());
+        let (metrics, conversion) = (Arc::new(Metrics::default()), Conversion::of(&source, &scan)?);
         let queue = Arc::new(Queue::new(&source.settings, &metrics));
         let (sink, measured) = (queue.clone(), metrics.clone());
         let worker = Worker::spawn("aep-read", move || {
@@ -80,10 +108,15 @@ impl Reader {
             sink.end(outcome.map_err(|error| source.failure(error)));
             Ok(())
         })?;
-        Ok(Self { queue, metrics, _worker: worker })
+        Ok(Self { queue, metrics, conversion, _worker: worker })
     }
 
     pub fn next_batch(&self) -> Result<Option<StructArray>> {
-        Ok(self.queue.pop()?.inspect(|batch| self.metrics.rows.add(batch.len() as u64)))
+        let Some(batch) = self.queue.pop()? else { return Ok(None) };
+        self.metrics.rows.add(batch.len() as u64);
+        match &self.conversion {
+            Some(conversion) => self.metrics.coding.time(|| conversion.apply(&batch)).map(Some),
+            None => Ok(Some(batch)),
+        }
     }
 }

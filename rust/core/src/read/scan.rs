@@ -26,6 +26,8 @@ pub struct Scan {
     pub offset: u64,
     /// A stream's increment, in place of the source's span.
     pub span: Option<Span>,
+    /// The session's time zone, for columns that are read as another type.
+    pub zone: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -129,6 +131,22 @@ impl Scan {
             _ => Field::new(format!("key_{index}"), typed.ty),
         };
         aggregate.outputs().zip(typed).enumerate().map(field).collect()
+    }
+
+    /// The same columns in the types that the server has, which is how every route fetches them.
+    pub fn stored_fields(&self, source: &Source) -> Vec<Field> {
+        let mut fields = self.fields(source);
+        // PostgreSQL has values that only its own text can hold, such as an infinite date.
+        if self.aggregate.is_none() && source.dialect == Dialect::QueryService {
+            for field in &mut fields {
+                if let Some(known) =
+                    source.find(&field.name).filter(|found| found.exact).and_then(|found| found.known.as_ref())
+                {
+                    field.ty = known.part_for(&field.ty);
+                }
+            }
+        }
+        fields
     }
 
     /// The SQL of a sort key. After an aggregate it must be one of the outputs.

@@ -22,6 +22,7 @@ pub fn alias(index: usize) -> String {
 
 #[derive(Clone)]
 pub struct Select {
+    /// In their stored types.
     pub fields: Vec<Field>,
     /// One for each field.
     pub slots: Vec<Slot>,
@@ -36,7 +37,7 @@ pub struct Select {
 impl Select {
     pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
         let declined = |reason| error!(Internal, "a step that was accepted has no SQL: {reason}");
-        let fields = scan.fields(source);
+        let fields = scan.stored_fields(source);
         let (mut items, mut groups) = (Vec::new(), None);
         let slots = match &scan.aggregate {
             Some(aggregate) => {

@@ -98,6 +98,9 @@ impl Source {
             let names: Vec<_> = self.columns.iter().take(50).map(|column| column.field.name.as_str()).collect();
             error!(Usage, "the schema has `{}`, which {} lacks. It has: {}.", field.name, self.name, names.join(", "))
         })?;
+        for path in column.known.iter().flat_map(|known| known.lacks(&field.ty, &field.name)) {
+            log::warn!("The schema has `{path}`, which {} lacks, so it is read as null", self.name);
+        }
         Ok(SourceColumn { field: field.clone(), ..column.clone() })
     }
 

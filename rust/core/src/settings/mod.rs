@@ -194,7 +194,9 @@ impl Settings {
     }
 
     pub fn zone(&self) -> Result<Zone> {
-        Zone::named(&self.server_time_zone)
+        let name = &self.server_time_zone;
+        Zone::named(name)
+            .ok_or_else(|| error!(Usage, "`server-time-zone` is '{name}'. Use an IANA name, such as Europe/Paris."))
     }
 
     /// Opens a file that only this user can read and that has no name, so that it cannot outlive the process.

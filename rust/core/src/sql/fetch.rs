@@ -20,7 +20,7 @@ pub enum Slot {
     Struct(Vec<Slot>),
 }
 
-/// The SQL of a column, its type on the server if that is known, and the type that Spark wants.
+/// The SQL of a column, its type on the server if that is known, and the type to decode: a part of that.
 #[derive(Clone, Copy)]
 pub struct Wanted<'a> {
     pub sql: &'a str,
@@ -46,7 +46,6 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             return Slot::Struct(slots.collect());
         }
         (_, Some(known), _) if known.is_nested() => (format!("to_json({})", pruned(sql, known, ty, 0)), Slot::Json),
-        (_, Some(Type::String), _) if ty.is_nested() => (sql.into(), Slot::Json),
         (_, None | Some(Type::Binary), _) => (format!("to_json(array({sql}))"), Slot::Wrapped),
         _ => (sql.into(), Slot::Plain),
     };
@@ -57,11 +56,11 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
 /// Adds the one expression that fetches a column as Parquet to `list`.
 pub fn as_parquet(wanted: Wanted, list: &mut Vec<String>) -> Slot {
     match wanted.known {
-        Some(known) if known.is_nested() == wanted.ty.is_nested() => {
+        Some(known) => {
             list.push(pruned(wanted.sql, known, wanted.ty, 0));
             Slot::Plain
         }
-        _ => as_text(Dialect::QueryService, wanted, false, list),
+        None => as_text(Dialect::QueryService, wanted, false, list),
     }
 }
 

@@ -9,11 +9,11 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use parquet::file::metadata::RowGroupMetaData;
 
-use super::conform::Conformer;
 use super::footer::{Footer, Wanted, in_file};
 use super::store::Store;
 use super::windows::Windows;
 use super::{Group, Piece, Share};
+use crate::columns::conform::Conformer;
 use crate::metrics::Metrics;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
@@ -41,7 +41,7 @@ pub fn read(source: &Source, scan: &Scan, share: Share, sink: &Queue, metrics: &
         return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));
     }
     let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&source.settings, metrics.clone())?)?);
-    let mut conformer = Conformer::new(source.settings.zone()?);
+    let conformer = Conformer { zone: source.settings.zone()? };
     // Declared before the channel, so that it is joined after the receiver has gone and cannot be stuck sending.
     let fetcher;
     let (sender, receiver) = sync_channel(0);
@@ -52,7 +52,7 @@ pub fn read(source: &Source, scan: &Scan, share: Share, sink: &Queue, metrics: &
         })
     })?;
     while let Some(fetched) = metrics.waiting.time(|| wait::receive(&receiver))? {
-        decode(&fetched, &wanted, &mut conformer, sink, metrics)
+        decode(&fetched, &wanted, &conformer, sink, metrics)
             .map_err(|error| in_file(fetched.windows.failure().unwrap_or(error), &fetched.file))?;
     }
     fetcher.finish()
@@ -84,13 +84,7 @@ fn fetch(
     Ok(())
 }
 
-fn decode(
-    fetched: &Fetched,
-    wanted: &Wanted,
-    conformer: &mut Conformer,
-    sink: &Queue,
-    metrics: &Metrics,
-) -> Result<()> {
+fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queue, metrics: &Metrics) -> Result<()> {
     let Fetched { footer, metadata, group, windows, .. } = fetched;
     let batch_rows = batch_rows(metadata.metadata().row_group(group.index), &footer.leaves, wanted);
     let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(windows.clone(), metadata.clone())
@@ -101,7 +95,7 @@ fn decode(
     let mut next = || {
         let Some(batch) = reader.next().transpose()? else { return Ok(None) };
         let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
-        conformer.batch(&wrapped.unwrap_or_else(|| batch.into()), wanted).map(Some)
+        conformer.batch(&wrapped.unwrap_or_else(|| batch.into()), wanted.wishes()).map(Some)
     };
     let mut rows = 0;
     while let Some(batch) = metrics.coding.time(&mut next)? {

@@ -12,13 +12,14 @@ use parquet::schema::types::ColumnDescPtr;
 
 use super::store::Store;
 use super::{Group, skip};
+use crate::columns::conform::{Wish, find};
 use crate::platform::export::RemoteFile;
 use crate::read::scan::Scan;
 use crate::read::select::{Select, alias};
 use crate::read::source::{Route, Source};
 use crate::sql::expr::Expr;
 use crate::sql::fetch::Slot;
-use crate::types::{self, Field, Type};
+use crate::types::{Field, Type};
 use crate::{Error, Result, bail, limits};
 
 /// Most footers fit, which saves a second request.
@@ -39,7 +40,7 @@ pub struct Wanted {
 impl Wanted {
     pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
         if source.route == Route::Files {
-            let fields = scan.fields(source);
+            let fields = scan.stored_fields(source);
             let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
             let (namespace, filters) = (source.namespace.clone(), scan.filters.clone());
             return Ok(Self { fields, slots, names, from_job: false, namespace, filters });
@@ -47,6 +48,11 @@ impl Wanted {
         let Select { fields, slots, .. } = Select::new(source, scan)?;
         let names = (0..fields.len()).map(alias).collect();
         Ok(Self { fields, slots, names, from_job: true, namespace: None, filters: Vec::new() })
+    }
+
+    pub fn wishes(&self) -> impl Iterator<Item = Wish<'_>> {
+        let columns = self.fields.iter().zip(&self.names).zip(&self.slots);
+        columns.map(|((field, name), slot)| Wish { field, name, is_wrapped: *slot == Slot::Wrapped })
     }
 }
 
@@ -76,10 +82,6 @@ pub fn survey(store: &Store, file: &RemoteFile, wanted: &Wanted) -> Result<(u64,
 
 pub fn in_file(error: Error, file: &RemoteFile) -> Error {
     error.during(format!("file {}", file.name))
-}
-
-pub fn find<'a>(fields: &'a Fields, name: &str) -> Option<(usize, &'a FieldRef)> {
-    types::position(fields.iter().map(|field| field.name().as_str()), name).map(|at| (at, &fields[at]))
 }
 
 impl Footer {

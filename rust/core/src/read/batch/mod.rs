@@ -1,6 +1,5 @@
 //! Reads of Parquet files: a job's output, or a dataset's own.
 
-mod conform;
 mod decode;
 mod footer;
 pub mod job;

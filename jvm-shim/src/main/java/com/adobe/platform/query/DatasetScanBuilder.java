@@ -3,6 +3,7 @@ package com.adobe.platform.query;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
+import org.apache.spark.sql.catalyst.util.DateTimeUtils;
 import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.expressions.aggregate.Aggregation;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
@@ -24,7 +25,8 @@ final class DatasetScanBuilder implements SupportsPushDownRequiredColumns, Suppo
   private boolean limitIsPartial = true;
 
   DatasetScanBuilder(LoadedSource source) {
-    this(source, Json.object());
+    this(source, Json.object(
+        "zone", DateTimeUtils.getZoneId(SQLConf.get().sessionLocalTimeZone()).normalized().getId()));
   }
 
   DatasetScanBuilder(LoadedSource source, JsonNode scan) {
