@@ -1,8 +1,10 @@
 """A real PostgreSQL, as an independent check of the protocol code. Spark's JDBC source gives the expected rows."""
 
+import threading
+
 import pytest
 
-from support.checks import assert_same, fails, ids, plan, read, texts
+from support.checks import assert_same, eventually, fails, ids, plan, read, texts
 from support.servers import postgres
 
 TABLE = r"""CREATE TABLE "Kinds" AS SELECT n::int8 AS id, n::int2 % 100::int2 AS small, n / 7.0::float8 AS wide,
@@ -54,3 +56,16 @@ def test_errors(spark, database):
         read(spark, query="SELECT 1 / (90000 - generate_series(1, 90000)) AS n", **database.options).collect()
     with fails("28P01", "`password`"):
         read(spark, query="SELECT 1", **{**database.options, "password": "wrong"})
+
+
+def test_a_cancelled_job_stops_its_query(spark, database):
+    sleepers = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'"
+
+    def cancel():
+        eventually(lambda: int(database.run(sleepers)))
+        spark.sparkContext.cancelAllJobs()
+
+    threading.Thread(target=cancel).start()
+    with pytest.raises(Exception, match="cancelled"):
+        read(spark, query="SELECT 1 AS n FROM pg_sleep(600)", **database.options).collect()
+    eventually(lambda: not int(database.run(sleepers)))

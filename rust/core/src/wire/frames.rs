@@ -109,8 +109,12 @@ impl<'a> Values<'a> {
 /// The error that an ErrorResponse stands for.
 pub fn server_error(body: &[u8]) -> Error {
     let field = |tag: u8| body.split(|byte| *byte == 0).find_map(|part| part.strip_prefix(&[tag]));
-    let text = |tag: u8| crate::error::excerpt(field(tag).unwrap_or_default(), 2000);
-    let (state, message) = (text(b'C'), text(b'M'));
+    refusal(field(b'C').unwrap_or_default(), field(b'M').unwrap_or_default())
+}
+
+/// The error for a SQLSTATE and its message.
+pub fn refusal(state: &[u8], message: &[u8]) -> Error {
+    let (state, message) = (crate::error::excerpt(state, 2000), crate::error::excerpt(message, 2000));
     // Query Service also puts a code in the message, and the two are not known to agree.
     let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
     let error = |kind| Error::new(kind, format!("the server answered {state}: {message}"));

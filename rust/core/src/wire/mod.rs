@@ -1,14 +1,15 @@
 //! A PostgreSQL-protocol client for simple queries with text results, the part that Query Service is known to serve.
 
 pub mod frames;
+mod login;
 mod transport;
 
-use std::io;
+use std::io::Read;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
 use fallible_iterator::FallibleIterator;
-use postgres_protocol::authentication::{md5_hash, sasl};
 use postgres_protocol::message::backend::Message;
 use postgres_protocol::message::frontend;
 
@@ -19,6 +20,8 @@ use crate::settings::Settings;
 use crate::{Kind, Result, bail, error, wait};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
+
+const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug)]
 pub struct Login {
@@ -49,9 +52,35 @@ impl Table {
     }
 }
 
+struct Canceller {
+    token: tokio_postgres::CancelToken,
+    host: String,
+    port: u16,
+    settings: Arc<Settings>,
+}
+
+impl Canceller {
+    /// PostgreSQL only notices that a client has gone when it next has something to send.
+    fn cancel(&self) {
+        let deadline = Instant::now() + CANCEL_PATIENCE;
+        let cancel = || {
+            let mut transport = Transport::connect(&self.host, self.port, &self.settings, &Arc::default())?;
+            login::cancel(&mut transport, &self.token)?;
+            // Closing first, with TLS tickets unread, could reset the connection before the server reads the request.
+            drop(transport.read(&mut [0]));
+            Ok(())
+        };
+        if let Err::<(), crate::Error>(cause) = wait::cancellable(move || Instant::now() > deadline, cancel) {
+            log::debug!("A statement on {} was not cancelled: {cause}", self.host);
+        }
+    }
+}
+
 pub struct Connection {
     frames: Frames<Transport>,
-    in_result: bool,
+    /// Whether a statement has been sent, and its answer has not ended.
+    is_running: bool,
+    canceller: Option<Canceller>,
     /// The host and port.
     pub endpoint: String,
 }
@@ -83,14 +112,17 @@ impl Connection {
         })
     }
 
-    fn log_in(login: &Login, settings: &Settings, metrics: &Arc<Metrics>) -> Result<Self> {
+    fn log_in(login: &Login, settings: &Arc<Settings>, metrics: &Arc<Metrics>) -> Result<Self> {
         let endpoint = format!("{}:{}", login.host, login.port);
         let attempt = || {
-            let frames = Frames::new(Transport::connect(&login.host, login.port, settings, metrics)?);
-            let mut connection = Self { frames, in_result: false, endpoint: endpoint.clone() };
-            connection.authenticate(login)?;
-            connection.frames.source.set_patience(settings.query_timeout, "query-timeout");
-            Ok(connection)
+            let mut transport = Transport::connect(&login.host, login.port, settings, metrics)?;
+            let token = login::log_in(&mut transport, login)?;
+            transport.set_patience(settings.query_timeout, "query-timeout");
+            let (host, port) = (login.host.clone(), login.port);
+            // Query Service ignores a request to cancel, so only a server that the user named gets one.
+            let canceller = settings.host.as_ref().map(|_| Canceller { token, host, port, settings: settings.clone() });
+            let frames = Frames::new(transport);
+            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone() })
         };
         attempt().map_err(|mut error: crate::Error| {
             // No query is running yet, so silence is worth another try.
@@ -101,53 +133,6 @@ impl Connection {
         })
     }
 
-    fn authenticate(&mut self, login: &Login) -> Result<()> {
-        let identity = [("user", login.user.as_str()), ("database", &login.database)];
-        let session = [("client_encoding", "UTF8"), ("application_name", "aep-spark")];
-        self.send(|out| frontend::startup_message(identity.into_iter().chain(session), out))?;
-        let password = login.password.as_ref().map(|password| password.expose().as_bytes());
-        let password = || password.ok_or_else(|| crate::settings::missing(&["password"]));
-        let (mut scram, unverified) = (None, |cause| error!(Auth, "the server failed the password exchange: {cause}"));
-        loop {
-            match self.frames.advance()? {
-                b'R' => {}
-                b'Z' => return Ok(()),
-                b'E' => return Err(server_error(self.frames.body())),
-                _ => continue,
-            }
-            match (self.parse()?, &mut scram) {
-                (Message::AuthenticationOk, None) => {}
-                (Message::AuthenticationCleartextPassword, _) => {
-                    let password = password()?;
-                    self.send(|out| frontend::password_message(password, out))?;
-                }
-                (Message::AuthenticationMd5Password(body), _) => {
-                    let hash = md5_hash(login.user.as_bytes(), password()?, body.salt());
-                    self.send(|out| frontend::password_message(hash.as_bytes(), out))?;
-                }
-                (Message::AuthenticationSasl(_), _) => {
-                    let state = scram.insert(sasl::ScramSha256::new(password()?, sasl::ChannelBinding::unsupported()));
-                    self.send(|out| frontend::sasl_initial_response(sasl::SCRAM_SHA_256, state.message(), out))?;
-                }
-                (Message::AuthenticationSaslContinue(body), Some(state)) => {
-                    state.update(body.data()).map_err(unverified)?;
-                    self.send(|out| frontend::sasl_response(state.message(), out))?;
-                }
-                (Message::AuthenticationSaslFinal(body), Some(state)) => {
-                    state.finish(body.data()).map_err(unverified)?;
-                    scram = None;
-                }
-                _ => bail!(Auth, "the server asks for a kind of login that is not supported. Use a password."),
-            }
-        }
-    }
-
-    fn send(&mut self, encode: impl FnOnce(&mut BytesMut) -> io::Result<()>) -> Result<()> {
-        let mut out = BytesMut::new();
-        encode(&mut out).map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
-        self.frames.source.send(&out)
-    }
-
     fn parse(&self) -> Result<Message> {
         Message::parse(&mut BytesMut::from(self.frames.message())).ok().flatten().ok_or_else(malformed)
     }
@@ -155,17 +140,22 @@ impl Connection {
     /// Starts a statement and gives its columns, if it has a result. Then call [`Self::next_row`] until `None`.
     pub fn start(&mut self, sql: &str) -> Result<Vec<Described>> {
         log::debug!("Query Service: {sql}");
-        self.send(|out| frontend::query(sql, out))?;
+        let mut query = BytesMut::new();
+        frontend::query(sql, &mut query).map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
+        self.frames.source.send(&query)?;
+        self.is_running = true;
         loop {
             match self.frames.advance()? {
                 b'T' => break,
                 b'E' => return Err(self.failure()),
-                b'Z' => return Ok(Vec::new()),
+                b'Z' => {
+                    self.is_running = false;
+                    return Ok(Vec::new());
+                }
                 b'D' => return Err(malformed()),
                 _ => {}
             }
         }
-        self.in_result = true;
         let Message::RowDescription(body) = self.parse()? else { return Err(malformed()) };
         let described = body.fields().map(|field| {
             Ok(Described { name: field.name().into(), oid: field.type_oid(), modifier: field.type_modifier() })
@@ -177,12 +167,12 @@ impl Connection {
     #[inline]
     pub fn next_row(&mut self) -> Result<Option<&[u8]>> {
         let mut complete = false;
-        while self.in_result {
+        while self.is_running {
             match self.frames.advance()? {
                 b'D' => return Ok(Some(self.frames.body())),
                 b'C' => complete = true,
                 b'E' => return Err(self.failure()),
-                b'Z' if complete => self.in_result = false,
+                b'Z' if complete => self.is_running = false,
                 b'Z' | b'T' | b's' => return Err(malformed()),
                 _ => {}
             }
@@ -193,7 +183,7 @@ impl Connection {
     /// Reads on to the end of a failed statement, so that the connection can take another.
     fn failure(&mut self) -> crate::Error {
         let error = server_error(self.frames.body());
-        self.in_result = false;
+        self.is_running = false;
         while self.frames.advance().is_ok_and(|tag| tag != b'Z') {}
         error
     }
@@ -247,6 +237,9 @@ impl Drop for Connection {
     /// Sessions are licensed, so always say goodbye, but never wait to.
     fn drop(&mut self) {
         drop(wait::cancellable(|| true, || self.frames.source.send(b"X\0\0\0\x04")));
+        if let Some(canceller) = self.canceller.as_ref().filter(|_| self.is_running) {
+            canceller.cancel();
+        }
     }
 }
 

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustls::pki_types::ServerName;
-use rustls::{ClientConnection, StreamOwned};
+use rustls::{ClientConnection, Stream};
 
 use crate::metrics::Metrics;
 use crate::settings::{Settings, SslMode};
-use crate::{Error, Kind, Result, bail, error, tls, wait};
+use crate::{Error, Kind, Result, error, tls, wait};
 
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
 const READ_AHEAD: usize = 256 << 10;
@@ -18,7 +18,6 @@ const READ_AHEAD: usize = 256 << 10;
 /// being woken for each of its writes.
 const TRICKLE: std::ops::Range<usize> = 4 << 10..64 << 10;
 const GATHER: Duration = Duration::from_micros(300);
-const SSL_REQUEST: [u8; 8] = [0, 0, 0, 8, 4, 210, 22, 47];
 
 struct Socket {
     stream: TcpStream,
@@ -77,12 +76,13 @@ impl Write for Buffered {
     }
 }
 
-enum Layer {
-    Plain(Buffered),
-    Tls(Box<StreamOwned<ClientConnection, Buffered>>),
+pub struct Transport {
+    socket: Buffered,
+    /// `None` for ssl-mode=disable.
+    tls: Option<ClientConnection>,
+    /// Whether the server has agreed to TLS yet.
+    is_encrypted: bool,
 }
-
-pub struct Transport(Layer);
 
 impl Transport {
     pub fn connect(host: &str, port: u16, settings: &Settings, metrics: &Arc<Metrics>) -> Result<Self> {
@@ -97,45 +97,49 @@ impl Transport {
         });
         let patience = (settings.request_timeout, "request-timeout");
         let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone(), trickling: false };
-        let mut socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
-        if settings.ssl_mode == SslMode::Disable {
-            return Ok(Self(Layer::Plain(socket)));
-        }
-        let mut answer = [0];
-        socket.write_all(&SSL_REQUEST).and_then(|()| socket.read_exact(&mut answer)).map_err(failure)?;
-        if answer != *b"S" {
-            bail!(Auth, "the server does not offer TLS. Check `host` and `port`; only ssl-mode=disable goes without.");
-        }
-        let name = ServerName::try_from(host.to_owned()).map_err(|_| error!(Usage, "`host` is not a host name"))?;
-        let config = Arc::new(tls::config(settings.root_pem.as_deref(), settings.ssl_mode)?);
-        let session = ClientConnection::new(config, name).map_err(|cause| error!(Internal, "TLS failed: {cause}"))?;
-        Ok(Self(Layer::Tls(Box::new(StreamOwned::new(session, socket)))))
+        let socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
+        let tls = (settings.ssl_mode != SslMode::Disable).then(|| tls_session(host, settings)).transpose()?;
+        Ok(Self { socket, tls, is_encrypted: false })
+    }
+
+    pub fn wants_tls(&self) -> bool {
+        self.tls.is_some()
+    }
+
+    /// The handshake happens with the next read or write.
+    pub fn start_tls(&mut self) {
+        self.is_encrypted = true;
     }
 
     pub fn set_patience(&mut self, seconds: u64, option: &'static str) {
-        let socket = match &mut self.0 {
-            Layer::Plain(socket) => socket,
-            Layer::Tls(tls) => &mut tls.sock,
-        };
-        socket.0.get_mut().patience = (seconds, option);
+        self.socket.0.get_mut().patience = (seconds, option);
     }
 
     pub fn send(&mut self, bytes: &[u8]) -> Result<()> {
-        match &mut self.0 {
-            Layer::Plain(socket) => socket.write_all(bytes),
-            Layer::Tls(tls) => tls.write_all(bytes).and_then(|()| tls.flush()),
-        }
-        .map_err(failure)
+        let sent = match self.tls.as_mut().filter(|_| self.is_encrypted) {
+            Some(tls) => {
+                let mut stream = Stream::new(tls, &mut self.socket);
+                stream.write_all(bytes).and_then(|()| stream.flush())
+            }
+            None => self.socket.write_all(bytes),
+        };
+        sent.map_err(failure)
     }
 }
 
 impl Read for Transport {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut self.0 {
-            Layer::Plain(socket) => socket.read(buffer),
-            Layer::Tls(tls) => tls.read(buffer),
+        match self.tls.as_mut().filter(|_| self.is_encrypted) {
+            Some(tls) => Stream::new(tls, &mut self.socket).read(buffer),
+            None => self.socket.read(buffer),
         }
     }
+}
+
+fn tls_session(host: &str, settings: &Settings) -> Result<ClientConnection> {
+    let name = ServerName::try_from(host.to_owned()).map_err(|_| error!(Usage, "`host` is not a host name"))?;
+    let config = Arc::new(tls::config(settings.root_pem.as_deref(), settings.ssl_mode)?);
+    ClientConnection::new(config, name).map_err(|cause| error!(Internal, "TLS failed: {cause}"))
 }
 
 pub fn failure(cause: io::Error) -> Error {
