@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from support.checks import assert_same, eventually, fails, ids, plan, read, texts
+from support.checks import assert_same, conf, eventually, fails, ids, plan, read, texts
 from support.servers import postgres
 
 TABLE = r"""CREATE TABLE "Kinds" AS SELECT n::int8 AS id, n::int2 % 100::int2 AS small, n / 7.0::float8 AS wide,
@@ -30,6 +30,23 @@ def test_every_type_matches_jdbc(spark, database):
     assert_same(*[frame.where("id > 290 AND flag").groupBy("small").count() for frame in [actual, expected]])
     assert_same(*[frame.sort("Some Text", "id").limit(150) for frame in [actual, expected]], ordered=True)
     assert "WHERE" in plan(actual.where("id > 290"))
+
+
+def test_the_servers_output_settings_do_not_matter(spark, database):
+    database.run("CREATE ROLE odd SUPERUSER LOGIN PASSWORD 'odd-marker-password'")
+    for setting in ["extra_float_digits = -3", "DateStyle = 'SQL, DMY'", "bytea_output = escape", "timezone = 'NZ'"]:
+        database.run(f"ALTER ROLE odd SET {setting}")
+    odd = {**database.options, "user": "odd", "password": "odd-marker-password"}
+    query = 'SELECT *, ARRAY[wide] AS floats, 16777215::float4 AS most FROM "Kinds"'
+    assert_same(read(spark, query=query, **odd), read(spark, query=query, **database.options))
+    assert read(spark, query=query, **odd).first().most == 16777215
+
+
+def test_pushed_casts_have_postgresqls_names(spark, database):
+    frame = read(spark, table="Kinds", **database.options)
+    with conf(spark, {"spark.sql.ansi.enabled": "true"}):
+        counts = frame.selectExpr("count(CAST(id AS DOUBLE))", "count(CAST(small AS FLOAT))")
+        assert tuple(counts.first()) == (300, 300) and "DOUBLE PRECISION" in plan(counts)
 
 
 def test_there_is_no_cap_and_limit_zero_is_empty(spark, database):

@@ -26,6 +26,8 @@ const MOST_PAGES: u64 = 40;
 /// A result whose size is a multiple of this may have been cut by a cap.
 const ROUND: u64 = 10_000;
 const HASHED_LEAVES: usize = 8;
+/// A PostgreSQL server, database or role may have defaults that round floats, or spell dates and bytes otherwise.
+const EXACT_OUTPUT: &str = "SET extra_float_digits = 3; SET DateStyle = ISO; SET bytea_output = hex";
 
 /// Whether `LIMIT 0` lifted the cap on an endpoint when it was last tried. It saves work; no answer rests on it.
 static LIFTS: LazyLock<Mutex<HashMap<String, bool>>> = LazyLock::new(Mutex::default);
@@ -90,6 +92,9 @@ pub fn read(source: &Source, mut scan: Scan, share: Share, sink: &Queue, metrics
     scan.push_filters(source, share.filters);
     Retry { max_retries: source.settings.max_retries, metrics: metrics.clone() }.run(|| {
         let mut connection = Connection::open(&source.settings, metrics)?;
+        if source.dialect == Dialect::Postgres {
+            connection.fetch(EXACT_OUTPUT)?;
+        }
         if let Relation::Table { batch: Some(_), .. } = source.relation {
             connection.fetch(SHOW_SYSTEM_COLUMNS)?;
         }

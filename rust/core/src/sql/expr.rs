@@ -86,8 +86,8 @@ pub fn key(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
 pub fn render(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
     match expr {
         Expr::Column(path) => scope.column(path),
-        Expr::Literal(text, ty) => literal(text.as_deref(), ty),
-        Expr::Cast(inner, ty) => cast(render(scope, inner)?, ty),
+        Expr::Literal(text, ty) => literal(scope.dialect(), text.as_deref(), ty),
+        Expr::Cast(inner, ty) => cast(scope.dialect(), render(scope, inner)?, ty),
         Expr::Call(name, inputs) => {
             let arguments = inputs.iter().map(|input| render(scope, input)).collect::<Rendered<Vec<_>>>()?;
             let mut found =
@@ -103,8 +103,14 @@ pub fn render(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
     }
 }
 
-fn sql_type(ty: &Type) -> Rendered<String> {
+fn sql_type(dialect: Dialect, ty: &Type) -> Rendered<String> {
+    let is_postgres = dialect == Dialect::Postgres;
     Ok(match ty {
+        Type::Float if is_postgres => "REAL".into(),
+        Type::Double if is_postgres => "DOUBLE PRECISION".into(),
+        Type::Byte | Type::String | Type::Timestamp if is_postgres => {
+            return Err(format!("values of type {ty} are not sent to PostgreSQL"));
+        }
         Type::Byte => "TINYINT".into(),
         Type::Short => "SMALLINT".into(),
         Type::Int => "INT".into(),
@@ -116,8 +122,8 @@ fn sql_type(ty: &Type) -> Rendered<String> {
     })
 }
 
-fn literal(text: Option<&str>, ty: &Type) -> Rendered<Typed> {
-    let name = sql_type(ty)?;
+fn literal(dialect: Dialect, text: Option<&str>, ty: &Type) -> Rendered<Typed> {
+    let name = sql_type(dialect, ty)?;
     let Some(text) = text else { return Ok(Typed::new(format!("CAST(NULL AS {name})"), ty.clone())) };
     let whole = || text.parse::<i64>().map_err(|_| format!("a {ty} literal is malformed"));
     let spelled = match ty {
@@ -138,7 +144,7 @@ fn literal(text: Option<&str>, ty: &Type) -> Rendered<Typed> {
 }
 
 /// Only casts that cannot fail and do not depend on a time zone.
-fn cast(value: Typed, ty: &Type) -> Rendered<Typed> {
+fn cast(dialect: Dialect, value: Typed, ty: &Type) -> Rendered<Typed> {
     let is_integer = value.ty.integer_bits().is_some();
     let safe = match ty {
         _ if value.ty == *ty => return Ok(value),
@@ -150,7 +156,7 @@ fn cast(value: Typed, ty: &Type) -> Rendered<Typed> {
         return Err(format!("a cast from {} to {ty} may differ on the server", value.ty));
     }
     Ok(Typed {
-        sql: format!("CAST({} AS {})", value.sql, sql_type(ty)?),
+        sql: format!("CAST({} AS {})", value.sql, sql_type(dialect, ty)?),
         ty: ty.clone(),
         bits: value.bits,
         digits: None,
