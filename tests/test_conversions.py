@@ -77,3 +77,14 @@ def test_nested_values_and_json(spark, emulator, spark_log, awkward, route, zone
         '{"j":[{"a":[1]}],"s":{"a":1,"b":2},"p":{"absent":null,"a":1}}'
     ]
     assert "`p.absent`" in spark_log()
+
+
+@every_route
+def test_microseconds_survive_at_any_depth_and_width(spark, emulator, route):
+    time = data.TIMES[4].replace(microsecond=123456)
+    wide = {**{f"f{n}": n for n in range(400)}, "t": time}
+    dataset = emulator.load(pa.table({"wide": [wide], "list": [[time]], "items": [[{"t": time, "n": 1}]]}))
+    found, plain = read(spark, dataset, route), spark.read.parquet(dataset.path)
+    assert "123456" in texts(plain)[0]
+    assert_same(found, plain)
+    assert_same(found.select("items.t"), plain.select("items.t"))

@@ -126,6 +126,16 @@ impl Type {
         path.iter().try_fold(self, |ty, name| Some(&find(ty.fields(), name)?.ty))
     }
 
+    /// Whether any leaf has a type.
+    pub fn holds(&self, leaf: &Self) -> bool {
+        match self {
+            Self::Struct(fields) => fields.iter().any(|field| field.ty.holds(leaf)),
+            Self::Array(element) => element.holds(leaf),
+            Self::Map(key, value) => key.holds(leaf) || value.holds(leaf),
+            _ => self == leaf,
+        }
+    }
+
     pub fn leaves(&self) -> usize {
         match self {
             Self::Struct(fields) => fields.iter().map(|field| field.ty.leaves()).sum::<usize>().max(1),

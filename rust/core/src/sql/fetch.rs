@@ -45,12 +45,18 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             });
             return Slot::Struct(slots.collect());
         }
-        (_, Some(known), _) if known.is_nested() => (format!("to_json({})", pruned(sql, known, ty, 0)), Slot::Json),
-        (_, None | Some(Type::Binary), _) => (format!("to_json(array({sql}))"), Slot::Wrapped),
+        (_, Some(known), _) if known.is_nested() => (to_json(&pruned(sql, known, ty, 0), ty), Slot::Json),
+        (_, None | Some(Type::Binary), _) => (to_json(&format!("array({sql})"), ty), Slot::Wrapped),
         _ => (sql.into(), Slot::Plain),
     };
     list.push(item);
     slot
+}
+
+/// By default `to_json` stops at the millisecond, and drops the seconds of an old zone's offset.
+fn to_json(sql: &str, ty: &Type) -> String {
+    const EXACT: &str = "map('timestampFormat', 'yyyy-MM-dd HH:mm:ss.SSSSSSXXX', 'timeZone', 'UTC')";
+    if ty.holds(&Type::Timestamp) { format!("to_json({sql}, {EXACT})") } else { format!("to_json({sql})") }
 }
 
 /// Adds the one expression that fetches a column as Parquet to `list`.
