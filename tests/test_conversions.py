@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import random
+import shutil
 
 import pyarrow as pa
 import pytest
@@ -24,7 +25,11 @@ KINDS = [
     (pa.int32(), [0, 1], [*WHOLE, "boolean"]),
     (pa.bool_(), [True, False], WHOLE),
     (pa.string(), ["1", " 12 ", "-7", "+0"], [*WHOLE, "binary"]),
-    (pa.string(), ["2024-03-10 02:30:00", "2024-11-03T01:30:00.5", "1800-01-01", "2024-01-02T03:04:05Z"], ["timestamp"]),
+    (
+        pa.string(),
+        ["2024-03-10 02:30:00", "2024-11-03T01:30:00.5", "1800-01-01", "2024-01-02T03:04:05Z"],
+        ["timestamp"],
+    ),
     (pa.date32(), data.DATES, ["string", "timestamp"]),
     (pa.timestamp("us", "UTC"), [*data.TIMES, data.TIMES[4].replace(microsecond=120)], ["string", "timestamp"]),
     (data.TIME, MIDNIGHTS, ["date", "string"]),
@@ -58,7 +63,12 @@ def test_every_route_gives_sparks_cast(spark, emulator, seed):
 def test_what_a_cast_would_cut_or_refuse_is_an_error(spark, emulator, route):
     time = pa.array([data.TIMES[3]], data.TIME)
     dataset = emulator.load(pa.table({"d": [5.5], "l": [2**31], "t": time, "s": [{"a": 1}]}))
-    for column, kind, value in [("d", "long", "5.5"), ("l", "int", "2147483648"), ("t", "date", "21:30"), ("s", "int", "")]:
+    for column, kind, value in [
+        ("d", "long", "5.5"),
+        ("l", "int", "2147483648"),
+        ("t", "date", "21:30"),
+        ("s", "int", ""),
+    ]:
         with fails(f"`{column}`", value, "not a valid"):
             read(spark, dataset, route, schema=f"{column} {kind}").collect()
 
@@ -88,3 +98,25 @@ def test_microseconds_survive_at_any_depth_and_width(spark, emulator, route):
     assert "123456" in texts(plain)[0]
     assert_same(found, plain)
     assert_same(found.select("items.t"), plain.select("items.t"))
+
+
+@pytest.mark.parametrize(
+    ("zone", "kind"),
+    [("UTC", "TIMESTAMP_MILLIS"), ("America/Los_Angeles", "INT96"), ("Europe/Paris", "TIMESTAMP_MICROS")],
+)
+def test_files_in_sparks_old_calendar(spark, emulator, tmp_path, zone, kind):
+    rng = random.Random(1)
+    days = ["0001-01-01", "1000-02-28", "1000-03-01", "1582-10-04", "1582-10-15", "1883-11-18", "1899-12-30"]
+    days += ["1900-01-02", "2024-07-01", *(str(dt.date.fromordinal(rng.randrange(1, 700_000))) for _ in range(200))]
+    legacy = {f"spark.sql.parquet.{name}RebaseModeInWrite": "LEGACY" for name in ["datetime", "int96"]}
+    with conf(spark, {**legacy, "spark.sql.session.timeZone": zone, "spark.sql.parquet.outputTimestampType": kind}):
+        frame = spark.createDataFrame([[day] for day in days], "s string").coalesce(1)
+        frame = frame.selectExpr("s", "date(s) AS d", "timestamp(s || ' 13:14:15.678') AS t")
+        frame.selectExpr("*", "map(s, array(struct(d, t))) AS deep").write.parquet(str(tmp_path / "old"))
+    (old,) = (tmp_path / "old").glob("*.parquet")
+    dataset, plain = emulator.load(old), spark.read.parquet(str(old))
+    shutil.copy(old, emulator.files(dataset)[0])
+    found = read(spark, dataset, "files")
+    assert_same(found, plain)
+    assert_same(found.select("t"), plain.select("t"))
+    assert [row.s for row in found.where("d = DATE'0001-01-01'").select("s").collect()] == ["0001-01-01"]

@@ -3,6 +3,7 @@
 //! A value is put at a row number, and rows that were skipped become null. So a null costs nothing when it is met,
 //! which matters because most leaves of an event are null.
 
+pub mod calendar;
 mod cast;
 pub mod conform;
 mod json;

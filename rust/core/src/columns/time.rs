@@ -32,12 +32,24 @@ impl Zone {
 
     /// The offset at a local time; in a gap or an overlap, the one before the change, as Java chooses.
     pub(super) fn offset(&self, local_seconds: i64) -> Option<i64> {
-        let Some(zone) = &self.0 else { return Some(0) };
-        let local = TimeZone::UTC.to_datetime(instant(local_seconds)?);
         let (AmbiguousOffset::Unambiguous { offset }
         | AmbiguousOffset::Gap { before: offset, .. }
-        | AmbiguousOffset::Fold { before: offset, .. }) = zone.to_ambiguous_timestamp(local).offset();
+        | AmbiguousOffset::Fold { before: offset, .. }) = self.offsets(local_seconds)?;
         Some(offset.seconds().into())
+    }
+
+    /// The same, but in an overlap the offset after the change.
+    pub(super) fn later_offset(&self, local_seconds: i64) -> Option<i64> {
+        match self.offsets(local_seconds)? {
+            AmbiguousOffset::Fold { after, .. } => Some(after.seconds().into()),
+            _ => self.offset(local_seconds),
+        }
+    }
+
+    #[inline(always)]
+    fn offsets(&self, local_seconds: i64) -> Option<AmbiguousOffset> {
+        let Some(zone) = &self.0 else { return Some(AmbiguousOffset::Unambiguous { offset: Offset::UTC }) };
+        Some(zone.to_ambiguous_timestamp(TimeZone::UTC.to_datetime(instant(local_seconds)?)).offset())
     }
 }
 

@@ -10,6 +10,7 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::footer::{Footer, Wanted, in_file};
+use super::rebase::Rebaser;
 use super::store::Store;
 use super::windows::Windows;
 use super::{Group, Piece, Share};
@@ -92,10 +93,14 @@ fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queu
         .with_row_groups(vec![group.index])
         .with_batch_size(batch_rows)
         .build()?;
+    let rebaser = Rebaser::of(metadata.metadata().file_metadata(), &footer.leaves, &conformer.zone);
     let mut next = || {
-        let Some(batch) = reader.next().transpose()? else { return Ok(None) };
+        let Some(mut batch) = reader.next().transpose()?.map(StructArray::from) else { return Ok(None) };
+        if let Some(rebaser) = &rebaser {
+            batch = rebaser.batch(&batch)?;
+        }
         let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
-        conformer.batch(&wrapped.unwrap_or_else(|| batch.into()), wanted.wishes()).map(Some)
+        conformer.batch(&wrapped.unwrap_or(batch), wanted.wishes()).map(Some)
     };
     let mut rows = 0;
     while let Some(batch) = metrics.coding.time(&mut next)? {

@@ -4,6 +4,7 @@ mod decode;
 mod footer;
 pub mod job;
 mod location;
+mod rebase;
 mod skip;
 mod store;
 mod windows;

@@ -6,6 +6,7 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::statistics::Statistics;
 
+use crate::columns::calendar::FIRST_AGREED_TIME;
 use crate::sql::expr::Expr;
 use crate::types::Type;
 
@@ -57,6 +58,11 @@ fn bounds(chunk: &ColumnChunkMetaData, literal: &Expr) -> Option<(Ordering, Orde
     };
     let whole = |least: i128, most: i128| {
         let (literal, unit): (i128, i128) = (text.parse().ok()?, unit?);
+        // Early values may be in Spark's old calendar, and move by days when they are read.
+        let micros = if *ty == Type::Date { least * 86_400_000_000 } else { least * unit };
+        if matches!(ty, Type::Date | Type::Timestamp) && micros < FIRST_AGREED_TIME.into() {
+            return None;
+        }
         Some(((least * unit).cmp(&literal), (most * unit).cmp(&literal)))
     };
     let statistics = chunk.statistics()?;
