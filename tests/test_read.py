@@ -24,12 +24,23 @@ def test_every_type_at_every_depth(spark, awkward, route):
     [
         ["n.deep.`x y`", "n.deep.`a.b`", "`order`", "`Имя`"],
         ["n.deep", "n IS NULL", "id"],
+        ["n.deep.order", "n.s"],
         ["items.d", "items.tags", "identityMap['a'].id"],
         ["map_keys(identityMap)", "size(items)"],
     ],
 )
 def test_pruned_columns(spark, awkward, route, columns):
     assert_same(read(spark, awkward, route).selectExpr(*columns), spark.read.parquet(awkward.path).selectExpr(*columns))
+
+
+@pytest.mark.parametrize(("name", "route"), [("order", "interactive"), ("2024_sales", "copy")])
+def test_odd_names_of_tables_and_of_fields_in_arrays(spark, emulator, name, route):
+    items = [[{"order": {"total": 1, "unit": "x"}, "x y": 2, "n": 3}]]
+    dataset = emulator.load(pa.table({"x y": [1], "items": items}), name=name)
+    columns = ["`x y`", "items.order.total", "items.`x y` AS inner"]
+    expected = spark.read.parquet(dataset.path).selectExpr(*columns)
+    for options in [{}, {"snapshot_time": "2999-01-01"}]:
+        assert_same(read(spark, dataset, route, **options).selectExpr(*columns), expected)
 
 
 @needs_retail

@@ -64,7 +64,7 @@ class Emulator:
     def reset(self):
         for part in ["settings", "faults", "log"]:
             self.call("DELETE", f"emulator/{part}")
-        self.set(delay_ms=10)
+        self.set(delay_ms=10, strict_quotes=True)
 
     def set(self, **settings):
         self.call("PATCH", "emulator/settings", json=settings)

@@ -7,7 +7,7 @@ use super::source::{Relation, Route, Source, SourceColumn, route};
 use crate::platform::Platform;
 use crate::settings::{Mode, Settings, Span};
 use crate::sql::user_query::{Lineage, UserQuery};
-use crate::sql::{Dialect, is_plain};
+use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::{Field, Type};
 use crate::wire::{Connection, Described, session};
 use crate::{Kind, Result, bail};
@@ -86,8 +86,8 @@ fn probe(settings: &Settings, connection: &mut Connection) -> Result<Option<Prob
     let text = match (&settings.query, &settings.table) {
         (Some(query), _) => query.clone(),
         (_, Some(table)) if is_postgres || !settings.missing_credentials().is_empty() => {
-            let quote = |part: &str| if is_plain(part) { part.into() } else { dialect.identifier(part) };
-            format!("SELECT * FROM {}", table.split('.').map(quote).collect::<Vec<String>>().join("."))
+            let quote = |(at, part)| if at == 0 || is_plain(part) { table_name(part) } else { dialect.field(part) };
+            format!("SELECT * FROM {}", table.split('.').enumerate().map(quote).collect::<Vec<_>>().join("."))
         }
         _ => return Ok(None),
     };

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::scan::Scan;
 use super::source::{Relation, Route, Source};
 use crate::settings::Span;
-use crate::sql::Dialect;
+use crate::sql::{Dialect, table_alias, table_name};
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
 use crate::types::Field;
@@ -130,11 +130,13 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
 
 /// A SNAPSHOT clause goes in a subquery, since the grammar does not say where the table's alias would go.
 pub fn table(name: &str, span: &Span) -> String {
-    let name = Dialect::QueryService.identifier(name);
+    let (name, alias) = (table_name(name), table_alias(name));
     let Some(after) = span.after else {
-        return span
-            .until
-            .map_or(name.clone(), |until| format!("(SELECT * FROM {name} SNAPSHOT AS OF {until}) {name}"));
+        return match span.until {
+            Some(until) => format!("(SELECT * FROM {name} SNAPSHOT AS OF {until}) {alias}"),
+            None if name == alias => name,
+            None => format!("{name} {alias}"),
+        };
     };
     let starts = [after].into_iter().chain(span.cuts.iter().map(|cut| cut.resume));
     let ends = span.cuts.iter().map(|cut| Some(cut.end)).chain([span.until]);
@@ -143,7 +145,7 @@ pub fn table(name: &str, span: &Span) -> String {
         None => format!("SELECT * FROM {name} SNAPSHOT SINCE {start}"),
     });
     match parts.collect::<Vec<_>>().as_slice() {
-        [] => format!("(SELECT * FROM {name} WHERE 1=0) {name}"),
-        parts => format!("({}) {name}", parts.join(" UNION ALL ")),
+        [] => format!("(SELECT * FROM {name} WHERE 1=0) {alias}"),
+        parts => format!("({}) {alias}", parts.join(" UNION ALL ")),
     }
 }

@@ -13,7 +13,7 @@ use crate::platform::catalog::Dataset;
 use crate::retry::{Progress, poll};
 use crate::settings::{BY_CATALOG, BatchSource, Mode, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
-use crate::sql::{Dialect, string_literal};
+use crate::sql::{self, Dialect, string_literal};
 use crate::types::{self, Field, Type};
 use crate::wire::session;
 use crate::{Error, Result, bail, error};
@@ -119,7 +119,7 @@ impl Source {
     /// The SQL of a column, or of a field inside it.
     pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> String {
         let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
-        self.dialect.path(self.table().unwrap_or(query::ALIAS), &names.map(String::as_str).collect::<Vec<_>>())
+        self.dialect.path(self.table().map_or(query::ALIAS, sql::table_alias), &names.map(String::as_str).collect::<Vec<_>>())
     }
 
     pub fn failure(&self, error: Error) -> Error {
@@ -226,7 +226,7 @@ fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result
         return Ok(());
     };
     if let Some(namespace) = &source.namespace {
-        let sql = format!("SELECT * FROM {} WHERE 1=0", source.dialect.identifier(&table));
+        let sql = format!("SELECT * FROM {} WHERE 1=0", sql::table_name(&table));
         let columns = session(settings, |connection| connection.fetch(&sql))?.columns;
         if !columns.iter().any(|column| column.name.eq_ignore_ascii_case(namespace)) {
             source.namespace = None;
@@ -265,7 +265,7 @@ fn batch_condition(settings: &Arc<Settings>, table: &str, batch: &str) -> Result
     session(settings, |connection| {
         connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
         for field in ["_acp_system_metadata.acp_sourceBatchId", "_acp_system_metadata.sourceBatchId"] {
-            let probe = format!("SELECT {field} FROM {} WHERE 1=0", Dialect::QueryService.identifier(table));
+            let probe = format!("SELECT {field} FROM {} WHERE 1=0", sql::table_name(table));
             if connection.try_fetch(&probe)?.is_some() {
                 return Ok(Some(format!("({field} = {})", string_literal(batch))));
             }

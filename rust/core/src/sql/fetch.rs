@@ -1,7 +1,7 @@
 //! How a column is selected so that it can be decoded without loss. Query Service's own text for structs, arrays
 //! and maps is ambiguous, so it is never asked for.
 
-use super::Dialect;
+use super::{Dialect, is_plain};
 use crate::types::{Type, find};
 
 /// Past this many leaves a scan fetches whole structs as JSON, which leaves nulls out and keeps the SQL short.
@@ -39,7 +39,7 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
         (_, Some(whole @ Type::Struct(known)), Type::Struct(fields)) if by_leaves || !whole.same_shape(ty) => {
             list.push(format!("IF({sql} IS NULL, NULL, 1)"));
             let slots = fields.iter().map(|field| {
-                let sql = &format!("{sql}.{}", dialect.identifier(&field.name));
+                let sql = &format!("{sql}.{}", dialect.field(&field.name));
                 let known = find(known, &field.name).map(|field| &field.ty);
                 as_text(dialect, Wanted { sql, known, ty: &field.ty }, by_leaves, list)
             });
@@ -76,7 +76,11 @@ fn pruned(sql: &str, known: &Type, wanted: &Type, depth: usize) -> String {
         _ if known.same_shape(wanted) => sql.into(),
         (Type::Struct(known), Type::Struct(fields)) if !fields.is_empty() => {
             let parts = fields.iter().map(|field| {
-                let name = Dialect::QueryService.identifier(&field.name);
+                let name = Dialect::QueryService.field(&field.name);
+                // An alias has no documented way to be quoted, so such a field stays whole, and names itself.
+                if !is_plain(&field.name) {
+                    return format!("{sql}.{name}");
+                }
                 let known = find(known, &field.name).map_or(&field.ty, |field| &field.ty);
                 format!("{} AS {name}", pruned(&format!("{sql}.{name}"), known, &field.ty, depth))
             });

@@ -32,22 +32,38 @@ pub fn is_plain(name: &str) -> bool {
         && !KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(name))
 }
 
+/// Adobe documents back quotes only after a dot, and double quotes only where there is none.
 impl Dialect {
-    pub fn identifier(self, name: &str) -> String {
+    /// A name that follows a dot.
+    pub fn field(self, name: &str) -> String {
         match self {
             Self::QueryService if is_plain(name) => name.into(),
             Self::QueryService => format!("`{}`", name.replace('`', "``")),
-            Self::Postgres => format!("\"{}\"", name.replace('"', "\"\"")),
+            Self::Postgres => quoted(name),
         }
     }
 
-    /// A column of `relation`, or a field inside one. Adobe documents back quotes only after a dot, and may read
-    /// double quotes as a string, so a name that needs quoting is qualified. So is one that is the relation's own.
+    /// A column of `relation`, or a field inside one. A name that needs quoting is qualified, since double quotes may
+    /// be read as a string. So is one that is the relation's own.
     pub fn path(self, relation: &str, names: &[&str]) -> String {
         let qualify = names.first().is_some_and(|first| !is_plain(first) || first.eq_ignore_ascii_case(relation));
         let parts = qualify.then_some(relation).into_iter().chain(names.iter().copied());
-        parts.map(|name| self.identifier(name)).collect::<Vec<_>>().join(".")
+        parts.map(|name| self.field(name)).collect::<Vec<_>>().join(".")
     }
+}
+
+fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+/// A table's name, where a string could not stand.
+pub fn table_name(name: &str) -> String {
+    if is_plain(name) { name.into() } else { quoted(name) }
+}
+
+/// The plain name by which a table's columns are qualified.
+pub fn table_alias(name: &str) -> &str {
+    if is_plain(name) { name } else { "aep_t" }
 }
 
 /// A string that means the same however the server treats quotes, backslashes, parameters and comments.
