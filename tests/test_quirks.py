@@ -7,6 +7,7 @@ import pytest
 
 from support import data
 from support.checks import eventually, fails, ids, read, write
+from support.servers import free_port
 
 job_routes = pytest.mark.parametrize("route", ["copy", "ctas"])
 
@@ -156,3 +157,11 @@ def test_new_rows_compacted_with_the_old_are_not_reverted(spark, emulator):
     with fails("compacted old and new rows"):
         write(spark.range(7, 8), dataset, "overwrite")
     assert emulator.stored(dataset) == [0, 1, 7]
+
+
+def test_port_and_user_apply_without_host(spark, emulator, thousand):
+    port = free_port()
+    with fails(f":{port}"):
+        read(spark, thousand, port=port, max_retries=0).collect()
+    with fails("28P01", "allow-list"):
+        read(spark, thousand, user="another@AdobeOrg").collect()

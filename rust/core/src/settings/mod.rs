@@ -70,7 +70,7 @@ pub struct Settings {
     /// The content of `ssl-root-cert`, since executors may not have the file.
     pub root_pem: Option<String>,
     pub host: Option<String>,
-    pub port: u16,
+    pub port: Option<u16>,
     pub database: Option<String>,
     pub user: Option<String>,
     pub password: Option<Secret>,
@@ -134,7 +134,7 @@ impl Settings {
             ims_url: endpoint("ims-url", values.text("ims-url").unwrap_or(ims))?,
             root_pem: values.text("ssl-root-cert").map(read_pem).transpose()?,
             host: values.owned("host"),
-            port: values.number("port", 1, u16::MAX)?,
+            port: values.optional_number("port", 1, u16::MAX)?,
             database: values.owned("database"),
             user: values.owned("user"),
             password: values.text("password").map(Secret::new),

@@ -41,7 +41,7 @@ pub const OPTIONS: &[Definition] = &[
     ambient("ims-url", "AEP_IMS_URL", &[]),
     ambient("ssl-root-cert", "AEP_SSL_ROOT_CERT", &[]),
     plain("host"),
-    preset("port", "5432"),
+    plain("port"),
     plain("database"),
     plain("user"),
     plain("password"),

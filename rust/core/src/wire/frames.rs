@@ -126,7 +126,8 @@ pub fn refusal(state: &[u8], message: &[u8]) -> Error {
         let kind = if lower.contains("time") { Kind::Timeout } else { Kind::Service };
         error(kind).cure("Interactive queries are limited in time and rows: use batch mode (mode=batch).")
     } else if has("28P01") || has("28000") {
-        Error { status: Some(401), ..error(Kind::Auth).cure("Renew `user-token`, or check `user` and `password`.") }
+        let cure = "Renew `user-token`, or check `user` and `password`. An IP allow-list must admit every executor.";
+        Error { status: Some(401), ..error(Kind::Auth).cure(cure) }
     } else if has("42P01") || has("42P12") || has("3D000") {
         error(Kind::NotFound).cure("Check the table's name, `sandbox-name` and `database`.")
     } else if ["57P01", "57P02", "57P03", "53300", "08000", "08003", "08006"].into_iter().any(has) {

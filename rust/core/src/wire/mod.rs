@@ -92,7 +92,13 @@ impl Connection {
             let user = settings.user.as_ref().or(settings.ims_org.as_ref());
             let user = user.ok_or_else(|| error!(Usage, "`host` is set, so set `user` too: the organisation's id."))?;
             let database = settings.database.clone().unwrap_or_else(|| format!("{}:all", settings.sandbox));
-            let login = Login { host: host.clone(), port: settings.port, database, user: user.clone(), password };
+            let login = Login {
+                host: host.clone(),
+                port: settings.port.unwrap_or(5432),
+                database,
+                user: user.clone(),
+                password,
+            };
             Self::log_in(&login, settings, metrics)
         };
         if let Some(host) = &settings.host
@@ -105,6 +111,8 @@ impl Connection {
             Some(host) => given(host, Some(token.clone())),
             None => {
                 let mut login = platform.discover(token)?;
+                login.port = settings.port.unwrap_or(login.port);
+                login.user = settings.user.clone().unwrap_or(login.user);
                 login.database = settings.database.clone().unwrap_or(login.database);
                 login.password = settings.password.clone().or(login.password);
                 Self::log_in(&login, settings, metrics)
@@ -141,7 +149,8 @@ impl Connection {
     pub fn start(&mut self, sql: &str) -> Result<Vec<Described>> {
         log::debug!("Query Service: {sql}");
         let mut query = BytesMut::new();
-        frontend::query(sql, &mut query).map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
+        frontend::query(sql, &mut query)
+            .map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
         self.frames.source.send(&query)?;
         self.is_running = true;
         loop {
