@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from support import data
-from support.checks import eventually, fails, ids, read, write
+from support.checks import assert_same, eventually, every_route, fails, ids, read, write
 from support.servers import free_port
 
 job_routes = pytest.mark.parametrize("route", ["copy", "ctas"])
@@ -165,3 +165,13 @@ def test_port_and_user_apply_without_host(spark, emulator, thousand):
         read(spark, thousand, port=port, max_retries=0).collect()
     with fails("28P01", "allow-list"):
         read(spark, thousand, user="another@AdobeOrg").collect()
+
+
+@every_route
+def test_untyped_fields_are_read_and_written(spark, emulator, route):
+    kinds = {"kind": {"enum": ["a", "b"]}, "one": {"oneOf": [{"const": "x"}]}}
+    fields = {"id": {"type": "integer"}, **kinds, "inner": {"type": "object", "properties": kinds}}
+    dataset = emulator.dataset_of({"allOf": [{"properties": fields}]})
+    frame = spark.sql("SELECT 1L AS id, 'a' AS kind, 'x' AS one, named_struct('kind', 'b', 'one', 'x') AS inner")
+    write(frame, dataset)
+    assert_same(read(spark, dataset, route).where("kind = 'a' AND inner.kind = 'b'"), frame)

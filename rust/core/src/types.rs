@@ -44,6 +44,9 @@ pub struct Field {
     pub required: bool,
 }
 
+/// The metadata of a field whose schema states no type, so that the server's may differ from our guess.
+pub const UNTYPED: &str = "aep.untyped";
+
 const NAMED: [(&str, Type); 11] = [
     ("boolean", Type::Boolean),
     ("byte", Type::Byte),
@@ -61,6 +64,11 @@ const NAMED: [(&str, Type); 11] = [
 impl Field {
     pub fn new(name: impl Into<String>, ty: Type) -> Self {
         Self { name: name.into(), ty, metadata: Map::new(), required: false }
+    }
+
+    /// The type, unless it is a guess.
+    pub fn stated_type(&self) -> Option<&Type> {
+        (!self.metadata.contains_key(UNTYPED)).then_some(&self.ty)
     }
 }
 

@@ -2,22 +2,25 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::types::{Field, Type, child_path};
+use crate::types::{Field, Type, UNTYPED, child_path};
 use crate::{Result, bail, limits};
 
 /// The columns of a resolved schema. Objects without fields are left out: Parquet cannot store them.
 pub fn columns(schema: &Value) -> Result<Vec<Field>> {
-    let columns = fields(schema, "", 0)?;
+    let columns = fields(schema, 0)?;
     Type::Struct(columns.clone()).check_limits()?;
     Ok(columns)
 }
 
-fn fields(object: &Value, path: &str, depth: usize) -> Result<Vec<Field>> {
+fn fields(object: &Value, depth: usize) -> Result<Vec<Field>> {
     let required = |name: &str| object["required"].as_array().is_some_and(|names| names.iter().any(|n| n == name));
     let mut found = Vec::new();
     for (name, definition) in object["properties"].as_object().into_iter().flatten() {
-        if let Some(ty) = field_type(definition, &child_path(path, name), depth + 1)? {
+        if let Some(ty) = field_type(definition, depth + 1)? {
             let mut field = Field { required: required(name), ..Field::new(name, ty) };
+            if is_untyped(definition) {
+                field.metadata.insert(UNTYPED.into(), true.into());
+            }
             if let Some(text) = definition["description"].as_str().filter(|text| !text.is_empty()) {
                 field.metadata.insert("comment".into(), text.into());
             }
@@ -27,15 +30,59 @@ fn fields(object: &Value, path: &str, depth: usize) -> Result<Vec<Field>> {
     Ok(found)
 }
 
-fn field_type(definition: &Value, path: &str, depth: usize) -> Result<Option<Type>> {
+/// The name of the type that a definition states. JSON Schema may list it beside `null`.
+fn stated(definition: &Value) -> Option<&str> {
+    let listed = || {
+        let mut names = definition["type"].as_array()?.iter().filter(|name| *name != "null");
+        names.next().filter(|_| names.next().is_none())?.as_str()
+    };
+    let implied = || definition.get("properties").map(|_| "object");
+    definition["meta:xdmType"].as_str().or(definition["type"].as_str()).or_else(listed).or_else(implied)
+}
+
+fn is_untyped(definition: &Value) -> bool {
+    !matches!(stated(definition), Some("array" | "map" | "object")) && scalar_type(definition).is_none()
+}
+
+/// A few of Adobe's own fields only list their values. Any value can be read as a string.
+fn guessed_type(definition: &Value) -> Type {
+    let choices = ["oneOf", "anyOf"].iter().filter_map(|key| definition[key].as_array()).flatten();
+    let mut types = Vec::new();
+    for choice in choices.chain([definition]) {
+        let values = choice["enum"].as_array().into_iter().flatten().chain(choice.get("const"));
+        types.extend(values.filter(|value| !value.is_null()).map(|value| match value {
+            Value::Bool(_) => Type::Boolean,
+            Value::Number(number) if number.is_i64() => Type::Long,
+            Value::Number(_) => Type::Double,
+            _ => Type::String,
+        }));
+        if stated(choice).is_some_and(|name| name != "null") {
+            types.push(scalar_type(choice).unwrap_or(Type::String));
+        }
+    }
+    types.dedup();
+    if let [only] = types.as_slice() { only.clone() } else { Type::String }
+}
+
+fn field_type(definition: &Value, depth: usize) -> Result<Option<Type>> {
     if depth > limits::SCHEMA_DEPTH {
         bail!(Usage, "the schema is deeper than the limit of {} levels. Read it with a `query`.", limits::SCHEMA_DEPTH);
     }
-    let inner = |key: &str| field_type(&definition[key], path, depth + 1);
+    let inner = |key: &str| field_type(&definition[key], depth + 1);
     let is_map = definition["additionalProperties"].is_object() && definition.get("properties").is_none();
-    let implied = if definition.get("properties").is_some() { "object" } else { "nothing" };
-    let name = definition["meta:xdmType"].as_str().or(definition["type"].as_str()).unwrap_or(implied);
-    Ok(Some(match (name, definition["format"].as_str()) {
+    Ok(match stated(definition) {
+        Some("array") => inner("items")?.map(|ty| Type::Array(ty.into())),
+        Some("map" | "object") if is_map => {
+            inner("additionalProperties")?.map(|ty| Type::Map(Type::String.into(), ty.into()))
+        }
+        Some("map") => Some(Type::Map(Type::String.into(), Type::String.into())),
+        Some("object") => Some(fields(definition, depth)?).filter(|fields| !fields.is_empty()).map(Type::Struct),
+        _ => Some(scalar_type(definition).unwrap_or_else(|| guessed_type(definition))),
+    })
+}
+
+fn scalar_type(definition: &Value) -> Option<Type> {
+    Some(match (stated(definition)?, definition["format"].as_str()) {
         ("date", _) | ("string", Some("date")) => Type::Date,
         ("date-time", _) | ("string", Some("date-time")) => Type::Timestamp,
         ("string", _) => Type::String,
@@ -47,13 +94,8 @@ fn field_type(definition: &Value, path: &str, depth: usize) -> Result<Option<Typ
         ("byte", _) => Type::Byte,
         ("integer", _) => integer_type(definition),
         ("boolean", _) => Type::Boolean,
-        ("array", _) if definition["items"].is_object() => return Ok(inner("items")?.map(|ty| Type::Array(ty.into()))),
-        ("map" | "object", _) if is_map => {
-            return Ok(inner("additionalProperties")?.map(|ty| Type::Map(Type::String.into(), ty.into())));
-        }
-        ("object", _) => return Ok(Some(fields(definition, path, depth)?).filter(|f| !f.is_empty()).map(Type::Struct)),
-        _ => bail!(Data, "the XDM field `{path}` has no usable type (found {name}). Read the dataset with a `query`."),
-    }))
+        _ => return None,
+    })
 }
 
 /// The narrowest type for an integer's bounds. Adobe prints each maximum one too high, so that is accepted.
@@ -131,6 +173,23 @@ mod tests {
         let types: Vec<_> = columns.iter().map(|field| field.ty.to_string()).collect();
         assert_eq!(types, ["byte", "short", "integer", "long", "timestamp", "map<string,array<double>>"]);
         assert!(columns[0].required && !columns[1].required);
+    }
+
+    #[test]
+    fn a_field_without_a_type_takes_that_of_its_values() {
+        let cases = [
+            (json!({"enum": ["a", null]}), "string"),
+            (json!({"const": 3}), "long"),
+            (json!({"oneOf": [{"const": true}, {"const": false}]}), "boolean"),
+            (json!({"oneOf": [{"type": "number"}, {"type": "null"}]}), "double"),
+            (json!({"oneOf": [{"type": "number"}, {"properties": {}}]}), "string"),
+            (json!({"$ref": "https://ns.adobe.com/unresolved"}), "string"),
+            (json!({"type": ["null", "boolean"]}), "boolean"),
+            (json!({"type": "array"}), "array<string>"),
+        ];
+        for (definition, expected) in cases {
+            assert_eq!(columns(&json!({"properties": {"f": definition}})).unwrap()[0].ty.to_string(), expected);
+        }
     }
 
     #[test]

@@ -138,7 +138,7 @@ fn typed(dialect: Dialect, column: &Described, traced: Option<&Field>) -> Source
     const TEXT: [u32; 5] = [19, 25, 114, 1043, 3802];
     let is_postgres = dialect == Dialect::Postgres;
     let (known, exact) = match (traced, scalar(column.oid, column.modifier)) {
-        (Some(field), _) => (Some(field.ty.clone()), true),
+        (Some(field), _) if field.stated_type().is_some() => (Some(field.ty.clone()), true),
         (_, Some(ty)) => (Some(ty), true),
         // A numeric of unstated precision: Spark's JDBC source makes the same choice.
         _ if column.oid == 1700 => (Some(Type::Decimal(38, 18)), false),

@@ -138,7 +138,8 @@ impl Scope for Source {
         let column = self.find(name).filter(|column| column.exact).ok_or_else(unknown)?;
         let field = inner.iter().try_fold(&column.field, |field, name| types::find(field.ty.fields(), name));
         let field = field.ok_or_else(unknown)?;
-        let known = column.known.as_ref().and_then(|known| known.at(inner)).ok_or_else(unknown)?;
+        let stated = |known| inner.iter().try_fold(known, |ty: &Type, name| types::find(ty.fields(), name)?.stated_type());
+        let known = column.known.as_ref().and_then(stated).ok_or_else(unknown)?;
         // Spark keeps a string's collation, and the padding of CHAR, in metadata.
         if field.metadata.keys().any(|key| key.starts_with("__")) {
             return Err(format!("`{}` has a collation or a fixed length", path.join(".")));
@@ -175,7 +176,7 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
     let name = format!("dataset {} ({})", dataset.id, dataset.name());
     let columns = layout.columns.into_iter().map(|field| SourceColumn {
         server_name: field.name.clone(),
-        known: Some(field.ty.clone()),
+        known: field.stated_type().cloned(),
         exact: true,
         field,
     });

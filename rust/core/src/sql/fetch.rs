@@ -2,7 +2,7 @@
 //! and maps is ambiguous, so it is never asked for.
 
 use super::{Dialect, is_plain};
-use crate::types::{Type, find};
+use crate::types::{Field, Type, find};
 
 /// Past this many leaves a scan fetches whole structs as JSON, which leaves nulls out and keeps the SQL short.
 pub const MOST_LEAVES: usize = 400;
@@ -40,7 +40,7 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             list.push(format!("IF({sql} IS NULL, NULL, 1)"));
             let slots = fields.iter().map(|field| {
                 let sql = &format!("{sql}.{}", dialect.field(&field.name));
-                let known = find(known, &field.name).map(|field| &field.ty);
+                let known = find(known, &field.name).and_then(Field::stated_type);
                 as_text(dialect, Wanted { sql, known, ty: &field.ty }, by_leaves, list)
             });
             return Slot::Struct(slots.collect());
