@@ -3,6 +3,7 @@
 import json
 import threading
 
+import pyarrow as pa
 import pytest
 
 from support import data
@@ -175,3 +176,14 @@ def test_untyped_fields_are_read_and_written(spark, emulator, route):
     frame = spark.sql("SELECT 1L AS id, 'a' AS kind, 'x' AS one, named_struct('kind', 'b', 'one', 'x') AS inner")
     write(frame, dataset)
     assert_same(read(spark, dataset, route).where("kind = 'a' AND inner.kind = 'b'"), frame)
+
+
+@pytest.mark.parametrize("route", ["interactive", "copy", "ctas"])
+def test_a_field_with_an_access_label_is_named(spark, emulator, route):
+    dataset = emulator.load(pa.table({"id": [1], "email": ["a"], "person": [{"age": 3, "gender": "x"}]}))
+    emulator.set(restricted=["email", "gender"])
+    frame = read(spark, dataset, route)
+    for columns, named in [(["id", "email"], "`email`"), (["email"], "email"), (["id", "person"], "`person.gender`")]:
+        with fails(named, "access label"):
+            frame.select(*columns).collect()
+    assert tuple(frame.select("id", "person.age").first()) == (1, 3)

@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::history;
+use super::{hidden, history};
 use super::queue::Queue;
 use super::rows::RowDecoder;
 use super::scan::Scan;
-use super::select::{LARGEST_LIMIT, ROW_CAP, Select};
+use super::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
 use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
 use crate::metrics::Metrics;
 use crate::retry::Retry;
@@ -192,7 +192,12 @@ impl Read<'_> {
 
     fn stream(&mut self, select: &Select, limit: Option<u64>, offset: u64) -> Result<u64> {
         let mut decoder = RowDecoder::new(&select.fields, &select.slots, select.width(), self.source.settings.zone()?)?;
-        self.connection.start(&select.sql(limit, offset))?;
+        let columns = self.connection.start(&select.sql(limit, offset))?;
+        if columns.len() < select.width() {
+            let is_given = |at: usize| columns.iter().any(|column| column.name.eq_ignore_ascii_case(&alias(at)));
+            let absent = select.labels().into_iter().enumerate().filter(|(at, _)| !is_given(*at));
+            return Err(hidden::left_out(&absent.map(|(_, label)| label).collect::<Vec<_>>()));
+        }
         let (mut rows, mut ended) = (0, false);
         while !ended {
             let (began, waited, before) = (Instant::now(), self.metrics.waiting.get(), rows);

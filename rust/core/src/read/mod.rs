@@ -2,6 +2,7 @@
 
 pub mod batch;
 mod describe;
+mod hidden;
 mod history;
 mod increment;
 mod interactive;

@@ -5,10 +5,10 @@ use std::fmt::Write;
 use super::scan::Scan;
 use super::source::{Relation, Route, Source};
 use crate::settings::Span;
-use crate::sql::{Dialect, table_alias, table_name};
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
-use crate::types::Field;
+use crate::sql::{Dialect, table_alias, table_name};
+use crate::types::{Field, child_path};
 use crate::{Result, bail, error, xdm};
 
 /// The rows that Query Service gives a statement without a limit.
@@ -71,6 +71,25 @@ impl Select {
 
     pub fn width(&self) -> usize {
         self.items.len()
+    }
+
+    /// What each item fetches, for messages: a field's path, or an aggregate's SQL.
+    pub fn labels(&self) -> Vec<String> {
+        fn add(fields: &[Field], slots: &[Slot], parent: &str, labels: &mut Vec<String>) {
+            for (field, slot) in fields.iter().zip(slots) {
+                let path = child_path(parent, &field.name);
+                labels.push(path.clone());
+                if let Slot::Struct(inner) = slot {
+                    add(field.ty.fields(), inner, &path, labels);
+                }
+            }
+        }
+        if self.groups.is_some() || self.fields.is_empty() {
+            return self.items.clone();
+        }
+        let mut labels = Vec::new();
+        add(&self.fields, &self.slots, "", &mut labels);
+        labels
     }
 
     pub fn filter(&mut self, condition: String) {

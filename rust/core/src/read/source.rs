@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::increment::{self, Rows};
-use super::{history, query};
+use super::{hidden, history, query};
 use crate::platform::Platform;
 use crate::platform::batches::Stage;
 use crate::platform::catalog::Dataset;
@@ -123,7 +123,7 @@ impl Source {
     }
 
     pub fn failure(&self, error: Error) -> Error {
-        error.during(format!("reading {}", self.name))
+        hidden::explain(self, error).during(format!("reading {}", self.name))
     }
 }
 

@@ -14,12 +14,13 @@ use super::store::Store;
 use super::{Group, skip};
 use crate::columns::conform::{Wish, find};
 use crate::platform::export::RemoteFile;
+use crate::read::hidden;
 use crate::read::scan::Scan;
 use crate::read::select::{Select, alias};
 use crate::read::source::{Route, Source};
 use crate::sql::expr::Expr;
 use crate::sql::fetch::Slot;
-use crate::types::{Field, Type};
+use crate::types::{Field, Type, child_path};
 use crate::{Error, Result, bail, limits};
 
 /// Most footers fit, which saves a second request.
@@ -100,13 +101,16 @@ impl Footer {
             _ => None,
         });
         let (columns, first) = wrapper.as_ref().map_or((&fields, 0), |(_, inner, first)| (*inner, *first));
-        let (starts, mut leaves) = (starts(columns, first), Vec::new());
+        let (starts, mut chosen) = (starts(columns, first), Chosen::default());
         for (field, name) in wanted.fields.iter().zip(&wanted.names) {
             match find(columns, name) {
-                Some((at, found)) => choose(found.data_type(), &field.ty, starts[at], &mut leaves),
-                None if wanted.from_job => bail!(Data, "it lacks the column {name}, which holds `{}`", field.name),
-                None => {}
+                Some((at, found)) => chosen.add(found.data_type(), &field.ty, starts[at], &field.name),
+                None => chosen.absent.push(field.name.clone()),
             }
+        }
+        let Chosen { mut leaves, absent } = chosen;
+        if wanted.from_job && !absent.is_empty() {
+            return Err(hidden::left_out(&absent));
         }
         leaves.sort_unstable();
         leaves.dedup();
@@ -159,32 +163,43 @@ fn starts(fields: &Fields, mut next: usize) -> Vec<usize> {
     fields.iter().map(start).collect()
 }
 
-/// Adds the leaves of `found`, which start at `first`, that give `wanted`.
-fn choose(found: &DataType, wanted: &Type, first: usize, leaves: &mut Vec<usize>) {
-    let before = leaves.len();
-    match (found, wanted) {
-        (DataType::Struct(found), Type::Struct(wanted)) => {
-            let starts = starts(found, first);
-            for field in wanted {
-                if let Some((at, found)) = find(found, &field.name) {
-                    choose(found.data_type(), &field.ty, starts[at], leaves);
+#[derive(Default)]
+struct Chosen {
+    leaves: Vec<usize>,
+    /// The paths of the wanted fields that the file lacks.
+    absent: Vec<String>,
+}
+
+impl Chosen {
+    /// Adds the leaves of `found`, which start at `first`, that give `wanted`.
+    fn add(&mut self, found: &DataType, wanted: &Type, first: usize, path: &str) {
+        let before = self.leaves.len();
+        match (found, wanted) {
+            (DataType::Struct(found), Type::Struct(wanted)) => {
+                let starts = starts(found, first);
+                for field in wanted {
+                    let path = child_path(path, &field.name);
+                    match find(found, &field.name) {
+                        Some((at, found)) => self.add(found.data_type(), &field.ty, starts[at], &path),
+                        None => self.absent.push(path),
+                    }
+                }
+                // Only a leaf tells where the struct itself is null.
+                if self.leaves.len() == before && !found.is_empty() {
+                    self.add(found[0].data_type(), &Type::Struct(Vec::new()), first, path);
                 }
             }
-            // Only a leaf tells where the struct itself is null.
-            if leaves.len() == before && !found.is_empty() {
-                choose(found[0].data_type(), &Type::Struct(Vec::new()), first, leaves);
+            (DataType::List(element), Type::Array(wanted)) => self.add(element.data_type(), wanted, first, path),
+            (DataType::Map(entries, _), Type::Map(key, value)) => {
+                if let DataType::Struct(pair) = entries.data_type()
+                    && let [keys, values] = &pair[..]
+                {
+                    self.add(keys.data_type(), key, first, path);
+                    self.add(values.data_type(), value, first + count_leaves(keys.data_type()), path);
+                }
             }
+            _ => self.leaves.extend(first..first + count_leaves(found)),
         }
-        (DataType::List(element), Type::Array(wanted)) => choose(element.data_type(), wanted, first, leaves),
-        (DataType::Map(entries, _), Type::Map(key, value)) => {
-            if let DataType::Struct(pair) = entries.data_type()
-                && let [keys, values] = &pair[..]
-            {
-                choose(keys.data_type(), key, first, leaves);
-                choose(values.data_type(), value, first + count_leaves(keys.data_type()), leaves);
-            }
-        }
-        _ => leaves.extend(first..first + count_leaves(found)),
     }
 }
 
