@@ -187,3 +187,16 @@ def test_a_field_with_an_access_label_is_named(spark, emulator, route):
         with fails(named, "access label"):
             frame.select(*columns).collect()
     assert tuple(frame.select("id", "person.age").first()) == (1, 3)
+
+
+@pytest.mark.parametrize("route", ["interactive", "copy"])
+@pytest.mark.parametrize("counts", [False, True])
+def test_no_rows_where_catalog_counts_some_is_a_warning(spark, emulator, spark_log, route, counts):
+    dataset = emulator.load(pa.table({"id": [1], "timestamp": pa.array([data.TIMES[4]], data.TIME)}))
+    assert read(spark, dataset, route).count() == 1
+    emulator.set(needs_time_filter=True)
+    frame = read(spark, dataset, route)
+    assert ids(frame.where("timestamp > '2020-01-01'")) == [1] and ids(frame.where("timestamp > '2999-01-01'")) == []
+    assert "time filter" not in spark_log()
+    assert (frame.count() if counts else len(frame.collect())) == 0
+    assert "Catalog counts 1" in spark_log() and "time filter" in spark_log()

@@ -1,6 +1,14 @@
-//! What the service leaves out of an answer without saying so: fields with an access label.
+//! What the service leaves out of an answer without saying so: fields with an access label, and the rows of a table
+//! that needs a time filter.
 
-use super::source::Source;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{Array, StructArray};
+
+use super::scan::Scan;
+use super::source::{Relation, Source};
+use crate::settings::Span;
+use crate::sql::expr::Expr;
 use crate::{Error, error};
 
 const LABEL_CURE: &str = "An access label may hide the field from these credentials: select only the other fields, or \
@@ -17,4 +25,48 @@ pub fn explain(source: &Source, error: Error) -> Error {
     let denies = says(&["42703", "unresolved_column", "field_not_found", "no such struct field"])
         || says(&["column", "field"]) && says(&["does not exist", "cannot be resolved"]);
     if denies && source.dataset.is_some() { error.cure(LABEL_CURE) } else { error }
+}
+
+/// Watches a read of a whole table that Catalog says has rows.
+pub struct Emptiness {
+    name: String,
+    counted: u64,
+    /// The position of `count(*)`, if the result is one row whatever the table holds.
+    count: Option<usize>,
+    has_rows: bool,
+}
+
+impl Emptiness {
+    /// `parts` is the number of tasks that share the rows.
+    pub fn watch(source: &Source, scan: &Scan, parts: u32) -> Option<Self> {
+        let is_whole = matches!(source.relation, Relation::Table { batch: None, .. })
+            && scan.filters.is_empty()
+            && scan.offset == 0
+            && scan.span(source) == Span::default();
+        // A part of a small table may well be empty.
+        let least = if parts > 1 { 100 * u64::from(parts) } else { 1 };
+        let counted = source.rows.filter(|rows| is_whole && *rows >= least)?;
+        let is_count = |call: &Expr| *call == Expr::Call("COUNT".into(), Vec::new());
+        let count = match &scan.aggregate {
+            Some(aggregate) if scan.is_single_row() => Some(aggregate.calls.iter().position(is_count)?),
+            _ => None,
+        };
+        Some(Self { name: source.name.clone(), counted, count, has_rows: false })
+    }
+
+    pub fn see(&mut self, batch: &StructArray) {
+        let count = self.count.and_then(|at| batch.column(at).as_primitive_opt::<Int64Type>()?.iter().next()?);
+        self.has_rows |= !batch.is_empty() && count != Some(0);
+    }
+
+    pub fn end(self) {
+        if !self.has_rows {
+            log::warn!(
+                "Query Service gives no rows of {}, where Catalog counts {}. A dataset from Analytics may need a time \
+                 filter: add one on `timestamp`. Otherwise Catalog's count is out of date.",
+                self.name,
+                self.counted
+            );
+        }
+    }
 }

@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::{hidden, history};
 use super::queue::Queue;
 use super::rows::RowDecoder;
 use super::scan::Scan;
 use super::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
 use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
+use super::{hidden, history};
 use crate::metrics::Metrics;
 use crate::retry::Retry;
 use crate::settings::Span;
@@ -39,6 +39,14 @@ pub struct Share {
     condition: Option<String>,
     /// From a join.
     filters: Vec<Expr>,
+    parts: u32,
+}
+
+impl Share {
+    /// The number of shares that together have all of the scan's rows, unless a join has filtered them.
+    pub fn parts(&self) -> Option<u32> {
+        self.filters.is_empty().then_some(self.parts)
+    }
 }
 
 pub fn plan(source: &Source, scan: &Scan, filters: Vec<Expr>) -> Result<Vec<Share>> {
@@ -51,7 +59,7 @@ pub fn plan(source: &Source, scan: &Scan, filters: Vec<Expr>) -> Result<Vec<Shar
         if parts > 1 {
             log::info!("One partition reads {}: only plain rows of a table with snapshots can be split", source.name);
         }
-        return Ok(vec![Share { span, condition: None, filters }]);
+        return Ok(vec![Share { span, condition: None, filters, parts: 1 }]);
     }
     let hash = format!("pmod(hash({}), {parts})", hashed(source).join(", "));
     Ok((0..parts)
@@ -59,6 +67,7 @@ pub fn plan(source: &Source, scan: &Scan, filters: Vec<Expr>) -> Result<Vec<Shar
             span: span.clone(),
             condition: Some(format!("({hash} = {part})")),
             filters: filters.clone(),
+            parts,
         })
         .collect())
 }

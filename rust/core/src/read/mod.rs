@@ -14,7 +14,7 @@ mod select;
 mod source;
 pub mod stream;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{Array, StructArray};
 use serde::{Deserialize, Serialize};
@@ -28,6 +28,7 @@ use crate::types::Field;
 use crate::wait::{self, Worker};
 use crate::{Result, error};
 pub use describe::describe;
+use hidden::Emptiness;
 use queue::Queue;
 pub use scan::{Scan, Step};
 use source::Route;
@@ -48,13 +49,19 @@ pub fn plan(
     output: Option<JobOutput>,
     parallelism: u64,
 ) -> Result<Vec<Partition>> {
-    let partitions = match source.route {
+    let partitions: Result<Vec<_>> = match source.route {
         Route::Interactive => {
             interactive::plan(source, scan, filters).map(|all| all.into_iter().map(Partition::Interactive).collect())
         }
         _ => batch::plan(source, scan, output, parallelism).map(|all| all.into_iter().map(Partition::Batch).collect()),
     };
-    partitions.map_err(|error| source.failure(error))
+    let partitions = partitions.map_err(|error| source.failure(error))?;
+    if partitions.is_empty()
+        && let Some(emptiness) = Emptiness::watch(source, scan, 1)
+    {
+        emptiness.end();
+    }
+    Ok(partitions)
 }
 
 #[derive(Deserialize)]
@@ -69,6 +76,7 @@ pub struct Reader {
     queue: Arc<Queue>,
     pub metrics: Arc<Metrics>,
     conversion: Option<Conversion>,
+    emptiness: Mutex<Option<Emptiness>>,
     _worker: Worker<()>,
 }
 
@@ -99,6 +107,10 @@ impl Conversion {
 impl Reader {
     pub fn open(Task { source, scan, partition }: Task) -> Result<Self> {
         let (metrics, conversion) = (Arc::new(Metrics::default()), Conversion::of(&source, &scan)?);
+        let emptiness = match &partition {
+            Partition::Interactive(share) => share.parts().and_then(|parts| Emptiness::watch(&source, &scan, parts)),
+            Partition::Batch(_) => Emptiness::watch(&source, &scan, 1),
+        };
         let queue = Arc::new(Queue::new(&source.settings, &metrics));
         let (sink, measured) = (queue.clone(), metrics.clone());
         let worker = Worker::spawn("aep-read", move || {
@@ -109,11 +121,15 @@ impl Reader {
             sink.end(outcome.map_err(|error| source.failure(error)));
             Ok(())
         })?;
-        Ok(Self { queue, metrics, conversion, _worker: worker })
+        Ok(Self { queue, metrics, conversion, emptiness: emptiness.into(), _worker: worker })
     }
 
     pub fn next_batch(&self) -> Result<Option<StructArray>> {
-        let Some(batch) = self.queue.pop()? else { return Ok(None) };
+        let Some(batch) = self.queue.pop()? else {
+            wait::lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);
+            return Ok(None);
+        };
+        wait::lock(&self.emptiness).iter_mut().for_each(|emptiness| emptiness.see(&batch));
         self.metrics.rows.add(batch.len() as u64);
         match &self.conversion {
             Some(conversion) => self.metrics.coding.time(|| conversion.apply(&batch)).map(Some),
