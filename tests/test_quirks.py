@@ -200,3 +200,26 @@ def test_no_rows_where_catalog_counts_some_is_a_warning(spark, emulator, spark_l
     assert "time filter" not in spark_log()
     assert (frame.count() if counts else len(frame.collect())) == 0
     assert "Catalog counts 1" in spark_log() and "time filter" in spark_log()
+
+
+@pytest.mark.parametrize("physical", [False, True])
+def test_batch_id_matches_either_system_column(spark, emulator, physical):
+    dataset = emulator.load(data.numbers(3))
+    emulator.load(data.numbers(5, 3), into=dataset)
+    emulator.set(physical_batch_ids=physical)
+    second = emulator.batches(dataset)[1]["id"]
+    assert ids(read(spark, dataset, batch_id=second)) == [3, 4] and not emulator.log("/export/")
+    emulator.compact(dataset)
+    assert ids(read(spark, dataset, batch_id=emulator.batches(dataset)[2]["id"])) == [0, 1, 2, 3, 4]
+    if physical:
+        with fails("finds 0 rows", "Catalog counts 2", "compacted"):
+            read(spark, dataset, batch_id=second)
+    else:
+        assert ids(read(spark, dataset, batch_id=second)) == [3, 4]
+
+
+def test_a_batch_that_sql_does_not_find_is_read_from_its_files(spark, emulator, spark_log):
+    dataset = emulator.load(data.numbers(3))
+    emulator.set(needs_time_filter=True)
+    assert ids(read(spark, dataset, batch_id=emulator.batches(dataset)[0]["id"])) == [0, 1, 2]
+    assert "Catalog counts 3" in spark_log()

@@ -6,6 +6,7 @@ mod hidden;
 mod history;
 mod increment;
 mod interactive;
+mod one_batch;
 mod query;
 mod queue;
 pub mod rows;

@@ -6,14 +6,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::increment::{self, Rows};
-use super::{hidden, history, query};
+use super::{hidden, history, one_batch, query};
 use crate::platform::Platform;
-use crate::platform::batches::Stage;
 use crate::platform::catalog::Dataset;
 use crate::retry::{Progress, poll};
 use crate::settings::{BY_CATALOG, BatchSource, Mode, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
-use crate::sql::{self, Dialect, string_literal};
+use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
 use crate::wire::session;
 use crate::{Error, Result, bail, error};
@@ -119,7 +118,8 @@ impl Source {
     /// The SQL of a column, or of a field inside it.
     pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> String {
         let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
-        self.dialect.path(self.table().map_or(query::ALIAS, sql::table_alias), &names.map(String::as_str).collect::<Vec<_>>())
+        self.dialect
+            .path(self.table().map_or(query::ALIAS, sql::table_alias), &names.map(String::as_str).collect::<Vec<_>>())
     }
 
     pub fn failure(&self, error: Error) -> Error {
@@ -138,7 +138,8 @@ impl Scope for Source {
         let column = self.find(name).filter(|column| column.exact).ok_or_else(unknown)?;
         let field = inner.iter().try_fold(&column.field, |field, name| types::find(field.ty.fields(), name));
         let field = field.ok_or_else(unknown)?;
-        let stated = |known| inner.iter().try_fold(known, |ty: &Type, name| types::find(ty.fields(), name)?.stated_type());
+        let stated =
+            |known| inner.iter().try_fold(known, |ty: &Type, name| types::find(ty.fields(), name)?.stated_type());
         let known = column.known.as_ref().and_then(stated).ok_or_else(unknown)?;
         // Spark keeps a string's collation, and the padding of CHAR, in metadata.
         if field.metadata.keys().any(|key| key.starts_with("__")) {
@@ -200,21 +201,13 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
 /// Finds the dataset's table, and the part of it that the options ask for.
 fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result<()> {
     let settings = &platform.settings;
-    if let Some(id) = &settings.batch_id {
-        let batch = platform.batch(id)?;
-        if !batch.belongs_to(&dataset.id) || batch.stage() != Stage::Landed && batch.successor().is_none() {
-            bail!(
-                Usage,
-                "batch {id} ({}) is not a successful batch of this dataset. Check `batch-id`.",
-                batch.status()
-            );
-        }
-    }
+    let chosen = settings.batch_id.as_ref().map(|id| platform.batch(id)).transpose()?;
+    chosen.iter().try_for_each(|batch| one_batch::check(batch, &dataset.id))?;
     if source.route != Route::Files {
         let name = table_name(platform, dataset)?;
-        let batch = settings.batch_id.as_ref().map(|id| batch_condition(settings, &name, id)).transpose()?;
+        let condition = |batch| session(settings, |connection| one_batch::condition(connection, &name, batch));
+        let batch = chosen.as_ref().map(condition).transpose()?;
         if batch == Some(None) {
-            log::info!("Query Service shows no system columns, so `batch-id` is read through the Data Access API");
             source.route = Route::Files;
         } else {
             source.relation = Relation::Table { name, batch: batch.flatten() };
@@ -258,20 +251,6 @@ fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
         || Ok(platform.dataset(&dataset.id)?.table().map_or(Progress::Pending("awaited".into()), Progress::Done));
     poll(&format!("The table of dataset {}", dataset.id), TABLE_DELAY, look)?.ok_or_else(|| {
         error!(Service, "it has no SQL table yet. Try later, or use mode=batch with batch-source=files.")
-    })
-}
-
-/// Adobe's documents spell the system column in two ways.
-fn batch_condition(settings: &Arc<Settings>, table: &str, batch: &str) -> Result<Option<String>> {
-    session(settings, |connection| {
-        connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-        for field in ["_acp_system_metadata.acp_sourceBatchId", "_acp_system_metadata.sourceBatchId"] {
-            let probe = format!("SELECT {field} FROM {} WHERE 1=0", sql::table_name(table));
-            if connection.try_fetch(&probe)?.is_some() {
-                return Ok(Some(format!("({field} = {})", string_literal(batch))));
-            }
-        }
-        Ok(None)
     })
 }
 
