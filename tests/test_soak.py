@@ -11,6 +11,7 @@ from support import data
 from support.checks import ROUTES, checksum, eventually, read, texts, usage, write
 
 STEPS = int(os.environ.get("AEP_SOAK", 40))
+WRITES = ["append", "overwrite", "rewrite"]
 REST = "^(GET|PUT|POST|PATCH|DELETE)"
 FAULTS = [
     *({"on": f"{REST}|^SQL|^LOGIN", "do": fault} for fault in ["cut", "cut-reply", "lose-reply"]),
@@ -18,9 +19,13 @@ FAULTS = [
     {"on": REST, "do": "status", "status": 429, "retry_after": 0},
     {"on": REST, "do": "html", "status": 200},
     {"on": "^SQL|^JOB|^INGEST", "do": "error", "code": "58000", "message": "bad luck"},
-    {"on": "^JOB|^INGEST", "do": "drop-rows", "rows": 1},
-    {"on": "^INGEST", "do": "stall"},
+    {"on": "^JOB|^INGEST", "do": "drop-rows", "rows": 1, "chance": 0.5},
+    {"on": "^JOB", "do": "zero-count", "chance": 0.5},
+    {"on": "^JOB", "do": "false-success", "code": "58000", "message": "bad luck", "chance": 0.5},
+    *({"on": "^INGEST", "do": fault, "chance": 0.5} for fault in ["stall", "ignore-replay", "compact"]),
 ]
+# The errors that say that the dataset may have changed.
+CHANGED = {"It was kept": "kept short", "Old rows may": "old rows left", "before you write again": "unknown"}
 
 
 def resources(spark, emulator, spool):
@@ -47,38 +52,58 @@ def resources(spark, emulator, spool):
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="resources are counted through /proc")
 def test_soak(spark, emulator, tmp_path):
     rng, outcomes = random.Random(7), collections.Counter()
-    sources = [emulator.load(data.awkward(rows, rows)) for rows in [1, 300]]
+
+    def dataset_of(path, feeds_profile):
+        if not feeds_profile:
+            return emulator.load(path)
+        dataset = emulator.empty(path)
+        emulator.enable_profile(dataset)
+        return emulator.load(path, into=dataset)
+
+    sources = [dataset_of(data.awkward(rows, rows), rows == 300) for rows in [3, 300]]
+    emulator.compact(sources[0], "success")
     sources.append(emulator.load(data.numbers(20_000, text=20), row_group_size=5000))
     frames = [spark.read.parquet(source.path).cache() for source in sources]
     sums = list(map(checksum, frames))
     options = {"max_retries": 1, "spool_dir": tmp_path}
 
+    def act(kind, at, target):
+        if kind == "rewrite":
+            write(read(spark, target, rng.choice(["copy", "ctas"]), **options), target, "overwrite", **options)
+        elif target:
+            write(frames[at].repartition(2), target, kind, **options)
+        elif kind == "limit":
+            assert len(texts(read(spark, sources[at], pushdown=False, **options).limit(1))) == 1
+        else:
+            route, parts = (kind, 1) if kind in ROUTES else ("interactive", 3)
+            assert checksum(read(spark, sources[at], route, num_partitions=parts, **options)) == sums[at]
+
+    def check_stored(kind, at, target, outcome):
+        eventually(lambda: "staging" not in emulator.statuses(target))
+        files, (rows, total) = emulator.files(target), sums[at]
+        assert files, f"{kind} emptied its dataset: {outcome}"
+        found = checksum(spark.read.parquet(*files))
+        if outcome in CHANGED.values():
+            assert found[0] in ([rows - 1] if outcome == "kept short" else [rows - 1, rows, 2 * rows - 1, 2 * rows])
+        else:
+            copies = 2 if (kind, outcome) == ("append", "right") else 1
+            assert found == (rows * copies, total * copies), (kind, outcome)
+
     def step():
-        at, kind = rng.randrange(3), rng.choice([*ROUTES, "partitions", "limit", "append", "overwrite"])
-        target = emulator.load(sources[at].path) if kind in ["append", "overwrite"] else None
-        emulator.faults(*({**fault, "chance": 0.12, "seed": rng.randrange(2**32)} for fault in rng.sample(FAULTS, 2)))
+        at, kind = rng.randrange(3), rng.choice([*ROUTES, "partitions", "limit", *WRITES])
+        target = dataset_of(sources[at].path, rng.random() < 0.3) if kind in WRITES else None
+        emulator.faults(*({"chance": 0.12, **fault, "seed": rng.randrange(2**32)} for fault in rng.sample(FAULTS, 2)))
         try:
-            if target:
-                write(frames[at].repartition(2), target, kind, **options)
-            elif kind == "limit":
-                assert len(texts(read(spark, sources[at], pushdown=False, **options).limit(1))) == 1
-            else:
-                route, parts = (kind, 1) if kind in ROUTES else ("interactive", 3)
-                assert checksum(read(spark, sources[at], route, num_partitions=parts, **options)) == sums[at]
+            act(kind, at, target)
             outcome = "right"
         except AssertionError:
             raise
         except Exception as error:
             assert "QSException" in str(error) and "panicked" not in str(error), str(error)
-            outcome = "unknown" if "before you write again" in str(error) else "error"
-            outcome = "replaced" if "batches it replaced" in str(error) else outcome
+            outcome = next((name for words, name in CHANGED.items() if words in str(error)), "error")
         emulator.faults()
         if target:
-            eventually(lambda: "staging" not in emulator.statuses(target))
-            files = emulator.files(target)
-            copies = {"right": [1 + (kind == "append")], "error": [1], "replaced": [0]}.get(outcome)
-            found = checksum(spark.read.parquet(*files)) if files else (0, 0)
-            assert copies is None or found in [(sums[at][0] * n, sums[at][1] * n) for n in copies], (kind, outcome)
+            check_stored(kind, at, target, outcome)
         outcomes["write" if target else "read", outcome] += 1
 
     def settled():
