@@ -1,0 +1,191 @@
+"""Seeded sequences of what people do in one session, against a model of lists. AEP_MODEL sets the number of steps."""
+
+import itertools
+import os
+import random
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+import pytest
+
+from support.checks import ROUTES, read, write
+from support.emulator import unique
+
+STEPS = int(os.environ.get("AEP_MODEL", 80))
+EPISODE = 40
+WEIGHTS = {"load": 3, "collect": 3, "cache": 2, "uncache": 1, "self_join": 1, "combine": 3, "append": 1, "insert": 1}
+WEIGHTS |= {"overwrite": 1, "rewrite": 1, "outside_append": 4, "compact": 1, "refresh": 1, "stream": 1}
+
+
+@dataclass
+class Table:
+    dataset: object
+    rows: list
+    # What a stream's sink must hold, once the stream has begun.
+    streamed: list = None
+    sink: object = None
+
+
+@dataclass
+class Load:
+    """What docs/reading.md says is remembered of a load."""
+
+    table: Table
+    route: str
+    frame: object
+    view: str = field(default_factory=unique)
+    cached: bool = False
+    remembered: list = None
+    # The states that the load's other jobs may have seen.
+    earlier: list = field(default_factory=list)
+
+    @property
+    def has_jobs(self):
+        return self.route in ["copy", "ctas"]
+
+    def forget(self):
+        self.remembered, self.earlier = None, []
+
+    def allowed(self):
+        return [self.remembered] if self.remembered is not None else [self.table.rows, *self.earlier]
+
+    def gave(self, rows):
+        if self.has_jobs or self.cached:
+            self.remembered = rows
+
+
+def rows_of(frame):
+    """Through a new DataFrame object, since one that has run keeps its physical plan."""
+    return sorted(row[0] for row in frame.select("*").collect())
+
+
+class World:
+    def __init__(self, spark, emulator, folder, rng):
+        self.spark, self.emulator, self.folder, self.rng = spark, emulator, folder, rng
+        self.numbers = itertools.count()
+        self.tables = [Table(emulator.load(pa.table({"id": rows})), rows) for rows in [self.fresh(), self.fresh()]]
+        self.loads = []
+        self.load()
+
+    def fresh(self):
+        return list(itertools.islice(self.numbers, self.rng.randint(1, 3)))
+
+    def pick(self):
+        return self.rng.choice(self.loads[-4:])
+
+    def state(self, load):
+        """The rows that a whole scan of a load must give, which is about to run."""
+        if len({tuple(rows) for rows in load.allowed()}) > 1:
+            self.collect(load)
+        rows = load.allowed()[0]
+        load.gave(rows)
+        return rows
+
+    def forget(self, table):
+        for load in self.loads:
+            if load.table is table:
+                load.forget()
+
+    def changed(self, table, added, kept=True):
+        table.rows = sorted(table.rows * kept + added)
+        if table.streamed is not None:
+            table.streamed += added
+        assert self.emulator.stored(table.dataset) == table.rows
+
+    def load(self):
+        table, route = self.rng.choice(self.tables), self.rng.choice(list(ROUTES))
+        if self.loads and self.rng.random() < 0.5:
+            table, route = self.loads[-1].table, self.loads[-1].route
+        load = Load(table, route, read(self.spark, table.dataset, route))
+        load.frame.createTempView(load.view)
+        self.loads.append(load)
+
+    def collect(self, load=None):
+        load = load or self.pick()
+        rows = rows_of(self.rng.choice([load.frame, self.spark.table(load.view)]))
+        assert rows in load.allowed()
+        load.gave(rows)
+
+    def cache(self):
+        load = self.pick()
+        load.frame.cache()
+        load.cached = True
+
+    def uncache(self):
+        load = self.pick()
+        load.frame.unpersist(blocking=True)
+        load.cached = False
+        if not load.has_jobs:
+            load.forget()
+
+    def self_join(self):
+        load = self.pick()
+        if load.has_jobs and not load.cached:
+            load.earlier.append(load.table.rows)
+            allowed = load.allowed() + load.earlier
+        else:
+            allowed = [self.state(load)]
+        squared = [sorted(a for a in rows for b in rows if a == b) for rows in allowed]
+        assert rows_of(load.frame.join(load.frame, "id")) in squared
+
+    def combine(self):
+        one, other = self.pick(), self.pick()
+        left, right = self.state(one), self.state(other)
+        assert rows_of(one.frame.repartition(2).union(other.frame.repartition(2))) == sorted(left + right)
+        assert rows_of(one.frame.subtract(other.frame)) == sorted(set(left) - set(right))
+
+    def append(self, mode="append"):
+        table, rows = self.rng.choice(self.tables), self.fresh()
+        write(self.spark.range(rows[0], rows[-1] + 1), table.dataset, mode)
+        self.changed(table, rows, kept=mode == "append")
+        self.forget(table)
+
+    def overwrite(self):
+        self.append("overwrite")
+
+    def insert(self, verb="INTO"):
+        source, target = self.pick(), self.pick()
+        rows = [number + 1 for number in self.state(source)]
+        self.spark.sql(f"INSERT {verb} {target.view} SELECT id + 1 FROM {source.view}")
+        self.changed(target.table, rows, kept=verb == "INTO")
+        self.forget(target.table)
+
+    def rewrite(self):
+        self.insert("OVERWRITE")
+
+    def outside_append(self):
+        table, rows = self.pick().table, self.fresh()
+        self.emulator.load(pa.table({"id": rows}), into=table.dataset)
+        self.changed(table, rows)
+
+    def compact(self):
+        self.emulator.compact(self.pick().table.dataset, self.rng.choice(["inactive", "success"]))
+
+    def refresh(self):
+        load = self.pick()
+        self.spark.sql(f"REFRESH TABLE {self.rng.choice([load.view, f'aep.prod.{load.table.dataset.name}'])}")
+        self.forget(load.table)
+
+    def stream(self):
+        table = self.pick().table
+        if table.sink is None:
+            table.sink, table.streamed = self.emulator.empty(pa.table({"id": [0]})), list(table.rows)
+        options = ROUTES[self.rng.choice(["interactive", "copy", "ctas"])]
+        writer = self.spark.readStream.format("aep").options(**options).load(table.dataset.id).writeStream.format("aep")
+        writer = writer.option("checkpointLocation", str(self.folder / table.sink.id))
+        writer.trigger(**{self.rng.choice(["once", "availableNow"]): True}).start(table.sink.id).awaitTermination()
+        assert self.emulator.stored(table.sink) == sorted(table.streamed)
+
+
+@pytest.mark.parametrize("seed", range(STEPS // EPISODE))
+def test_a_session_agrees_with_the_model(spark, emulator, tmp_path, seed):
+    rng = random.Random(seed)
+    world, done = World(spark, emulator, tmp_path, rng), []
+    try:
+        for step in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=EPISODE):
+            done.append(step)
+            getattr(world, step)()
+    except AssertionError as error:
+        raise AssertionError(f"after {' '.join(done)}; routes: {[load.route for load in world.loads]}") from error
+    finally:
+        spark.catalog.clearCache()
