@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use aep_core::read::{Reader, Source};
+use aep_core::read::{self, Reader, Source};
 use aep_core::settings::{Settings, Sources};
 use aep_core::wire::session;
-use aep_core::{Result, api, read};
+use aep_core::{Result, api};
 use arrow_array::Array;
 use serde_json::json;
 

@@ -2,9 +2,10 @@
 #![no_main]
 
 use aep_core::Result;
-use aep_core::columns::{Column, JsonDecoder, Zone};
+use aep_core::columns::{Column, JsonDecoder};
 use aep_core::sql::Dialect;
 use aep_core::sql::user_query::UserQuery;
+use aep_core::types::time::Zone;
 use arrow_schema::TimeUnit;
 
 fn decode(mut bytes: &[u8]) -> Result<()> {

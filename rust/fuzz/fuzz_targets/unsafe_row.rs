@@ -1,10 +1,10 @@
 //! Any bytes as a row of any schema, stored as the types that XDM has for it.
 #![no_main]
 
-use aep_core::columns::unsafe_row::push_row;
+use aep_core::Result;
 use aep_core::columns::{Budget, Column};
-use aep_core::types::Type;
-use aep_core::{Result, xdm};
+use aep_core::columns::unsafe_row::push_row;
+use aep_core::types::{Type, xdm};
 use arrow_schema::TimeUnit;
 
 fn encode(mut bytes: &[u8]) -> Result<()> {

@@ -1,8 +1,7 @@
 //! Schemas made of XDM's own words. Whatever is understood must survive being defined and read again.
 #![no_main]
 
-use aep_core::types::Type;
-use aep_core::xdm;
+use aep_core::types::{Type, xdm};
 use serde_json::{Value, json};
 
 const WORDS: &str = "properties items additionalProperties type meta:xdmType format required minimum maximum \

@@ -6,8 +6,9 @@ mod memory;
 
 use std::sync::Mutex;
 
-use aep_core::wait::{self, lock};
-use aep_core::{Error, Result, api, bail, error, read, secret, write};
+use aep_core::base::secret;
+use aep_core::base::wait::{self, lock};
+use aep_core::{Error, Result, api, bail, error, read, write};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 use handles::Object;

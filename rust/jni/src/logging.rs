@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
-use aep_core::secret::scrub;
-use aep_core::wait::lock;
+use aep_core::base::secret::scrub;
+use aep_core::base::wait::lock;
 use log::{LevelFilter, Log, Metadata, Record};
 
 const WAITING_LINES: usize = 1000;

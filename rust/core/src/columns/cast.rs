@@ -9,9 +9,10 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::{DataType, TimeUnit};
 use base64::Engine;
 
-use super::time::{clock, date_text};
-use super::{Budget, Column, JsonDecoder, Zone, format_decimal};
+use super::{Budget, Column, JsonDecoder};
 use crate::types::Type;
+use crate::types::number::format_decimal;
+use crate::types::time::{Zone, clock, date_text};
 use crate::{Result, error};
 
 enum Scalar<'a> {

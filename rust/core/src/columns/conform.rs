@@ -8,9 +8,9 @@ use arrow_array::{Array, ArrayRef, ListArray, MapArray, StructArray, new_null_ar
 use arrow_schema::TimeUnit::{Microsecond, Millisecond, Nanosecond};
 use arrow_schema::{DataType, Field as ArrowField, FieldRef, Fields};
 
-use super::Zone;
 use super::cast::{cast, unwrap_json};
 use crate::Result;
+use crate::types::time::Zone;
 use crate::types::{self, Field, Type, child_path};
 
 pub struct Conformer {

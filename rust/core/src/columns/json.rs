@@ -2,8 +2,9 @@
 
 use base64::Engine;
 
-use super::{Budget, Column, Data, Zone, append, end};
-use crate::error::excerpt;
+use super::{Budget, Column, Data, append, end};
+use crate::base::error::excerpt;
+use crate::types::time::Zone;
 use crate::{Error, Result, error};
 
 /// Up to this many fields, a search from the last match beats hashing.

@@ -3,14 +3,11 @@
 //! A value is put at a row number, and rows that were skipped become null. So a null costs nothing when it is met,
 //! which matters because most leaves of an event are null.
 
-pub mod calendar;
 mod cast;
 pub mod conform;
 mod json;
-mod number;
 #[cfg(test)]
 mod tests;
-mod time;
 pub mod unsafe_row;
 
 use std::collections::HashMap;
@@ -24,12 +21,12 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::error::excerpt;
-use crate::types::{Type, child_path};
-use crate::{Error, Result, bail, error, limits};
+use crate::base::error::excerpt;
+use crate::base::limits;
+use crate::types::time::{self, Zone};
+use crate::types::{Type, child_path, number};
+use crate::{Error, Result, bail, error};
 pub use json::JsonDecoder;
-pub use number::format_decimal;
-pub use time::{Zone, format_date, format_timestamp, timestamp as parse_timestamp};
 
 pub struct Column {
     name: String,
@@ -148,9 +145,9 @@ impl Column {
             Data::Float(values) => put(values, fast_float2::parse(text).ok()),
             Data::Decimal(values, precision, scale) => put(values, number::decimal(text, *precision, *scale)),
             Data::Date(values) => put(values, time::date(text)),
-            Data::Timestamp(values, 1) => put(values, time::timestamp(text, zone)),
+            Data::Timestamp(values, 1) => put(values, time::parse_timestamp(text, zone)),
             Data::Timestamp(values, unit) => {
-                put(values, time::timestamp(text, zone).map(|time| time.div_euclid(*unit)))
+                put(values, time::parse_timestamp(text, zone).map(|time| time.div_euclid(*unit)))
             }
             Data::Boolean(values) => put(values, boolean(text)),
             Data::Binary(ends, bytes) => {

@@ -7,6 +7,8 @@ use serde_json::{Value, json};
 
 use super::*;
 use crate::types::Field;
+use crate::types::number::format_decimal;
+use crate::types::time::format_timestamp;
 
 fn random_text(rng: &mut Rng, alphabet: &str, longest: usize) -> String {
     let letters: Vec<char> = alphabet.chars().collect();
@@ -48,7 +50,7 @@ fn times_match_jiff() {
         let offset = jiff::tz::Offset::from_seconds(rng.i32(-48..48) * 900).unwrap();
         let local = instant.to_string().replace('T', " ").replace('Z', "");
         for text in [instant.display_with_offset(offset).to_string(), local, format_timestamp(micros).unwrap()] {
-            assert_eq!(time::timestamp(text.as_bytes(), &Zone::default()), Some(micros), "{text}");
+            assert_eq!(time::parse_timestamp(text.as_bytes(), &Zone::default()), Some(micros), "{text}");
         }
         let text = format!("{:04}-{:02}-{:02}", rng.u32(..10_000), rng.u32(..14), rng.u32(..33));
         let expected =
@@ -59,7 +61,7 @@ fn times_match_jiff() {
     assert_eq!(time::date(b"+10000-01-01"), Some(2_932_897));
     assert_eq!(time::date(b"2020-01-01 10:00:00"), None);
     let paris = Zone::named("Europe/Paris").unwrap();
-    assert_eq!(time::timestamp(b"1970-01-01 01:00:00.0", &paris), Some(0));
+    assert_eq!(time::parse_timestamp(b"1970-01-01 01:00:00.0", &paris), Some(0));
 }
 
 fn random_type(rng: &mut Rng, depth: u32) -> Type {

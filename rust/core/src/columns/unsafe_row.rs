@@ -4,8 +4,10 @@
 //! field holds its offset and length in those eight bytes. An array is its count, a bitmap, then packed elements.
 //! A map is the size of its key array, that array, then the value array.
 
-use super::{Budget, Column, Data, Zone, append, end, format_decimal};
+use super::{Budget, Column, Data, append, end};
 use crate::types::Type;
+use crate::types::number::format_decimal;
+use crate::types::time::Zone;
 use crate::{Error, Result, error};
 
 /// Appends one row, whose type is `source`, to a struct column with the same fields in the same order.

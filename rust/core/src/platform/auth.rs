@@ -9,8 +9,9 @@ use url::Url;
 
 use super::http::{self, Body, Request};
 use super::{Platform, count};
-use crate::secret::{Secret, fingerprint};
-use crate::{Kind, Result, error, settings, wait};
+use crate::base::secret::{Secret, fingerprint};
+use crate::base::wait;
+use crate::{Kind, Result, error, settings};
 
 /// How long before its end a token is renewed, unless that is more than half its life.
 const MARGIN: Duration = Duration::from_secs(500);

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use serde_json::Value;
 
 use super::{Platform, count, text};
-use crate::retry::{Progress, poll};
+use crate::base::retry::{Progress, poll};
 use crate::{Result, error};
 
 /// Repeats the `externalId` of our batches, in case a listing leaves that out.

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::http::{Body, Request};
 use super::{Platform, count, optional, text};
-use crate::{Error, Result, bail, error, limits};
+use crate::base::limits;
+use crate::{Error, Result, bail, error};
 
 const PAGE: usize = 100;
 const TABLE_TAG: &str = "adobe/pqs/table";

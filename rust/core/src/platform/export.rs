@@ -9,8 +9,9 @@ use url::Url;
 
 use super::http::Request;
 use super::{Platform, count, optional, text};
-use crate::error::excerpt;
-use crate::{Result, bail, error, limits};
+use crate::base::error::excerpt;
+use crate::base::limits;
+use crate::{Result, bail, error};
 
 const PAGE: usize = 100;
 const SAMPLED_ERRORS: usize = 5;

@@ -14,10 +14,11 @@ use serde_json::Value;
 use url::Url;
 
 use super::reply::Reply;
-use crate::error::chain;
-use crate::secret::Secret;
+use crate::base::error::chain;
+use crate::base::secret::Secret;
+use crate::base::{limits, tls, wait};
 use crate::settings::{Settings, SslMode};
-use crate::{Error, Result, bail, error, limits, tls, wait};
+use crate::{Error, Result, bail, error};
 
 const UPLOAD_CHUNK: u64 = 256 << 10;
 

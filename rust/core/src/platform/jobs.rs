@@ -9,10 +9,11 @@ use serde_json::{Value, json};
 
 use super::http::{Body, Request};
 use super::{Platform, count, optional, text};
-use crate::retry::{Progress, poll};
-use crate::secret::{Secret, fingerprint};
+use crate::base::retry::{Progress, poll};
+use crate::base::secret::{Secret, fingerprint};
+use crate::base::wait;
 use crate::wire::Login;
-use crate::{Kind, Result, bail, error, wait};
+use crate::{Kind, Result, bail, error};
 
 /// What a successful job left.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -118,7 +119,7 @@ pub fn reasons(errors: &Value) -> String {
     let describe = |error: &Value| {
         let said = error["message"].as_str().or(error["description"].as_str()).unwrap_or_default();
         let code = text(&error["code"]).unwrap_or_else(|| error["code"].to_string());
-        format!("{code} {}", crate::error::excerpt(said.as_bytes(), 1000))
+        format!("{code} {}", crate::base::error::excerpt(said.as_bytes(), 1000))
     };
     let all: Vec<_> = errors.as_array().into_iter().flatten().take(10).map(describe).collect();
     if all.is_empty() { "no reason given".into() } else { all.join("; ") }

@@ -17,9 +17,9 @@ use reqwest::Method;
 use serde_json::Value;
 use url::Url;
 
-use crate::metrics::Metrics;
-use crate::retry::Retry;
-use crate::secret::Secret;
+use crate::base::metrics::Metrics;
+use crate::base::retry::Retry;
+use crate::base::secret::Secret;
 use crate::settings::{self, Settings, is_loopback};
 use crate::{Error, Kind, Result, bail, error};
 use http::{Body, Request};
@@ -177,7 +177,7 @@ impl Platform {
             let page = self.json(&request.query("limit", PAGE).query("offset", names.len()))?;
             let listed = page["sandboxes"].as_array().into_iter().flatten().filter_map(|one| one["name"].as_str());
             let new: Vec<String> = listed.map(String::from).filter(|name| !names.contains(name)).collect();
-            let last = new.len() < PAGE || names.len() > crate::limits::LISTED_ITEMS;
+            let last = new.len() < PAGE || names.len() > crate::base::limits::LISTED_ITEMS;
             names.extend(new);
             if last {
                 return Ok(names);

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 use super::catalog::Dataset;
 use super::http::Request;
 use super::{Platform, optional, text};
-use crate::types::{Field, Type};
-use crate::{Result, bail, xdm};
+use crate::types::{Field, Type, xdm};
+use crate::{Result, bail};
 
 const AD_HOC: &str = "https://ns.adobe.com/xdm/data/adhoc";
 const RELATIONAL: &str = "https://ns.adobe.com/xdm/data/adhoc-v2";

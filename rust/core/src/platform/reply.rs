@@ -5,7 +5,7 @@ use std::time::Duration;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 
-use crate::error::excerpt;
+use crate::base::error::excerpt;
 use crate::{Error, Kind, Result, bail, error};
 
 pub struct Reply {
@@ -40,7 +40,7 @@ impl Reply {
                 return error!(
                     Usage,
                     "the reply is nested deeper than the limit of {} levels",
-                    crate::limits::SCHEMA_DEPTH
+                    crate::base::limits::SCHEMA_DEPTH
                 );
             }
             error!(Unavailable, "the reply is not JSON, so a proxy may have answered: {}", excerpt(&self.body, 200))

@@ -8,7 +8,7 @@ use super::scan::Scan;
 use super::select::Select;
 use super::source::{Route, Source};
 use crate::Result;
-use crate::secret::fingerprint;
+use crate::base::secret::fingerprint;
 use crate::sql::expr::{self, Expr};
 use crate::types::Type;
 

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::source::Source;
-use crate::columns::{format_timestamp, parse_timestamp};
 use crate::sql::string_literal;
+use crate::types::time::{format_timestamp, parse_timestamp};
 use crate::wire::{Connection, session};
 use crate::{Result, bail, error};
 

@@ -12,12 +12,12 @@ use super::scan::Scan;
 use super::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
 use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
 use super::{hidden, history};
-use crate::metrics::Metrics;
-use crate::retry::Retry;
+use crate::base::metrics::Metrics;
+use crate::base::retry::Retry;
+use crate::base::wait::lock;
 use crate::settings::Span;
 use crate::sql::Dialect;
 use crate::sql::expr::Expr;
-use crate::wait::lock;
 use crate::wire::{Connection, session};
 use crate::{Error, Kind, Result, error};
 

@@ -20,13 +20,13 @@ use std::sync::{Arc, Mutex};
 use arrow_array::{Array, StructArray};
 use serde::{Deserialize, Serialize};
 
-use crate::columns::Zone;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, Worker};
 use crate::columns::conform::{Conformer, Wish};
-use crate::metrics::Metrics;
 use crate::platform::jobs::JobOutput;
 use crate::sql::expr::Expr;
 use crate::types::Field;
-use crate::wait::{self, Worker};
+use crate::types::time::Zone;
 use crate::{Result, error};
 pub use describe::describe;
 use hidden::Emptiness;

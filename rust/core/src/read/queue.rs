@@ -10,9 +10,9 @@ use arrow_array::{Array, RecordBatch, StructArray};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
 
-use crate::metrics::Metrics;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, TICK, lock};
 use crate::settings::Settings;
-use crate::wait::{self, TICK, lock};
 use crate::{Error, Result};
 
 const MEMORY_BYTES: usize = 16 << 20;

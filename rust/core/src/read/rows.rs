@@ -3,11 +3,13 @@
 use arrow_array::StructArray;
 use arrow_schema::TimeUnit;
 
-use crate::columns::{Budget, Column, JsonDecoder, Zone};
+use crate::Result;
+use crate::base::limits;
+use crate::columns::{Budget, Column, JsonDecoder};
 use crate::sql::fetch::Slot;
+use crate::types::time::Zone;
 use crate::types::{Field, Type};
 use crate::wire::frames::Values;
-use crate::{Result, limits};
 
 pub struct RowDecoder<'a> {
     slots: &'a [Slot],

@@ -6,7 +6,7 @@ use super::select::LARGEST_LIMIT;
 use super::source::{Route, Source};
 use super::stream::{self, Offset};
 use crate::Result;
-use crate::limits::PREDICATE_BYTES;
+use crate::base::limits::PREDICATE_BYTES;
 use crate::settings::Span;
 use crate::sql::Dialect;
 use crate::sql::aggregate::render_aggregate;
@@ -177,7 +177,8 @@ impl Scan {
         require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
         let outputs = aggregate.render(source)?;
         require(!outputs.is_empty(), "it has no output")?;
-        let storable = source.route != Route::Ctas || outputs.iter().all(|output| crate::xdm::has_type(&output.ty));
+        let storable =
+            source.route != Route::Ctas || outputs.iter().all(|output| crate::types::xdm::has_type(&output.ty));
         require(storable, "a temporary dataset cannot hold its type")?;
         self.aggregate = Some(aggregate);
         Ok(Pushed::Fully)

@@ -8,8 +8,8 @@ use crate::settings::Span;
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
 use crate::sql::{Dialect, table_alias, table_name};
-use crate::types::{Field, child_path};
-use crate::{Result, bail, error, xdm};
+use crate::types::{Field, child_path, xdm};
+use crate::{Result, bail, error};
 
 /// The rows that Query Service gives a statement without a limit.
 pub const ROW_CAP: u64 = 50_000;

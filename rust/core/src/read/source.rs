@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::increment::{self, Rows};
 use super::{hidden, history, one_batch, query};
+use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::retry::{Progress, poll};
 use crate::settings::{BY_CATALOG, BatchSource, Mode, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
 use crate::sql::{self, Dialect};

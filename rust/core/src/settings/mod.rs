@@ -10,8 +10,8 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::columns::{Zone, parse_timestamp};
-use crate::secret::{Secret, StorageOptions};
+use crate::base::secret::{Secret, StorageOptions};
+use crate::types::time::{Zone, parse_timestamp};
 use crate::{Error, Result, bail, error};
 pub use options::Sources;
 use options::{Values, given};
@@ -273,7 +273,7 @@ fn read_pem(path: &str) -> Result<String> {
         error!(Usage, "cannot read `ssl-root-cert` {path}: {cause}. Give a PEM file on the driver.")
     })?;
     let pem = String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned();
-    crate::tls::certificates(&pem)?;
+    crate::base::tls::certificates(&pem)?;
     Ok(pem)
 }
 

@@ -4,9 +4,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Dialect, string_literal};
-use crate::columns::{format_date, format_timestamp};
-use crate::limits::PREDICATE_BYTES;
+use crate::base::limits::PREDICATE_BYTES;
 use crate::types::Type;
+use crate::types::time::{format_date, format_timestamp};
 
 /// A Spark V2 expression, as the shim hands it over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

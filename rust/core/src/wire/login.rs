@@ -18,7 +18,7 @@ use tokio_postgres::{CancelToken, Config};
 use super::Login;
 use super::frames::{malformed, refusal};
 use super::transport::{Transport, failure};
-use crate::error::chain;
+use crate::base::error::chain;
 use crate::{Error, Result, error, settings};
 
 /// Logs in. The token can cancel what the connection runs.

@@ -13,11 +13,12 @@ use fallible_iterator::FallibleIterator;
 use postgres_protocol::message::backend::Message;
 use postgres_protocol::message::frontend;
 
-use crate::metrics::Metrics;
+use crate::base::metrics::Metrics;
+use crate::base::secret::Secret;
+use crate::base::wait;
 use crate::platform::Platform;
-use crate::secret::Secret;
 use crate::settings::Settings;
-use crate::{Kind, Result, bail, error, wait};
+use crate::{Kind, Result, bail, error};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
 
@@ -201,8 +202,8 @@ impl Connection {
         let (columns, mut rows, mut bytes) = (self.start(sql)?, Vec::new(), 0);
         while let Some(body) = self.next_row()? {
             bytes += body.len() + 32 * columns.len();
-            if bytes > crate::limits::REPLY_BYTES {
-                bail!(Service, "the answer to a look-up is over {} MiB", crate::limits::REPLY_BYTES >> 20);
+            if bytes > crate::base::limits::REPLY_BYTES {
+                bail!(Service, "the answer to a look-up is over {} MiB", crate::base::limits::REPLY_BYTES >> 20);
             }
             let mut values = Values::new(body, columns.len())?;
             let text = |_| Ok(values.take()?.map(|value| String::from_utf8_lossy(value).into_owned()));
@@ -254,6 +255,6 @@ impl Drop for Connection {
 
 /// Runs read-only `work` on a connection of its own, and again on a new one after a passing fault.
 pub fn session<T>(settings: &Arc<Settings>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
-    let retry = crate::retry::Retry { max_retries: settings.max_retries, metrics: Arc::default() };
+    let retry = crate::base::retry::Retry { max_retries: settings.max_retries, metrics: Arc::default() };
     retry.run(|| work(&mut Connection::open(settings, &retry.metrics)?))
 }

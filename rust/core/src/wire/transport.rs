@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 use rustls::pki_types::ServerName;
 use rustls::{ClientConnection, Stream};
 
-use crate::metrics::Metrics;
+use crate::base::metrics::Metrics;
+use crate::base::{tls, wait};
 use crate::settings::{Settings, SslMode};
-use crate::{Error, Kind, Result, error, tls, wait};
+use crate::{Error, Kind, Result, error};
 
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
 const READ_AHEAD: usize = 256 << 10;

@@ -3,11 +3,12 @@
 use serde_json::json;
 
 use super::matching;
+use crate::Result;
+use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::NAMESPACE_TAG;
-use crate::types::{Field, Type};
-use crate::{Result, wait, xdm};
+use crate::types::{Field, Type, xdm};
 
 #[derive(Default)]
 pub struct Created {

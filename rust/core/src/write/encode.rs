@@ -14,10 +14,11 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use ring::digest;
 
 use super::{FileInfo, Plan};
+use crate::base::limits;
 use crate::columns::unsafe_row::push_row;
 use crate::columns::{Budget, Column};
 use crate::types::{Field, Type};
-use crate::{Error, Result, bail, error, limits};
+use crate::{Error, Result, bail, error};
 
 /// The most that one PUT may carry.
 const UPLOAD_BYTES: u64 = 256_000_000;

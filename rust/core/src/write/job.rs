@@ -10,15 +10,15 @@ use std::sync::{Arc, Mutex};
 use serde::Serialize;
 
 use super::create::Created;
-use super::landing::Sent;
+use super::landing::{self, Sent};
 use super::once::{self, Earlier};
 use super::replace::Replaced;
 use super::target::{Request, SaveMode, Target, writing};
-use super::{FileInfo, Plan, landing, pace};
+use super::{FileInfo, Plan, pace};
+use crate::base::wait::{self, lock, lock_slow};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
 use crate::settings::Settings;
-use crate::wait::{self, lock, lock_slow};
 use crate::{Error, Result, bail, error};
 
 const BATCH_FILES: usize = 1500;

@@ -1,10 +1,11 @@
 //! A batch after its upload: waiting for ingestion, checking the count, and taking back what must not stay.
 
+use crate::base::retry::{Progress, poll};
+use crate::base::wait;
 use crate::platform::batches::{Batch, Stage};
 use crate::platform::jobs::reasons;
 use crate::platform::{Platform, optional};
-use crate::retry::{Progress, poll};
-use crate::{Error, Kind, Result, bail, error, wait};
+use crate::{Error, Kind, Result, bail, error};
 
 pub const PROFILE_KEEPS: &str = "The dataset is enabled for Profile, which keeps the old values that it has taken \
                                  until rows with the same identities replace them.";

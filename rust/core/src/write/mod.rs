@@ -16,11 +16,11 @@ use std::sync::mpsc::{SyncSender, sync_channel};
 
 use serde::{Deserialize, Serialize};
 
-use crate::metrics::Metrics;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, Worker};
 use crate::platform::Platform;
 use crate::settings::Settings;
 use crate::types::Type;
-use crate::wait::{self, Worker};
 use crate::{Error, Result, bail};
 use encode::{Encoder, Spooled};
 pub use job::Job;

@@ -4,9 +4,9 @@
 //! `docs/compatibility.md` has the format, which every release must keep.
 
 use super::landing::{self, Behaviour};
+use crate::base::secret::fingerprint;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
-use crate::secret::fingerprint;
 use crate::{Result, bail};
 
 const MOST_RUNS: u32 = 1000;

@@ -6,9 +6,9 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Batches};
-use crate::retry::{Progress, poll};
 use crate::{Error, Result, bail, error};
 
 /// How long the statuses of replaced batches may lag before they are reverted.

@@ -14,15 +14,16 @@ use super::rebase::Rebaser;
 use super::store::Store;
 use super::windows::Windows;
 use super::{Group, Piece, Share};
+use crate::base::limits;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, Worker};
 use crate::columns::conform::Conformer;
-use crate::metrics::Metrics;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::queue::Queue;
 use crate::read::scan::Scan;
 use crate::read::source::Source;
-use crate::wait::{self, Worker};
-use crate::{Result, bail, error, limits};
+use crate::{Result, bail, error};
 
 /// Batches without columns cost nothing.
 const COUNTED_ROWS: usize = 1 << 20;

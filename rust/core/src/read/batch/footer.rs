@@ -12,6 +12,7 @@ use parquet::schema::types::ColumnDescPtr;
 
 use super::store::Store;
 use super::{Group, skip};
+use crate::base::limits;
 use crate::columns::conform::{Wish, find};
 use crate::platform::export::RemoteFile;
 use crate::read::hidden;
@@ -21,7 +22,7 @@ use crate::read::source::{Route, Source};
 use crate::sql::expr::Expr;
 use crate::sql::fetch::Slot;
 use crate::types::{Field, Type, child_path};
-use crate::{Error, Result, bail, limits};
+use crate::{Error, Result, bail};
 
 /// Most footers fit, which saves a second request.
 const TAIL_BYTES: u64 = 32 << 10;

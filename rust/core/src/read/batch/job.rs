@@ -5,6 +5,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::base::retry::{Progress, poll};
+use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::batches::Stage;
 use crate::platform::export::RemoteFile;
@@ -12,8 +14,7 @@ use crate::platform::jobs::JobOutput;
 use crate::read::scan::Scan;
 use crate::read::select::Select;
 use crate::read::source::{Route, Source};
-use crate::retry::{Progress, poll};
-use crate::{Result, error, wait};
+use crate::{Result, error};
 
 /// How long Catalog may take to show the batches of a job that has succeeded.
 const CATALOG_DELAY: Duration = Duration::from_secs(120);

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use crate::base::secret::StorageOptions;
 use crate::platform::Platform;
 use crate::platform::jobs::JobOutput;
 use crate::read::source::Source;
-use crate::secret::StorageOptions;
 use crate::settings::is_loopback;
 use crate::{Error, Kind, Result, bail, error};
 

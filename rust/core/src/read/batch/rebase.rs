@@ -10,8 +10,8 @@ use parquet::basic::Type as Physical;
 use parquet::file::metadata::FileMetaData;
 
 use crate::Result;
-use crate::columns::Zone;
-use crate::columns::calendar::{OldZone, rebase_day};
+use crate::types::calendar::{OldZone, rebase_day};
+use crate::types::time::Zone;
 
 pub struct Rebaser {
     zone: OldZone,

@@ -6,9 +6,9 @@ use parquet::basic::{ConvertedType, LogicalType};
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 use parquet::file::statistics::Statistics;
 
-use crate::columns::calendar::FIRST_AGREED_TIME;
 use crate::sql::expr::Expr;
 use crate::types::Type;
+use crate::types::calendar::FIRST_AGREED_TIME;
 
 pub fn may_match(filter: &Expr, group: &RowGroupMetaData, wrapper: Option<&str>) -> bool {
     let Expr::Call(name, inputs) = filter else { return true };

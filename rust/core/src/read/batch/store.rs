@@ -14,10 +14,11 @@ use object_store::path::Path;
 use object_store::{ClientOptions, GetOptions, GetResultPayload, ObjectStore, RetryConfig};
 
 use super::location::{CURE, Cloud, Location};
-use crate::error::{chain, excerpt};
+use crate::base::error::{chain, excerpt};
+use crate::base::{limits, tls};
 use crate::platform::export::RemoteFile;
 use crate::platform::{Platform, http};
-use crate::{Error, Result, bail, error, limits, tls};
+use crate::{Error, Result, bail, error};
 
 pub struct Store {
     platform: Platform,

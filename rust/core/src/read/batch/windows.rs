@@ -10,9 +10,9 @@ use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, Length};
 
 use super::store::Store;
-use crate::metrics::Metrics;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, lock};
 use crate::platform::export::RemoteFile;
-use crate::wait::{self, lock};
 use crate::{Error, Result, error};
 
 /// The windows of a row group share this.

@@ -103,7 +103,7 @@ pub fn chain(error: &dyn std::error::Error) -> String {
 /// The start of a text from outside, on one line, for a message.
 pub fn excerpt(text: &[u8], chars: usize) -> String {
     // Secrets are masked first: one that the cut splits would no longer be recognised.
-    let head = crate::secret::scrub(&String::from_utf8_lossy(&text[..text.len().min(64 * 1024)]));
+    let head = crate::base::secret::scrub(&String::from_utf8_lossy(&text[..text.len().min(64 * 1024)]));
     let line = head.split_whitespace().collect::<Vec<_>>().join(" ");
     match line.char_indices().nth(chars) {
         Some((end, _)) => format!("{}...", &line[..end]),

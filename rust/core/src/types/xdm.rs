@@ -2,8 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::types::{Field, Type, UNTYPED, child_path};
-use crate::{Result, bail, limits};
+use super::{Field, Type, UNTYPED, child_path};
+use crate::base::limits;
+use crate::{Result, bail};
 
 /// The columns of a resolved schema. Objects without fields are left out: Parquet cannot store them.
 pub fn columns(schema: &Value) -> Result<Vec<Field>> {

@@ -4,8 +4,8 @@ use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::number::{digits, sign};
 
-pub(super) const MICROS: i64 = 1_000_000;
-pub(super) const DAY: i64 = 86_400;
+pub const MICROS: i64 = 1_000_000;
+pub const DAY: i64 = 86_400;
 
 /// The zone of timestamps that name none. The default is UTC.
 #[derive(Clone, Debug, Default)]
@@ -26,12 +26,12 @@ impl Zone {
     }
 
     /// The offset at an instant.
-    pub(super) fn offset_at(&self, seconds: i64) -> i64 {
+    pub fn offset_at(&self, seconds: i64) -> i64 {
         self.0.as_ref().zip(instant(seconds)).map_or(0, |(zone, time)| zone.to_offset(time).seconds().into())
     }
 
     /// The offset at a local time; in a gap or an overlap, the one before the change, as Java chooses.
-    pub(super) fn offset(&self, local_seconds: i64) -> Option<i64> {
+    pub fn offset(&self, local_seconds: i64) -> Option<i64> {
         let (AmbiguousOffset::Unambiguous { offset }
         | AmbiguousOffset::Gap { before: offset, .. }
         | AmbiguousOffset::Fold { before: offset, .. }) = self.offsets(local_seconds)?;
@@ -39,7 +39,7 @@ impl Zone {
     }
 
     /// The same, but in an overlap the offset after the change.
-    pub(super) fn later_offset(&self, local_seconds: i64) -> Option<i64> {
+    pub fn later_offset(&self, local_seconds: i64) -> Option<i64> {
         match self.offsets(local_seconds)? {
             AmbiguousOffset::Fold { after, .. } => Some(after.seconds().into()),
             _ => self.offset(local_seconds),
@@ -60,7 +60,7 @@ fn instant(seconds: i64) -> Option<jiff::Timestamp> {
 
 /// Days since 1970, counting years from March so that the leap day comes last.
 #[inline(always)]
-pub(super) fn days(year: i64, month: u64, day: u64) -> Option<i64> {
+pub fn days(year: i64, month: u64, day: u64) -> Option<i64> {
     const BEFORE: [i64; 12] = [306, 337, 0, 31, 61, 92, 122, 153, 184, 214, 245, 275];
     const LENGTH: [u64; 12] = [31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
     let index = (month as usize).checked_sub(1).filter(|index| *index < 12)?;
@@ -99,7 +99,7 @@ pub fn date(text: &[u8]) -> Option<i32> {
 
 /// Microseconds since 1970. Digits past the microsecond are dropped.
 #[inline]
-pub fn timestamp(text: &[u8], zone: &Zone) -> Option<i64> {
+pub fn parse_timestamp(text: &[u8], zone: &Zone) -> Option<i64> {
     let (days, rest) = leading_date(text)?;
     let (time, offset) = if rest.is_empty() { (0, None) } else { time_of_day(rest)? };
     let offset = offset.or_else(|| zone.offset(days * DAY + time / MICROS))?;
@@ -139,7 +139,7 @@ fn time_of_day(text: &[u8]) -> Option<(i64, Option<i64>)> {
 }
 
 /// A date of any year, as Spark prints it.
-pub(super) fn date_text(days: i64) -> String {
+pub fn date_text(days: i64) -> String {
     // The calendar repeats every 400 years, which reaches past the library's range.
     const CYCLE: i64 = 146_097;
     let date = jiff::civil::date(1970, 1, 1).saturating_add(jiff::Span::new().days(days.rem_euclid(CYCLE)));
@@ -155,7 +155,7 @@ pub(super) fn date_text(days: i64) -> String {
 }
 
 /// The date, the time of day and the microseconds that a clock in `zone` shows.
-pub(super) fn clock(micros: i64, zone: &Zone) -> (String, String, i64) {
+pub fn clock(micros: i64, zone: &Zone) -> (String, String, i64) {
     let utc = micros.div_euclid(MICROS);
     let local = utc + zone.offset_at(utc);
     let seconds = local.rem_euclid(DAY);

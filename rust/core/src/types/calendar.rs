@@ -3,8 +3,7 @@
 //! That calendar is Julian before 15 October 1582, and takes a zone to have had today's standard offset before 1900.
 //! A value is rebased by keeping what the calendar and the clock showed.
 
-use super::Zone;
-use super::time::{DAY, MICROS, days};
+use super::time::{DAY, MICROS, Zone, days};
 
 const FIRST_GREGORIAN_DAY: i64 = -141_427;
 /// 1900 in UTC, from when both calendars agree in every zone.

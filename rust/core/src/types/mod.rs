@@ -1,5 +1,10 @@
 //! Spark's data types. They serialize as Spark's own schema JSON.
 
+pub mod calendar;
+pub mod number;
+pub mod time;
+pub mod xdm;
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -7,7 +12,8 @@ use arrow_schema::{DataType, Field as ArrowField, FieldRef, Fields, TimeUnit};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::{Error, Result, bail, limits};
+use crate::base::limits;
+use crate::{Error, Result, bail};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]

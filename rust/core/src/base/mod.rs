@@ -1,0 +1,9 @@
+//! What every other part needs, and that knows nothing of Spark or the platform.
+
+pub mod error;
+pub mod limits;
+pub mod metrics;
+pub mod retry;
+pub mod secret;
+pub mod tls;
+pub mod wait;
