@@ -115,10 +115,6 @@ pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
     T::deserialize(&mut input).map_err(|cause| error!(Usage, "cannot understand the request: {cause}"))
 }
 
-pub(crate) fn parse<T: DeserializeOwned>(value: Value) -> Result<T> {
-    serde_json::from_value(value).map_err(|cause| error!(Usage, "cannot understand the schema: {cause}"))
-}
-
 pub fn call(request: &[u8]) -> Result<Value> {
     let platform = |sources: &Sources| Platform::new(&Arc::new(Settings::resolve(sources)?));
     Ok(match decode(request)? {

@@ -12,9 +12,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::sql::Refusal;
-use crate::state::lock;
+use crate::refusal::Refusal;
 use crate::store::{new_id, text};
+use crate::sync::lock;
 
 const SOURCE: &str = include_str!("Engine.java");
 const OPENED: [&str; 9] = [

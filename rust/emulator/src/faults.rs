@@ -8,7 +8,7 @@ use regex_lite::Regex;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::state::lock;
+use crate::sync::lock;
 
 #[derive(Clone, Deserialize)]
 #[serde(tag = "do", rename_all = "kebab-case")]
@@ -78,8 +78,12 @@ struct Script {
 #[derive(Default)]
 pub struct Faults(Mutex<Vec<(Regex, Script, fastrand::Rng)>>);
 
+pub fn duration(seconds: f64) -> Duration {
+    Duration::try_from_secs_f64(seconds).unwrap_or_default()
+}
+
 pub fn pause(seconds: f64) {
-    std::thread::sleep(Duration::try_from_secs_f64(seconds).unwrap_or_default());
+    std::thread::sleep(duration(seconds));
 }
 
 impl Faults {

@@ -8,9 +8,11 @@ use object_store::ObjectStoreExt;
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
-use crate::sql::{self, Context, Refusal, Statement};
-use crate::state::{State, lock};
+use crate::refusal::Refusal;
+use crate::sql::{self, Context, Statement};
+use crate::state::State;
 use crate::store::{files_in, now, text};
+use crate::sync::lock;
 use crate::{ingest, load};
 
 /// Checks a request, records its job and starts it.

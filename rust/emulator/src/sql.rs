@@ -8,6 +8,7 @@ use regex_lite::Regex;
 use serde_json::{Value, json};
 
 use crate::lake::{batches_in, snapshots};
+use crate::refusal::Refusal;
 use crate::state::{LimitZero, Settings, State};
 use crate::store::{PRIVATE, text};
 use crate::xdm;
@@ -16,31 +17,6 @@ const LARGEST_LIMIT: u64 = 100_000;
 const TOKEN: &str =
     r#"(?s)--[^\n]*|/\*.*?\*/|'(?:\\.|[^'\\])*'|"(?:""|[^"])*"|`(?:``|[^`])*`|\d[\w.]*(?:[eE][-+]\d+)?|\w+|\s+|."#;
 const AFTER_TABLE: &str = "where group order having limit offset join inner left right full cross union on";
-
-/// An error with its SQLSTATE.
-#[derive(Debug)]
-pub struct Refusal {
-    pub code: String,
-    pub message: String,
-}
-
-impl Refusal {
-    pub fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), message: message.into() }
-    }
-
-    pub fn of(error: anyhow::Error) -> Self {
-        error.downcast().unwrap_or_else(|other| Self::new("58000", format!("{other:#}")))
-    }
-}
-
-impl std::fmt::Display for Refusal {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} {}", self.code, self.message)
-    }
-}
-
-impl std::error::Error for Refusal {}
 
 /// A token that is not space or a comment, and whether one of those comes before it.
 #[derive(Clone)]

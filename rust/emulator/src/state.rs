@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -12,6 +12,7 @@ use serde_json::Value;
 use crate::engine::Engine;
 use crate::faults::Faults;
 use crate::store::{Store, new_id};
+use crate::sync::lock;
 
 pub const ORG: &str = "0123456789ABCDEF01234567@AdobeOrg";
 pub const API_KEY: &str = "emulator-api-key";
@@ -88,10 +89,6 @@ pub struct State {
     settings: Mutex<Settings>,
     tokens: Mutex<HashMap<String, Instant>>,
     running: (Mutex<usize>, Condvar),
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The right to run an interactive query.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use aep_core::base::wait::lock;
+use aep_core::base::sync::lock;
 use aep_core::{Error, Result, error, read, write};
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 

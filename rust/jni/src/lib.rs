@@ -6,8 +6,8 @@ mod memory;
 
 use std::sync::Mutex;
 
-use aep_core::base::secret;
-use aep_core::base::wait::{self, lock};
+use aep_core::base::sync::lock;
+use aep_core::base::{secret, wait};
 use aep_core::{Error, Result, api, bail, error, read, write};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};

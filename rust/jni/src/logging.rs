@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 
 use aep_core::base::secret::scrub;
-use aep_core::base::wait::lock;
+use aep_core::base::sync::lock;
 use log::{LevelFilter, Log, Metadata, Record};
 
 const WAITING_LINES: usize = 1000;

@@ -2,8 +2,10 @@
 
 pub mod error;
 pub mod limits;
+pub mod message;
 pub mod metrics;
 pub mod retry;
 pub mod secret;
+pub mod sync;
 pub mod tls;
 pub mod wait;

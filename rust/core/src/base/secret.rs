@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::wait::lock;
+use super::sync::lock;
 
 /// Secrets used lately. A server may quote one in an error, so messages are searched for them.
 static KNOWN: Mutex<VecDeque<SecretString>> = Mutex::new(VecDeque::new());

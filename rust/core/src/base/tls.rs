@@ -9,9 +9,18 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use serde::{Deserialize, Serialize};
 
-use crate::settings::SslMode;
 use crate::{Result, bail, error};
+
+/// libpq's `sslmode`, without the modes that may fall back to plain text.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum SslMode {
+    VerifyFull,
+    VerifyCa,
+    Require,
+    Disable,
+}
 
 pub const CURE: &str = "If a private authority signed the server's certificate, set `ssl-root-cert` \
                         (AEP_SSL_ROOT_CERT) to its PEM file; the host's name must also match the certificate.";

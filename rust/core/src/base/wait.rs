@@ -8,12 +8,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, TryLockError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Builder, Runtime};
 
+use super::sync::lock;
 use crate::{Result, bail, error};
 
 pub const TICK: Duration = Duration::from_millis(100);
@@ -88,11 +89,6 @@ pub fn receive<T>(receiver: &Receiver<T>) -> Result<Option<T>> {
             Err(RecvTimeoutError::Timeout) => check()?,
         }
     }
-}
-
-/// Locks a mutex that is only held briefly. A panic elsewhere is already reported, so poison is ignored.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Locks a mutex that may be held across a request.

@@ -3,7 +3,7 @@
 use base64::Engine;
 
 use super::{Budget, Column, Data, append, end};
-use crate::base::error::excerpt;
+use crate::base::message::excerpt;
 use crate::types::time::Zone;
 use crate::{Error, Result, error};
 

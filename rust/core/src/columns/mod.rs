@@ -21,8 +21,8 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::base::error::excerpt;
 use crate::base::limits;
+use crate::base::message::excerpt;
 use crate::types::time::{self, Zone};
 use crate::types::{Type, child_path, number};
 use crate::{Error, Result, bail, error};

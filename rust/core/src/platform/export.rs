@@ -9,8 +9,8 @@ use url::Url;
 
 use super::http::Request;
 use super::{Platform, count, optional, text};
-use crate::base::error::excerpt;
 use crate::base::limits;
+use crate::base::message::excerpt;
 use crate::{Result, bail, error};
 
 const PAGE: usize = 100;

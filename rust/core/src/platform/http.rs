@@ -14,10 +14,12 @@ use serde_json::Value;
 use url::Url;
 
 use super::reply::Reply;
-use crate::base::error::chain;
+use crate::base::message::chain;
 use crate::base::secret::Secret;
-use crate::base::{limits, tls, wait};
-use crate::settings::{Settings, SslMode};
+use crate::base::sync::lock;
+use crate::base::tls::{self, SslMode};
+use crate::base::{limits, wait};
+use crate::settings::Settings;
 use crate::{Error, Result, bail, error};
 
 const UPLOAD_CHUNK: u64 = 256 << 10;
@@ -60,7 +62,7 @@ impl Request {
 /// The process's client for these trust roots. Sharing it shares its connections.
 pub fn client(settings: &Settings) -> Result<Client> {
     static CLIENTS: LazyLock<Mutex<HashMap<Option<String>, Client>>> = LazyLock::new(Mutex::default);
-    let mut clients = wait::lock(&CLIENTS);
+    let mut clients = lock(&CLIENTS);
     if let Some(client) = clients.get(&settings.root_pem) {
         return Ok(client.clone());
     }

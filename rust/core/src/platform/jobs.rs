@@ -1,7 +1,4 @@
-//! Query Service's REST side: where to connect, and queries that run as jobs.
-
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+//! Queries that run as jobs.
 
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
@@ -10,9 +7,6 @@ use serde_json::{Value, json};
 use super::http::{Body, Request};
 use super::{Platform, count, optional, text};
 use crate::base::retry::{Progress, poll};
-use crate::base::secret::{Secret, fingerprint};
-use crate::base::wait;
-use crate::wire::Login;
 use crate::{Kind, Result, bail, error};
 
 /// What a successful job left.
@@ -26,30 +20,6 @@ pub struct JobOutput {
 }
 
 impl Platform {
-    /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
-    pub fn discover(&self, token: &Secret) -> Result<Login> {
-        static KNOWN: LazyLock<Mutex<HashMap<String, Login>>> = LazyLock::new(Mutex::default);
-        let settings = &self.settings;
-        let key = fingerprint(&[&settings.platform_url, settings.ims_org.as_deref().unwrap_or(""), &settings.sandbox]);
-        if let Some(login) = wait::lock(&KNOWN).get(&key) {
-            return Ok(Login { password: Some(token.clone()), ..login.clone() });
-        }
-        let request = self.get(&["query", "connection_parameters"], "asking where Query Service is");
-        let reply = self.json(&Request { token: Some(token.clone()), ..request })?;
-        let port = count(&reply["port"]).and_then(|port| port.try_into().ok());
-        let (Some(host), Some(port), Some(database), Some(user)) =
-            (text(&reply["host"]), port, text(&reply["dbName"]), text(&reply["username"]))
-        else {
-            bail!(Service, "Query Service's connection parameters are incomplete. Set `host` and `password` instead.");
-        };
-        let login = Login { host, port, database, user, password: None };
-        let password = text(&reply["token"]).map_or_else(|| token.clone(), |given| Secret::new(&given));
-        if password.expose() == token.expose() {
-            wait::lock(&KNOWN).insert(key, login.clone());
-        }
-        Ok(Login { password: Some(password), ..login })
-    }
-
     /// Submits SQL under a unique `name`, by which the job is found again if the reply is lost.
     /// With `ctas`, the result becomes a dataset of that same name.
     pub fn submit_job(&self, name: &str, sql: &str, ctas: bool) -> Result<String> {
@@ -119,7 +89,7 @@ pub fn reasons(errors: &Value) -> String {
     let describe = |error: &Value| {
         let said = error["message"].as_str().or(error["description"].as_str()).unwrap_or_default();
         let code = text(&error["code"]).unwrap_or_else(|| error["code"].to_string());
-        format!("{code} {}", crate::base::error::excerpt(said.as_bytes(), 1000))
+        format!("{code} {}", crate::base::message::excerpt(said.as_bytes(), 1000))
     };
     let all: Vec<_> = errors.as_array().into_iter().flatten().take(10).map(describe).collect();
     if all.is_empty() { "no reason given".into() } else { all.join("; ") }

@@ -3,6 +3,7 @@
 mod auth;
 pub mod batches;
 pub mod catalog;
+pub mod discovery;
 pub mod export;
 pub mod http;
 pub mod ingest;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 
-use crate::base::error::excerpt;
+use crate::base::message::excerpt;
 use crate::{Error, Kind, Result, bail, error};
 
 pub struct Reply {

@@ -14,7 +14,7 @@ use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
 use super::{hidden, history};
 use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
-use crate::base::wait::lock;
+use crate::base::sync::lock;
 use crate::settings::Span;
 use crate::sql::Dialect;
 use crate::sql::expr::Expr;

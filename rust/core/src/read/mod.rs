@@ -21,6 +21,7 @@ use arrow_array::{Array, StructArray};
 use serde::{Deserialize, Serialize};
 
 use crate::base::metrics::Metrics;
+use crate::base::sync::lock;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::{Conformer, Wish};
 use crate::platform::jobs::JobOutput;
@@ -127,10 +128,10 @@ impl Reader {
 
     pub fn next_batch(&self) -> Result<Option<StructArray>> {
         let Some(batch) = self.queue.pop()? else {
-            wait::lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);
+            lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);
             return Ok(None);
         };
-        wait::lock(&self.emptiness).iter_mut().for_each(|emptiness| emptiness.see(&batch));
+        lock(&self.emptiness).iter_mut().for_each(|emptiness| emptiness.see(&batch));
         self.metrics.rows.add(batch.len() as u64);
         match &self.conversion {
             Some(conversion) => self.metrics.coding.time(|| conversion.apply(&batch)).map(Some),

@@ -11,7 +11,8 @@ use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
 
 use crate::base::metrics::Metrics;
-use crate::base::wait::{self, TICK, lock};
+use crate::base::sync::lock;
+use crate::base::wait::{self, TICK};
 use crate::settings::Settings;
 use crate::{Error, Result};
 

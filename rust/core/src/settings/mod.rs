@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::base::secret::{Secret, StorageOptions};
+use crate::base::tls::SslMode;
 use crate::types::time::{Zone, parse_timestamp};
 use crate::{Error, Result, bail, error};
 pub use options::Sources;
@@ -28,14 +29,6 @@ pub enum BatchSource {
     Copy,
     Files,
     Ctas,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum SslMode {
-    VerifyFull,
-    VerifyCa,
-    Require,
-    Disable,
 }
 
 /// The part of a dataset's history to read: what was added after `after`, up to and including `until`.

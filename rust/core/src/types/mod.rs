@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::base::limits;
-use crate::{Error, Result, bail};
+use crate::{Error, Result, bail, error};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]
@@ -275,7 +275,10 @@ impl TryFrom<Value> for Type {
         let kind = value["type"].as_str().unwrap_or("unknown").to_owned();
         let mut part = |key: &str| value.get_mut(key).map(Value::take).unwrap_or_default();
         Ok(match kind.as_str() {
-            "struct" => Self::Struct(crate::api::parse(part("fields"))?),
+            "struct" => Self::Struct(
+                serde_json::from_value(part("fields"))
+                    .map_err(|cause| error!(Usage, "cannot understand the schema: {cause}"))?,
+            ),
             "array" => Self::Array(Box::new(part("elementType").try_into()?)),
             "map" => Self::Map(Box::new(part("keyType").try_into()?), Box::new(part("valueType").try_into()?)),
             // Spark stores a user-defined type, such as an ML vector, as its SQL type.

@@ -115,7 +115,7 @@ pub fn server_error(body: &[u8]) -> Error {
 
 /// The error for a SQLSTATE and its message.
 pub fn refusal(state: &[u8], message: &[u8]) -> Error {
-    let (state, message) = (crate::base::error::excerpt(state, 2000), crate::base::error::excerpt(message, 2000));
+    let (state, message) = (crate::base::message::excerpt(state, 2000), crate::base::message::excerpt(message, 2000));
     // Query Service also puts a code in the message, and the two are not known to agree.
     let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
     let error = |kind| Error::new(kind, format!("the server answered {state}: {message}"));

@@ -15,10 +15,10 @@ use tokio_postgres::config::SslMode;
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 use tokio_postgres::{CancelToken, Config};
 
-use super::Login;
 use super::frames::{malformed, refusal};
 use super::transport::{Transport, failure};
-use crate::base::error::chain;
+use crate::base::message::chain;
+use crate::platform::discovery::Login;
 use crate::{Error, Result, error, settings};
 
 /// Logs in. The token can cancel what the connection runs.

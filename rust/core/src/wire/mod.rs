@@ -17,21 +17,13 @@ use crate::base::metrics::Metrics;
 use crate::base::secret::Secret;
 use crate::base::wait;
 use crate::platform::Platform;
+use crate::platform::discovery::Login;
 use crate::settings::Settings;
 use crate::{Kind, Result, bail, error};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
 
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
-
-#[derive(Clone, Debug)]
-pub struct Login {
-    pub host: String,
-    pub port: u16,
-    pub database: String,
-    pub user: String,
-    pub password: Option<Secret>,
-}
 
 /// A column of a result, as the server describes it.
 #[derive(Clone, Debug)]

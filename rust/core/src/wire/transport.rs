@@ -9,8 +9,9 @@ use rustls::pki_types::ServerName;
 use rustls::{ClientConnection, Stream};
 
 use crate::base::metrics::Metrics;
-use crate::base::{tls, wait};
-use crate::settings::{Settings, SslMode};
+use crate::base::tls::{self, SslMode};
+use crate::base::wait;
+use crate::settings::Settings;
 use crate::{Error, Kind, Result, error};
 
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use crate::base::wait::lock;
+use crate::base::sync::lock;
 
 /// When each stream last wrote; `None` once it has been warned.
 static STREAMS: LazyLock<Mutex<HashMap<String, Option<Instant>>>> = LazyLock::new(Mutex::default);

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Outcome, Request, gateway, no_route, ok, problem, public, reply};
+use super::{Outcome, Request, no_route, ok, problem, public, reply};
 use crate::state::{SERVICE_TOKEN, State};
 use crate::store::{PRIVATE, items, text};
 
@@ -21,7 +21,7 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         ("GET", "datasets", [id, "credentials"]) => {
             request.find(state, "datasets", id)?;
-            if gateway::token(request) != SERVICE_TOKEN {
+            if request.token() != SERVICE_TOKEN {
                 return Err(problem(403, "A service token is required"));
             }
             let credentials =

@@ -6,8 +6,9 @@ use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem};
 use crate::housekeeping;
-use crate::state::{State, lock};
+use crate::state::State;
 use crate::store::PRIVATE;
+use crate::sync::lock;
 
 pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let body = || serde_json::from_slice::<Value>(&request.body).map_err(anyhow::Error::from);

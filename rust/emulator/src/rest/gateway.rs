@@ -39,12 +39,8 @@ pub fn route(state: &Arc<State>, request: &Request) -> Outcome {
     }
 }
 
-pub fn token(request: &Request) -> &str {
-    request.header("authorization").strip_prefix("Bearer ").unwrap_or_default()
-}
-
 fn admit(state: &State, request: &Request) -> Result<(), Reply> {
-    let (token, key, org) = (token(request), request.header("x-api-key"), request.header("x-gw-ims-org-id"));
+    let (token, key, org) = (request.token(), request.header("x-api-key"), request.header("x-gw-ims-org-id"));
     let checks = [
         (token.is_empty(), 403_010, "Oauth token is missing."),
         (!state.accepts(token), 401_013, "Oauth token is not valid"),

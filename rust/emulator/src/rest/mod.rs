@@ -10,7 +10,6 @@ mod registry;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, StatusCode};
@@ -19,7 +18,7 @@ use axum::serve::ListenerExt;
 use futures_util::StreamExt;
 use serde_json::{Value, json};
 
-use crate::faults::Fault;
+use crate::faults::{Fault, duration};
 use crate::state::State;
 use crate::store::{PRIVATE, new_id};
 
@@ -43,6 +42,10 @@ pub struct Reply {
 type Outcome = Result<Reply, Reply>;
 
 impl Request {
+    fn token(&self) -> &str {
+        self.header("authorization").strip_prefix("Bearer ").unwrap_or_default()
+    }
+
     fn header(&self, name: &str) -> &str {
         self.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
     }
@@ -116,7 +119,7 @@ async fn exchange(state: Arc<State>, request: axum::extract::Request) -> Respons
     let is_control = request.uri().path().starts_with("/emulator/");
     let fault = if is_control { None } else { state.faults.draw(&event) };
     if let Some(Fault::Delay { seconds }) = fault {
-        tokio::time::sleep(Duration::try_from_secs_f64(seconds).unwrap_or_default()).await;
+        tokio::time::sleep(duration(seconds)).await;
     }
     let received = request.headers().get("content-length").and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
     let answer = match fault.clone() {
@@ -154,7 +157,7 @@ fn body(bytes: Bytes, fault: Option<Fault>) -> Body {
         _ => return bytes.into(),
     };
     let later = async move {
-        tokio::time::sleep(Duration::try_from_secs_f64(seconds).unwrap_or_default()).await;
+        tokio::time::sleep(duration(seconds)).await;
         rest
     };
     Body::from_stream(

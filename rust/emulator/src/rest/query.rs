@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::{Outcome, Request, gateway, no_route, ok, problem, reply};
+use super::{Outcome, Request, no_route, ok, problem, reply};
 use crate::jobs;
-use crate::state::{ORG, State, lock};
+use crate::state::{ORG, State};
+use crate::sync::lock;
 
 pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
     match (request.method.as_str(), path) {
         ("GET", ["connection_parameters"]) => ok(json!({
             "host": "127.0.0.1", "port": state.sql_port, "dbName": format!("{}:all", request.sandbox()),
-            "username": ORG, "token": gateway::token(request), "version": 1,
+            "username": ORG, "token": request.token(), "version": 1,
         })),
         ("POST", ["queries"]) => {
             let job = jobs::submit(state, request.sandbox(), request.json()?)

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use anyhow::{Result, ensure};
 
 use crate::engine::Column;
-use crate::sql::Refusal;
+use crate::refusal::Refusal;
 
 const LARGEST_MESSAGE: usize = 64 << 20;
 

@@ -13,7 +13,8 @@ use rustls::{ServerConfig, ServerConnection, StreamOwned};
 use serde_json::json;
 
 use crate::faults::{Fault, pause};
-use crate::sql::{Context, Refusal};
+use crate::refusal::Refusal;
+use crate::sql::Context;
 use crate::state::{ORG, SANDBOXES, State};
 use messages::{Channel, strings};
 

@@ -11,7 +11,8 @@ use serde_json::json;
 use super::messages::{Channel, strings};
 use crate::engine::{Column, Output};
 use crate::faults::{Fault, pause};
-use crate::sql::{self, Context, Refusal, Statement};
+use crate::refusal::Refusal;
+use crate::sql::{self, Context, Statement};
 use crate::state::{Slot, State};
 
 enum Rows<'a> {

@@ -14,7 +14,7 @@ use object_store::path::Path;
 use object_store::{ClientOptions, GetOptions, GetResultPayload, ObjectStore, RetryConfig};
 
 use super::location::{CURE, Cloud, Location};
-use crate::base::error::{chain, excerpt};
+use crate::base::message::{chain, excerpt};
 use crate::base::{limits, tls};
 use crate::platform::export::RemoteFile;
 use crate::platform::{Platform, http};

@@ -11,7 +11,8 @@ use parquet::file::reader::{ChunkReader, Length};
 
 use super::store::Store;
 use crate::base::metrics::Metrics;
-use crate::base::wait::{self, lock};
+use crate::base::sync::lock;
+use crate::base::wait;
 use crate::platform::export::RemoteFile;
 use crate::{Error, Result, error};
 

@@ -1,0 +1,45 @@
+//! Where Query Service listens, and how to log in there.
+
+use std::collections::HashMap;
+use std::sync::{LazyLock, Mutex};
+
+use super::http::Request;
+use super::{Platform, count, text};
+use crate::base::secret::{Secret, fingerprint};
+use crate::base::sync::lock;
+use crate::{Result, bail};
+
+#[derive(Clone, Debug)]
+pub struct Login {
+    pub host: String,
+    pub port: u16,
+    pub database: String,
+    pub user: String,
+    pub password: Option<Secret>,
+}
+
+impl Platform {
+    /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
+    pub fn discover(&self, token: &Secret) -> Result<Login> {
+        static KNOWN: LazyLock<Mutex<HashMap<String, Login>>> = LazyLock::new(Mutex::default);
+        let settings = &self.settings;
+        let key = fingerprint(&[&settings.platform_url, settings.ims_org.as_deref().unwrap_or(""), &settings.sandbox]);
+        if let Some(login) = lock(&KNOWN).get(&key) {
+            return Ok(Login { password: Some(token.clone()), ..login.clone() });
+        }
+        let request = self.get(&["query", "connection_parameters"], "asking where Query Service is");
+        let reply = self.json(&Request { token: Some(token.clone()), ..request })?;
+        let port = count(&reply["port"]).and_then(|port| port.try_into().ok());
+        let (Some(host), Some(port), Some(database), Some(user)) =
+            (text(&reply["host"]), port, text(&reply["dbName"]), text(&reply["username"]))
+        else {
+            bail!(Service, "Query Service's connection parameters are incomplete. Set `host` and `password` instead.");
+        };
+        let login = Login { host, port, database, user, password: None };
+        let password = text(&reply["token"]).map_or_else(|| token.clone(), |given| Secret::new(&given));
+        if password.expose() == token.expose() {
+            lock(&KNOWN).insert(key, login.clone());
+        }
+        Ok(Login { password: Some(password), ..login })
+    }
+}
