@@ -1,5 +1,6 @@
 //! What every other part needs, and that knows nothing of Spark or the platform.
 
+pub mod cache;
 pub mod error;
 pub mod limits;
 pub mod message;

@@ -8,10 +8,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use once_cell::sync::OnceCell;
 use tokio::runtime::{Builder, Runtime};
 
 use super::sync::lock;
@@ -25,11 +26,16 @@ thread_local! {
     static STOP: RefCell<Option<Rc<dyn Fn() -> bool>>> = const { RefCell::new(None) };
 }
 
-static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
-    let mut builder = Builder::new_multi_thread();
-    builder.worker_threads(std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 8)));
-    builder.thread_name("aep-io").thread_keep_alive(Duration::from_secs(1)).enable_all().build()
-});
+/// A failure to start is not remembered, since threads or file descriptors may be free again later.
+fn runtime() -> Result<&'static Runtime> {
+    static RUNTIME: OnceCell<Runtime> = OnceCell::new();
+    RUNTIME.get_or_try_init(|| {
+        let mut builder = Builder::new_multi_thread();
+        builder.worker_threads(std::thread::available_parallelism().map_or(2, |cores| cores.get().clamp(2, 8)));
+        builder.thread_name("aep-io").thread_keep_alive(Duration::from_secs(1)).enable_all();
+        builder.build().map_err(|cause| error!(Internal, "cannot start I/O threads: {cause}"))
+    })
+}
 
 /// Runs `work` with `stop` as this thread's test for cancellation.
 pub fn cancellable<T>(stop: impl Fn() -> bool + 'static, work: impl FnOnce() -> T) -> T {
@@ -70,7 +76,7 @@ pub fn sleep(duration: Duration) -> Result<()> {
 }
 
 pub fn block_on<T>(future: impl Future<Output = T>) -> Result<T> {
-    let runtime = RUNTIME.as_ref().map_err(|cause| error!(Internal, "cannot start I/O threads: {cause}"))?;
+    let runtime = runtime()?;
     let mut future = std::pin::pin!(future);
     loop {
         if let Ok(value) = runtime.block_on(async { tokio::time::timeout(TICK, &mut future).await }) {

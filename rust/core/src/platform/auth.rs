@@ -1,7 +1,6 @@
 //! Access tokens: the user's own, or ones fetched from IMS and renewed before they expire.
 
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use reqwest::Method;
@@ -10,14 +9,15 @@ use url::Url;
 use super::http::{self, Body, Request};
 use super::{Platform, count};
 use crate::base::secret::{Secret, fingerprint};
-use crate::base::wait;
+use crate::base::{cache, wait};
 use crate::{Kind, Result, error, settings};
 
 /// How long before its end a token is renewed, unless that is more than half its life.
 const MARGIN: Duration = Duration::from_secs(500);
 
-/// The lock is held during a fetch, so a process has one under way at a time.
-static TOKENS: LazyLock<Mutex<HashMap<String, (Secret, Instant)>>> = LazyLock::new(Mutex::default);
+/// A token, and when to renew it. The lock is held during a fetch, so that only one is under way.
+#[derive(Default)]
+struct Fetched(Mutex<Option<(Secret, Instant)>>);
 
 /// A token to send. `refused` is one that the platform has just turned down.
 pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
@@ -28,8 +28,9 @@ pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
         return given.cloned().ok_or_else(|| settings::missing(&["user-token"]));
     };
     let key = fingerprint(&[&settings.ims_url, client.expose(), secret.expose(), scopes]);
-    let mut tokens = wait::lock_slow(&TOKENS)?;
-    if let Some((token, renew_at)) = tokens.get(&key)
+    let cached = cache::entry::<Fetched>(&key);
+    let mut known = wait::lock_slow(&cached.0)?;
+    if let Some((token, renew_at)) = &*known
         && Instant::now() < *renew_at
         && refused.is_none_or(|refused| refused.expose() != token.expose())
     {
@@ -42,7 +43,7 @@ pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
         ("scope", scopes.split([',', ' ']).filter(|scope| !scope.is_empty()).collect::<Vec<_>>().join(",")),
     ];
     let fetched = fetch(platform, form).map_err(|error| error.during("fetching a token from IMS"))?;
-    tokens.insert(key, fetched.clone());
+    *known = Some(fetched.clone());
     Ok(fetched.0)
 }
 

@@ -1,10 +1,10 @@
 //! Where Query Service listens, and how to log in there.
 
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::Mutex;
 
 use super::http::Request;
 use super::{Platform, count, text};
+use crate::base::cache;
 use crate::base::secret::{Secret, fingerprint};
 use crate::base::sync::lock;
 use crate::{Result, bail};
@@ -18,13 +18,16 @@ pub struct Login {
     pub password: Option<Secret>,
 }
 
+#[derive(Default)]
+struct Discovered(Mutex<Option<Login>>);
+
 impl Platform {
     /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
     pub fn discover(&self, token: &Secret) -> Result<Login> {
-        static KNOWN: LazyLock<Mutex<HashMap<String, Login>>> = LazyLock::new(Mutex::default);
         let settings = &self.settings;
         let key = fingerprint(&[&settings.platform_url, settings.ims_org.as_deref().unwrap_or(""), &settings.sandbox]);
-        if let Some(login) = lock(&KNOWN).get(&key) {
+        let known = cache::entry::<Discovered>(&key);
+        if let Some(login) = &*lock(&known.0) {
             return Ok(Login { password: Some(token.clone()), ..login.clone() });
         }
         let request = self.get(&["query", "connection_parameters"], "asking where Query Service is");
@@ -38,7 +41,7 @@ impl Platform {
         let login = Login { host, port, database, user, password: None };
         let password = text(&reply["token"]).map_or_else(|| token.clone(), |given| Secret::new(&given));
         if password.expose() == token.expose() {
-            lock(&KNOWN).insert(key, login.clone());
+            *lock(&known.0) = Some(login.clone());
         }
         Ok(Login { password: Some(password), ..login })
     }

@@ -1,14 +1,14 @@
 //! One HTTP exchange: no retries, no redirects, bounded in time and size.
 
-use std::collections::HashMap;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
 use futures_util::future::{Either, select};
+use once_cell::sync::OnceCell;
 use reqwest::{Client, Method, NoProxy, Proxy, RequestBuilder, Response};
 use serde_json::Value;
 use url::Url;
@@ -16,9 +16,8 @@ use url::Url;
 use super::reply::Reply;
 use crate::base::message::chain;
 use crate::base::secret::Secret;
-use crate::base::sync::lock;
 use crate::base::tls::{self, SslMode};
-use crate::base::{limits, wait};
+use crate::base::{cache, limits, wait};
 use crate::settings::Settings;
 use crate::{Error, Result, bail, error};
 
@@ -61,11 +60,11 @@ impl Request {
 
 /// The process's client for these trust roots. Sharing it shares its connections.
 pub fn client(settings: &Settings) -> Result<Client> {
-    static CLIENTS: LazyLock<Mutex<HashMap<Option<String>, Client>>> = LazyLock::new(Mutex::default);
-    let mut clients = lock(&CLIENTS);
-    if let Some(client) = clients.get(&settings.root_pem) {
-        return Ok(client.clone());
-    }
+    let shared = cache::entry::<OnceCell<Client>>(settings.root_pem.as_deref().unwrap_or_default());
+    shared.get_or_try_init(|| new_client(settings)).cloned()
+}
+
+fn new_client(settings: &Settings) -> Result<Client> {
     let mut builder = Client::builder()
         .tls_backend_preconfigured(tls::config(settings.root_pem.as_deref(), SslMode::VerifyFull)?)
         .user_agent(concat!("aep-spark/", env!("CARGO_PKG_VERSION")))
@@ -81,8 +80,7 @@ pub fn client(settings: &Settings) -> Result<Client> {
             Proxy::https(address).map_err(|_| error!(Usage, "HTTPS_PROXY is not a URL. Give http://host:port."))?;
         builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
     }
-    let client = builder.build().map_err(|cause| error!(Internal, "cannot set up HTTP: {}", chain(&cause)))?;
-    Ok(clients.entry(settings.root_pem.clone()).or_insert(client).clone())
+    builder.build().map_err(|cause| error!(Internal, "cannot set up HTTP: {}", chain(&cause)))
 }
 
 pub fn exchange(

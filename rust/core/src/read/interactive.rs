@@ -1,7 +1,7 @@
 //! Reads over the wire protocol, and the guard that keeps the row cap from shortening them.
 
-use std::collections::{HashMap, VecDeque};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,7 @@ use super::scan::Scan;
 use super::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
 use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
 use super::{hidden, history};
+use crate::base::cache;
 use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
 use crate::base::sync::lock;
@@ -30,7 +31,8 @@ const HASHED_LEAVES: usize = 8;
 const EXACT_OUTPUT: &str = "SET extra_float_digits = 3; SET DateStyle = ISO; SET bytea_output = hex";
 
 /// Whether `LIMIT 0` lifted the cap on an endpoint when it was last tried. It saves work; no answer rests on it.
-static LIFTS: LazyLock<Mutex<HashMap<String, bool>>> = LazyLock::new(Mutex::default);
+#[derive(Default)]
+struct Lifts(Mutex<Option<bool>>);
 
 /// One connection's part of a scan.
 #[derive(Serialize, Deserialize)]
@@ -139,15 +141,15 @@ impl Read<'_> {
         if is_safe || self.source.dialect == Dialect::Postgres {
             return self.stream(&select, limit, self.scan.offset).map(drop);
         }
-        let (endpoint, lifting) = (self.connection.endpoint.clone(), limit == Some(0));
-        let lifts = lock(&LIFTS).get(&endpoint).copied();
+        let (known, lifting) = (cache::entry::<Lifts>(&self.connection.endpoint), limit == Some(0));
+        let lifts = *lock(&known.0);
         if lifts == Some(false) && lifting && self.read_pages()?.is_ok() {
             return Ok(());
         }
         self.sink.hold(lifts != Some(true));
         let rows = self.stream(&select, limit, self.scan.offset)?;
         if lifting && rows > ROW_CAP {
-            lock(&LIFTS).insert(endpoint.clone(), true);
+            *lock(&known.0) = Some(true);
         }
         // What LIMIT 0 means beside an OFFSET is not documented.
         let doubtful = rows % ROUND == 0 && self.scan.limit != Some(rows) || lifting && self.scan.offset > 0;
@@ -157,7 +159,7 @@ impl Read<'_> {
         }
         // Otherwise rows have merely arrived between the two statements.
         if lifting && (rows == ROW_CAP || rows == 0 && self.connection.fetch("SELECT 1 LIMIT 0")?.rows.is_empty()) {
-            lock(&LIFTS).insert(endpoint, false);
+            *lock(&known.0) = Some(false);
         }
         if self.sink.restart() { self.read_pages()? } else { Err(capped(rows, expected)) }
     }

@@ -1,30 +1,32 @@
 //! Warns, once per stream, when its batches come faster than the platform allows.
 
-use std::collections::HashMap;
-use std::sync::{LazyLock, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use crate::base::cache;
 use crate::base::sync::lock;
 
-/// When each stream last wrote; `None` once it has been warned.
-static STREAMS: LazyLock<Mutex<HashMap<String, Option<Instant>>>> = LazyLock::new(Mutex::default);
+#[derive(Default)]
+enum Pace {
+    #[default]
+    New,
+    LastWrote(Instant),
+    Warned,
+}
 
 pub fn note(stream: &str, bytes: u64, is_profile: bool) {
-    let mut streams = lock(&STREAMS);
-    let next = match streams.get(stream) {
-        Some(None) => None,
-        Some(Some(last)) => match passed_limit(last.elapsed(), bytes, is_profile) {
-            Some(limit) => {
-                log::warn!(
-                    "At this pace the stream {stream} passes the platform's limit of {limit}. Use a longer trigger."
-                );
-                None
-            }
-            None => Some(Instant::now()),
-        },
-        None => Some(Instant::now()),
+    let entry = cache::entry::<Mutex<Pace>>(stream);
+    let mut pace = lock(&entry);
+    let passed = match *pace {
+        Pace::New => None,
+        Pace::LastWrote(last) => passed_limit(last.elapsed(), bytes, is_profile),
+        Pace::Warned => return,
     };
-    streams.insert(stream.into(), next);
+    *pace = Pace::LastWrote(Instant::now());
+    if let Some(limit) = passed {
+        log::warn!("At this pace the stream {stream} passes the platform's limit of {limit}. Use a longer trigger.");
+        *pace = Pace::Warned;
+    }
 }
 
 fn passed_limit(interval: Duration, bytes: u64, is_profile: bool) -> Option<&'static str> {
