@@ -51,14 +51,32 @@ impl Write for Output {
     }
 }
 
+/// What the columns hold, and no file has yet.
+#[derive(Default)]
+struct Pending {
+    rows: usize,
+    /// As Spark gave them.
+    bytes: usize,
+    budget: Budget,
+}
+
+struct OpenFile {
+    writer: ArrowWriter<Output>,
+    rows: u64,
+}
+
+impl OpenFile {
+    fn bytes(&self) -> usize {
+        self.writer.bytes_written() + self.writer.in_progress_size()
+    }
+}
+
 pub struct Encoder<'a> {
     plan: &'a Plan,
     partition: u32,
     root: Column,
-    /// The rows in `root`, their bytes as Spark gave them, and their values.
-    pending: (usize, usize, Budget),
-    /// The file being written, and its rows.
-    open: Option<(ArrowWriter<Output>, u64)>,
+    pending: Pending,
+    open: Option<OpenFile>,
     files: Vec<Spooled>,
 }
 
@@ -85,7 +103,7 @@ impl<'a> Encoder<'a> {
                     limits::ROW_BYTES >> 20
                 );
             }
-            let (rows, bytes, budget) = &mut self.pending;
+            let Pending { rows, bytes, budget } = &mut self.pending;
             budget.start_row(&self.root);
             let column =
                 if self.plan.namespace.is_some() { &mut self.root.begin_struct(*rows)[0] } else { &mut self.root };
@@ -99,25 +117,25 @@ impl<'a> Encoder<'a> {
     }
 
     fn write_pending(&mut self) -> Result<()> {
-        let (rows, bytes, _) = std::mem::take(&mut self.pending);
+        let Pending { rows, bytes, .. } = std::mem::take(&mut self.pending);
         if rows == 0 {
             return Ok(());
         }
         let batch = RecordBatch::from(self.root.finish_batch(rows)?);
-        let size = |writer: &ArrowWriter<Output>| writer.bytes_written() + writer.in_progress_size();
-        if self.open.as_ref().is_some_and(|(writer, _)| size(writer) + bytes > self.plan.settings.max_file_bytes) {
+        if self.open.as_ref().is_some_and(|file| file.bytes() + bytes > self.plan.settings.max_file_bytes) {
             self.close_file()?;
         }
-        let (mut writer, written) = self.open.take().map_or_else(|| self.new_file(&batch).map(|new| (new, 0)), Ok)?;
-        writer.write(&batch).map_err(failure)?;
-        if writer.memory_size() > ROW_GROUP_MEMORY {
-            writer.flush().map_err(failure)?;
+        let mut file = self.open.take().map_or_else(|| self.new_file(&batch), Ok)?;
+        file.writer.write(&batch).map_err(failure)?;
+        if file.writer.memory_size() > ROW_GROUP_MEMORY {
+            file.writer.flush().map_err(failure)?;
         }
-        self.open = Some((writer, written + rows as u64));
+        file.rows += rows as u64;
+        self.open = Some(file);
         Ok(())
     }
 
-    fn new_file(&self, batch: &RecordBatch) -> Result<ArrowWriter<Output>> {
+    fn new_file(&self, batch: &RecordBatch) -> Result<OpenFile> {
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::Chunk)
@@ -125,11 +143,12 @@ impl<'a> Encoder<'a> {
         let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
         let output =
             Output { file: self.plan.settings.spool_file()?, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
-        ArrowWriter::try_new_with_options(output, batch.schema(), options).map_err(failure)
+        let writer = ArrowWriter::try_new_with_options(output, batch.schema(), options).map_err(failure)?;
+        Ok(OpenFile { writer, rows: 0 })
     }
 
     fn close_file(&mut self) -> Result<()> {
-        let Some((writer, rows)) = self.open.take() else { return Ok(()) };
+        let Some(OpenFile { writer, rows }) = self.open.take() else { return Ok(()) };
         let Output { file, hash, bytes } = writer.into_inner().map_err(failure)?;
         if bytes > UPLOAD_BYTES {
             bail!(Data, "a file came to {bytes} bytes, more than one upload may carry. Lower `max-file-bytes`.");
