@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use reqwest::Method;
 use url::Url;
 
+use super::Platform;
 use super::http::{self, Body, Request};
-use super::{Platform, count};
+use super::lenient::count;
 use crate::base::secret::{Secret, fingerprint};
 use crate::base::{cache, wait};
 use crate::{Kind, Result, error, settings};

@@ -5,9 +5,11 @@
 
 use std::collections::{HashMap, HashSet};
 
+use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Platform, count, text};
+use super::Platform;
+use super::lenient::{Count, Lenient, List, Problem, Tags, Text, parse};
 use crate::base::retry::{Progress, poll};
 use crate::{Result, error};
 
@@ -27,15 +29,55 @@ pub enum Stage {
     Withdrawn,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
 pub struct Batch {
+    #[serde(skip)]
     pub id: String,
-    pub properties: Value,
+    status: Text,
+    external_id: Text,
+    created_client: Text,
+    related_objects: Lenient<Option<Vec<Lenient<Related>>>>,
+    replay: Lenient<Replay>,
+    tags: Tags,
+    metrics: Lenient<Counts>,
+    record_count: Count,
+    failed_record_count: Count,
+    pub errors: List<Problem>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Related {
+    r#type: Text,
+    id: Text,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Replay {
+    predecessors: List<Text>,
+    reason: Text,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Counts {
+    input_record_count: Count,
+    output_record_count: Count,
+    output_record_size: Count,
+    failed_record_count: Count,
+    records_read: Count,
+    records_written: Count,
 }
 
 impl Batch {
+    fn new(id: String, properties: Value) -> Self {
+        Self { id, ..parse(properties) }
+    }
+
     pub fn status(&self) -> &str {
-        self.properties["status"].as_str().unwrap_or("unknown")
+        self.status.get().unwrap_or("unknown")
     }
 
     pub fn stage(&self) -> Stage {
@@ -53,56 +95,46 @@ impl Batch {
         matches!(self.stage(), Stage::Landed | Stage::Withdrawn)
     }
 
-    fn metric(&self, name: &str) -> Option<u64> {
-        count(&self.properties["metrics"][name])
-    }
-
     /// The rows that landed, under any of the names that Adobe's documents give the figure.
     pub fn rows(&self) -> Option<u64> {
-        ["outputRecordCount", "recordsWritten", "outputRecordSize"].into_iter().find_map(|name| self.metric(name))
+        let counts = &self.metrics;
+        counts.output_record_count.0.or(counts.records_written.0).or(counts.output_record_size.0)
     }
 
     pub fn received_rows(&self) -> Option<u64> {
-        self.metric("inputRecordCount").or_else(|| count(&self.properties["recordCount"]))
+        self.metrics.input_record_count.0.or(self.record_count.0)
     }
 
     pub fn rejected_rows(&self) -> u64 {
-        self.metric("failedRecordCount").max(count(&self.properties["failedRecordCount"])).unwrap_or(0)
+        self.metrics.failed_record_count.0.max(self.failed_record_count.0).unwrap_or(0)
     }
 
     fn related(&self, kind: &str) -> impl Iterator<Item = &str> {
-        let all = self.properties["relatedObjects"].as_array().into_iter().flatten();
-        all.filter(move |one| one["type"] == kind).filter_map(|one| one["id"].as_str())
+        self.related_objects.iter().flatten().filter(move |one| one.r#type.is(kind)).filter_map(|one| one.id.get())
     }
 
     pub fn belongs_to(&self, dataset: &str) -> bool {
-        !self.properties["relatedObjects"].is_array() || self.related("dataSet").any(|id| id == dataset)
-    }
-
-    fn tag(&self, name: &str) -> Option<String> {
-        let value = &self.properties["tags"][name];
-        text(&value[0]).or_else(|| text(value))
+        self.related_objects.is_none() || self.related("dataSet").any(|id| id == dataset)
     }
 
     pub fn predecessors(&self) -> impl Iterator<Item = &str> {
-        let ids = self.properties["replay"]["predecessors"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        ids.map(|id| id.trim_matches(['$', '{', '}']))
+        self.replay.predecessors.iter().filter_map(|id| id.get()).map(|id| id.trim_matches(['$', '{', '}']))
     }
 
     /// Whether compaction made it, from the rows of other batches.
     pub fn is_consolidation(&self) -> bool {
-        self.properties["replay"]["reason"] == "consolidation"
+        self.replay.reason.is("consolidation")
     }
 
     /// The batch that compaction has moved its rows to, or is moving them to.
     pub fn successor(&self) -> Option<String> {
-        self.tag("acp_successor")
+        self.tags.first("acp_successor")
     }
 
     /// Profile also makes batches of data, for its exports. Those point at no other batch, and have read nothing.
     fn is_bookkeeping(&self, listed: &HashSet<String>) -> bool {
-        let has_read = self.metric("recordsRead").is_some();
-        match self.properties["createdClient"].as_str() {
+        let has_read = self.metrics.records_read.0.is_some();
+        match self.created_client.get() {
             _ if self.is_consolidation() => false,
             Some(client) => BOOKKEEPERS.contains(&client) && (has_read || self.related("batch").next().is_some()),
             None => has_read && self.related("batch").any(|id| id != self.id && listed.contains(id)),
@@ -178,14 +210,14 @@ impl Batches {
 impl Platform {
     pub fn batch(&self, id: &str) -> Result<Batch> {
         let request = self.get(&["catalog", "batches", id], format!("looking up batch {id}"));
-        Ok(Batch { id: id.into(), properties: self.look_up(&request, id)? })
+        Ok(Batch::new(id.into(), self.look_up(&request, id)?))
     }
 
     /// Batches of every status: whether Catalog's filter knows the synonyms is not documented.
     fn list_batches(&self, dataset: &str, filter: Option<(&str, &str)>) -> Result<Batches> {
         let filters: Vec<_> = [("dataSet", dataset)].into_iter().chain(filter).collect();
         let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
-        let batches = listed.into_iter().map(|(id, properties)| Batch { id, properties });
+        let batches = listed.into_iter().map(|(id, properties)| Batch::new(id, properties));
         Ok(Batches::new(batches.filter(|batch| batch.belongs_to(dataset)).collect()))
     }
 
@@ -201,7 +233,7 @@ impl Platform {
     /// The batch that we opened under an `externalId`. A successor may have inherited that, and is not it.
     pub fn find_batch(&self, dataset: &str, external_id: &str) -> Result<Option<Batch>> {
         let is_ours = |batch: &Batch| {
-            batch.properties["externalId"] == external_id || batch.tag(BATCH_TAG).is_some_and(|id| id == external_id)
+            batch.external_id.is(external_id) || batch.tags.first(BATCH_TAG).is_some_and(|id| id == external_id)
         };
         let listed = self.list_batches(dataset, Some(("externalId", external_id)))?.all;
         Ok(listed.into_iter().filter(is_ours).min_by_key(Batch::is_consolidation))
@@ -228,7 +260,7 @@ mod tests {
     use super::*;
 
     fn visible(listing: Value) -> String {
-        let batch = |(id, properties): (&String, &Value)| Batch { id: id.clone(), properties: properties.clone() };
+        let batch = |(id, properties): (&String, &Value)| Batch::new(id.clone(), properties.clone());
         let batches = Batches::new(listing.as_object().unwrap().iter().map(batch).collect());
         batches.visible().iter().map(|batch| batch.id.as_str()).collect()
     }

@@ -3,10 +3,12 @@
 use std::collections::HashSet;
 
 use reqwest::Method;
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::http::{Body, Request};
-use super::{Platform, count, optional, text};
+use super::lenient::{Count, Lenient, Tags, Text, parse};
+use super::{Platform, optional};
 use crate::base::limits;
 use crate::{Error, Result, bail, error};
 
@@ -14,40 +16,85 @@ const PAGE: usize = 100;
 const TABLE_TAG: &str = "adobe/pqs/table";
 const SUMMARY: &str = "name,description,tags,schemaRef,extensions";
 
-/// A Catalog dataset. Any property may be absent, or `{}`.
-#[derive(Clone, Debug)]
+/// A Catalog dataset.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
 pub struct Dataset {
+    #[serde(skip)]
     pub id: String,
-    pub properties: Value,
+    name: Text,
+    pub tags: Tags,
+    schema_ref: Lenient<SchemaRef>,
+    extensions: Lenient<Extensions>,
+    /// A JSON Schema of the fields that hold data.
+    pub observable_schema: Value,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct SchemaRef {
+    id: Text,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Extensions {
+    #[serde(rename = "adobe_lakeHouse")]
+    lake: Lake,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+struct Lake {
+    metrics: Size,
+}
+
+/// These are hints, and may be stale.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Size {
+    row_count: Count,
+    storage_size: Count,
+}
+
+/// The lake's service principal.
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Principal {
+    pub client_id: Text,
+    pub client_key: Text,
+    pub tenant_id: Text,
 }
 
 impl Dataset {
-    pub fn name(&self) -> &str {
-        self.properties["name"].as_str().unwrap_or_default()
+    fn new(id: String, properties: Value) -> Self {
+        Self { id, ..parse(properties) }
     }
 
-    pub fn tag(&self, name: &str) -> Option<String> {
-        let value = &self.properties["tags"][name];
-        text(&value[0]).or_else(|| text(value))
+    pub fn name(&self) -> &str {
+        self.name.get().unwrap_or_default()
     }
 
     pub fn table(&self) -> Option<String> {
-        self.tag(TABLE_TAG)
+        self.tags.first(TABLE_TAG)
     }
 
     pub fn schema_id(&self) -> Result<&str> {
-        let id = self.properties["schemaRef"]["id"].as_str();
+        let id = self.schema_ref.id.get();
         id.ok_or_else(|| error!(Service, "dataset {} has no XDM schema. Read it with a `query`.", self.id))
     }
 
     /// Adobe's documents spell the tag with and without a space.
     pub fn feeds_profile(&self) -> bool {
-        self.properties["tags"]["unifiedProfile"].to_string().replace(' ', "").to_lowercase().contains("enabled:true")
+        self.tags.all("unifiedProfile").iter().any(|tag| tag.replace(' ', "").to_lowercase().contains("enabled:true"))
     }
 
-    /// `rowCount` or `storageSize`. They are hints, and may be stale.
-    pub fn metric(&self, name: &str) -> Option<u64> {
-        count(&self.properties["extensions"]["adobe_lakeHouse"]["metrics"][name])
+    pub fn rows(&self) -> Option<u64> {
+        self.extensions.lake.metrics.row_count.0
+    }
+
+    pub fn bytes(&self) -> Option<u64> {
+        self.extensions.lake.metrics.storage_size.0
     }
 }
 
@@ -82,7 +129,7 @@ impl Platform {
     pub fn find_dataset(&self, id: &str) -> Result<Option<Dataset>> {
         let request = self.get(&["catalog", "dataSets", id], format!("looking up dataset {id}"));
         let found = optional(self.look_up(&request.query("properties", format!("{SUMMARY},observableSchema")), id))?;
-        Ok(found.map(|properties| Dataset { id: id.into(), properties }))
+        Ok(found.map(|properties| Dataset::new(id.into(), properties)))
     }
 
     pub fn dataset(&self, id: &str) -> Result<Dataset> {
@@ -116,7 +163,7 @@ impl Platform {
     /// Summaries of the sandbox's datasets that pass Catalog's filters.
     pub fn datasets(&self, filters: &[(&str, &str)]) -> Result<Vec<Dataset>> {
         let listed = self.list("dataSets", &[filters, &[("properties", SUMMARY)]].concat(), "listing datasets")?;
-        Ok(listed.into_iter().map(|(id, properties)| Dataset { id, properties }).collect())
+        Ok(listed.into_iter().map(|(id, properties)| Dataset::new(id, properties)).collect())
     }
 
     /// The summary of the one dataset with this display name. Catalog's filter has wildcards, so it is checked again.
@@ -160,7 +207,7 @@ impl Platform {
             "tags": tags,
         });
         let ours = |dataset: &Dataset| {
-            tags.as_object().into_iter().flatten().all(|(k, v)| dataset.properties["tags"][k] == *v)
+            tags.as_object().into_iter().flatten().all(|(name, values)| json!(dataset.tags.all(name)) == *values)
         };
         self.create(
             &self.post(&["catalog", "dataSets"], format!("creating the dataset '{name}'"), body),
@@ -180,12 +227,12 @@ impl Platform {
     }
 
     /// The lake's service principal, which only a service token may ask for.
-    pub fn storage_credentials(&self, dataset: &str) -> Result<Value> {
+    pub fn storage_credentials(&self, dataset: &str) -> Result<Principal> {
         let token = self.settings.service_token.clone().ok_or_else(|| crate::settings::missing(&["service-token"]))?;
         let path = ["catalog", "dataSets", dataset, "credentials"];
         let request = self.get(&path, format!("fetching storage credentials for dataset {dataset}"));
         let acting_for = Some(self.token()?).filter(|user| user.expose() != token.expose());
         let reply = self.json(&Request { token: Some(token), acting_for, ..request })?;
-        Ok(reply.get("credentials").unwrap_or(&reply[dataset]["credentials"]).clone())
+        Ok(parse(reply.get("credentials").unwrap_or(&reply[dataset]["credentials"]).clone()))
     }
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Mutex;
 
+use super::Platform;
 use super::http::Request;
-use super::{Platform, count, text};
+use super::lenient::{count, text};
 use crate::base::cache;
 use crate::base::secret::{Secret, fingerprint};
 use crate::base::sync::lock;

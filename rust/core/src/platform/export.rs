@@ -8,7 +8,8 @@ use serde_json::Value;
 use url::Url;
 
 use super::http::Request;
-use super::{Platform, count, optional, text};
+use super::lenient::{count, text};
+use super::{Platform, optional};
 use crate::base::limits;
 use crate::base::message::excerpt;
 use crate::{Result, bail, error};

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use reqwest::Method;
 use serde_json::json;
 
+use super::Platform;
 use super::batches::{BATCH_TAG, Stage};
 use super::http::{Body, Request};
-use super::{Platform, text};
+use super::lenient::text;
 use crate::Result;
 
 impl Platform {

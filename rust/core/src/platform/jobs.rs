@@ -2,12 +2,13 @@
 
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::http::{Body, Request};
-use super::{Platform, count, optional, text};
+use super::lenient::{Count, Lenient, List, Problem, Text, parse, reasons, text};
+use super::{Platform, optional};
 use crate::base::retry::{Progress, poll};
-use crate::{Kind, Result, bail, error};
+use crate::{Error, Kind, Result, bail};
 
 /// What a successful job left.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +18,30 @@ pub struct JobOutput {
     /// It may be signed.
     pub location: Option<String>,
     pub dataset: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Job {
+    state: Text,
+    row_count: Count,
+    errors: List<Problem>,
+    #[serde(rename = "copyURI")]
+    copy_uri: Text,
+    #[serde(rename = "_links")]
+    links: Lenient<Links>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Links {
+    created_dataset: Link,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Link {
+    id: Text,
 }
 
 impl Platform {
@@ -49,8 +74,8 @@ impl Platform {
         let what = format!("Query Service job {id}");
         let request = self.get(&["query", "queries", id], format!("checking {what}"));
         let look = || {
-            let job = self.json(&request)?;
-            Ok(match job["state"].as_str().unwrap_or("unknown") {
+            let job: Job = parse(self.json(&request)?);
+            Ok(match job.state.get().unwrap_or("unknown") {
                 "SUCCESS" | "FAILED" | "KILLED" | "TIMEOUT" | "CANCELLED" | "DELETED" => Progress::Done(job),
                 state => Progress::Pending(state.into()),
             })
@@ -59,20 +84,14 @@ impl Platform {
             bail!(Timeout, "{what} did not end in {} s. Raise `job-timeout`, or read less.", self.settings.job_timeout);
         };
         // A job that has failed may still end as SUCCESS.
-        if job["state"] != "SUCCESS" || job["errors"].as_array().is_some_and(|errors| !errors.is_empty()) {
-            let mut error =
-                error!(Service, "{what} has failed, and ended as {}: {}", job["state"], reasons(&job["errors"]));
-            if job["state"] == "TIMEOUT" {
-                error.kind = Kind::Timeout;
-            }
-            return Err(error);
+        let state = job.state.get().unwrap_or_default();
+        if state != "SUCCESS" || !job.errors.is_empty() {
+            let kind = if state == "TIMEOUT" { Kind::Timeout } else { Kind::Service };
+            let message = format!("{what} has failed, and ended as {state}: {}", reasons(&job.errors));
+            return Err(Error::new(kind, message));
         }
-        let dataset = text(&job["_links"]["created_dataset"]["id"]);
-        Ok(JobOutput {
-            rows: count(&job["rowCount"]).filter(|rows| *rows > 0),
-            location: text(&job["copyURI"]),
-            dataset,
-        })
+        let (rows, dataset) = (job.row_count.0.filter(|rows| *rows > 0), job.links.0.created_dataset.id.0);
+        Ok(JobOutput { rows, location: job.copy_uri.0, dataset })
     }
 
     pub fn cancel_job(&self, id: &str) -> Result<()> {
@@ -82,15 +101,4 @@ impl Platform {
             outcome => outcome.map(drop),
         }
     }
-}
-
-/// The `errors` of a job or a batch, on one line.
-pub fn reasons(errors: &Value) -> String {
-    let describe = |error: &Value| {
-        let said = error["message"].as_str().or(error["description"].as_str()).unwrap_or_default();
-        let code = text(&error["code"]).unwrap_or_else(|| error["code"].to_string());
-        format!("{code} {}", crate::base::message::excerpt(said.as_bytes(), 1000))
-    };
-    let all: Vec<_> = errors.as_array().into_iter().flatten().take(10).map(describe).collect();
-    if all.is_empty() { "no reason given".into() } else { all.join("; ") }
 }

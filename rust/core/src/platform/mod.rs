@@ -8,6 +8,7 @@ pub mod export;
 pub mod http;
 pub mod ingest;
 pub mod jobs;
+pub mod lenient;
 pub mod registry;
 mod reply;
 
@@ -185,15 +186,6 @@ impl Platform {
             }
         }
     }
-}
-
-/// A count that the platform gives as a number or as a string.
-fn count(value: &Value) -> Option<u64> {
-    value.as_u64().or_else(|| value.as_str()?.parse().ok())
-}
-
-fn text(value: &Value) -> Option<String> {
-    value.as_str().filter(|text| !text.is_empty()).map(Into::into)
 }
 
 /// Turns "not found" into `None`.

@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 
 use super::catalog::Dataset;
 use super::http::Request;
-use super::{Platform, optional, text};
+use super::lenient::text;
+use super::{Platform, optional};
 use crate::types::{Field, Type, xdm};
 use crate::{Result, bail};
 
@@ -54,7 +55,7 @@ impl Platform {
         let is_ad_hoc = |field: &&Field| {
             schema["meta:datasetNamespace"] == field.name.as_str()
                 || extends(AD_HOC)
-                || dataset.tag(NAMESPACE_TAG).as_ref() == Some(&field.name)
+                || dataset.tags.first(NAMESPACE_TAG).as_ref() == Some(&field.name)
                 || is_generated_namespace(&field.name)
         };
         let (columns, namespace) = match sole_struct(&columns).filter(is_ad_hoc) {
@@ -66,7 +67,7 @@ impl Platform {
 
     /// The fields to read: those that hold data, or all of them for an empty or an ad hoc dataset.
     pub fn read_layout(&self, dataset: &Dataset) -> Result<Layout> {
-        let columns = xdm::columns(&dataset.properties["observableSchema"])?;
+        let columns = xdm::columns(&dataset.observable_schema)?;
         if columns.is_empty() || sole_struct(&columns).is_some() {
             let full = self.full_layout(dataset)?;
             if columns.is_empty() || full.namespace.is_some() {

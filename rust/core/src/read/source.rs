@@ -182,11 +182,11 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
         field,
     });
     let mut source = Source {
-        route: route(&settings, &name, dataset.metric("rowCount")),
+        route: route(&settings, &name, dataset.rows()),
         name,
         dataset: Some(dataset.id.clone()),
-        rows: dataset.metric("rowCount"),
-        bytes: dataset.metric("storageSize"),
+        rows: dataset.rows(),
+        bytes: dataset.bytes(),
         relation: Relation::Files,
         dialect: Dialect::QueryService,
         span: settings.span.clone(),

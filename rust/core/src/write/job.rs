@@ -41,7 +41,7 @@ enum Destination {
         replaces: Replaced,
     },
     /// The batch of an earlier run of the same write.
-    Landed(Batch),
+    Landed(Box<Batch>),
 }
 
 #[derive(Default)]

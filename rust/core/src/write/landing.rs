@@ -3,7 +3,7 @@
 use crate::base::retry::{Progress, poll};
 use crate::base::wait;
 use crate::platform::batches::{Batch, Stage};
-use crate::platform::jobs::reasons;
+use crate::platform::lenient::reasons;
 use crate::platform::{Platform, optional};
 use crate::{Error, Kind, Result, bail, error};
 
@@ -95,7 +95,7 @@ pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
     let explain = |what: String| {
         let sample = wait::clean_up("fetch row errors", || platform.row_errors(id)).filter(|sample| !sample.is_empty());
         let sample = sample.map(|sample| format!(". Row errors: {}", sample.join("; "))).unwrap_or_default();
-        format!("batch {id} {what}: {}{sample}", reasons(&batch.properties["errors"]))
+        format!("batch {id} {what}: {}{sample}", reasons(&batch.errors))
     };
     if !is_in(batch) {
         let error = Error::new(Kind::Service, explain(format!("ended as {}", batch.status())));

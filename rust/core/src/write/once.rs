@@ -14,7 +14,7 @@ const MOST_RUNS: u32 = 1000;
 pub enum Earlier {
     /// No run has landed, and this `externalId` is free for the next.
     Unused(String),
-    Landed(Batch),
+    Landed(Box<Batch>),
 }
 
 pub fn epoch_name(stream: &str, epoch: i64) -> String {
@@ -47,8 +47,8 @@ pub fn earlier(platform: &Platform, dataset: &str, name: &str, behaviour: Behavi
         match batch.stage() {
             // An overwrite that landed short was kept, for the next run to replace.
             Stage::Landed | Stage::Withdrawn if batch.predecessors().next().is_some() && is_short() => {}
-            Stage::Landed => return Ok(Earlier::Landed(batch)),
-            Stage::Withdrawn if batch.successor().is_some() || has_heir()? => return Ok(Earlier::Landed(batch)),
+            Stage::Landed => return Ok(Earlier::Landed(batch.into())),
+            Stage::Withdrawn if batch.successor().is_some() || has_heir()? => return Ok(Earlier::Landed(batch.into())),
             Stage::Withdrawn | Stage::Failed => {}
             Stage::Open | Stage::UnderWay | Stage::Stalled => platform.abort_batch(&batch.id)?,
         }

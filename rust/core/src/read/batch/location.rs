@@ -7,6 +7,7 @@ use url::Url;
 
 use crate::base::secret::StorageOptions;
 use crate::platform::Platform;
+use crate::platform::catalog::Principal;
 use crate::platform::jobs::JobOutput;
 use crate::read::source::Source;
 use crate::settings::is_loopback;
@@ -123,9 +124,9 @@ fn parse(url: &Url, on_loopback: bool, given: &Options) -> Result<(Cloud, String
 fn from_catalog(platform: &Platform, source: &Source, cloud: Cloud) -> Result<Options> {
     let dataset = source.dataset.as_ref().filter(|_| cloud == Cloud::Azure);
     let dataset = dataset.ok_or_else(|| error!(Auth, "there are no credentials for the job's output"))?;
-    let reply = platform.storage_credentials(dataset)?;
-    let names = [("client_id", "clientId"), ("client_secret", "clientKey"), ("tenant_id", "tenantId")];
-    let pairs = names.iter().map(|(key, name)| Some((key.to_string(), reply[name].as_str()?.to_owned())));
+    let Principal { client_id, client_key, tenant_id } = platform.storage_credentials(dataset)?;
+    let names = [("client_id", client_id), ("client_secret", client_key), ("tenant_id", tenant_id)];
+    let pairs = names.into_iter().map(|(key, value)| Some((key.to_owned(), value.0?)));
     pairs.collect::<Option<_>>().ok_or_else(|| error!(Auth, "Catalog gave no storage credentials"))
 }
 
