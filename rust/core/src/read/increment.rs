@@ -38,17 +38,18 @@ pub fn cut(source: &Source, span: Span, rows: Rows) -> Result<Span> {
         let ids: Vec<i64> = line.iter().take(end + 1).skip(start).map(|snapshot| snapshot.id).collect();
         let since = line[start].made_at.map_or(0, |micros| (micros / 1000 - LONGEST_INGESTION).max(0));
         let batches = platform.batches_since(dataset, since)?;
-        let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
-        let mut search = Search { connection, table: name, successors: successors.join(", "), found: Vec::new() };
-        if !successors.is_empty() {
-            search.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-            search.compactions(&ids)?;
-        }
         let is_removal = |batch: &Batch| {
             !batch.is_consolidation() && batch.predecessors().next().is_some()
                 || batch.stage() == Stage::Withdrawn && batch.successor().is_none()
         };
         let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
+        let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
+        let mut search =
+            Search { connection, table: name, successors: successors.join(", "), each_apart, found: Vec::new() };
+        if !successors.is_empty() {
+            search.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
+            search.compactions(&ids)?;
+        }
         let cuts = ids.windows(2).filter_map(|step| match search.found.contains(&step[1]) {
             true => Some(Cut { end: step[0], resume: step[1] }),
             false => each_apart.then_some(Cut { end: step[1], resume: step[1] }),
@@ -63,15 +64,18 @@ struct Search<'a> {
     table: &'a str,
     /// The ids of compaction's batches, as an SQL list.
     successors: String,
+    /// Whether the read asks for each snapshot apart. It then sees a compaction that an overwrite has since removed.
+    each_apart: bool,
     found: Vec<i64>,
 }
 
 impl Search<'_> {
     /// `ids` are a snapshot and those after it. Halving costs one statement where there is none to find.
     fn compactions(&mut self, ids: &[i64]) -> Result<()> {
-        let [after, .., until] = *ids else { return Ok(()) };
+        let [after, ref between @ .., until] = *ids else { return Ok(()) };
+        let cuts = between.iter().filter(|_| self.each_apart).map(|id| Cut { end: *id, resume: *id }).collect();
         let compacted = format!(" WHERE _acp_batchid IN ({})", self.successors);
-        let Some(rows) = self.count(Some(after), until, &compacted)? else {
+        let Some(rows) = self.count(&Span { after: Some(after), until: Some(until), cuts }, &compacted)? else {
             log::warn!("{} was compacted, and has no _acp_batchid to show whether old rows come again", self.table);
             return Ok(());
         };
@@ -82,7 +86,10 @@ impl Search<'_> {
             self.compactions(&ids[..=ids.len() / 2])?;
             return self.compactions(&ids[ids.len() / 2..]);
         }
-        let mut total = |id| self.count(None, id, "")?.ok_or_else(|| error!(Service, "snapshot {id} has no count"));
+        let mut total = |id| {
+            let rows = self.count(&Span { until: Some(id), ..Span::default() }, "")?;
+            rows.ok_or_else(|| error!(Service, "snapshot {id} has no count"))
+        };
         if total(after)? != total(until)? {
             bail!(
                 Data,
@@ -95,8 +102,8 @@ impl Search<'_> {
     }
 
     /// `None` means that the server does not know the statement.
-    fn count(&mut self, after: Option<i64>, until: i64, condition: &str) -> Result<Option<u64>> {
-        let from = table(self.table, &Span { after, until: Some(until), cuts: Vec::new() });
+    fn count(&mut self, span: &Span, condition: &str) -> Result<Option<u64>> {
+        let from = table(self.table, span);
         self.connection.try_count(&format!("SELECT count(*) FROM {from}{condition}"))
     }
 }
