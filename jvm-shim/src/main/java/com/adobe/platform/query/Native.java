@@ -1,7 +1,6 @@
 package com.adobe.platform.query;
 
 import java.io.InterruptedIOException;
-import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
 import org.apache.spark.TaskContext;
@@ -59,7 +58,7 @@ final class Native {
     // Spark takes any other exception from a stream that it is stopping for a failure.
     InterruptedIOException interruption = new InterruptedIOException(message);
     interruption.initCause(failure);
-    return new UncheckedIOException(interruption);
+    return interruption;
   }
 
   private static boolean isStoppingStream() {
