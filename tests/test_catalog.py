@@ -106,15 +106,15 @@ def test_a_table_in_sparks_own_catalog(spark, emulator, columns):
     assert emulator.stored(dataset) == [0, 1, 100, 101]
 
 
-def test_save_as_table_works_or_leaves_nothing(spark, emulator):
-    dataset, (known, made, bare) = emulator.load(data.numbers(2)), (unique() for _ in range(3))
-    spark.range(5, 6).write.format("aep").option("dataset-id", dataset.id).saveAsTable(known)
+def test_a_new_table_in_sparks_own_catalog_works_or_leaves_nothing(spark, emulator):
+    dataset, (known, made, bare) = emulator.load(data.numbers(2).select(["id"])), (unique() for _ in range(3))
+    spark.sql(f"CREATE TABLE {known} USING aep OPTIONS ('dataset-id' '{dataset.id}') AS SELECT 5L AS id")
     assert emulator.stored(dataset) == ids(spark.table(known)) == [0, 1, 5]
-    for mode in ["errorifexists", "append"]:
-        spark.range(1).write.format("aep").option("create-dataset", made).mode(mode).saveAsTable(made)
+    spark.sql(f"CREATE TABLE {made} USING aep OPTIONS ('create-dataset' '{made}') AS SELECT 0L AS id")
+    spark.range(1).write.format("aep").mode("append").saveAsTable(made)
     assert ids(spark.table(made)) == ids(read(spark, table=made)) == [0, 0]
     with fails("aep.prod.NAME"):
-        spark.range(1).write.format("aep").saveAsTable(bare)
+        spark.range(1).write.format("aep").option("dataset-id", dataset.id).saveAsTable(bare)
     assert not spark.catalog.tableExists(bare)
     with fails("aep.prod.NAME"):
         spark.sql(f"CREATE TABLE {bare} (id LONG) USING aep")

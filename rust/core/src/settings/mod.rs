@@ -200,8 +200,8 @@ impl Settings {
 }
 
 /// How to name a dataset where no option can.
-pub const BY_CATALOG: &str = "For saveAsTable or CREATE TABLE, give one of those options, or use a name in the \
-                              connector's catalog, such as aep.prod.NAME.";
+pub const BY_CATALOG: &str = "saveAsTable passes no options on, so give it a name in the connector's catalog, such as \
+                              aep.prod.NAME. CREATE TABLE takes them in OPTIONS.";
 
 /// Refuses options that name nothing to read or write, before Spark stores them as a table.
 pub fn require_target(sources: &Sources) -> Result<()> {
