@@ -19,7 +19,7 @@ MIDNIGHTS = [dt.datetime(2024, 1, 2, 5, tzinfo=data.UTC), dt.datetime(2024, 7, 2
 KINDS = [
     (pa.float64(), [5.0, -0.0, 1.0, -127.0], WHOLE),
     (pa.float64(), [*data.DOUBLES, 1e7, 1e-3, 9.9e-4, 123456.789, 1e39], ["float", "string"]),
-    (pa.float64(), [2.0**62, -1e15], ["long", "string", "decimal(38,0)"]),
+    (pa.float64(), [2.0**53, -1e15, 9e18], ["long", "string", "decimal(38,0)"]),
     (pa.float64(), [2.675, 0.005, -1e-9], ["decimal(12,2)", "float"]),
     (pa.int64(), data.LONGS, ["string", "double", "float", "decimal(20,1)"]),
     (pa.int32(), [0, 1], [*WHOLE, "boolean"]),

@@ -43,7 +43,7 @@ def test_the_servers_output_settings_do_not_matter(spark, database):
 
 
 def test_pushed_casts_have_postgresqls_names(spark, database):
-    frame = read(spark, table="Kinds", **database.options)
+    frame = read(spark, query='TABLE "Kinds"', **database.options)
     with conf(spark, {"spark.sql.ansi.enabled": "true"}):
         counts = frame.selectExpr("count(CAST(id AS DOUBLE))", "count(CAST(small AS FLOAT))")
         assert tuple(counts.first()) == (300, 300) and "DOUBLE PRECISION" in plan(counts)
