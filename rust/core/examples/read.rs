@@ -3,7 +3,6 @@
 //! `read decode|drain KEY=VALUE...`: `drain` sends the same SQL and drops the bytes, which is the floor.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::time::Instant;
 
 use aep_core::read::{self, Reader, Source};
@@ -18,12 +17,12 @@ fn main() -> Result<()> {
     let pairs = arguments.iter().filter_map(|pair| pair.split_once('='));
     let options: BTreeMap<_, _> = pairs.map(|(key, value)| (key.into(), value.into())).collect();
     let sources = Sources { options, env: std::env::vars().collect(), ..Sources::default() };
-    let source = Source::load(Arc::new(Settings::resolve(&sources)?), None, false)?;
+    let source = Source::load(Settings::resolve(&sources)?, None, false)?;
     let (scan, start, mut rows) = (read::Scan::default(), Instant::now(), 0);
     if arguments.first().is_some_and(|verb| verb == "drain") {
         let described = json!(read::describe(&source, &scan)?);
         let sql = described["text"].as_str().and_then(|text| text.split_once("sql=")).unwrap_or_default().1;
-        session(&source.settings, |connection| {
+        session(&source.access, |connection| {
             connection.start(sql)?;
             while connection.next_row()?.is_some() {
                 rows += 1;

@@ -11,7 +11,7 @@ use crate::platform::jobs::JobOutput;
 use crate::read::batch::job::{self, RemoteJob};
 use crate::read::stream::{self, Offset};
 use crate::read::{self, Scan, Source, Step};
-use crate::settings::{self, Settings, Sources};
+use crate::settings::{self, Access, Settings, Sources};
 use crate::sql::expr::Expr;
 use crate::types::Type;
 use crate::write::{self, FileInfo};
@@ -116,10 +116,10 @@ pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
 }
 
 pub fn call(request: &[u8]) -> Result<Value> {
-    let platform = |sources: &Sources| Platform::new(&Arc::new(Settings::resolve(sources)?));
+    let platform = |sources: &Sources| Platform::new(&Settings::resolve(sources)?.access);
     Ok(match decode(request)? {
         Call::Load { sources, schema, comments } => {
-            let source = Source::load(Arc::new(Settings::resolve(&sources)?.for_reading()), schema.as_ref(), comments)?;
+            let source = Source::load(Settings::resolve(&sources)?, schema.as_ref(), comments)?;
             json!({
                 "schema": Type::Struct(source.fields()),
                 "name": source.name,
@@ -138,17 +138,17 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::CancelJob { source, job } => json!(job.cancel(&source)),
         Call::CleanJob { source, job } => json!(job.clean(&source)),
         Call::FirstOffset { source } => json!(stream::first(&source)?),
-        Call::SnapshotsPerTrigger { source } => json!(source.settings.snapshots_per_trigger),
+        Call::SnapshotsPerTrigger { source } => json!(source.reading.snapshots_per_trigger),
         Call::LastOffset { source } => json!(stream::last(&source)?),
         Call::NextOffset { source, start, bound, most } => json!(stream::next(&source, start, bound, most)?),
-        Call::Credential { sources, key } => json!(credential(Settings::resolve(&sources)?, &key)?),
+        Call::Credential { sources, key } => json!(credential(&Settings::resolve(&sources)?.access, &key)?),
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
         Call::Sandboxes { sources } => json!(platform(&sources)?.sandboxes()?),
         Call::Tables { sources } => {
             let datasets = platform(&sources)?.datasets(&[])?;
             datasets.iter().map(|dataset| dataset.table().unwrap_or_else(|| dataset.name().into())).collect()
         }
-        Call::DropTable { sources } => json!(drop_table(&platform(&sources)?)?),
+        Call::DropTable { sources } => json!(drop_table(&Settings::resolve(&sources)?)?),
     })
 }
 
@@ -170,23 +170,25 @@ pub fn call_writer(writer: &mut write::Writer, request: &[u8]) -> Result<Value> 
 }
 
 /// A value for `ClientContext`. What is not set is empty, which as an option means unset.
-fn credential(settings: Settings, key: &str) -> Result<String> {
+fn credential(access: &Arc<Access>, key: &str) -> Result<String> {
+    let credentials = access.credentials.clone();
     let secret = match key {
-        "ims-org" => return Ok(settings.ims_org.unwrap_or_default()),
-        "sandbox-name" => return Ok(settings.sandbox),
-        "sandbox-id" => return Ok(settings.sandbox_id.unwrap_or_default()),
-        "api-key" => settings.api_key,
-        "service-token" => settings.service_token,
-        _ if settings.client_secret.is_some() => Some(Platform::new(&Arc::new(settings))?.token()?),
-        _ => settings.user_token,
+        "ims-org" => return Ok(credentials.ims_org.unwrap_or_default()),
+        "sandbox-name" => return Ok(credentials.sandbox),
+        "sandbox-id" => return Ok(credentials.sandbox_id.unwrap_or_default()),
+        "api-key" => credentials.api_key,
+        "service-token" => credentials.service_token,
+        _ if credentials.client_secret.is_some() => Some(Platform::new(access)?.token()?),
+        _ => credentials.user_token,
     };
     Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())
 }
 
 /// Gives the keys of the change, or none if there is no such table.
-fn drop_table(platform: &Platform) -> Result<Vec<String>> {
-    let table = platform.settings.table.as_deref().unwrap_or_default();
-    if !platform.settings.allow_drop {
+fn drop_table(settings: &Settings) -> Result<Vec<String>> {
+    let platform = Platform::new(&settings.access)?;
+    let table = settings.subject.table.as_deref().unwrap_or_default();
+    if !settings.writing.allow_drop {
         bail!(Usage, "dropping '{table}' would delete its dataset for good. To permit it, set `allow-drop` to true.");
     }
     let Some(dataset) = platform.find_table(table)? else { return Ok(Vec::new()) };

@@ -22,13 +22,14 @@ struct Fetched(Mutex<Option<(Secret, Instant)>>);
 
 /// A token to send. `refused` is one that the platform has just turned down.
 pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
-    let settings = &platform.settings;
-    let (Some(secret), Some(client), Some(scopes)) = (&settings.client_secret, &settings.api_key, &settings.scopes)
+    let access = &platform.access;
+    let (Some(secret), Some(client), Some(scopes)) =
+        (&access.credentials.client_secret, &access.credentials.api_key, &access.credentials.scopes)
     else {
-        let given = settings.user_token.as_ref().or(settings.service_token.as_ref());
+        let given = access.credentials.user_token.as_ref().or(access.credentials.service_token.as_ref());
         return given.cloned().ok_or_else(|| settings::missing(&["user-token"]));
     };
-    let key = fingerprint(&[&settings.ims_url, client.expose(), secret.expose(), scopes]);
+    let key = fingerprint(&[&access.connection.ims_url, client.expose(), secret.expose(), scopes]);
     let cached = cache::entry::<Fetched>(&key);
     let mut known = wait::lock_slow(&cached.0)?;
     if let Some((token, renew_at)) = &*known
@@ -49,14 +50,14 @@ pub fn token(platform: &Platform, refused: Option<&Secret>) -> Result<Secret> {
 }
 
 fn fetch(platform: &Platform, form: Vec<(&'static str, String)>) -> Result<(Secret, Instant)> {
-    let settings = &platform.settings;
-    let url = Url::parse(&format!("{}/ims/token/v3", settings.ims_url));
+    let access = &platform.access;
+    let url = Url::parse(&format!("{}/ims/token/v3", access.connection.ims_url));
     let url = url.map_err(|cause| error!(Usage, "bad `ims-url`: {cause}"))?;
     let request = Request { body: Body::Form(form), ..Request::new(Method::POST, url, String::new()) };
     let outcome = platform.retry.run(|| {
         let asked = Instant::now();
-        let reply = http::exchange(&platform.client, settings, &request, &request.url, &[])?;
-        Ok((asked, reply.success(&settings.sandbox)?.json()?))
+        let reply = http::exchange(&platform.client, access, &request, &request.url, &[])?;
+        Ok((asked, reply.success(&access.credentials.sandbox)?.json()?))
     });
     let (asked, reply) = outcome.map_err(|mut error| {
         if matches!(error.status, Some(400..=403)) {

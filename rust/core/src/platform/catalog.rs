@@ -10,6 +10,7 @@ use super::http::{Body, Request};
 use super::lenient::{Count, Lenient, Tags, Text, parse};
 use super::{Platform, optional};
 use crate::base::limits;
+use crate::settings::Subject;
 use crate::{Error, Result, bail, error};
 
 const PAGE: usize = 100;
@@ -151,7 +152,7 @@ impl Platform {
     }
 
     fn no_dataset(&self, given: &str) -> Error {
-        let sandbox = &self.settings.sandbox;
+        let sandbox = &self.access.credentials.sandbox;
         let names = self.sandboxes().unwrap_or_default();
         let known = if names.is_empty() { String::new() } else { format!(" (your sandboxes: {})", names.join(", ")) };
         error!(
@@ -190,8 +191,8 @@ impl Platform {
     }
 
     /// The dataset that `dataset-id` or `table` names.
-    pub fn target(&self) -> Result<Dataset> {
-        match (&self.settings.dataset_id, &self.settings.table) {
+    pub fn named(&self, subject: &Subject) -> Result<Dataset> {
+        match (&subject.dataset_id, &subject.table) {
             (Some(id), None) => self.dataset(id),
             (None, Some(table)) => self.dataset(&self.find_table(table)?.ok_or_else(|| self.no_dataset(table))?.id),
             _ => bail!(Usage, "name the dataset with exactly one of the options `dataset-id` and `table`."),
@@ -228,7 +229,12 @@ impl Platform {
 
     /// The lake's service principal, which only a service token may ask for.
     pub fn storage_credentials(&self, dataset: &str) -> Result<Principal> {
-        let token = self.settings.service_token.clone().ok_or_else(|| crate::settings::missing(&["service-token"]))?;
+        let token = self
+            .access
+            .credentials
+            .service_token
+            .clone()
+            .ok_or_else(|| crate::settings::missing(&["service-token"]))?;
         let path = ["catalog", "dataSets", dataset, "credentials"];
         let request = self.get(&path, format!("fetching storage credentials for dataset {dataset}"));
         let acting_for = Some(self.token()?).filter(|user| user.expose() != token.expose());

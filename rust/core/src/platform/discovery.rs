@@ -25,8 +25,12 @@ struct Discovered(Mutex<Option<Login>>);
 impl Platform {
     /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
     pub fn discover(&self, token: &Secret) -> Result<Login> {
-        let settings = &self.settings;
-        let key = fingerprint(&[&settings.platform_url, settings.ims_org.as_deref().unwrap_or(""), &settings.sandbox]);
+        let access = &self.access;
+        let key = fingerprint(&[
+            &access.connection.platform_url,
+            access.credentials.ims_org.as_deref().unwrap_or(""),
+            &access.credentials.sandbox,
+        ]);
         let known = cache::entry::<Discovered>(&key);
         if let Some(login) = &*lock(&known.0) {
             return Ok(Login { password: Some(token.clone()), ..login.clone() });

@@ -18,7 +18,7 @@ use crate::base::message::chain;
 use crate::base::secret::Secret;
 use crate::base::tls::{self, SslMode};
 use crate::base::{cache, limits, wait};
-use crate::settings::Settings;
+use crate::settings::Access;
 use crate::{Error, Result, bail, error};
 
 const UPLOAD_CHUNK: u64 = 256 << 10;
@@ -59,14 +59,14 @@ impl Request {
 }
 
 /// The process's client for these trust roots. Sharing it shares its connections.
-pub fn client(settings: &Settings) -> Result<Client> {
-    let shared = cache::entry::<OnceCell<Client>>(settings.root_pem.as_deref().unwrap_or_default());
-    shared.get_or_try_init(|| new_client(settings)).cloned()
+pub fn client(access: &Access) -> Result<Client> {
+    let shared = cache::entry::<OnceCell<Client>>(access.connection.root_pem.as_deref().unwrap_or_default());
+    shared.get_or_try_init(|| new_client(access)).cloned()
 }
 
-fn new_client(settings: &Settings) -> Result<Client> {
+fn new_client(access: &Access) -> Result<Client> {
     let mut builder = Client::builder()
-        .tls_backend_preconfigured(tls::config(settings.root_pem.as_deref(), SslMode::VerifyFull)?)
+        .tls_backend_preconfigured(tls::config(access.connection.root_pem.as_deref(), SslMode::VerifyFull)?)
         .user_agent(concat!("aep-spark/", env!("CARGO_PKG_VERSION")))
         .redirect(reqwest::redirect::Policy::none())
         .retry(reqwest::retry::never())
@@ -85,7 +85,7 @@ fn new_client(settings: &Settings) -> Result<Client> {
 
 pub fn exchange(
     client: &Client,
-    settings: &Settings,
+    access: &Access,
     request: &Request,
     url: &Url,
     credentials: &[(&'static str, String)],
@@ -105,7 +105,7 @@ pub fn exchange(
         let response = builder.send().await.map_err(|cause| network_error(url, cause))?;
         receive(response, request, id, &progress).await
     };
-    until_silent(transfer, &progress, settings.request_timeout)
+    until_silent(transfer, &progress, access.patience.request_timeout)
 }
 
 /// Waits for a transfer for as long as `progress` keeps changing.

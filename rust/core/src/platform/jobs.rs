@@ -48,7 +48,7 @@ impl Platform {
     /// Submits SQL under a unique `name`, by which the job is found again if the reply is lost.
     /// With `ctas`, the result becomes a dataset of that same name.
     pub fn submit_job(&self, name: &str, sql: &str, ctas: bool) -> Result<String> {
-        let database = self.settings.database.clone().unwrap_or_else(|| format!("{}:all", self.settings.sandbox));
+        let database = self.access.database();
         let mut body =
             json!({"dbName": database, "sql": sql, "name": name, "description": "A batch read by aep-spark."});
         if ctas {
@@ -81,7 +81,11 @@ impl Platform {
             })
         };
         let Some(job) = poll(&what, self.job_timeout(), look)? else {
-            bail!(Timeout, "{what} did not end in {} s. Raise `job-timeout`, or read less.", self.settings.job_timeout);
+            bail!(
+                Timeout,
+                "{what} did not end in {} s. Raise `job-timeout`, or read less.",
+                self.access.patience.job_timeout
+            );
         };
         // A job that has failed may still end as SUCCESS.
         let state = job.state.get().unwrap_or_default();

@@ -22,7 +22,7 @@ use url::Url;
 use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
 use crate::base::secret::Secret;
-use crate::settings::{self, Settings, is_loopback};
+use crate::settings::{self, Access, is_loopback};
 use crate::{Error, Kind, Result, bail, error};
 use http::{Body, Request};
 use reply::Reply;
@@ -31,25 +31,26 @@ const MAX_REDIRECTS: usize = 5;
 
 #[derive(Clone)]
 pub struct Platform {
-    pub settings: Arc<Settings>,
+    pub access: Arc<Access>,
     pub retry: Retry,
     client: reqwest::Client,
     root: Url,
 }
 
 impl Platform {
-    pub fn new(settings: &Arc<Settings>) -> Result<Self> {
-        Self::measured(settings, Arc::default())
+    pub fn new(access: &Arc<Access>) -> Result<Self> {
+        Self::measured(access, Arc::default())
     }
 
-    pub fn measured(settings: &Arc<Settings>, metrics: Arc<Metrics>) -> Result<Self> {
-        let missing = settings.missing_credentials();
+    pub fn measured(access: &Arc<Access>, metrics: Arc<Metrics>) -> Result<Self> {
+        let missing = access.credentials.missing();
         if !missing.is_empty() {
             return Err(settings::missing(&missing));
         }
-        let root = Url::parse(&settings.platform_url).map_err(|cause| error!(Usage, "bad `platform-url`: {cause}"))?;
-        let retry = Retry { max_retries: settings.max_retries, metrics };
-        Ok(Self { settings: settings.clone(), retry, client: http::client(settings)?, root })
+        let root = Url::parse(&access.connection.platform_url)
+            .map_err(|cause| error!(Usage, "bad `platform-url`: {cause}"))?;
+        let retry = Retry { max_retries: access.patience.max_retries, metrics };
+        Ok(Self { access: access.clone(), retry, client: http::client(access)?, root })
     }
 
     pub fn is_loopback(&self) -> bool {
@@ -57,7 +58,7 @@ impl Platform {
     }
 
     pub fn job_timeout(&self) -> Duration {
-        Duration::from_secs(self.settings.job_timeout)
+        Duration::from_secs(self.access.patience.job_timeout)
     }
 
     /// A request under `/data/foundation`. Each segment is escaped, so an id cannot change the route.
@@ -128,7 +129,9 @@ impl Platform {
     pub fn with_token<T>(&self, mut work: impl FnMut(&Secret) -> Result<T>) -> Result<T> {
         let token = self.token()?;
         match work(&token) {
-            Err(Error { kind: Kind::Auth, status: Some(401), .. }) if self.settings.client_secret.is_some() => {
+            Err(Error { kind: Kind::Auth, status: Some(401), .. })
+                if self.access.credentials.client_secret.is_some() =>
+            {
                 work(&auth::token(self, Some(&token))?)
             }
             outcome => outcome,
@@ -141,8 +144,8 @@ impl Platform {
         for _ in 0..=MAX_REDIRECTS {
             let headers =
                 if url.origin() == self.root.origin() { self.credentials(request, token) } else { Vec::new() };
-            let reply = http::exchange(&self.client, &self.settings, request, &url, &headers)?;
-            let Some(location) = reply.redirect() else { return reply.success(&self.settings.sandbox) };
+            let reply = http::exchange(&self.client, &self.access, request, &url, &headers)?;
+            let Some(location) = reply.redirect() else { return reply.success(&self.access.credentials.sandbox) };
             let next = url.join(location).map_err(|cause| error!(Service, "a redirect has a bad address: {cause}"))?;
             let safe = next.scheme() == "https" || self.root.scheme() == "http" && is_loopback(&next);
             let is_download = request.range.is_some();
@@ -156,15 +159,16 @@ impl Platform {
     }
 
     fn credentials<'a>(&'a self, request: &'a Request, token: &Secret) -> Vec<(&'static str, String)> {
-        let settings = &self.settings;
-        let as_service = settings.service_token.as_ref().is_some_and(|service| service.expose() == token.expose());
+        let access = &self.access;
+        let as_service =
+            access.credentials.service_token.as_ref().is_some_and(|service| service.expose() == token.expose());
         let headers = [
             ("authorization", Some(format!("Bearer {}", token.expose()))),
-            ("x-api-key", settings.api_key.as_ref().map(|key| key.expose().into())),
-            ("x-gw-ims-org-id", settings.ims_org.clone()),
-            ("x-sandbox-name", Some(settings.sandbox.clone())),
+            ("x-api-key", access.credentials.api_key.as_ref().map(|key| key.expose().into())),
+            ("x-gw-ims-org-id", access.credentials.ims_org.clone()),
+            ("x-sandbox-name", Some(access.credentials.sandbox.clone())),
             // The gateway needs this with a service token and forbids it with a user's.
-            ("x-sandbox-id", settings.sandbox_id.clone().filter(|_| as_service)),
+            ("x-sandbox-id", access.credentials.sandbox_id.clone().filter(|_| as_service)),
             ("x-user-token", request.acting_for.as_ref().map(|user| user.expose().into())),
         ];
         headers.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()

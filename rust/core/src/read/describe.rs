@@ -43,13 +43,14 @@ pub fn describe(source: &Source, scan: &Scan) -> Result<Description> {
         }
     };
     // A join's keys would make each run of a batch scan a new job of several minutes.
-    let takes_filters = source.settings.pushdown && source.route == Route::Interactive && scan.is_plain();
+    let takes_filters = source.reading.pushdown && source.route == Route::Interactive && scan.is_plain();
     let names = fields.iter().map(|field| field.name.clone());
     let is_key = |name: &String| takes_filters && expr::key(source, &Expr::Column(vec![name.clone()])).is_ok();
     let filterable = names.filter(is_key).collect();
     let schema = Type::Struct(fields);
     let (rows, bytes) = size(source, scan, &schema).unzip();
-    let identity = serde_json::json!([source.settings, source.dataset, source.span, scan.limit, schema]).to_string();
+    let identity =
+        serde_json::json!([source.access, source.reading, source.dataset, source.span, scan.limit, schema]).to_string();
     Ok(Description { fingerprint: fingerprint(&[&identity, &text]), schema, text, rows, bytes, filterable, job })
 }
 

@@ -26,7 +26,7 @@ pub fn fetch(source: &Source, connection: &mut Connection) -> Result<Option<Vec<
     if next.is_none() && !history.rows.is_empty() {
         return Ok(None);
     }
-    let (zone, mut line) = (source.settings.zone()?, Vec::new());
+    let (zone, mut line) = (source.access.connection.zone()?, Vec::new());
     while let Some(id) = next
         && let Some(row) = by_id.remove(&next)
     {
@@ -44,7 +44,7 @@ pub fn current(source: &Source, connection: &mut Connection) -> Result<Option<i6
 }
 
 pub fn required(source: &Source) -> Result<Vec<Snapshot>> {
-    session(&source.settings, |connection| fetch(source, connection))?
+    session(&source.access, |connection| fetch(source, connection))?
         .ok_or_else(|| error!(Service, "Query Service gives no snapshot history for it (history_meta)"))
 }
 

@@ -29,8 +29,8 @@ pub fn cut(source: &Source, span: Span, rows: Rows) -> Result<Span> {
     let (Some(after), Some(dataset), Some(name)) = (span.after, &source.dataset, source.table()) else {
         return Ok(span);
     };
-    let platform = Platform::new(&source.settings)?;
-    session(&source.settings, |connection| {
+    let platform = Platform::new(&source.access)?;
+    session(&source.access, |connection| {
         let line = history::fetch(source, connection)?.unwrap_or_default();
         // If the start has expired, the server says so when it is read.
         let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else { return Ok(span.clone()) };

@@ -52,10 +52,10 @@ impl Share {
 }
 
 pub fn plan(source: &Source, scan: &Scan, filters: Vec<Expr>) -> Result<Vec<Share>> {
-    let (parts, mut span) = (source.settings.num_partitions, scan.span(source));
+    let (parts, mut span) = (source.reading.num_partitions, scan.span(source));
     let splits = parts > 1 && scan.is_plain() && source.table().is_some();
     if splits && span.until.is_none() {
-        span.until = session(&source.settings, |connection| history::current(source, connection))?;
+        span.until = session(&source.access, |connection| history::current(source, connection))?;
     }
     if !splits || span.until.is_none() {
         if parts > 1 {
@@ -101,8 +101,8 @@ pub fn first_limit(source: &Source, scan: &Scan) -> Option<u64> {
 pub fn read(source: &Source, mut scan: Scan, share: Share, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
     scan.span = Some(share.span);
     scan.push_filters(source, share.filters);
-    Retry { max_retries: source.settings.max_retries, metrics: metrics.clone() }.run(|| {
-        let mut connection = Connection::open(&source.settings, metrics)?;
+    Retry { max_retries: source.access.patience.max_retries, metrics: metrics.clone() }.run(|| {
+        let mut connection = Connection::open(&source.access, metrics)?;
         if source.dialect == Dialect::Postgres {
             connection.fetch(EXACT_OUTPUT)?;
         }
@@ -202,7 +202,8 @@ impl Read<'_> {
     }
 
     fn stream(&mut self, select: &Select, limit: Option<u64>, offset: u64) -> Result<u64> {
-        let mut decoder = RowDecoder::new(&select.fields, &select.slots, select.width(), self.source.settings.zone()?)?;
+        let mut decoder =
+            RowDecoder::new(&select.fields, &select.slots, select.width(), self.source.access.connection.zone()?)?;
         let columns = self.connection.start(&select.sql(limit, offset))?;
         if columns.len() < select.width() {
             let is_given = |at: usize| columns.iter().any(|column| column.name.eq_ignore_ascii_case(&alias(at)));

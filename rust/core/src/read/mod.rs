@@ -113,7 +113,7 @@ impl Reader {
             Partition::Interactive(share) => share.parts().and_then(|parts| Emptiness::watch(&source, &scan, parts)),
             Partition::Batch(_) => Emptiness::watch(&source, &scan, 1),
         };
-        let queue = Arc::new(Queue::new(&source.settings, &metrics));
+        let queue = Arc::new(Queue::new(&source.reading.spool, &metrics));
         let (sink, measured) = (queue.clone(), metrics.clone());
         let worker = Worker::spawn("aep-read", move || {
             let outcome = wait::contain(|| match partition {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::source::{Relation, Route, Source, SourceColumn, route};
 use crate::platform::Platform;
-use crate::settings::{Mode, Settings, Span};
+use crate::settings::{Access, Mode, Settings, Span, Subject};
 use crate::sql::user_query::{Lineage, UserQuery};
 use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::{Field, Type};
@@ -23,26 +23,27 @@ struct Probed {
 }
 
 /// `None` means that the options name a dataset, which Catalog describes better.
-pub fn load(settings: &Arc<Settings>) -> Result<Option<Source>> {
-    if settings.query.is_none() && (settings.host.is_none() || settings.table.is_none()) {
+pub fn load(settings: &Settings) -> Result<Option<Source>> {
+    let Settings { access, subject, reading, .. } = settings;
+    if subject.query.is_none() && (access.connection.host.is_none() || subject.table.is_none()) {
         return Ok(None);
     }
-    let probed = session(settings, |connection| probe(settings, connection));
+    let probed = session(access, |connection| probe(access, subject, connection));
     let Some(probed) = probed.map_err(|error| error.during("describing the query"))? else { return Ok(None) };
     let Probed { dialect, sql, lineage, columns: described } = probed;
-    if settings.span != Span::default() || settings.snapshot_time.is_some() || settings.batch_id.is_some() {
+    if reading.has_snapshot() || reading.batch_id.is_some() {
         bail!(Usage, "snapshot options and `batch-id` need a dataset. In a `query`, write SNAPSHOT after the table.");
     }
-    if dialect == Dialect::Postgres && settings.mode == Mode::Batch {
+    if dialect == Dialect::Postgres && reading.mode == Mode::Batch {
         bail!(Usage, "`host` is not Query Service, so it runs no batch jobs. Use mode=interactive.");
     }
-    let route = route(settings, NAME, None);
+    let route = route(reading, NAME, None);
     if route == Route::Files {
         bail!(Usage, "batch-source=files runs no SQL. Give `dataset-id`, or use batch-source=copy.");
     }
     let distinct = described.iter().map(|column| column.name.to_lowercase()).collect::<HashSet<_>>().len();
     let lineage = lineage.filter(|_| dialect == Dialect::QueryService && distinct == described.len());
-    let (dataset, traced) = lineage.map(|lineage| trace(settings, &lineage)).transpose()?.flatten().unzip();
+    let (dataset, traced) = lineage.map(|lineage| trace(access, &lineage)).transpose()?.flatten().unzip();
     let traced = traced.unwrap_or_default();
     // A computed column's name may not be one by which it can be selected.
     let by_name = distinct == described.len()
@@ -62,7 +63,8 @@ pub fn load(settings: &Arc<Settings>) -> Result<Option<Source>> {
     let names: Vec<_> = columns.iter().map(|column| column.server_name.as_str()).collect();
     let aliases = if by_name { String::new() } else { format!("({})", names.join(", ")) };
     Ok(Some(Source {
-        settings: settings.clone(),
+        access: access.clone(),
+        reading: reading.clone(),
         name: NAME.into(),
         dataset,
         rows: None,
@@ -76,16 +78,17 @@ pub fn load(settings: &Arc<Settings>) -> Result<Option<Source>> {
     }))
 }
 
-fn probe(settings: &Settings, connection: &mut Connection) -> Result<Option<Probed>> {
+fn probe(access: &Access, subject: &Subject, connection: &mut Connection) -> Result<Option<Probed>> {
     // Only a syntax error tells PostgreSQL. Taking any other failure for it would turn off the guard on the row cap.
-    let is_postgres = match settings.host.as_ref().map(|_| connection.fetch("SELECT to_json(array(1))")).transpose() {
-        Err(error) if error.kind == Kind::Usage => true,
-        outcome => outcome.map(|_| false)?,
-    };
+    let is_postgres =
+        match access.connection.host.as_ref().map(|_| connection.fetch("SELECT to_json(array(1))")).transpose() {
+            Err(error) if error.kind == Kind::Usage => true,
+            outcome => outcome.map(|_| false)?,
+        };
     let dialect = if is_postgres { Dialect::Postgres } else { Dialect::QueryService };
-    let text = match (&settings.query, &settings.table) {
+    let text = match (&subject.query, &subject.table) {
         (Some(query), _) => query.clone(),
-        (_, Some(table)) if is_postgres || !settings.missing_credentials().is_empty() => {
+        (_, Some(table)) if is_postgres || !access.credentials.is_complete() => {
             let quote = |(at, part)| if at == 0 || is_plain(part) { table_name(part) } else { dialect.field(part) };
             format!("SELECT * FROM {}", table.split('.').enumerate().map(quote).collect::<Vec<_>>().join("."))
         }
@@ -102,11 +105,11 @@ fn probe(settings: &Settings, connection: &mut Connection) -> Result<Option<Prob
 }
 
 /// The dataset that a query reads, and the XDM types of the columns that it passes through.
-fn trace(settings: &Arc<Settings>, lineage: &Lineage) -> Result<Option<(String, Vec<Field>)>> {
-    if !settings.missing_credentials().is_empty() {
+fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Vec<Field>)>> {
+    if !access.credentials.is_complete() {
         return Ok(None);
     }
-    let platform = Platform::new(settings)?;
+    let platform = Platform::new(access)?;
     let find = || {
         let is_table = |name: String| name.eq_ignore_ascii_case(&lineage.table);
         let found = platform.find_table(&lineage.table)?.filter(|found| found.table().is_some_and(is_table));

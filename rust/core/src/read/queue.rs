@@ -13,7 +13,7 @@ use arrow_ipc::writer::StreamWriter;
 use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, TICK};
-use crate::settings::Settings;
+use crate::settings::Spool;
 use crate::{Error, Result};
 
 const MEMORY_BYTES: usize = 16 << 20;
@@ -39,13 +39,13 @@ struct State {
 pub struct Queue {
     state: Mutex<State>,
     changed: Condvar,
-    settings: Arc<Settings>,
+    folder: Spool,
     metrics: Arc<Metrics>,
 }
 
 impl Queue {
-    pub fn new(settings: &Arc<Settings>, metrics: &Arc<Metrics>) -> Self {
-        Self { state: Mutex::default(), changed: Condvar::new(), settings: settings.clone(), metrics: metrics.clone() }
+    pub fn new(folder: &Spool, metrics: &Arc<Metrics>) -> Self {
+        Self { state: Mutex::default(), changed: Condvar::new(), folder: folder.clone(), metrics: metrics.clone() }
     }
 
     fn change(&self, change: impl FnOnce(&mut State)) {
@@ -88,7 +88,7 @@ impl Queue {
             self.keep(batch);
             return Ok(());
         }
-        let (file, start) = spool.map_or_else(|| self.settings.spool_file().map(|file| (file.into(), 0)), Ok)?;
+        let (file, start) = spool.map_or_else(|| self.folder.file().map(|file| (file.into(), 0)), Ok)?;
         let batch = RecordBatch::from(batch);
         let mut writer = StreamWriter::try_new(Vec::new(), &batch.schema())?;
         writer.write(&batch)?;

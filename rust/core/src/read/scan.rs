@@ -233,7 +233,7 @@ fn require(condition: bool, otherwise: &str) -> Rendered<()> {
 }
 
 fn enabled(source: &Source) -> Rendered<()> {
-    require(source.settings.pushdown, "`pushdown` is false")
+    require(source.reading.pushdown, "`pushdown` is false")
 }
 
 fn runs_sql(source: &Source) -> Rendered<()> {

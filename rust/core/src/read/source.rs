@@ -10,7 +10,7 @@ use super::{hidden, history, one_batch, query};
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::settings::{BY_CATALOG, BatchSource, Mode, Settings, Span};
+use crate::settings::{Access, BY_CATALOG, BatchSource, Mode, Reading, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
 use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
@@ -56,7 +56,8 @@ pub struct SourceColumn {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Source {
-    pub settings: Arc<Settings>,
+    pub access: Arc<Access>,
+    pub reading: Reading,
     /// For plans and messages.
     pub name: String,
     pub dataset: Option<String>,
@@ -73,14 +74,16 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn load(settings: Arc<Settings>, schema: Option<&Type>, comments: bool) -> Result<Self> {
-        if [&settings.dataset_id, &settings.table, &settings.query].into_iter().flatten().count() != 1 {
+    pub fn load(settings: Settings, schema: Option<&Type>, comments: bool) -> Result<Self> {
+        let settings = &Settings { subject: settings.subject.for_reading(), ..settings };
+        let subject = &settings.subject;
+        if [&subject.dataset_id, &subject.table, &subject.query].into_iter().flatten().count() != 1 {
             bail!(
                 Usage,
                 "say what to read with exactly one of the options `dataset-id`, `table` and `query`. {BY_CATALOG}"
             );
         }
-        let mut source = match query::load(&settings)? {
+        let mut source = match query::load(settings)? {
             Some(source) => source,
             None => load_dataset(settings, schema.is_some(), comments)?,
         };
@@ -150,26 +153,27 @@ impl Scope for Source {
     }
 }
 
-pub fn route(settings: &Settings, name: &str, rows: Option<u64>) -> Route {
-    let batch = settings.mode == Mode::Batch || settings.mode == Mode::Auto && rows > Some(INTERACTIVE_ROWS);
-    if settings.mode == Mode::Auto {
+pub fn route(reading: &Reading, name: &str, rows: Option<u64>) -> Route {
+    let batch = reading.mode == Mode::Batch || reading.mode == Mode::Auto && rows > Some(INTERACTIVE_ROWS);
+    if reading.mode == Mode::Auto {
         let count = rows.map_or("has no row count".into(), |rows| format!("counts {rows} rows"));
         let mode = if batch { "batch" } else { "interactive" };
         log::info!("mode=auto chose {mode} for {name}: Catalog {count}, and batch is for over {INTERACTIVE_ROWS}");
     }
-    match settings.batch_source {
+    match reading.batch_source {
         _ if !batch => Route::Interactive,
         // A job cannot run the SET that shows which batch a row came in.
-        _ if settings.batch_id.is_some() => Route::Files,
+        _ if reading.batch_id.is_some() => Route::Files,
         BatchSource::Copy => Route::Copy,
         BatchSource::Ctas => Route::Ctas,
         BatchSource::Files => Route::Files,
     }
 }
 
-fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> Result<Source> {
-    let platform = Platform::new(&settings)?;
-    let dataset = platform.target()?;
+fn load_dataset(settings: &Settings, every_field: bool, comments: bool) -> Result<Source> {
+    let Settings { access, subject, reading, .. } = settings;
+    let platform = Platform::new(access)?;
+    let dataset = platform.named(subject)?;
     let mut layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
     if comments {
         copy_comments(&mut layout.columns, &platform.full_layout(&dataset)?.columns);
@@ -182,17 +186,18 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
         field,
     });
     let mut source = Source {
-        route: route(&settings, &name, dataset.rows()),
+        route: route(reading, &name, dataset.rows()),
         name,
         dataset: Some(dataset.id.clone()),
         rows: dataset.rows(),
         bytes: dataset.bytes(),
         relation: Relation::Files,
         dialect: Dialect::QueryService,
-        span: settings.span.clone(),
+        span: reading.span.clone(),
         namespace: layout.namespace,
         columns: columns.collect(),
-        settings,
+        access: access.clone(),
+        reading: reading.clone(),
     };
     locate(&mut source, &platform, &dataset).map_err(|error| source.failure(error))?;
     Ok(source)
@@ -200,12 +205,12 @@ fn load_dataset(settings: Arc<Settings>, every_field: bool, comments: bool) -> R
 
 /// Finds the dataset's table, and the part of it that the options ask for.
 fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result<()> {
-    let settings = &platform.settings;
-    let chosen = settings.batch_id.as_ref().map(|id| platform.batch(id)).transpose()?;
+    let (access, reading) = (&platform.access, source.reading.clone());
+    let chosen = reading.batch_id.as_ref().map(|id| platform.batch(id)).transpose()?;
     chosen.iter().try_for_each(|batch| one_batch::check(batch, &dataset.id))?;
     if source.route != Route::Files {
         let name = table_name(platform, dataset)?;
-        let condition = |batch| session(settings, |connection| one_batch::condition(connection, &name, batch));
+        let condition = |batch| session(access, |connection| one_batch::condition(connection, &name, batch));
         let batch = chosen.as_ref().map(condition).transpose()?;
         if batch == Some(None) {
             source.route = Route::Files;
@@ -214,20 +219,20 @@ fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result
         }
     }
     let Some(table) = source.table().map(str::to_owned) else {
-        if settings.span != Span::default() || settings.snapshot_time.is_some() {
+        if reading.has_snapshot() {
             bail!(Usage, "a dataset's files have no snapshots. Use mode=interactive, or batch-source=copy.");
         }
         return Ok(());
     };
     if let Some(namespace) = &source.namespace {
         let sql = format!("SELECT * FROM {} WHERE 1=0", sql::table_name(&table));
-        let columns = session(settings, |connection| connection.fetch(&sql))?.columns;
+        let columns = session(access, |connection| connection.fetch(&sql))?.columns;
         if !columns.iter().any(|column| column.name.eq_ignore_ascii_case(namespace)) {
             source.namespace = None;
         }
     }
-    if let Some(time) = settings.snapshot_time {
-        if settings.span != Span::default() {
+    if let Some(time) = reading.snapshot_time {
+        if reading.span != Span::default() {
             bail!(Usage, "`snapshot-time` and a snapshot id are both given. Keep one.");
         }
         source.span.until = Some(history::at_time(source, time)?);
@@ -238,7 +243,7 @@ fn locate(source: &mut Source, platform: &Platform, dataset: &Dataset) -> Result
 
 fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
     let listed = || {
-        let tables = session(&platform.settings, |connection| connection.try_fetch("SHOW TABLES"))?;
+        let tables = session(&platform.access, |connection| connection.try_fetch("SHOW TABLES"))?;
         Ok::<_, Error>(tables.and_then(|tables| {
             let row = tables.rows.iter().find(|row| tables.get(row, "dataSetId") == Some(&dataset.id))?;
             tables.get(row, "name").map(String::from)

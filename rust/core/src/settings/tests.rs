@@ -13,7 +13,10 @@ fn the_first_source_that_is_set_wins() {
         let conf = [("spark.aep.ims-org", conf), ("ML_FRAMEWORK_IMS_ORG_ID", "recipe")];
         resolve(&[("ims-org", option)], &conf, &[("ORG_ID", variable), ("IMS_ORG_ID", notebook)])
             .unwrap()
+            .access
+            .credentials
             .ims_org
+            .clone()
             .unwrap()
     };
     assert_eq!(org("option", "conf", "variable", "notebook"), "option");
@@ -32,22 +35,24 @@ fn confs_that_spark_copied_into_the_options_rank_below_them() {
     ];
     let copied = [("sandbox-name", "dev"), ("dataset-id", "default")];
     let settings = resolve(&[&copied[..], &[("sandboxName", "mine"), ("table", "t")]].concat(), &conf, &[]).unwrap();
-    assert_eq!((settings.sandbox.as_str(), settings.dataset_id), ("mine", None));
-    assert_eq!(resolve(&[("sandbox-name", "")], &conf, &[]).unwrap().sandbox, "dev");
+    assert_eq!((settings.access.credentials.sandbox.as_str(), settings.subject.dataset_id), ("mine", None));
+    assert_eq!(resolve(&[("sandbox-name", "")], &conf, &[]).unwrap().access.credentials.sandbox, "dev");
 }
 
 #[test]
 fn values_are_taken_as_people_give_them() {
     let options = [("User-Token", "Bearer abc.def\n"), ("MODE", "Batch"), ("datasetId", " 5f00 "), ("orgId", "o")];
     let settings = resolve(&options, &[], &[]).unwrap();
-    assert_eq!(settings.user_token.unwrap().expose(), "abc.def");
-    assert_eq!((settings.mode, settings.dataset_id.unwrap().as_str()), (Mode::Batch, "5f00"));
-    assert_eq!(settings.ims_org.unwrap(), "o");
+    assert_eq!(settings.access.credentials.user_token.as_ref().unwrap().expose(), "abc.def");
+    assert_eq!((settings.reading.mode, settings.subject.dataset_id.unwrap().as_str()), (Mode::Batch, "5f00"));
+    assert_eq!(settings.access.credentials.ims_org.as_ref().unwrap(), "o");
 }
 
 #[test]
 fn the_environment_name_picks_adobes_endpoints() {
-    let urls = |name| resolve(&[], &[], &[("ENVIRONMENT_NAME", name)]).map(|s| [s.platform_url, s.ims_url]);
+    let connection =
+        |name| resolve(&[], &[], &[("ENVIRONMENT_NAME", name)]).map(|settings| settings.access.connection.clone());
+    let urls = |name| connection(name).map(|connection| [connection.platform_url, connection.ims_url]);
     assert_eq!(urls("").unwrap(), ["https://platform.adobe.io", "https://ims-na1.adobelogin.com"]);
     assert_eq!(urls("stage").unwrap(), ["https://platform-stage.adobe.io", "https://ims-na1-stg1.adobelogin.com"]);
     assert_eq!(urls("dev").unwrap()[0], "https://platform-int.adobe.io");
@@ -72,7 +77,7 @@ fn bad_values_name_their_option() {
 
 #[test]
 fn missing_credentials_are_named_with_their_variables() {
-    let message = missing(&resolve(&[("ims-org", "o")], &[], &[]).unwrap().missing_credentials()).message;
+    let message = missing(&resolve(&[("ims-org", "o")], &[], &[]).unwrap().access.credentials.missing()).message;
     assert!(["user-token", "USER_TOKEN", "api-key", "SERVICE_API_KEY"].iter().all(|word| message.contains(word)));
     assert!(!message.contains("ORG_ID"));
 }

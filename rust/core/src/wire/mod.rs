@@ -18,7 +18,7 @@ use crate::base::secret::Secret;
 use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::discovery::Login;
-use crate::settings::Settings;
+use crate::settings::Access;
 use crate::{Kind, Result, bail, error};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
@@ -49,7 +49,7 @@ struct Canceller {
     token: tokio_postgres::CancelToken,
     host: String,
     port: u16,
-    settings: Arc<Settings>,
+    access: Arc<Access>,
 }
 
 impl Canceller {
@@ -57,7 +57,7 @@ impl Canceller {
     fn cancel(&self) {
         let deadline = Instant::now() + CANCEL_PATIENCE;
         let cancel = || {
-            let mut transport = Transport::connect(&self.host, self.port, &self.settings, &Arc::default())?;
+            let mut transport = Transport::connect(&self.host, self.port, &self.access, &Arc::default())?;
             login::cancel(&mut transport, &self.token)?;
             // Closing first, with TLS tickets unread, could reset the connection before the server reads the request.
             drop(transport.read(&mut [0]));
@@ -80,48 +80,49 @@ pub struct Connection {
 
 impl Connection {
     /// Connects to `host`, or else to where discovery says, with a fresh token unless there is a `password`.
-    pub fn open(settings: &Arc<Settings>, metrics: &Arc<Metrics>) -> Result<Self> {
+    pub fn open(access: &Arc<Access>, metrics: &Arc<Metrics>) -> Result<Self> {
         let given = |host: &String, password: Option<Secret>| {
-            let user = settings.user.as_ref().or(settings.ims_org.as_ref());
+            let user = access.connection.user.as_ref().or(access.credentials.ims_org.as_ref());
             let user = user.ok_or_else(|| error!(Usage, "`host` is set, so set `user` too: the organisation's id."))?;
-            let database = settings.database.clone().unwrap_or_else(|| format!("{}:all", settings.sandbox));
+            let database = access.database();
             let login = Login {
                 host: host.clone(),
-                port: settings.port.unwrap_or(5432),
+                port: access.connection.port.unwrap_or(5432),
                 database,
                 user: user.clone(),
                 password,
             };
-            Self::log_in(&login, settings, metrics)
+            Self::log_in(&login, access, metrics)
         };
-        if let Some(host) = &settings.host
-            && (settings.password.is_some() || !settings.missing_credentials().is_empty())
+        if let Some(host) = &access.connection.host
+            && (access.connection.password.is_some() || !access.credentials.is_complete())
         {
-            return given(host, settings.password.clone());
+            return given(host, access.connection.password.clone());
         }
-        let platform = Platform::measured(settings, metrics.clone())?;
-        platform.with_token(|token| match &settings.host {
+        let platform = Platform::measured(access, metrics.clone())?;
+        platform.with_token(|token| match &access.connection.host {
             Some(host) => given(host, Some(token.clone())),
             None => {
                 let mut login = platform.discover(token)?;
-                login.port = settings.port.unwrap_or(login.port);
-                login.user = settings.user.clone().unwrap_or(login.user);
-                login.database = settings.database.clone().unwrap_or(login.database);
-                login.password = settings.password.clone().or(login.password);
-                Self::log_in(&login, settings, metrics)
+                login.port = access.connection.port.unwrap_or(login.port);
+                login.user = access.connection.user.clone().unwrap_or(login.user);
+                login.database = access.connection.database.clone().unwrap_or(login.database);
+                login.password = access.connection.password.clone().or(login.password);
+                Self::log_in(&login, access, metrics)
             }
         })
     }
 
-    fn log_in(login: &Login, settings: &Arc<Settings>, metrics: &Arc<Metrics>) -> Result<Self> {
+    fn log_in(login: &Login, access: &Arc<Access>, metrics: &Arc<Metrics>) -> Result<Self> {
         let endpoint = format!("{}:{}", login.host, login.port);
         let attempt = || {
-            let mut transport = Transport::connect(&login.host, login.port, settings, metrics)?;
+            let mut transport = Transport::connect(&login.host, login.port, access, metrics)?;
             let token = login::log_in(&mut transport, login)?;
-            transport.set_patience(settings.query_timeout, "query-timeout");
+            transport.set_patience(access.patience.query_timeout, "query-timeout");
             let (host, port) = (login.host.clone(), login.port);
             // Query Service ignores a request to cancel, so only a server that the user named gets one.
-            let canceller = settings.host.as_ref().map(|_| Canceller { token, host, port, settings: settings.clone() });
+            let canceller =
+                access.connection.host.as_ref().map(|_| Canceller { token, host, port, access: access.clone() });
             let frames = Frames::new(transport);
             Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone() })
         };
@@ -246,7 +247,7 @@ impl Drop for Connection {
 }
 
 /// Runs read-only `work` on a connection of its own, and again on a new one after a passing fault.
-pub fn session<T>(settings: &Arc<Settings>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
-    let retry = crate::base::retry::Retry { max_retries: settings.max_retries, metrics: Arc::default() };
-    retry.run(|| work(&mut Connection::open(settings, &retry.metrics)?))
+pub fn session<T>(access: &Arc<Access>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
+    let retry = crate::base::retry::Retry { max_retries: access.patience.max_retries, metrics: Arc::default() };
+    retry.run(|| work(&mut Connection::open(access, &retry.metrics)?))
 }

@@ -11,7 +11,7 @@ use rustls::{ClientConnection, Stream};
 use crate::base::metrics::Metrics;
 use crate::base::tls::{self, SslMode};
 use crate::base::wait;
-use crate::settings::Settings;
+use crate::settings::Access;
 use crate::{Error, Kind, Result, error};
 
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
@@ -87,8 +87,8 @@ pub struct Transport {
 }
 
 impl Transport {
-    pub fn connect(host: &str, port: u16, settings: &Settings, metrics: &Arc<Metrics>) -> Result<Self> {
-        let timeout = Duration::from_secs(settings.request_timeout);
+    pub fn connect(host: &str, port: u16, access: &Access, metrics: &Arc<Metrics>) -> Result<Self> {
+        let timeout = Duration::from_secs(access.patience.request_timeout);
         let dial = async { tokio::time::timeout(timeout, tokio::net::TcpStream::connect((host, port))).await };
         let stream = wait::block_on(dial)?.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
         let stream = stream.and_then(tokio::net::TcpStream::into_std).and_then(|stream| {
@@ -97,10 +97,10 @@ impl Transport {
             stream.set_read_timeout(Some(wait::TICK))?;
             stream.set_write_timeout(Some(wait::TICK)).map(|()| stream)
         });
-        let patience = (settings.request_timeout, "request-timeout");
+        let patience = (access.patience.request_timeout, "request-timeout");
         let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone(), trickling: false };
         let socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
-        let tls = (settings.ssl_mode != SslMode::Disable).then(|| tls_session(host, settings)).transpose()?;
+        let tls = (access.connection.ssl_mode != SslMode::Disable).then(|| tls_session(host, access)).transpose()?;
         Ok(Self { socket, tls, is_encrypted: false })
     }
 
@@ -138,9 +138,9 @@ impl Read for Transport {
     }
 }
 
-fn tls_session(host: &str, settings: &Settings) -> Result<ClientConnection> {
+fn tls_session(host: &str, access: &Access) -> Result<ClientConnection> {
     let name = ServerName::try_from(host.to_owned()).map_err(|_| error!(Usage, "`host` is not a host name"))?;
-    let config = Arc::new(tls::config(settings.root_pem.as_deref(), settings.ssl_mode)?);
+    let config = Arc::new(tls::config(access.connection.root_pem.as_deref(), access.connection.ssl_mode)?);
     ClientConnection::new(config, name).map_err(|cause| error!(Internal, "TLS failed: {cause}"))
 }
 

@@ -90,7 +90,7 @@ impl<'a> Encoder<'a> {
 
     /// Returns the number of rows in the block.
     pub fn push_block(&mut self, mut block: &[u8]) -> Result<u64> {
-        let (batch_bytes, mut count) = (limits::BATCH_BYTES.min(self.plan.settings.max_file_bytes), 0);
+        let (batch_bytes, mut count) = (limits::BATCH_BYTES.min(self.plan.writing.max_file_bytes), 0);
         while let Some((length, rest)) = block.split_first_chunk() {
             let row;
             (row, block) = (rest.split_at_checked(u32::from_le_bytes(*length) as usize))
@@ -122,7 +122,7 @@ impl<'a> Encoder<'a> {
             return Ok(());
         }
         let batch = RecordBatch::from(self.root.finish_batch(rows)?);
-        if self.open.as_ref().is_some_and(|file| file.bytes() + bytes > self.plan.settings.max_file_bytes) {
+        if self.open.as_ref().is_some_and(|file| file.bytes() + bytes > self.plan.writing.max_file_bytes) {
             self.close_file()?;
         }
         let mut file = self.open.take().map_or_else(|| self.new_file(&batch), Ok)?;
@@ -142,7 +142,7 @@ impl<'a> Encoder<'a> {
             .set_dictionary_enabled(self.plan.target.leaves() <= DICTIONARY_LEAVES);
         let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
         let output =
-            Output { file: self.plan.settings.spool_file()?, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
+            Output { file: self.plan.writing.spool.file()?, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
         let writer = ArrowWriter::try_new_with_options(output, batch.schema(), options).map_err(failure)?;
         Ok(OpenFile { writer, rows: 0 })
     }

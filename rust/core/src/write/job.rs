@@ -4,8 +4,8 @@
 //! one of the winners' files, the batch is aborted and the write runs again into a new one.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
@@ -19,7 +19,7 @@ use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
-use crate::settings::Settings;
+use crate::settings::{Settings, Writing};
 use crate::{Error, Result, bail, error};
 
 const BATCH_FILES: usize = 1500;
@@ -55,6 +55,7 @@ struct Ledger {
 
 pub struct Job {
     platform: Platform,
+    options: Writing,
     target: Target,
     overwrite: bool,
     stream: Option<String>,
@@ -65,23 +66,24 @@ pub struct Job {
 
 impl Job {
     pub fn open(request: Request) -> Result<Self> {
-        let settings = Arc::new(Settings::resolve(&request.sources)?);
-        let platform = Platform::new(&settings)?;
+        let settings = Settings::resolve(&request.sources)?;
+        let (platform, options) = (Platform::new(&settings.access)?, settings.writing.clone());
         request.schema.check_limits()?;
-        if let Some(what) = settings.narrowing.as_ref().filter(|_| request.mode == SaveMode::Overwrite) {
+        if let Some(what) = options.narrowing.as_ref().filter(|_| request.mode == SaveMode::Overwrite) {
             let cause =
                 error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
             return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
         }
-        if let Some(bytes) = request.bytes.filter(|bytes| settings.size_check && *bytes > BATCH_BYTES as f64) {
+        if let Some(bytes) = request.bytes.filter(|bytes| options.size_check && *bytes > BATCH_BYTES as f64) {
             let estimate = format!("Spark estimates the DataFrame at {:.0} GB", bytes / 1e9);
             return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));
         }
         let mut created = Created::default();
-        let target = Target::find(&platform, &request, &mut created);
+        let target = Target::find(&platform, &settings, &request, &mut created);
         let target = target.inspect_err(|_| std::mem::take(&mut created).undo(&platform))?;
         Ok(Self {
             platform,
+            options,
             target,
             overwrite: request.mode == SaveMode::Overwrite,
             stream: request.stream,
@@ -128,7 +130,7 @@ impl Job {
 
     /// What earlier runs of this write have done. A write with neither an epoch nor a key has none.
     fn earlier(&self, epoch: Option<i64>) -> Result<Earlier> {
-        let name = match (&self.stream, epoch, &self.platform.settings.idempotency_key) {
+        let name = match (&self.stream, epoch, &self.options.idempotency_key) {
             (Some(stream), Some(epoch), _) => once::epoch_name(stream, epoch),
             (None, _, Some(key)) => once::key_name(self.dataset(), key),
             _ => return Ok(Earlier::Unused(format!("aep-spark-{}", uuid::Uuid::new_v4()))),
@@ -186,8 +188,8 @@ impl Job {
                     pace::note(stream, winners.values().sum(), self.target.behaviour.feeds_profile);
                 }
                 let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.target.behaviour };
-                landing::land(&self.platform, id, sent)?;
-                if self.platform.settings.wait {
+                landing::land(&self.platform, id, sent, self.options.wait)?;
+                if self.options.wait {
                     replaces.remove(&self.platform, self.dataset(), Some(id))?;
                 }
             }

@@ -27,10 +27,10 @@ pub struct Sent {
     pub dataset: Behaviour,
 }
 
-/// Completes a batch and, if `wait` is set, sees that exactly the rows that were sent land.
-pub fn land(platform: &Platform, id: &str, sent: Sent) -> Result<()> {
+/// Completes a batch and, if it `waits`, sees that exactly the rows that were sent land.
+pub fn land(platform: &Platform, id: &str, sent: Sent, waits: bool) -> Result<()> {
     let completed = platform.complete_batch(id);
-    let outcome = completed.and_then(|()| platform.settings.wait.then(|| await_end(platform, id)).transpose());
+    let outcome = completed.and_then(|()| waits.then(|| await_end(platform, id)).transpose());
     let batch = match outcome {
         Ok(None) => return Ok(()),
         Ok(Some(batch)) => batch,
@@ -48,7 +48,7 @@ pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
         })
     };
     poll(&format!("Batch {id}"), platform.job_timeout(), look)?.ok_or_else(|| {
-        error!(Timeout, "batch {id} was not ingested in {} s", platform.settings.job_timeout)
+        error!(Timeout, "batch {id} was not ingested in {} s", platform.access.patience.job_timeout)
             .cure("Raise `job-timeout`, or set `wait` to false.")
     })
 }

@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
 use crate::platform::Platform;
-use crate::settings::Settings;
+use crate::settings::{Access, Writing};
 use crate::types::Type;
 use crate::{Error, Result, bail};
 use encode::{Encoder, Spooled};
@@ -31,7 +31,8 @@ const QUEUED_BLOCKS: usize = 2;
 /// What every task of a write needs to know.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {
-    settings: Arc<Settings>,
+    access: Arc<Access>,
+    writing: Writing,
     dataset: String,
     /// The frame's schema.
     source: Type,
@@ -97,7 +98,7 @@ impl Writer {
     }
 
     pub fn upload(&mut self, batch: &str) -> Result<()> {
-        let platform = Platform::measured(&self.plan.settings, self.metrics.clone())?;
+        let platform = Platform::measured(&self.plan.access, self.metrics.clone())?;
         for Spooled { info, file } in self.files.drain(..) {
             self.metrics.waiting.time(|| platform.upload(batch, &self.plan.dataset, &info.name, &file, info.bytes))?;
             self.metrics.bytes.add(info.bytes);

@@ -7,7 +7,7 @@ use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::{Plan, matching};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::settings::{BY_CATALOG, Sources};
+use crate::settings::{BY_CATALOG, Settings, Sources, Subject};
 use crate::types::Type;
 use crate::{Error, Result, bail, changes};
 
@@ -42,8 +42,10 @@ pub struct Target {
 
 impl Target {
     /// Finds or makes the dataset, and matches the frame to its schema.
-    pub fn find(platform: &Platform, request: &Request, created: &mut Created) -> Result<Self> {
-        let Some(dataset) = destination(platform, request, created)? else { return Ok(Self::default()) };
+    pub fn find(platform: &Platform, settings: &Settings, request: &Request, created: &mut Created) -> Result<Self> {
+        let Some(dataset) = destination(platform, &settings.subject, request, created)? else {
+            return Ok(Self::default());
+        };
         let layout = platform.full_layout(&dataset)?;
         let target = matching::target(&request.schema, &layout.columns).map_err(|error| writing(error, &dataset.id))?;
         let behaviour = Behaviour { feeds_profile: dataset.feeds_profile(), deduplicates: layout.is_relational };
@@ -52,7 +54,8 @@ impl Target {
         }
         let changes = changes::written(&dataset);
         let plan = Plan {
-            settings: platform.settings.clone(),
+            access: platform.access.clone(),
+            writing: settings.writing.clone(),
             dataset: dataset.id,
             source: request.schema.clone(),
             target,
@@ -67,16 +70,20 @@ pub fn writing(error: Error, dataset: &str) -> Error {
 }
 
 /// The dataset to write to, or `None` if the save mode says to leave it alone.
-fn destination(platform: &Platform, request: &Request, created: &mut Created) -> Result<Option<Dataset>> {
-    let settings = &platform.settings;
-    let targets = [&settings.dataset_id, &settings.table, &settings.create_dataset];
-    if targets.into_iter().flatten().count() != 1 || settings.query.is_some() {
+fn destination(
+    platform: &Platform,
+    subject: &Subject,
+    request: &Request,
+    created: &mut Created,
+) -> Result<Option<Dataset>> {
+    let targets = [&subject.dataset_id, &subject.table, &subject.create_dataset];
+    if targets.into_iter().flatten().count() != 1 || subject.query.is_some() {
         let cause = "say where to write with exactly one of the options `dataset-id`, `table` and `create-dataset`";
         bail!(Usage, "{cause}. {BY_CATALOG}");
     }
-    let Some(name) = &settings.create_dataset else {
+    let Some(name) = &subject.create_dataset else {
         // Adobe's recipes set no save mode, so Spark's default must append.
-        let dataset = platform.target()?;
+        let dataset = platform.named(subject)?;
         let has_rows = || Ok::<_, Error>(!platform.settled_batches(&dataset.id)?.visible().is_empty());
         return Ok((request.mode != SaveMode::Ignore || !has_rows()?).then_some(dataset));
     };

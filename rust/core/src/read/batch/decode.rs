@@ -42,8 +42,8 @@ pub fn read(source: &Source, scan: &Scan, share: Share, sink: &Queue, metrics: &
         let rows = share.pieces.iter().flat_map(|piece| &piece.groups).map(|group| group.rows as usize).sum();
         return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));
     }
-    let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&source.settings, metrics.clone())?)?);
-    let conformer = Conformer { zone: source.settings.zone()? };
+    let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&source.access, metrics.clone())?)?);
+    let conformer = Conformer { zone: source.access.connection.zone()? };
     // Declared before the channel, so that it is joined after the receiver has gone and cannot be stuck sending.
     let fetcher;
     let (sender, receiver) = sync_channel(0);

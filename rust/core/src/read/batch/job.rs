@@ -37,15 +37,14 @@ pub fn sql(source: &Source, scan: &Scan) -> Result<String> {
 
 pub fn submit(source: &Source, sql: &str) -> Result<RemoteJob> {
     let (name, temporary) = (format!("aep_spark_tmp_{}", uuid::Uuid::new_v4().simple()), source.route == Route::Ctas);
-    let id =
-        Platform::new(&source.settings)?.submit_job(&name, sql, temporary).map_err(|error| source.failure(error))?;
+    let id = Platform::new(&source.access)?.submit_job(&name, sql, temporary).map_err(|error| source.failure(error))?;
     log::info!("Submitted Query Service job {id} to read {}", source.name);
     Ok(RemoteJob { id, name, temporary })
 }
 
 impl RemoteJob {
     pub fn finish(&self, source: &Source) -> Result<JobOutput> {
-        let platform = Platform::new(&source.settings)?;
+        let platform = Platform::new(&source.access)?;
         let finish = || {
             let mut output = platform.await_job(&self.id)?;
             if self.temporary {
@@ -62,12 +61,12 @@ impl RemoteJob {
     }
 
     pub fn cancel(&self, source: &Source) {
-        wait::clean_up(&format!("cancel job {}", self.id), || Platform::new(&source.settings)?.cancel_job(&self.id));
+        wait::clean_up(&format!("cancel job {}", self.id), || Platform::new(&source.access)?.cancel_job(&self.id));
     }
 
     pub fn clean(&self, source: &Source) {
         wait::clean_up(&format!("delete the temporary dataset {}", self.name), || {
-            let platform = Platform::new(&source.settings)?;
+            let platform = Platform::new(&source.access)?;
             platform.find_named(&self.name)?.map(|dataset| platform.delete_dataset(&dataset.id)).transpose()
         });
     }

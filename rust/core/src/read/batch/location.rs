@@ -44,7 +44,7 @@ impl Location {
         let address = output.location.as_ref().ok_or_else(|| error!(Service, "the job gave no copyURI"))?;
         let url =
             Url::parse(address).map_err(|cause| error!(Service, "the copyURI {address} is not a URL: {cause}"))?;
-        let given = source.settings.storage.0.iter().map(|(key, value)| {
+        let given = source.reading.storage.0.iter().map(|(key, value)| {
             let bare = ["azure_storage_", "azure_", "aws_"].iter().find_map(|prefix| key.strip_prefix(prefix));
             (bare.unwrap_or(key).to_owned(), value.expose().to_owned())
         });

@@ -62,7 +62,7 @@ struct Listing {
 }
 
 pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism: u64) -> Result<Vec<Share>> {
-    let platform = Platform::new(&source.settings)?;
+    let platform = Platform::new(&source.access)?;
     let (location, listings) = match &output {
         Some(output) => job_files(&platform, source, scan, output)?,
         None => (None, dataset_files(&platform, source)?),
@@ -83,14 +83,14 @@ pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism
         check_cap(source, scan)?;
     }
     let pieces = files.into_iter().zip(surveyed).map(|((_, file), (_, groups))| Piece { file: file.clone(), groups });
-    let shares = balance(pieces.collect(), scan.limit, source.settings.partition_bytes, parallelism);
+    let shares = balance(pieces.collect(), scan.limit, source.reading.partition_bytes, parallelism);
     Ok(shares.into_iter().map(|pieces| Share { location: location.clone(), pieces }).collect())
 }
 
 /// The rows that a scan gives now, by the server's own count.
 fn count_now(source: &Source, scan: &Scan) -> Result<u64> {
     let select = Select::new(source, scan)?;
-    let rows = session(&source.settings, |connection| connection.count(&select.count()))?;
+    let rows = session(&source.access, |connection| connection.count(&select.count()))?;
     Ok(rows.saturating_sub(scan.offset).min(scan.limit.unwrap_or(u64::MAX)))
 }
 
@@ -143,7 +143,7 @@ fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
         platform.dataset(dataset)?;
     }
     let mut chosen = batches.visible();
-    if let Some(id) = &source.settings.batch_id {
+    if let Some(id) = &source.reading.batch_id {
         chosen = batches.all.iter().filter(|batch| batch.id == *id && batch.stage() == Stage::Landed).collect();
         if chosen.is_empty() {
             bail!(

@@ -38,7 +38,7 @@ impl HttpConnector for Connector {
 impl Store {
     pub fn open(location: Option<&Location>, platform: Platform) -> Result<Self> {
         let Some(location) = location else { return Ok(Self { platform, objects: None }) };
-        let connector = Connector(http::client(&platform.settings)?);
+        let connector = Connector(http::client(&platform.access)?);
         let no_retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
         let options = location.options.0.iter().map(|(key, value)| (key, value.expose()));
         let unusable = |cause: object_store::Error| error!(Usage, "the `storage.*` options are not usable: {cause}");
@@ -76,7 +76,7 @@ impl Store {
     fn transfer<T>(&self, work: impl AsyncFn(&AtomicU64) -> Result<T>) -> Result<T> {
         self.platform.retry.run(|| {
             let progress = AtomicU64::new(0);
-            http::until_silent(work(&progress), &progress, self.platform.settings.request_timeout)
+            http::until_silent(work(&progress), &progress, self.platform.access.patience.request_timeout)
         })
     }
 

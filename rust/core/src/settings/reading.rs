@@ -1,0 +1,96 @@
+//! How to read, and which part of a dataset's history.
+
+use serde::{Deserialize, Serialize};
+
+use super::options::Values;
+use super::spool::Spool;
+use crate::base::secret::StorageOptions;
+use crate::types::time::{Zone, parse_timestamp};
+use crate::{Result, bail, error};
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Mode {
+    Interactive,
+    Batch,
+    Auto,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum BatchSource {
+    Copy,
+    Files,
+    Ctas,
+}
+
+/// The part of a dataset's history to read: what was added after `after`, up to and including `until`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Span {
+    pub after: Option<i64>,
+    pub until: Option<i64>,
+    /// Where an increment is read in separate parts, in order.
+    pub cuts: Vec<Cut>,
+}
+
+/// One part ends with the snapshot `end`, and the next starts after `resume`. Any snapshot between is left out.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cut {
+    pub end: i64,
+    pub resume: i64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Reading {
+    pub mode: Mode,
+    pub batch_source: BatchSource,
+    pub storage: StorageOptions,
+    pub num_partitions: u32,
+    pub partition_bytes: u64,
+    pub pushdown: bool,
+    pub span: Span,
+    /// Microseconds since 1970.
+    pub snapshot_time: Option<i64>,
+    pub batch_id: Option<String>,
+    pub snapshots_per_trigger: Option<u32>,
+    pub spool: Spool,
+}
+
+impl Reading {
+    pub(super) fn resolve(values: &Values) -> Result<Self> {
+        let modes = [("interactive", Mode::Interactive), ("batch", Mode::Batch), ("auto", Mode::Auto)];
+        let routes = [("copy", BatchSource::Copy), ("files", BatchSource::Files), ("ctas", BatchSource::Ctas)];
+        Ok(Self {
+            mode: values.choice("mode", &modes)?,
+            batch_source: values.choice("batch-source", &routes)?,
+            storage: values.storage.clone().into(),
+            num_partitions: values.number("num-partitions", 1, 1024)?,
+            partition_bytes: values.number("partition-bytes", 1, 1 << 40)?,
+            pushdown: values.flag("pushdown")?,
+            span: span(values)?,
+            snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
+            batch_id: values.owned("batch-id"),
+            snapshots_per_trigger: values.optional_number("max-snapshots-per-trigger", 1, 1_000_000)?,
+            spool: Spool::resolve(values),
+        })
+    }
+
+    /// Whether the options ask for another state than the current one.
+    pub fn has_snapshot(&self) -> bool {
+        self.span != Span::default() || self.snapshot_time.is_some()
+    }
+}
+
+fn snapshot_time(text: &str) -> Result<i64> {
+    parse_timestamp(text.as_bytes(), &Zone::default())
+        .ok_or_else(|| error!(Usage, "`snapshot-time` is '{text}'. Give a time such as 2026-01-31T12:00:00Z."))
+}
+
+fn span(values: &Values) -> Result<Span> {
+    let id = |key: &str| values.optional_number(key, i64::MIN, i64::MAX);
+    match (id("snapshot-id")?, id("start-snapshot-id")?, id("end-snapshot-id")?) {
+        (None, after, until) | (until, after @ None, None) => Ok(Span { after, until, cuts: Vec::new() }),
+        _ => bail!(
+            Usage,
+            "give `snapshot-id` for a past state, or start and end snapshot ids for an increment, not both."
+        ),
+    }
+}

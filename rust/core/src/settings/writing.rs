@@ -1,0 +1,46 @@
+//! How to write.
+
+use serde::{Deserialize, Serialize};
+
+use super::narrowing;
+use super::options::{Sources, Values};
+use super::spool::Spool;
+use crate::{Result, bail};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Writing {
+    pub idempotency_key: Option<String>,
+    /// What asks an overwrite to spare some rows, for the error that refuses it.
+    pub narrowing: Option<String>,
+    pub wait: bool,
+    pub max_file_bytes: usize,
+    pub size_check: bool,
+    pub allow_drop: bool,
+    pub spool: Spool,
+}
+
+impl Writing {
+    pub(super) fn resolve(sources: &Sources, values: &Values) -> Result<Self> {
+        Ok(Self {
+            idempotency_key: idempotency_key(values)?,
+            narrowing: narrowing::find(sources, values),
+            wait: values.flag("wait")?,
+            max_file_bytes: values.number("max-file-bytes", 1, 240_000_000)?,
+            size_check: values.flag("size-check")?,
+            allow_drop: values.flag("allow-drop")?,
+            spool: Spool::resolve(values),
+        })
+    }
+}
+
+/// `idempotency-key`, or the pair of options that code written for Delta gives.
+fn idempotency_key(values: &Values) -> Result<Option<String>> {
+    if ["idempotency-key", "txn-version"].iter().any(|key| values.rank(key) > Some(0)) {
+        bail!(Usage, "an idempotency key in a conf would skip every later write. Give it as an option of one write.");
+    }
+    match (values.owned("idempotency-key"), values.text("txn-app-id"), values.text("txn-version")) {
+        (key, None, None) => Ok(key),
+        (None, Some(application), Some(version)) => Ok(Some(format!("{application}\0{version}"))),
+        _ => bail!(Usage, "give either `idempotency-key`, or both `txnAppId` and `txnVersion`."),
+    }
+}
