@@ -2,8 +2,8 @@
 
 pub mod api;
 pub mod base;
-mod changes;
 pub mod columns;
+pub mod plan;
 mod platform;
 pub mod read;
 pub mod settings;

@@ -2,13 +2,12 @@
 
 use serde::Serialize;
 
-use super::batch::job;
-use super::interactive;
-use super::scan::Scan;
-use super::select::Select;
-use super::source::{Route, Source};
+use super::{interactive, job};
 use crate::Result;
 use crate::base::secret::fingerprint;
+use crate::plan::scan::Scan;
+use crate::plan::select::Select;
+use crate::plan::source::{Route, Source};
 use crate::sql::expr::{self, Expr};
 use crate::types::Type;
 

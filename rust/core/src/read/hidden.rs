@@ -5,8 +5,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, StructArray};
 
-use super::scan::Scan;
-use super::source::{Relation, Source};
+use crate::plan::scan::Scan;
+use crate::plan::source::{Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::Expr;
 use crate::{Error, error};

@@ -1,19 +1,15 @@
 //! Reading: a source and a scan become partitions on the driver, and each partition becomes batches on an executor.
 
-pub mod batch;
+pub mod changes;
+mod copy;
 mod describe;
-mod hidden;
-mod history;
-mod increment;
-mod interactive;
-mod one_batch;
-mod query;
-mod queue;
-pub mod rows;
-mod scan;
-mod select;
-mod source;
-pub mod stream;
+pub mod hidden;
+pub mod interactive;
+pub mod job;
+pub mod load;
+pub mod parquet;
+pub mod queue;
+pub mod snapshots;
 
 use std::sync::{Arc, Mutex};
 
@@ -24,6 +20,9 @@ use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::{Conformer, Wish};
+pub use crate::plan::scan::{Scan, Step};
+use crate::plan::source::Route;
+pub use crate::plan::source::{Relation, Source};
 use crate::platform::jobs::JobOutput;
 use crate::sql::expr::Expr;
 use crate::types::Field;
@@ -32,15 +31,12 @@ use crate::{Result, error};
 pub use describe::describe;
 use hidden::Emptiness;
 use queue::Queue;
-pub use scan::{Scan, Step};
-use source::Route;
-pub use source::{Relation, Source};
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Partition {
     Interactive(interactive::Share),
-    Batch(batch::Share),
+    Batch(parquet::Share),
 }
 
 /// `filters` come from a join, and `output` from the scan's remote job if it has one.
@@ -51,12 +47,13 @@ pub fn plan(
     output: Option<JobOutput>,
     parallelism: u64,
 ) -> Result<Vec<Partition>> {
-    let partitions: Result<Vec<_>> = match source.route {
-        Route::Interactive => {
-            interactive::plan(source, scan, filters).map(|all| all.into_iter().map(Partition::Interactive).collect())
-        }
-        _ => batch::plan(source, scan, output, parallelism).map(|all| all.into_iter().map(Partition::Batch).collect()),
-    };
+    let partitions: Result<Vec<_>> =
+        match source.route {
+            Route::Interactive => interactive::plan(source, scan, filters)
+                .map(|all| all.into_iter().map(Partition::Interactive).collect()),
+            _ => parquet::plan(source, scan, output, parallelism)
+                .map(|all| all.into_iter().map(Partition::Batch).collect()),
+        };
     let partitions = partitions.map_err(|error| source.failure(error))?;
     if partitions.is_empty()
         && let Some(emptiness) = Emptiness::watch(source, scan, 1)
@@ -118,7 +115,7 @@ impl Reader {
         let worker = Worker::spawn("aep-read", move || {
             let outcome = wait::contain(|| match partition {
                 Partition::Interactive(share) => interactive::read(&source, scan, share, &sink, &measured),
-                Partition::Batch(share) => batch::read(&source, &scan, share, &sink, &measured),
+                Partition::Batch(share) => parquet::read(&source, &scan, share, &sink, &measured),
             });
             sink.end(outcome.map_err(|error| source.failure(error)));
             Ok(())

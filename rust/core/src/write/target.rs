@@ -7,9 +7,10 @@ use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::{Plan, matching};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
+use crate::read::changes;
 use crate::settings::{BY_CATALOG, Settings, Sources, Subject};
 use crate::types::Type;
-use crate::{Error, Result, bail, changes};
+use crate::{Error, Result, bail};
 
 /// Spark's `SaveMode`.
 #[derive(Clone, Copy, PartialEq, Deserialize)]

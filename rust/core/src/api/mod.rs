@@ -8,14 +8,14 @@ use serde_json::{Value, json};
 
 use crate::platform::Platform;
 use crate::platform::jobs::JobOutput;
-use crate::read::batch::job::{self, RemoteJob};
-use crate::read::stream::{self, Offset};
-use crate::read::{self, Scan, Source, Step};
+use crate::read::job::{self, RemoteJob};
+use crate::read::snapshots::stream::{self, Offset};
+use crate::read::{self, Scan, Source, Step, changes};
 use crate::settings::{self, Access, Settings, Sources};
 use crate::sql::expr::Expr;
 use crate::types::Type;
 use crate::write::{self, FileInfo};
-use crate::{Result, bail, changes, error};
+use crate::{Result, bail, error};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -18,11 +18,11 @@ use crate::base::limits;
 use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::Conformer;
+use crate::plan::scan::Scan;
+use crate::plan::source::Source;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::queue::Queue;
-use crate::read::scan::Scan;
-use crate::read::source::Source;
 use crate::{Result, bail, error};
 
 /// Batches without columns cost nothing.

@@ -7,13 +7,13 @@ use serde_json::json;
 
 use crate::base::retry::{Progress, poll};
 use crate::base::wait;
+use crate::plan::scan::Scan;
+use crate::plan::select::Select;
+use crate::plan::source::{Route, Source};
 use crate::platform::Platform;
 use crate::platform::batches::Stage;
 use crate::platform::export::RemoteFile;
 use crate::platform::jobs::JobOutput;
-use crate::read::scan::Scan;
-use crate::read::select::Select;
-use crate::read::source::{Route, Source};
 use crate::{Result, error};
 
 /// How long Catalog may take to show the batches of a job that has succeeded.
@@ -82,7 +82,7 @@ pub fn created_files(platform: &Platform, dataset: &str, rows: Option<u64>) -> R
     };
     let batches = poll("The job's batch", CATALOG_DELAY, look)?.unwrap_or_default();
     let batches = batches.visible();
-    let files = wait::parallel(&batches, super::PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;
+    let files = wait::parallel(&batches, super::parquet::PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;
     let counted: Option<u64> = batches.iter().map(|batch| batch.rows().filter(|rows| *rows > 0)).sum();
     Ok((files.concat(), rows.or(counted.filter(|rows| *rows > 0))))
 }

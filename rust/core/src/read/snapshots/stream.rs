@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history;
 use super::increment::{self, Rows};
-use super::source::Source;
+use crate::plan::source::Source;
 use crate::settings::Span;
 use crate::{Result, bail, error};
 

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::select::LARGEST_LIMIT;
 use super::source::{Route, Source};
-use super::stream::{self, Offset};
 use crate::Result;
 use crate::base::limits::PREDICATE_BYTES;
+use crate::read::snapshots::stream::{self, Offset};
 use crate::settings::Span;
 use crate::sql::Dialect;
 use crate::sql::aggregate::render_aggregate;
@@ -154,7 +154,7 @@ impl Scan {
         let Some(aggregate) = &self.aggregate else { return Ok(expr::key(source, key)?.sql) };
         let index = aggregate.outputs().position(|output| output == key).ok_or("a sort key is not an output")?;
         expr::comparable(source.dialect, &self.fields(source)[index].ty)?;
-        Ok(super::select::alias(index))
+        Ok(crate::plan::select::alias(index))
     }
 
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Pushed> {

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use crate::base::secret::StorageOptions;
+use crate::plan::source::Source;
 use crate::platform::Platform;
 use crate::platform::catalog::Principal;
 use crate::platform::jobs::JobOutput;
-use crate::read::source::Source;
 use crate::settings::is_loopback;
 use crate::{Error, Kind, Result, bail, error};
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::source::Source;
+use crate::plan::source::Source;
 use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};
 use crate::wire::{Connection, session};

@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::increment::{self, Rows};
-use super::{hidden, history, one_batch, query};
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
+use crate::read::hidden;
+use crate::read::load::{one_batch, query};
+use crate::read::snapshots::history;
+use crate::read::snapshots::increment::{self, Rows};
 use crate::settings::{Access, BY_CATALOG, BatchSource, Mode, Reading, Settings, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
 use crate::sql::{self, Dialect};

@@ -3,8 +3,8 @@
 //! A load says which keys it depends on. A write or a refresh announces some, and the shim drops what it remembers
 //! of every load that shares one.
 
+use super::{Relation, Source};
 use crate::platform::catalog::Dataset;
-use crate::read::{Relation, Source};
 use crate::sql::Dialect;
 
 /// Announced for a dataset whose table has no known name, so every query depends on it.

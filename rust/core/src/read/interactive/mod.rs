@@ -1,26 +1,29 @@
 //! Reads over the wire protocol, and the guard that keeps the row cap from shortening them.
 
+pub mod rows;
+
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::hidden;
 use super::queue::Queue;
-use super::rows::RowDecoder;
-use super::scan::Scan;
-use super::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
-use super::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
-use super::{hidden, history};
+use super::snapshots::history;
 use crate::base::cache;
 use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
 use crate::base::sync::lock;
+use crate::plan::scan::Scan;
+use crate::plan::select::{LARGEST_LIMIT, ROW_CAP, Select, alias};
+use crate::plan::source::{Relation, SHOW_SYSTEM_COLUMNS, Source};
 use crate::settings::Span;
 use crate::sql::Dialect;
 use crate::sql::expr::Expr;
 use crate::wire::{Connection, session};
 use crate::{Error, Kind, Result, error};
+use rows::RowDecoder;
 
 /// Each page sorts the whole result on the server, so past this many a job is kinder to it.
 const MOST_PAGES: u64 = 40;

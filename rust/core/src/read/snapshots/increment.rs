@@ -5,8 +5,8 @@
 //! within its range, so a stream then asks for each snapshot apart.
 
 use super::history;
-use super::select::table;
-use super::source::{SHOW_SYSTEM_COLUMNS, Source};
+use crate::plan::select::table;
+use crate::plan::source::{SHOW_SYSTEM_COLUMNS, Source};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
 use crate::settings::{Cut, Span};

@@ -2,8 +2,6 @@
 
 mod decode;
 mod footer;
-pub mod job;
-mod location;
 mod rebase;
 mod skip;
 mod store;
@@ -11,10 +9,12 @@ mod windows;
 
 use serde::{Deserialize, Serialize};
 
-use super::scan::Scan;
-use super::select::{ROW_CAP, Select};
-use super::source::{Route, Source};
+use super::copy::location::Location;
+use super::job;
 use crate::base::wait;
+use crate::plan::scan::Scan;
+use crate::plan::select::{ROW_CAP, Select};
+use crate::plan::source::{Route, Source};
 use crate::platform::batches::{Batch, Stage};
 use crate::platform::export::RemoteFile;
 use crate::platform::jobs::JobOutput;
@@ -23,11 +23,10 @@ use crate::wire::session;
 use crate::{Result, bail, error};
 pub use decode::read;
 use footer::Wanted;
-use location::Location;
 use store::Store;
 
 /// Requests under way at once while files are listed and their footers read.
-const PLANNING_THREADS: usize = 16;
+pub const PLANNING_THREADS: usize = 16;
 /// What opening a file costs, in bytes of reading.
 const OPEN_COST: u64 = 256 << 10;
 const SMALLEST_PARTITION: u64 = 4 << 20;

@@ -13,11 +13,11 @@ use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ClientOptions, GetOptions, GetResultPayload, ObjectStore, RetryConfig};
 
-use super::location::{CURE, Cloud, Location};
 use crate::base::message::{chain, excerpt};
 use crate::base::{limits, tls};
 use crate::platform::export::RemoteFile;
 use crate::platform::{Platform, http};
+use crate::read::copy::location::{CURE, Cloud, Location};
 use crate::{Error, Result, bail, error};
 
 pub struct Store {

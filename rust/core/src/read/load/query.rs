@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::source::{Relation, Route, Source, SourceColumn, route};
+use crate::plan::source::{Relation, Route, Source, SourceColumn, route};
 use crate::platform::Platform;
 use crate::settings::{Access, Mode, Settings, Span, Subject};
 use crate::sql::user_query::{Lineage, UserQuery};

@@ -1,0 +1,5 @@
+//! What to read: a source, and the steps on it that the server can take over. Nothing here knows how rows travel.
+
+pub mod scan;
+pub mod select;
+pub mod source;

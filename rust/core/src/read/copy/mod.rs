@@ -1,0 +1,3 @@
+//! The route of COPY.
+
+pub mod location;

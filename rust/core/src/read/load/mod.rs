@@ -1,0 +1,4 @@
+//! What `load()` finds out.
+
+pub mod one_batch;
+pub mod query;
