@@ -5,7 +5,8 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use aep_core::read::{self, Reader, Source};
+use aep_core::plan::scan::Scan;
+use aep_core::read::{self, Planning, Reader};
 use aep_core::settings::{Settings, Sources};
 use aep_core::wire::session;
 use aep_core::{Result, api};
@@ -17,12 +18,12 @@ fn main() -> Result<()> {
     let pairs = arguments.iter().filter_map(|pair| pair.split_once('='));
     let options: BTreeMap<_, _> = pairs.map(|(key, value)| (key.into(), value.into())).collect();
     let sources = Sources { options, env: std::env::vars().collect(), ..Sources::default() };
-    let source = Source::load(Settings::resolve(&sources)?, None, false)?;
-    let (scan, start, mut rows) = (read::Scan::default(), Instant::now(), 0);
+    let load = read::load(Settings::resolve(&sources)?, None, false)?;
+    let (scan, start, mut rows) = (Scan::default(), Instant::now(), 0);
     if arguments.first().is_some_and(|verb| verb == "drain") {
-        let described = json!(read::describe(&source, &scan)?);
+        let described = json!(read::describe(&load, &scan)?);
         let sql = described["text"].as_str().and_then(|text| text.split_once("sql=")).unwrap_or_default().1;
-        session(&source.access, |connection| {
+        session(&load.access, |connection| {
             connection.start(sql)?;
             while connection.next_row()?.is_some() {
                 rows += 1;
@@ -30,8 +31,8 @@ fn main() -> Result<()> {
             Ok(())
         })?;
     } else {
-        for partition in read::plan(&source, &scan, Vec::new(), None, 1)? {
-            let task = json!({"source": source, "scan": scan, "partition": partition});
+        for partition in read::plan(&load, &scan, Planning::default())? {
+            let task = json!({"load": load, "scan": scan, "partition": partition});
             let reader = Reader::open(api::decode(task.to_string().as_bytes())?)?;
             while let Some(batch) = reader.next_batch()? {
                 rows += batch.len();

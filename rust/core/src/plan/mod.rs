@@ -2,4 +2,5 @@
 
 pub mod scan;
 pub mod select;
+pub mod size;
 pub mod source;

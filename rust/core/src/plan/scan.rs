@@ -2,15 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::select::LARGEST_LIMIT;
-use super::source::{Route, Source};
-use crate::Result;
+use super::source::Source;
 use crate::base::limits::PREDICATE_BYTES;
-use crate::read::snapshots::stream::{self, Offset};
 use crate::settings::Span;
-use crate::sql::Dialect;
 use crate::sql::aggregate::render_aggregate;
 use crate::sql::expr::{self, Expr, Rendered, Typed};
+use crate::sql::{Dialect, LARGEST_LIMIT, alias};
 use crate::types::{Field, Type};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -59,10 +56,6 @@ pub enum Step {
     Offset(u64),
     /// A sort of the whole result, by the scan's own output columns.
     Sort(Vec<Order>),
-    Increment {
-        start: Offset,
-        end: Offset,
-    },
 }
 
 /// `Partly` means that Spark must still apply the step.
@@ -88,15 +81,11 @@ impl Aggregate {
 
 impl Scan {
     /// Takes a step if it can. Filters get one answer each; other steps get one in all.
-    pub fn push(&mut self, source: &Source, step: Step) -> Result<Vec<Pushed>> {
+    pub fn push(&mut self, source: &Source, step: Step) -> Vec<Pushed> {
         let answer = match step {
-            Step::Filters(filters) => return Ok(self.push_filters(source, filters)),
+            Step::Filters(filters) => return self.push_filters(source, filters),
             Step::Columns(schema) => {
                 self.columns = Some(schema.fields().to_vec());
-                Pushed::Fully
-            }
-            Step::Increment { start, end } => {
-                self.span = Some(stream::span(source, &start, &end)?);
                 Pushed::Fully
             }
             Step::Aggregate(aggregate) => answer("An aggregate", self.push_aggregate(source, aggregate)),
@@ -104,7 +93,7 @@ impl Scan {
             Step::Offset(rows) => answer("An offset", self.push_offset(source, rows)),
             Step::Sort(order) => answer("A sort", self.push_sort(source, order)),
         };
-        Ok(vec![answer])
+        vec![answer]
     }
 
     pub fn span(&self, source: &Source) -> Span {
@@ -114,6 +103,11 @@ impl Scan {
     /// Whether the result is still rows of the source, in any order and number.
     pub fn is_plain(&self) -> bool {
         self.aggregate.is_none() && self.order.is_empty() && self.limit.is_none() && self.offset == 0
+    }
+
+    /// The rows that the offset and the limit leave of a result.
+    pub fn rows_of(&self, total: u64) -> u64 {
+        total.saturating_sub(self.offset).min(self.limit.unwrap_or(u64::MAX))
     }
 
     pub fn is_single_row(&self) -> bool {
@@ -154,7 +148,7 @@ impl Scan {
         let Some(aggregate) = &self.aggregate else { return Ok(expr::key(source, key)?.sql) };
         let index = aggregate.outputs().position(|output| output == key).ok_or("a sort key is not an output")?;
         expr::comparable(source.dialect, &self.fields(source)[index].ty)?;
-        Ok(crate::plan::select::alias(index))
+        Ok(alias(index))
     }
 
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Pushed> {
@@ -167,7 +161,7 @@ impl Scan {
             require(total <= PREDICATE_BYTES, "the predicates' SQL would be too long")?;
             used = total;
             self.filters.push(filter);
-            Ok(if source.route == Route::Files { Pushed::Partly } else { Pushed::Fully })
+            Ok(if source.abilities.runs_sql { Pushed::Fully } else { Pushed::Partly })
         };
         filters.into_iter().map(|filter| answer("A predicate", push(filter))).collect()
     }
@@ -178,7 +172,7 @@ impl Scan {
         let outputs = aggregate.render(source)?;
         require(!outputs.is_empty(), "it has no output")?;
         let storable =
-            source.route != Route::Ctas || outputs.iter().all(|output| crate::types::xdm::has_type(&output.ty));
+            !source.abilities.only_xdm_types || outputs.iter().all(|output| crate::types::xdm::has_type(&output.ty));
         require(storable, "a temporary dataset cannot hold its type")?;
         self.aggregate = Some(aggregate);
         Ok(Pushed::Fully)
@@ -187,7 +181,7 @@ impl Scan {
     fn push_limit(&mut self, source: &Source, rows: u64, order: Vec<Order>) -> Rendered<Pushed> {
         enabled(source)?;
         require(self.limit.is_none() && self.offset == 0, "it comes after another limit")?;
-        if source.route == Route::Files {
+        if !source.abilities.runs_sql {
             require(order.is_empty() && self.filters.is_empty(), "files are neither sorted nor filtered")?;
             self.limit = Some(rows);
             return Ok(Pushed::Partly);
@@ -197,7 +191,7 @@ impl Scan {
         order.iter().try_for_each(|key| self.sort_key(source, &key.expr).map(drop))?;
         (self.limit, self.order) = (Some(rows), order);
         // A job's files have no promised order, so Spark sorts the few rows again.
-        Ok(if self.order.is_empty() || source.route == Route::Interactive { Pushed::Fully } else { Pushed::Partly })
+        Ok(if self.order.is_empty() || source.abilities.is_interactive { Pushed::Fully } else { Pushed::Partly })
     }
 
     fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Pushed> {
@@ -212,7 +206,7 @@ impl Scan {
 
     fn push_sort(&mut self, source: &Source, mut order: Vec<Order>) -> Rendered<Pushed> {
         enabled(source)?;
-        require(source.route == Route::Interactive, "a job's files have no promised order")?;
+        require(source.abilities.is_interactive, "a job's files have no promised order")?;
         require(self.limit.is_none() && self.offset == 0, "it comes after a limit")?;
         let fields = self.fields(source);
         for key in &mut order {
@@ -233,12 +227,12 @@ fn require(condition: bool, otherwise: &str) -> Rendered<()> {
 }
 
 fn enabled(source: &Source) -> Rendered<()> {
-    require(source.reading.pushdown, "`pushdown` is false")
+    require(source.pushdown, "`pushdown` is false")
 }
 
 fn runs_sql(source: &Source) -> Rendered<()> {
     enabled(source)?;
-    require(source.route != Route::Files, "batch-source=files runs no SQL")
+    require(source.abilities.runs_sql, "batch-source=files runs no SQL")
 }
 
 fn answer(what: &str, outcome: Rendered<Pushed>) -> Pushed {

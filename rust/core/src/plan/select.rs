@@ -3,22 +3,13 @@
 use std::fmt::Write;
 
 use super::scan::Scan;
-use super::source::{Relation, Route, Source};
+use super::source::{Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
-use crate::sql::{Dialect, table_alias, table_name};
+use crate::sql::{Dialect, alias, table_alias, table_name};
 use crate::types::{Field, child_path, xdm};
 use crate::{Result, bail, error};
-
-/// The rows that Query Service gives a statement without a limit.
-pub const ROW_CAP: u64 = 50_000;
-/// The largest LIMIT that it is documented to take.
-pub const LARGEST_LIMIT: u64 = 100_000;
-
-pub fn alias(index: usize) -> String {
-    format!("aep_c{index}")
-}
 
 #[derive(Clone)]
 pub struct Select {
@@ -137,11 +128,12 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
     let slot = |field: &Field| {
         let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
         // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
-        let known = column.known.as_ref().filter(|known| source.route != Route::Ctas || xdm::has_type(known));
+        let known = column.known.as_ref().filter(|known| !source.abilities.only_xdm_types || xdm::has_type(known));
         let wanted = Wanted { sql: &source.sql(column, &[]), known, ty: &field.ty };
-        Ok(match source.route {
-            Route::Interactive => fetch::as_text(source.dialect, wanted, by_leaves, items),
-            _ => fetch::as_parquet(wanted, items),
+        Ok(if source.abilities.is_interactive {
+            fetch::as_text(source.dialect, wanted, by_leaves, items)
+        } else {
+            fetch::as_parquet(wanted, items)
         })
     };
     fields.iter().map(slot).collect()

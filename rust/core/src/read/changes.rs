@@ -3,7 +3,7 @@
 //! A load says which keys it depends on. A write or a refresh announces some, and the shim drops what it remembers
 //! of every load that shares one.
 
-use super::{Relation, Source};
+use crate::plan::source::{Relation, Source};
 use crate::platform::catalog::Dataset;
 use crate::sql::Dialect;
 

@@ -15,13 +15,6 @@ pub enum Mode {
     Auto,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum BatchSource {
-    Copy,
-    Files,
-    Ctas,
-}
-
 /// The part of a dataset's history to read: what was added after `after`, up to and including `until`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Span {
@@ -41,7 +34,8 @@ pub struct Cut {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Reading {
     pub mode: Mode,
-    pub batch_source: BatchSource,
+    /// The table of routes checks it.
+    pub batch_source: String,
     pub storage: StorageOptions,
     pub num_partitions: u32,
     pub partition_bytes: u64,
@@ -57,10 +51,9 @@ pub struct Reading {
 impl Reading {
     pub(super) fn resolve(values: &Values) -> Result<Self> {
         let modes = [("interactive", Mode::Interactive), ("batch", Mode::Batch), ("auto", Mode::Auto)];
-        let routes = [("copy", BatchSource::Copy), ("files", BatchSource::Files), ("ctas", BatchSource::Ctas)];
         Ok(Self {
             mode: values.choice("mode", &modes)?,
-            batch_source: values.choice("batch-source", &routes)?,
+            batch_source: values.owned("batch-source").unwrap_or_default(),
             storage: values.storage.clone().into(),
             num_partitions: values.number("num-partitions", 1, 1024)?,
             partition_bytes: values.number("partition-bytes", 1, 1 << 40)?,

@@ -14,6 +14,16 @@ pub enum Dialect {
     Postgres,
 }
 
+/// The rows that Query Service gives a statement without a limit.
+pub const ROW_CAP: u64 = 50_000;
+/// The largest LIMIT that it is documented to take.
+pub const LARGEST_LIMIT: u64 = 100_000;
+
+/// The name of a statement's column.
+pub fn alias(index: usize) -> String {
+    format!("aep_c{index}")
+}
+
 /// Words that some parser may not take for a name. Quoting one too many does no harm.
 const KEYWORDS: &str = "all alter and anti any array as asc at authorization between both by cache case cast check \
     close cluster collate collation column commit constraint copy create cross cube current current_catalog \

@@ -23,6 +23,7 @@ use crate::{Kind, Result, bail, error};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
 
+pub const SHOW_SYSTEM_COLUMNS: &str = "SET drop_system_columns=false";
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
 
 /// A column of a result, as the server describes it.
@@ -203,6 +204,11 @@ impl Connection {
             rows.push(columns.iter().map(text).collect::<Result<_>>()?);
         }
         Ok(Table { columns, rows })
+    }
+
+    /// Whether `LIMIT 0` stands for no limit here, as on most tenants.
+    pub fn limit_zero_gives_rows(&mut self) -> Result<bool> {
+        Ok(!self.fetch("SELECT 1 LIMIT 0")?.rows.is_empty())
     }
 
     pub fn count(&mut self, sql: &str) -> Result<u64> {

@@ -2,72 +2,50 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::base::secret::StorageOptions;
 use crate::plan::source::Source;
 use crate::platform::Platform;
 use crate::platform::catalog::Principal;
 use crate::platform::jobs::JobOutput;
+use crate::read::loaded::Load;
+use crate::read::parquet::{CURE, Cloud, Location};
 use crate::settings::is_loopback;
 use crate::{Error, Kind, Result, bail, error};
 
-pub const CURE: &str = "Storage credentials come from `storage.*` options, else from Catalog, which needs a \
-                        `service-token` with the scope acp.foundation.catalog.credentials. Without them, use \
-                        batch-source=files or batch-source=ctas.";
 /// Words in the keys of options that say how to authenticate. Without one, object_store would go looking for
 /// the machine's own identity, which the user has not asked for.
 const CREDENTIAL_WORDS: [&str; 10] =
     ["key", "token", "secret", "sas", "msi", "identity", "metadata", "credentials", "skip_signature", "use_"];
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Cloud {
-    Local,
-    Azure,
-    S3,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Location {
-    pub cloud: Cloud,
-    /// Still URL-encoded.
-    pub path: String,
-    /// For object_store, with the account and container that the address names.
-    pub options: StorageOptions,
-}
-
 type Options = BTreeMap<String, String>;
 
-impl Location {
-    pub fn of(platform: &Platform, source: &Source, output: &JobOutput) -> Result<Self> {
-        let address = output.location.as_ref().ok_or_else(|| error!(Service, "the job gave no copyURI"))?;
-        let url =
-            Url::parse(address).map_err(|cause| error!(Service, "the copyURI {address} is not a URL: {cause}"))?;
-        let given = source.reading.storage.0.iter().map(|(key, value)| {
-            let bare = ["azure_storage_", "azure_", "aws_"].iter().find_map(|prefix| key.strip_prefix(prefix));
-            (bare.unwrap_or(key).to_owned(), value.expose().to_owned())
-        });
-        let given: Options = given.collect();
-        let (cloud, path, mut options) = parse(&url, platform.is_loopback(), &given)?;
-        options.extend(given);
-        let endpoint = options.iter().filter(|(key, _)| key.starts_with("endpoint") || key.starts_with("authority"));
-        let is_exposed = |url: Url| url.scheme() == "http" && !is_loopback(&url);
-        if endpoint.filter_map(|(_, value)| Url::parse(value).ok()).any(is_exposed)
-            && options.get("allow_http").is_none_or(|allowed| allowed != "true")
-        {
-            bail!(Usage, "a `storage.*` endpoint is plain http. Use https, or set `storage.allow_http` to true.");
-        }
-        let authenticates = options.keys().any(|key| CREDENTIAL_WORDS.iter().any(|word| key.contains(word)));
-        if cloud != Cloud::Local && !authenticates {
-            let lake = from_catalog(platform, source, cloud).map_err(|error| match error.kind {
-                Kind::Usage | Kind::NotFound | Kind::Auth => Error { kind: Kind::Auth, ..error }.cure(CURE),
-                _ => error,
-            });
-            options.extend(lake?);
-        }
-        Ok(Self { cloud, path, options: options.into() })
+pub fn locate(platform: &Platform, load: &Load, output: &JobOutput) -> Result<Location> {
+    let address = output.location.as_ref().ok_or_else(|| error!(Service, "the job gave no copyURI"))?;
+    let url = Url::parse(address).map_err(|cause| error!(Service, "the copyURI {address} is not a URL: {cause}"))?;
+    let given = load.reading.storage.0.iter().map(|(key, value)| {
+        let bare = ["azure_storage_", "azure_", "aws_"].iter().find_map(|prefix| key.strip_prefix(prefix));
+        (bare.unwrap_or(key).to_owned(), value.expose().to_owned())
+    });
+    let given: Options = given.collect();
+    let (cloud, path, mut options) = parse(&url, platform.is_loopback(), &given)?;
+    options.extend(given);
+    let endpoint = options.iter().filter(|(key, _)| key.starts_with("endpoint") || key.starts_with("authority"));
+    let is_exposed = |url: Url| url.scheme() == "http" && !is_loopback(&url);
+    if endpoint.filter_map(|(_, value)| Url::parse(value).ok()).any(is_exposed)
+        && options.get("allow_http").is_none_or(|allowed| allowed != "true")
+    {
+        bail!(Usage, "a `storage.*` endpoint is plain http. Use https, or set `storage.allow_http` to true.");
     }
+    let authenticates = options.keys().any(|key| CREDENTIAL_WORDS.iter().any(|word| key.contains(word)));
+    if cloud != Cloud::Local && !authenticates {
+        let lake = from_catalog(platform, &load.source, cloud).map_err(|error| match error.kind {
+            Kind::Usage | Kind::NotFound | Kind::Auth => Error { kind: Kind::Auth, ..error }.cure(CURE),
+            _ => error,
+        });
+        options.extend(lake?);
+    }
+    Ok(Location { cloud, path, options: options.into() })
 }
 
 fn parse(url: &Url, on_loopback: bool, given: &Options) -> Result<(Cloud, String, Options)> {

@@ -3,10 +3,9 @@
 //! Two system columns hold a batch's id, the one that ingested a row and the one that stores it, and Adobe's examples
 //! look for Catalog's id in each. So either may match, and the count shows whether the rows were found.
 
-use crate::plan::source::SHOW_SYSTEM_COLUMNS;
 use crate::platform::batches::{Batch, Stage};
 use crate::sql::{string_literal, table_name};
-use crate::wire::Connection;
+use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS};
 use crate::{Result, bail};
 
 const STORED_IN: &str = "_acp_batchid";

@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::plan::source::{Relation, Route, Source, SourceColumn, route};
+use crate::plan::source::{QUERY_ALIAS, Relation, Source, SourceColumn};
 use crate::platform::Platform;
+use crate::read::loaded::Load;
+use crate::read::routes;
 use crate::settings::{Access, Mode, Settings, Span, Subject};
 use crate::sql::user_query::{Lineage, UserQuery};
 use crate::sql::{Dialect, is_plain, table_name};
@@ -12,7 +14,6 @@ use crate::types::{Field, Type};
 use crate::wire::{Connection, Described, session};
 use crate::{Kind, Result, bail};
 
-pub const ALIAS: &str = "aep_q";
 const NAME: &str = "the query";
 
 struct Probed {
@@ -23,7 +24,7 @@ struct Probed {
 }
 
 /// `None` means that the options name a dataset, which Catalog describes better.
-pub fn load(settings: &Settings) -> Result<Option<Source>> {
+pub fn load(settings: &Settings) -> Result<Option<Load>> {
     let Settings { access, subject, reading, .. } = settings;
     if subject.query.is_none() && (access.connection.host.is_none() || subject.table.is_none()) {
         return Ok(None);
@@ -37,9 +38,10 @@ pub fn load(settings: &Settings) -> Result<Option<Source>> {
     if dialect == Dialect::Postgres && reading.mode == Mode::Batch {
         bail!(Usage, "`host` is not Query Service, so it runs no batch jobs. Use mode=interactive.");
     }
-    let route = route(reading, NAME, None);
-    if route == Route::Files {
-        bail!(Usage, "batch-source=files runs no SQL. Give `dataset-id`, or use batch-source=copy.");
+    let route = routes::choose(reading, NAME, None)?;
+    let abilities = routes::named(route)?.abilities();
+    if !abilities.runs_sql {
+        bail!(Usage, "batch-source={route} runs no SQL. Give `dataset-id`, or use batch-source=copy.");
     }
     let distinct = described.iter().map(|column| column.name.to_lowercase()).collect::<HashSet<_>>().len();
     let lineage = lineage.filter(|_| dialect == Dialect::QueryService && distinct == described.len());
@@ -62,20 +64,20 @@ pub fn load(settings: &Settings) -> Result<Option<Source>> {
     let columns: Vec<_> = columns.collect();
     let names: Vec<_> = columns.iter().map(|column| column.server_name.as_str()).collect();
     let aliases = if by_name { String::new() } else { format!("({})", names.join(", ")) };
-    Ok(Some(Source {
-        access: access.clone(),
-        reading: reading.clone(),
+    let source = Source {
         name: NAME.into(),
         dataset,
         rows: None,
         bytes: None,
-        relation: Relation::Query(format!("({sql}) {ALIAS}{aliases}")),
+        relation: Relation::Query(format!("({sql}) {QUERY_ALIAS}{aliases}")),
         dialect,
-        route,
+        abilities,
+        pushdown: reading.pushdown,
         span: Span::default(),
         namespace: None,
         columns,
-    }))
+    };
+    Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: route.into(), source }))
 }
 
 fn probe(access: &Access, subject: &Subject, connection: &mut Connection) -> Result<Option<Probed>> {
@@ -97,10 +99,10 @@ fn probe(access: &Access, subject: &Subject, connection: &mut Connection) -> Res
     let query = UserQuery::parse(&text, dialect)?;
     // Where a final LIMIT 0 means "every row", it would lose that meaning inside our own SELECT.
     let sql = match query.without_limit_zero() {
-        Some(rest) if !connection.fetch("SELECT 1 LIMIT 0")?.rows.is_empty() => rest,
+        Some(rest) if connection.limit_zero_gives_rows()? => rest,
         _ => &query.sql,
     };
-    let columns = connection.fetch(&format!("SELECT * FROM ({}) {ALIAS} WHERE 1=0", sql.trim()))?.columns;
+    let columns = connection.fetch(&format!("SELECT * FROM ({}) {QUERY_ALIAS} WHERE 1=0", sql.trim()))?.columns;
     Ok(Some(Probed { dialect, sql: sql.trim().into(), lineage: query.lineage(), columns }))
 }
 

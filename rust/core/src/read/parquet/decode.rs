@@ -19,10 +19,11 @@ use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::Conformer;
 use crate::plan::scan::Scan;
-use crate::plan::source::Source;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
+use crate::read::loaded::Load;
 use crate::read::queue::Queue;
+use crate::read::route::Partition;
 use crate::{Result, bail, error};
 
 /// Batches without columns cost nothing.
@@ -36,14 +37,14 @@ struct Fetched {
     windows: Windows,
 }
 
-pub fn read(source: &Source, scan: &Scan, share: Share, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
-    let wanted = Arc::new(Wanted::new(source, scan)?);
+pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
+    let (wanted, share) = (Arc::new(Wanted::new(&load.source, scan)?), partition.work::<Share>()?);
     if wanted.fields.is_empty() {
         let rows = share.pieces.iter().flat_map(|piece| &piece.groups).map(|group| group.rows as usize).sum();
         return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));
     }
-    let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&source.access, metrics.clone())?)?);
-    let conformer = Conformer { zone: source.access.connection.zone()? };
+    let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&load.access, metrics.clone())?)?);
+    let conformer = Conformer { zone: load.access.connection.zone()? };
     // Declared before the channel, so that it is joined after the receiver has gone and cannot be stuck sending.
     let fetcher;
     let (sender, receiver) = sync_channel(0);

@@ -15,10 +15,11 @@ use super::{Group, skip};
 use crate::base::limits;
 use crate::columns::conform::{Wish, find};
 use crate::plan::scan::Scan;
-use crate::plan::select::{Select, alias};
-use crate::plan::source::{Route, Source};
+use crate::plan::select::Select;
+use crate::plan::source::Source;
 use crate::platform::export::RemoteFile;
 use crate::read::hidden;
+use crate::sql::alias;
 use crate::sql::expr::Expr;
 use crate::sql::fetch::Slot;
 use crate::types::{Field, Type, child_path};
@@ -41,7 +42,7 @@ pub struct Wanted {
 
 impl Wanted {
     pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
-        if source.route == Route::Files {
+        if !source.abilities.runs_sql {
             let fields = scan.stored_fields(source);
             let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
             let (namespace, filters) = (source.namespace.clone(), scan.filters.clone());

@@ -1,7 +1,9 @@
-//! Reads of Parquet files: a job's output, or a dataset's own.
+//! Reads of Parquet files, for every route but the interactive one.
 
 mod decode;
 mod footer;
+mod listing;
+mod output;
 mod rebase;
 mod skip;
 mod store;
@@ -9,21 +11,18 @@ mod windows;
 
 use serde::{Deserialize, Serialize};
 
-use super::copy::location::Location;
-use super::job;
+use super::loaded::Load;
+use super::route::{Partition, Planning};
 use crate::base::wait;
 use crate::plan::scan::Scan;
-use crate::plan::select::{ROW_CAP, Select};
-use crate::plan::source::{Route, Source};
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
-use crate::platform::jobs::JobOutput;
-use crate::platform::{Platform, optional};
-use crate::wire::session;
-use crate::{Result, bail, error};
+use crate::{Result, bail};
 pub use decode::read;
 use footer::Wanted;
-use store::Store;
+pub use listing::Listing;
+pub use output::{OUTPUT, plan_output};
+pub use store::{CURE, Cloud, Location, Store};
 
 /// Requests under way at once while files are listed and their footers read.
 pub const PLANNING_THREADS: usize = 16;
@@ -33,7 +32,7 @@ const SMALLEST_PARTITION: u64 = 4 << 20;
 
 /// One task's row groups.
 #[derive(Serialize, Deserialize)]
-pub struct Share {
+struct Share {
     /// `None` is the Data Access API.
     location: Option<Location>,
     pieces: Vec<Piece>,
@@ -53,23 +52,24 @@ struct Group {
     bytes: u64,
 }
 
-/// Files, and the rows that the platform says they hold.
-struct Listing {
-    what: String,
-    files: Vec<RemoteFile>,
-    rows: Option<u64>,
+pub struct Planned {
+    pub partitions: Vec<Partition>,
+    /// In all of the files, whatever was skipped.
+    pub rows: u64,
 }
 
-pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism: u64) -> Result<Vec<Share>> {
-    let platform = Platform::new(&source.access)?;
-    let (location, listings) = match &output {
-        Some(output) => job_files(&platform, source, scan, output)?,
-        None => (None, dataset_files(&platform, source)?),
-    };
-    let store = Store::open(location.as_ref(), platform)?;
+/// Checks the files against their counts, and shares out their row groups. No `location` is the Data Access API.
+pub fn plan(
+    load: &Load,
+    scan: &Scan,
+    planning: &Planning,
+    location: Option<Location>,
+    listings: &[Listing],
+) -> Result<Planned> {
+    let store = Store::open(location.as_ref(), Platform::new(&load.access)?)?;
     let files = listings.iter().enumerate().flat_map(|(at, listing)| listing.files.iter().map(move |file| (at, file)));
-    let files: Vec<_> = files.filter(|(_, file)| is_data(&file.name)).collect();
-    let wanted = Wanted::new(source, scan)?;
+    let files: Vec<_> = files.collect();
+    let wanted = Wanted::new(&load.source, scan)?;
     let surveyed = wait::parallel(&files, PLANNING_THREADS, |(_, file)| footer::survey(&store, file, &wanted))?;
     let mut totals = vec![0; listings.len()];
     files.iter().zip(&surveyed).for_each(|((at, _), (rows, _))| totals[*at] += rows);
@@ -78,99 +78,10 @@ pub fn plan(source: &Source, scan: &Scan, output: Option<JobOutput>, parallelism
             bail!(Data, "the files of {what} hold {found} rows, but the platform counted {rows}. Try another route.");
         }
     }
-    if output.is_some() && totals == [ROW_CAP] {
-        check_cap(source, scan)?;
-    }
     let pieces = files.into_iter().zip(surveyed).map(|((_, file), (_, groups))| Piece { file: file.clone(), groups });
-    let shares = balance(pieces.collect(), scan.limit, source.reading.partition_bytes, parallelism);
-    Ok(shares.into_iter().map(|pieces| Share { location: location.clone(), pieces }).collect())
-}
-
-/// The rows that a scan gives now, by the server's own count.
-fn count_now(source: &Source, scan: &Scan) -> Result<u64> {
-    let select = Select::new(source, scan)?;
-    let rows = session(&source.access, |connection| connection.count(&select.count()))?;
-    Ok(rows.saturating_sub(scan.offset).min(scan.limit.unwrap_or(u64::MAX)))
-}
-
-/// Whether the row cap applies to jobs is not documented.
-fn check_cap(source: &Source, scan: &Scan) -> Result<()> {
-    if scan.limit != Some(ROW_CAP)
-        && let rows = count_now(source, scan)?
-        && rows > ROW_CAP
-    {
-        bail!(Data, "the job wrote {ROW_CAP} rows of {rows}, so it may be capped. Use batch-source=files.");
-    }
-    Ok(())
-}
-
-/// What a job left. With neither a count nor a file, nothing shows that it ran, so the server is asked for a count.
-fn job_files(
-    platform: &Platform,
-    source: &Source,
-    scan: &Scan,
-    output: &JobOutput,
-) -> Result<(Option<Location>, Vec<Listing>)> {
-    let has_location = source.route == Route::Copy && (output.location.is_some() || output.rows.is_some());
-    let location = has_location.then(|| Location::of(platform, source, output)).transpose()?;
-    let list = |rows: Option<u64>| {
-        let (files, rows) = match (&location, &output.dataset) {
-            (Some(location), _) => (Store::open(Some(location), platform.clone())?.list()?, rows),
-            (None, Some(dataset)) => job::created_files(platform, dataset, rows)?,
-            (None, None) => (Vec::new(), rows),
-        };
-        Ok::<_, crate::Error>(Listing { what: "the job's output".into(), files, rows })
-    };
-    let mut listing = list(output.rows)?;
-    if listing.rows.is_none() && !listing.files.iter().any(|file| is_data(&file.name)) {
-        let rows = count_now(source, scan).map_err(|error| error.during("checking a job that left no rows"))?;
-        if rows > 0 {
-            listing = list(Some(rows))?;
-        }
-    }
-    Ok((location, vec![listing]))
-}
-
-fn dataset_files(platform: &Platform, source: &Source) -> Result<Vec<Listing>> {
-    let dataset = source.dataset.as_ref().ok_or_else(|| error!(Internal, "files are read without a dataset"))?;
-    let mut batches = platform.batches(dataset)?;
-    if batches.is_compacting() {
-        batches = platform.settled_batches(dataset)?;
-    }
-    if batches.all.is_empty() {
-        // A dataset that has been deleted lists no batches either.
-        platform.dataset(dataset)?;
-    }
-    let mut chosen = batches.visible();
-    if let Some(id) = &source.reading.batch_id {
-        chosen = batches.all.iter().filter(|batch| batch.id == *id && batch.stage() == Stage::Landed).collect();
-        if chosen.is_empty() {
-            bail!(
-                Usage,
-                "batch {id} has no files of its own. Check `batch-id`; if it was compacted, use mode=interactive."
-            );
-        }
-    }
-    let list = |batch: &&Batch| {
-        let (id, rows) = (&batch.id, batch.rows());
-        // A count of 0 may only mean that nothing was counted, so its files are looked for all the same.
-        let files = match rows {
-            Some(0) => optional(platform.batch_files(id))?.unwrap_or_default(),
-            _ => platform.batch_files(id)?,
-        };
-        if rows.is_none() && files.is_empty() {
-            bail!(Data, "batch {id} has neither files nor a row count, so rows may be missing. Try another route.");
-        }
-        Ok(Listing { what: format!("batch {id}"), files, rows: rows.filter(|rows| *rows > 0) })
-    };
-    wait::parallel(&chosen, PLANNING_THREADS, list)
-}
-
-/// Leaves out what Hadoop's committers put beside the data: `_SUCCESS`, checksums and `_temporary`.
-fn is_data(path: &str) -> bool {
-    let name = path.rsplit('/').next().unwrap_or(path);
-    let is_marker = name.is_empty() || name.starts_with('.') || name.starts_with('_') && !name.ends_with(".parquet");
-    !is_marker && !path.split('/').any(|folder| folder == "_temporary")
+    let shares = balance(pieces.collect(), scan.limit, load.reading.partition_bytes, planning.parallelism);
+    let partition = |pieces| Partition::new(Some(1), Share { location: location.clone(), pieces });
+    Ok(Planned { partitions: shares.into_iter().map(partition).collect(), rows: totals.iter().sum() })
 }
 
 /// Cuts the row groups, in order, into runs of about equal bytes. With a limit, it stops once there are enough rows.

@@ -12,13 +12,34 @@ use object_store::client::{HttpClient, HttpConnector};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ClientOptions, GetOptions, GetResultPayload, ObjectStore, RetryConfig};
+use serde::{Deserialize, Serialize};
 
 use crate::base::message::{chain, excerpt};
+use crate::base::secret::StorageOptions;
 use crate::base::{limits, tls};
 use crate::platform::export::RemoteFile;
 use crate::platform::{Platform, http};
-use crate::read::copy::location::{CURE, Cloud, Location};
 use crate::{Error, Result, bail, error};
+
+pub const CURE: &str = "Storage credentials come from `storage.*` options, else from Catalog, which needs a \
+                        `service-token` with the scope acp.foundation.catalog.credentials. Without them, use \
+                        batch-source=files or batch-source=ctas.";
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Cloud {
+    Local,
+    Azure,
+    S3,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Location {
+    pub cloud: Cloud,
+    /// Still URL-encoded.
+    pub path: String,
+    /// For object_store, with the account and container that the address names.
+    pub options: StorageOptions,
+}
 
 pub struct Store {
     platform: Platform,

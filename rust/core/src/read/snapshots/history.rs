@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::plan::source::Source;
+use crate::read::loaded::Load;
 use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};
 use crate::wire::{Connection, session};
@@ -15,8 +15,8 @@ pub struct Snapshot {
 }
 
 /// The current snapshot's line of ancestors, oldest first. `None` means that the source has no history to ask for.
-pub fn fetch(source: &Source, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
-    let Some(table) = source.table() else { return Ok(None) };
+pub fn fetch(load: &Load, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
+    let Some(table) = load.source.table() else { return Ok(None) };
     let sql = format!("SELECT * FROM (SELECT history_meta({}))", string_literal(table));
     let Some(history) = connection.try_fetch(&sql)? else { return Ok(None) };
     let number = |row, column| history.get(row, column)?.parse::<i64>().ok();
@@ -26,7 +26,7 @@ pub fn fetch(source: &Source, connection: &mut Connection) -> Result<Option<Vec<
     if next.is_none() && !history.rows.is_empty() {
         return Ok(None);
     }
-    let (zone, mut line) = (source.access.connection.zone()?, Vec::new());
+    let (zone, mut line) = (load.access.connection.zone()?, Vec::new());
     while let Some(id) = next
         && let Some(row) = by_id.remove(&next)
     {
@@ -39,18 +39,18 @@ pub fn fetch(source: &Source, connection: &mut Connection) -> Result<Option<Vec<
 }
 
 /// The current snapshot, if the table has one.
-pub fn current(source: &Source, connection: &mut Connection) -> Result<Option<i64>> {
-    Ok(fetch(source, connection)?.and_then(|line| Some(line.last()?.id)))
+pub fn current(load: &Load, connection: &mut Connection) -> Result<Option<i64>> {
+    Ok(fetch(load, connection)?.and_then(|line| Some(line.last()?.id)))
 }
 
-pub fn required(source: &Source) -> Result<Vec<Snapshot>> {
-    session(&source.access, |connection| fetch(source, connection))?
+pub fn required(load: &Load) -> Result<Vec<Snapshot>> {
+    session(&load.access, |connection| fetch(load, connection))?
         .ok_or_else(|| error!(Service, "Query Service gives no snapshot history for it (history_meta)"))
 }
 
 /// The snapshot that was current at a time.
-pub fn at_time(source: &Source, time: i64) -> Result<i64> {
-    match required(source)?.iter().rfind(|snapshot| snapshot.made_at.is_some_and(|made_at| made_at <= time)) {
+pub fn at_time(load: &Load, time: i64) -> Result<i64> {
+    match required(load)?.iter().rfind(|snapshot| snapshot.made_at.is_some_and(|made_at| made_at <= time)) {
         Some(snapshot) => Ok(snapshot.id),
         None => {
             bail!(Usage, "no snapshot is as old as {}. Give a later time.", format_timestamp(time).unwrap_or_default())

@@ -6,12 +6,12 @@
 
 use super::history;
 use crate::plan::select::table;
-use crate::plan::source::{SHOW_SYSTEM_COLUMNS, Source};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
+use crate::read::loaded::Load;
 use crate::settings::{Cut, Span};
 use crate::sql::string_literal;
-use crate::wire::{Connection, session};
+use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Result, bail, error};
 
 /// How long before its snapshot a batch may have been opened, in milliseconds.
@@ -25,13 +25,13 @@ pub enum Rows {
     EverAdded,
 }
 
-pub fn cut(source: &Source, span: Span, rows: Rows) -> Result<Span> {
-    let (Some(after), Some(dataset), Some(name)) = (span.after, &source.dataset, source.table()) else {
+pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
+    let (Some(after), Some(dataset), Some(name)) = (span.after, &load.source.dataset, load.source.table()) else {
         return Ok(span);
     };
-    let platform = Platform::new(&source.access)?;
-    session(&source.access, |connection| {
-        let line = history::fetch(source, connection)?.unwrap_or_default();
+    let platform = Platform::new(&load.access)?;
+    session(&load.access, |connection| {
+        let line = history::fetch(load, connection)?.unwrap_or_default();
         // If the start has expired, the server says so when it is read.
         let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else { return Ok(span.clone()) };
         let end = line.iter().position(|snapshot| Some(snapshot.id) == span.until).unwrap_or(line.len() - 1);

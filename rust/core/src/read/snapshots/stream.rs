@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history;
 use super::increment::{self, Rows};
-use crate::plan::source::Source;
+use crate::read::loaded::Load;
 use crate::settings::Span;
 use crate::{Result, bail, error};
 
@@ -22,11 +22,11 @@ pub struct Offset {
 }
 
 impl Offset {
-    fn at(source: &Source, snapshot: Option<i64>) -> Self {
-        Self { version: VERSION, dataset: source.dataset.clone(), snapshot }
+    fn at(load: &Load, snapshot: Option<i64>) -> Self {
+        Self { version: VERSION, dataset: load.source.dataset.clone(), snapshot }
     }
 
-    fn snapshot(&self, source: &Source) -> Result<Option<i64>> {
+    fn snapshot(&self, load: &Load) -> Result<Option<i64>> {
         if self.version != VERSION {
             bail!(
                 Usage,
@@ -34,51 +34,54 @@ impl Offset {
                 self.version
             );
         }
-        if self.dataset != source.dataset {
+        if self.dataset != load.source.dataset {
             let other = self.dataset.as_deref().unwrap_or_default();
-            bail!(Usage, "the checkpoint follows dataset {other}, not {}. Use a new checkpoint.", source.name);
+            bail!(Usage, "the checkpoint follows dataset {other}, not {}. Use a new checkpoint.", load.source.name);
         }
         Ok(self.snapshot)
     }
 }
 
-pub fn first(source: &Source) -> Result<Offset> {
-    if source.table().is_none() {
+pub fn first(load: &Load) -> Result<Offset> {
+    if load.source.table().is_none() {
         bail!(Usage, "a stream follows a table's snapshots. Give `dataset-id` or `table`, without batch-source=files.");
     }
-    Ok(Offset::at(source, source.span.after))
+    Ok(Offset::at(load, load.source.span.after))
 }
 
 /// Where a stream that must end does so.
-pub fn last(source: &Source) -> Result<Offset> {
-    first(source)?;
-    let line = history::required(source).map_err(|error| source.failure(error))?;
-    Ok(Offset::at(source, source.span.until.or(line.last().map(|snapshot| snapshot.id))))
+pub fn last(load: &Load) -> Result<Offset> {
+    first(load)?;
+    let line = history::required(load).map_err(|error| load.failure(error))?;
+    Ok(Offset::at(load, load.source.span.until.or(line.last().map(|snapshot| snapshot.id))))
 }
 
 /// The end of the micro-batch after `start`, which takes at `most` that many snapshots; `start` itself if there is nothing new.
-pub fn next(source: &Source, start: Offset, bound: Option<Offset>, most: Option<usize>) -> Result<Offset> {
-    let read = start.snapshot(source)?;
+pub fn next(load: &Load, start: Offset, bound: Option<Offset>, most: Option<usize>) -> Result<Offset> {
+    let read = start.snapshot(load)?;
     if bound.as_ref().is_some_and(|bound| bound.snapshot == read) {
         return Ok(start);
     }
-    let line = history::required(source).map_err(|error| source.failure(error))?;
+    let line = history::required(load).map_err(|error| load.failure(error))?;
     let position = |id: i64| {
         line.iter().position(|snapshot| snapshot.id == id).ok_or_else(|| {
-            error!(Data, "snapshot {id} of {} has expired or was rolled back, so rows could be missed", source.name)
-                .cure("Start again with a new checkpoint, which reads the whole dataset, or set `start-snapshot-id`.")
+            error!(
+                Data,
+                "snapshot {id} of {} has expired or was rolled back, so rows could be missed", load.source.name
+            )
+            .cure("Start again with a new checkpoint, which reads the whole dataset, or set `start-snapshot-id`.")
         })
     };
-    let end = bound.and_then(|bound| bound.snapshot).or(source.span.until).map(position).transpose()?;
+    let end = bound.and_then(|bound| bound.snapshot).or(load.source.span.until).map(position).transpose()?;
     let available = &line[..end.map_or(line.len(), |end| end + 1)];
     let next = match read {
         Some(id) => available.iter().skip(position(id)? + 1).take(most.unwrap_or(usize::MAX)).next_back(),
         None => available.last(),
     };
-    Ok(Offset::at(source, next.map(|snapshot| snapshot.id).or(read)))
+    Ok(Offset::at(load, next.map(|snapshot| snapshot.id).or(read)))
 }
 
-pub fn span(source: &Source, start: &Offset, end: &Offset) -> Result<Span> {
-    let span = Span { after: start.snapshot(source)?, until: end.snapshot(source)?, cuts: Vec::new() };
-    increment::cut(source, span, Rows::EverAdded).map_err(|error| source.failure(error))
+pub fn span(load: &Load, start: &Offset, end: &Offset) -> Result<Span> {
+    let span = Span { after: start.snapshot(load)?, until: end.snapshot(load)?, cuts: Vec::new() };
+    increment::cut(load, span, Rows::EverAdded).map_err(|error| load.failure(error))
 }

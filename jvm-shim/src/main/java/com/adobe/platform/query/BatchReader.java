@@ -115,7 +115,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
     @Override
     public PartitionReader<ColumnarBatch> createColumnarReader(InputPartition partition) {
-      return new BatchReader(Json.object("source", Json.raw(source), "scan", Json.raw(scan),
+      return new BatchReader(Json.object("load", Json.raw(source), "scan", Json.raw(scan),
           "partition", Json.raw(((Partition) partition).json)), schema);
     }
 

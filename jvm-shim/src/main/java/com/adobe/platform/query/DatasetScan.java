@@ -42,6 +42,12 @@ final class DatasetScan implements Scan, Batch, SupportsReportStatistics, Suppor
     return builder.pushFully(step, argument) ? builder.build() : null;
   }
 
+  /** This scan of what a stream gained between two offsets. */
+  DatasetScan between(String start, String end) {
+    return new DatasetScan(
+        source, source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
+  }
+
   @Override
   public StructType readSchema() {
     return schema;
@@ -112,9 +118,9 @@ final class DatasetScan implements Scan, Batch, SupportsReportStatistics, Suppor
     joinFilters.remove();
     JsonNode output = described.get("job").isNull() ? null : source.output(described.get("job").asText());
     int parallelism = SparkSession.active().sparkContext().defaultParallelism();
+    JsonNode planning = Json.object("filters", filters, "output", output, "parallelism", parallelism);
     List<InputPartition> partitions = new ArrayList<>();
-    for (JsonNode planned
-        : source.call("plan", "scan", scan, "filters", filters, "output", output, "parallelism", parallelism)) {
+    for (JsonNode planned : source.call("plan", "scan", scan, "planning", planning)) {
       partitions.add(new BatchReader.Partition(planned.toString()));
     }
     return partitions.toArray(new InputPartition[0]);

@@ -15,7 +15,7 @@ import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
 final class LoadedSource {
-  /** These two hold credentials, so they are never printed. `json` is the core's `Source`. */
+  /** These two hold credentials, so they are never printed. `json` is the core's `Load`. */
   private final JsonNode sources;
   private final String json;
   private final String name;
@@ -29,7 +29,7 @@ final class LoadedSource {
     RawValue wanted = Json.raw(given == null ? null : given.json());
     JsonNode reply = Handle.CORE.call("load", "sources", sources, "schema", wanted, "comments", comments);
     this.sources = sources;
-    json = reply.get("source").toString();
+    json = reply.get("load").toString();
     name = reply.get("name").asText();
     schema = Json.schema(reply.get("schema"));
     dependsOn = Json.texts(reply.get("depends_on"));
@@ -78,7 +78,7 @@ final class LoadedSource {
 
   /** Makes a call whose first argument is this source. */
   JsonNode call(String call, Object... arguments) {
-    List<Object> all = new ArrayList<>(Arrays.asList("source", Json.raw(json)));
+    List<Object> all = new ArrayList<>(Arrays.asList("load", Json.raw(json)));
     Collections.addAll(all, arguments);
     return Handle.CORE.call(call, all.toArray());
   }

@@ -50,7 +50,7 @@ final class RemoteJob implements Function<String, Object> {
   @Override
   public Object call(String job) {
     try {
-      return Handle.CORE.call("await_job", "source", Json.raw(source), "job", Json.raw(job)).toString();
+      return Handle.CORE.call("await_job", "load", Json.raw(source), "job", Json.raw(job)).toString();
     } catch (QSException failure) {
       return failure;
     }

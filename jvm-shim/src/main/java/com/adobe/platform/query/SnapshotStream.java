@@ -61,9 +61,7 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
 
   @Override
   public InputPartition[] planInputPartitions(Offset start, Offset end) {
-    return start.equals(end) ? new InputPartition[0]
-        : scan.with("increment", Json.object("start", Json.raw(start.json()), "end", Json.raw(end.json())))
-            .planInputPartitions();
+    return start.equals(end) ? new InputPartition[0] : scan.between(start.json(), end.json()).planInputPartitions();
   }
 
   @Override

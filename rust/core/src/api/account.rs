@@ -1,0 +1,44 @@
+//! The calls that need no dataset to be loaded: credentials, and the catalog's listings and drops.
+
+use std::sync::Arc;
+
+use crate::platform::Platform;
+use crate::read::changes;
+use crate::settings::{Access, Settings};
+use crate::{Result, bail};
+
+/// A value for `ClientContext`. What is not set is empty, which as an option means unset.
+pub fn credential(access: &Arc<Access>, key: &str) -> Result<String> {
+    let credentials = access.credentials.clone();
+    let secret = match key {
+        "ims-org" => return Ok(credentials.ims_org.unwrap_or_default()),
+        "sandbox-name" => return Ok(credentials.sandbox),
+        "sandbox-id" => return Ok(credentials.sandbox_id.unwrap_or_default()),
+        "api-key" => credentials.api_key,
+        "service-token" => credentials.service_token,
+        _ if credentials.client_secret.is_some() => Some(Platform::new(access)?.token()?),
+        _ => credentials.user_token,
+    };
+    Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())
+}
+
+/// Gives the keys of the change, or none if there is no such table.
+pub fn drop_table(settings: &Settings) -> Result<Vec<String>> {
+    let platform = Platform::new(&settings.access)?;
+    let table = settings.subject.table.as_deref().unwrap_or_default();
+    if !settings.writing.allow_drop {
+        bail!(Usage, "dropping '{table}' would delete its dataset for good. To permit it, set `allow-drop` to true.");
+    }
+    let Some(dataset) = platform.find_table(table)? else { return Ok(Vec::new()) };
+    platform.delete_dataset(&dataset.id)?;
+    Ok(changes::written(&dataset))
+}
+
+pub fn sandboxes(access: &Arc<Access>) -> Result<Vec<String>> {
+    Platform::new(access)?.sandboxes()
+}
+
+pub fn tables(access: &Arc<Access>) -> Result<Vec<String>> {
+    let datasets = Platform::new(access)?.datasets(&[])?;
+    Ok(datasets.iter().map(|dataset| dataset.table().unwrap_or_else(|| dataset.name().into())).collect())
+}

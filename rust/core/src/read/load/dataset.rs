@@ -1,0 +1,124 @@
+//! A dataset's columns, its table, and the part of it that the options ask for.
+
+use std::time::Duration;
+
+use super::one_batch;
+use crate::base::retry::{Progress, poll};
+use crate::plan::source::{Relation, Source, SourceColumn};
+use crate::platform::Platform;
+use crate::platform::catalog::Dataset;
+use crate::read::loaded::Load;
+use crate::read::routes;
+use crate::read::snapshots::history;
+use crate::read::snapshots::increment::{self, Rows};
+use crate::settings::{Settings, Span};
+use crate::sql::{self, Dialect};
+use crate::types::{self, Field, Type};
+use crate::wire::session;
+use crate::{Error, Result, bail, error};
+
+/// How long a new dataset may take to get its SQL table.
+const TABLE_DELAY: Duration = Duration::from_secs(30);
+
+pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Load> {
+    let Settings { access, subject, reading, .. } = settings;
+    let platform = Platform::new(access)?;
+    let dataset = platform.named(subject)?;
+    let mut layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
+    if comments {
+        copy_comments(&mut layout.columns, &platform.full_layout(&dataset)?.columns);
+    }
+    let name = format!("dataset {} ({})", dataset.id, dataset.name());
+    let columns = layout.columns.into_iter().map(|field| SourceColumn {
+        server_name: field.name.clone(),
+        known: field.stated_type().cloned(),
+        exact: true,
+        field,
+    });
+    let route = routes::choose(reading, &name, dataset.rows())?;
+    let source = Source {
+        name,
+        dataset: Some(dataset.id.clone()),
+        rows: dataset.rows(),
+        bytes: dataset.bytes(),
+        relation: Relation::Files,
+        dialect: Dialect::QueryService,
+        abilities: routes::named(route)?.abilities(),
+        pushdown: reading.pushdown,
+        span: reading.span.clone(),
+        namespace: layout.namespace,
+        columns: columns.collect(),
+    };
+    let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };
+    let located = find_table(&mut load, &platform, &dataset).and_then(|()| find_span(&mut load));
+    located.map_err(|error| load.failure(error))?;
+    Ok(load)
+}
+
+fn find_table(load: &mut Load, platform: &Platform, dataset: &Dataset) -> Result<()> {
+    let chosen = load.reading.batch_id.as_ref().map(|id| platform.batch(id)).transpose()?;
+    chosen.iter().try_for_each(|batch| one_batch::check(batch, &dataset.id))?;
+    if !load.source.abilities.runs_sql {
+        return Ok(());
+    }
+    let name = table_name(platform, dataset)?;
+    let mut batch = None;
+    if let Some(chosen) = &chosen {
+        batch = session(&load.access, |connection| one_batch::condition(connection, &name, chosen))?;
+        if batch.is_none() {
+            (load.route, load.source.abilities) = (routes::FILES.into(), routes::named(routes::FILES)?.abilities());
+            return Ok(());
+        }
+    }
+    if let Some(namespace) = &load.source.namespace {
+        let sql = format!("SELECT * FROM {} WHERE 1=0", sql::table_name(&name));
+        let columns = session(&load.access, |connection| connection.fetch(&sql))?.columns;
+        if !columns.iter().any(|column| column.name.eq_ignore_ascii_case(namespace)) {
+            load.source.namespace = None;
+        }
+    }
+    load.source.relation = Relation::Table { name, batch };
+    Ok(())
+}
+
+fn find_span(load: &mut Load) -> Result<()> {
+    if load.source.table().is_none() && load.reading.has_snapshot() {
+        bail!(Usage, "a dataset's files have no snapshots. Use mode=interactive, or batch-source=copy.");
+    }
+    if let Some(time) = load.reading.snapshot_time {
+        if load.reading.span != Span::default() {
+            bail!(Usage, "`snapshot-time` and a snapshot id are both given. Keep one.");
+        }
+        load.source.span.until = Some(history::at_time(load, time)?);
+    }
+    load.source.span = increment::cut(load, load.source.span.clone(), Rows::Added)?;
+    Ok(())
+}
+
+fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
+    let listed = || {
+        let tables = session(&platform.access, |connection| connection.try_fetch("SHOW TABLES"))?;
+        Ok::<_, Error>(tables.and_then(|tables| {
+            let row = tables.rows.iter().find(|row| tables.get(row, "dataSetId") == Some(&dataset.id))?;
+            tables.get(row, "name").map(String::from)
+        }))
+    };
+    if let Some(name) = dataset.table().map_or_else(listed, |name| Ok(Some(name)))? {
+        return Ok(name);
+    }
+    let look =
+        || Ok(platform.dataset(&dataset.id)?.table().map_or(Progress::Pending("awaited".into()), Progress::Done));
+    poll(&format!("The table of dataset {}", dataset.id), TABLE_DELAY, look)?.ok_or_else(|| {
+        error!(Service, "it has no SQL table yet. Try later, or use mode=batch with batch-source=files.")
+    })
+}
+
+fn copy_comments(fields: &mut [Field], described: &[Field]) {
+    for field in fields {
+        let Some(other) = types::find(described, &field.name) else { continue };
+        field.metadata.extend(other.metadata.clone());
+        if let Type::Struct(inner) = &mut field.ty {
+            copy_comments(inner, other.ty.fields());
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! One task's read.
+
+use std::sync::{Arc, Mutex};
+
+use arrow_array::{Array, StructArray};
+use serde::Deserialize;
+
+use super::hidden::Emptiness;
+use super::loaded::Load;
+use super::queue::Queue;
+use super::route::Partition;
+use super::routes;
+use crate::base::metrics::Metrics;
+use crate::base::sync::lock;
+use crate::base::wait::{self, Worker};
+use crate::columns::conform::{Conformer, Wish};
+use crate::plan::scan::Scan;
+use crate::plan::source::Source;
+use crate::types::Field;
+use crate::types::time::Zone;
+use crate::{Result, error};
+
+#[derive(Deserialize)]
+pub struct Task {
+    load: Load,
+    scan: Scan,
+    partition: Partition,
+}
+
+/// Fetches and decodes on a thread of its own, while Spark consumes the batches before.
+pub struct Reader {
+    queue: Arc<Queue>,
+    pub metrics: Arc<Metrics>,
+    conversion: Option<Conversion>,
+    emptiness: Mutex<Option<Emptiness>>,
+    _worker: Worker<()>,
+}
+
+/// From the stored types to those of the user's schema. Doing it here, once, makes every route agree.
+struct Conversion {
+    conformer: Conformer,
+    fields: Vec<Field>,
+    operation: String,
+}
+
+impl Conversion {
+    fn of(source: &Source, scan: &Scan) -> Result<Option<Self>> {
+        let fields = scan.fields(source);
+        if fields.iter().zip(scan.stored_fields(source)).all(|(wanted, stored)| wanted.ty.same_shape(&stored.ty)) {
+            return Ok(None);
+        }
+        let name = scan.zone.as_deref().unwrap_or("UTC");
+        let zone = Zone::named(name)
+            .ok_or_else(|| error!(Usage, "the session's zone {name} is not known. Use an IANA name."))?;
+        Ok(Some(Self { conformer: Conformer { zone }, fields, operation: format!("reading {}", source.name) }))
+    }
+
+    fn apply(&self, batch: &StructArray) -> Result<StructArray> {
+        self.conformer.batch(batch, self.fields.iter().map(Wish::from)).map_err(|error| error.during(&self.operation))
+    }
+}
+
+impl Reader {
+    pub fn open(Task { load, scan, partition }: Task) -> Result<Self> {
+        let (metrics, conversion) = (Arc::new(Metrics::default()), Conversion::of(&load.source, &scan)?);
+        let emptiness = partition.among.and_then(|parts| Emptiness::watch(&load.source, &scan, parts));
+        let (route, queue) = (routes::named(&load.route)?, Arc::new(Queue::new(&load.reading.spool, &metrics)));
+        let (sink, measured) = (queue.clone(), metrics.clone());
+        let worker = Worker::spawn("aep-read", move || {
+            let outcome = wait::contain(|| route.read(&load, scan, partition, &sink, &measured));
+            sink.end(outcome.map_err(|error| load.failure(error)));
+            Ok(())
+        })?;
+        Ok(Self { queue, metrics, conversion, emptiness: emptiness.into(), _worker: worker })
+    }
+
+    pub fn next_batch(&self) -> Result<Option<StructArray>> {
+        let Some(batch) = self.queue.pop()? else {
+            lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);
+            return Ok(None);
+        };
+        lock(&self.emptiness).iter_mut().for_each(|emptiness| emptiness.see(&batch));
+        self.metrics.rows.add(batch.len() as u64);
+        match &self.conversion {
+            Some(conversion) => self.metrics.coding.time(|| conversion.apply(&batch)).map(Some),
+            None => Ok(Some(batch)),
+        }
+    }
+}

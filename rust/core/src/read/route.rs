@@ -1,0 +1,73 @@
+//! What a route must do: say what it can, cut a scan into partitions on the driver, and read each on an executor.
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::job::RemoteJob;
+use super::loaded::Load;
+use super::queue::Queue;
+use crate::base::metrics::Metrics;
+use crate::plan::scan::Scan;
+use crate::plan::source::{Abilities, Source};
+use crate::platform::jobs::JobOutput;
+use crate::sql::expr::Expr;
+use crate::{Result, error};
+
+pub trait Route: Sync {
+    fn abilities(&self) -> Abilities;
+
+    /// Makes no request.
+    fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline>;
+
+    fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>>;
+
+    fn read(&self, load: &Load, scan: Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()>;
+
+    /// Starts the job of an outline.
+    fn submit(&self, load: &Load, sql: &str) -> Result<RemoteJob> {
+        RemoteJob::submit(load, sql, false)
+    }
+
+    /// Waits for that job.
+    fn finish(&self, load: &Load, job: &RemoteJob) -> Result<JobOutput> {
+        job.finish(load)
+    }
+}
+
+pub struct Outline {
+    /// For `explain()`.
+    pub text: String,
+    /// The SQL of a remote job that must run first.
+    pub job: Option<String>,
+}
+
+/// What is only known when Spark is about to run a scan.
+#[derive(Default, Deserialize)]
+pub struct Planning {
+    /// From a join.
+    pub filters: Vec<Expr>,
+    /// Of the scan's remote job, if it has one.
+    pub output: Option<JobOutput>,
+    pub parallelism: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Partition {
+    /// The number of partitions that share the rows by chance, unless a join has filtered them.
+    pub among: Option<u32>,
+    /// The route's own.
+    work: Value,
+}
+
+impl Partition {
+    pub fn new(among: Option<u32>, work: impl Serialize) -> Self {
+        Self { among, work: serde_json::json!(work) }
+    }
+
+    pub fn work<T: DeserializeOwned>(self) -> Result<T> {
+        serde_json::from_value(self.work).map_err(|cause| error!(Internal, "a partition is of another route: {cause}"))
+    }
+}
