@@ -42,7 +42,7 @@ def boundary(tmp_path_factory):
     )
 
     def run(class_path, *arguments, **env):
-        command = ["java", "-Xcheck:jni", "-cp", f"{classes}:{spark}:{class_path}", "com.adobe.platform.query.Boundary"]
+        command = ["java", "-Xcheck:jni", "-cp", f"{classes}:{spark}:{class_path}", "com.adobe.platform.query.jni.Boundary"]
         done = subprocess.run([*command, *arguments], capture_output=True, text=True, env={**os.environ, **env})
         assert done.returncode == 0 and "WARNING" not in done.stdout, done.stdout + done.stderr
         return dict(line.split(": ", 1) for line in done.stdout.splitlines())
@@ -81,7 +81,7 @@ def test_a_round_trip_under_check_jni(awkward, emulator, tmp_path):
         unique(),
         settings={"spark.driver.extraJavaOptions": f"{QUICK_JVM} -Xcheck:jni"},
     )
-    assert "rows 400" in done.stdout and "com.adobe.platform.query.Native" not in done.stdout + done.stderr
+    assert "rows 400" in done.stdout and "com.adobe.platform.query.jni.Native" not in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("route", ["interactive", "files"])

@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSEnvironment;
 import java.net.URL;
 import java.net.URLClassLoader;
 import java.nio.file.Paths;

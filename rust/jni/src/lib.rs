@@ -58,13 +58,13 @@ fn longs<'a>(env: &mut JNIEnv<'a>, values: &[u64]) -> Result<JLongArray<'a>> {
 // SAFETY, for each `no_mangle` below: the name is JNI's for a method of our own class, so nothing else defines it.
 
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_configure(_: JNIEnv, _: JClass, debug: jboolean) {
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_configure(_: JNIEnv, _: JClass, debug: jboolean) {
     logging::configure(debug != 0);
 }
 
 /// A call on a handle, or with handle 0, one that needs no state.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_call<'a>(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_call<'a>(
     mut env: JNIEnv<'a>,
     class: JClass,
     handle: jlong,
@@ -84,7 +84,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_call<'a>(
 
 /// `kind` is the ordinal of the shim's `Handle.Kind`.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_open(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_open(
     mut env: JNIEnv,
     class: JClass,
     kind: jint,
@@ -104,7 +104,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_open(
 /// The next batch as its handle and the addresses of its `ArrowArray` and `ArrowSchema`, or nothing at the end.
 /// The addresses are valid until that handle is closed.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_next<'a>(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_next<'a>(
     mut env: JNIEnv<'a>,
     class: JClass,
     handle: jlong,
@@ -119,7 +119,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_next<'a>(
 }
 
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_write(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_write(
     mut env: JNIEnv,
     class: JClass,
     handle: jlong,
@@ -142,7 +142,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_write(
 /// A reader's or a writer's counters. Handle 0 gives the process's: live bytes, their peak since the last such call,
 /// and open handles.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_counters<'a>(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_counters<'a>(
     mut env: JNIEnv<'a>,
     class: JClass,
     handle: jlong,
@@ -157,7 +157,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_counters<'a>(
 
 /// Closing twice does nothing.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_close(mut env: JNIEnv, class: JClass, handle: jlong) {
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_close(mut env: JNIEnv, class: JClass, handle: jlong) {
     guard(&mut env, &class, |_| {
         handles::remove(handle);
         Ok(())
@@ -166,7 +166,7 @@ pub extern "system" fn Java_com_adobe_platform_query_Native_close(mut env: JNIEn
 
 /// The oldest waiting log line, after the initial of its level; empty if there is none.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_Native_nextLogLine<'a>(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_nextLogLine<'a>(
     mut env: JNIEnv<'a>,
     class: JClass,
 ) -> JByteArray<'a> {

@@ -1,5 +1,11 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.catalyst.Scala;
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Sources;
+import com.adobe.platform.query.table.DatasetTable;
+import com.adobe.platform.query.table.SessionRelation;
+import com.adobe.platform.query.write.Sink;
 import java.util.Collections;
 import java.util.Map;
 import org.apache.spark.sql.Dataset;
@@ -51,14 +57,14 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
 
   @Override
   public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
-    QSEnvironment.maskSecretOptions();
+    Sources.maskSecretOptions();
     DatasetTable table = inferred;
     inferred = null;
     if (table != null && table.has(options) && table.schema().equals(schema)) {
       return table;
     }
-    if (!QSEnvironment.isSpark3()) {
-      Handle.CORE.call("require_target", "sources", QSEnvironment.sources(options, Collections.emptyMap()));
+    if (!Sources.isSpark3()) {
+      Handle.CORE.call("require_target", "sources", Sources.of(options, Collections.emptyMap()));
     }
     // Any field may hold a null, and Spark answers wrongly for one that is said not to.
     return new DatasetTable(options, null, schema.asNullable());
@@ -79,7 +85,7 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
   public BaseRelation createRelation(
       SQLContext context, SaveMode mode, scala.collection.immutable.Map<String, String> options, Dataset<Row> frame) {
     SparkSession session = context.sparkSession();
-    BatchSink.save(frame, QSEnvironment.sources(Scala.map(options), Collections.emptyMap(), session), mode);
+    Sink.save(frame, Sources.of(Scala.map(options), Collections.emptyMap(), session), mode);
     return new BaseRelation() {
       @Override
       public SQLContext sqlContext() {

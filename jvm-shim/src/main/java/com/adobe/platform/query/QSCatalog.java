@@ -1,5 +1,12 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.jni.Sources;
+import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.table.DatasetTable;
+import com.adobe.platform.query.write.WriteJob;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
@@ -45,7 +52,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public String[] defaultNamespace() {
-    return new String[] {QSEnvironment.credential(QSOption.sandboxName(), options)};
+    return new String[] {Sources.credential(QSOption.sandboxName(), options)};
   }
 
   /** The options that name a table under `key`, with more keys and values. */
@@ -62,7 +69,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   }
 
   private JsonNode call(String call, Map<String, String> address) {
-    return Handle.CORE.call(call, "sources", QSEnvironment.sources(address, options));
+    return Handle.CORE.call(call, "sources", Sources.of(address, options));
   }
 
   @Override
@@ -255,7 +262,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     @Override
     public void commitStagedChanges() {
       if (!written) {
-        JsonNode sources = QSEnvironment.sources(address, options);
+        JsonNode sources = Sources.of(address, options);
         try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null, null)) {
           job.commit(new WriterCommitMessage[0]);
         }

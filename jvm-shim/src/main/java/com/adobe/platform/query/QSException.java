@@ -9,7 +9,7 @@ public final class QSException extends RuntimeException {
 
   private final Kind kind;
 
-  QSException(Kind kind, String message) {
+  public QSException(Kind kind, String message) {
     super(message);
     this.kind = kind;
   }

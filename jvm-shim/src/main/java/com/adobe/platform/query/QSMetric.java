@@ -12,11 +12,11 @@ public final class QSMetric extends CustomSumMetric implements CustomTaskMetric 
     this("");
   }
 
-  QSMetric(String label) {
+  public QSMetric(String label) {
     this(label, 0);
   }
 
-  QSMetric(String label, long value) {
+  public QSMetric(String label, long value) {
     this.label = label;
     this.value = value;
   }

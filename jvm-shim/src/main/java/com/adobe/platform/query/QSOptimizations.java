@@ -1,5 +1,7 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.catalyst.Scala;
+import com.adobe.platform.query.catalyst.SortPushDown;
 import java.util.List;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;

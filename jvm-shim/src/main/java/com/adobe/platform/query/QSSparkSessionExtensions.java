@@ -1,5 +1,6 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.catalyst.SortPushDown;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.SparkSessionExtensions;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;

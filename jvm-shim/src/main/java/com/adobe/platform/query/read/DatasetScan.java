@@ -1,5 +1,7 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Metrics;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -21,7 +23,7 @@ import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
 import org.apache.spark.sql.types.StructType;
 
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
-final class DatasetScan implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering {
+public final class DatasetScan implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering {
   private final LoadedSource source;
   private final JsonNode scan;
   private final JsonNode described;
@@ -37,7 +39,7 @@ final class DatasetScan implements Scan, Batch, SupportsReportStatistics, Suppor
   }
 
   /** This scan with one more step, or null if the core declines it. */
-  DatasetScan with(String step, Object argument) {
+  public DatasetScan with(String step, Object argument) {
     DatasetScanBuilder builder = new DatasetScanBuilder(source, scan);
     return builder.pushFully(step, argument) ? builder.build() : null;
   }

@@ -1,4 +1,4 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
 import java.math.BigDecimal;
 import java.math.BigInteger;

@@ -1,4 +1,4 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.catalyst;
 
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -7,10 +7,10 @@ import java.util.Map;
 import scala.collection.immutable.Nil$;
 
 /** Scala's collections. `Seq` is another class in 2.12 than in 2.13, so a method that has one is called by name. */
-final class Scala {
+public final class Scala {
   private Scala() { }
 
-  static <T> List<T> list(Object owner, String method, Class<T> type) {
+  public static <T> List<T> list(Object owner, String method, Class<T> type) {
     try {
       Object seq = owner.getClass().getMethod(method).invoke(owner);
       List<T> list = new ArrayList<>();
@@ -24,7 +24,7 @@ final class Scala {
   }
 
   /** Assigns a `Seq` variable. */
-  static void setList(Object owner, String variable, List<?> items) {
+  public static void setList(Object owner, String variable, List<?> items) {
     scala.collection.immutable.List<?> list = Nil$.MODULE$;
     for (int i = items.size() - 1; i >= 0; i--) {
       list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
@@ -42,7 +42,7 @@ final class Scala {
     return (scala.collection.immutable.List<Object>) list;
   }
 
-  static Map<String, String> map(scala.collection.immutable.Map<String, String> pairs) {
+  public static Map<String, String> map(scala.collection.immutable.Map<String, String> pairs) {
     Map<String, String> map = new HashMap<>();
     for (scala.collection.Iterator<scala.Tuple2<String, String>> each = pairs.iterator(); each.hasNext();) {
       scala.Tuple2<String, String> pair = each.next();

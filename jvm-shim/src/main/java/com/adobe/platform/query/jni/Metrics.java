@@ -1,5 +1,7 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSMetric;
+import com.adobe.platform.query.catalyst.Scala;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.Map;
@@ -9,11 +11,11 @@ import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.execution.metric.SQLMetric;
 
 /** The library's counters as metrics in the Spark UI. */
-final class Metrics {
-  static final int COUNT = 6;
-  static final Metrics READ = new Metrics(
+public final class Metrics {
+  public static final int COUNT = 6;
+  public static final Metrics READ = new Metrics(
       "rows read", "bytes received", "time waiting (ms)", "time decoding (ms)", "retries", "bytes spooled");
-  static final Metrics WRITE = new Metrics(
+  public static final Metrics WRITE = new Metrics(
       "rows written", "bytes sent", "time waiting for uploads (ms)", "time encoding (ms)", "upload retries");
 
   /** In the order of the core's counters. A task may both read and write, so no label is in both lists. */
@@ -23,11 +25,11 @@ final class Metrics {
     this.labels = labels;
   }
 
-  CustomMetric[] declared() {
+  public CustomMetric[] declared() {
     return Arrays.stream(labels).map(QSMetric::new).toArray(CustomMetric[]::new);
   }
 
-  CustomTaskMetric[] values(long[] counters) {
+  public CustomTaskMetric[] values(long[] counters) {
     CustomTaskMetric[] values = new CustomTaskMetric[labels.length];
     for (int i = 0; i < values.length; i++) {
       values[i] = new QSMetric(labels[i], counters[i]);
@@ -36,7 +38,7 @@ final class Metrics {
   }
 
   /** Sets the running task's metrics directly. Spark stops asking a writer for them before it commits, and uploads. */
-  void publish(long[] counters) {
+  public void publish(long[] counters) {
     Map<String, SQLMetric> ours = new HashMap<>();
     try {
       for (Object each : Scala.list(TaskContext.get().taskMetrics(), "accumulators", Object.class)) {

@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSException;
 import java.io.InterruptedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
@@ -9,30 +10,30 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** The library's entry points, which rust/jni documents, and the two methods that it calls back. */
-final class Native {
-  static final Logger LOG = LoggerFactory.getLogger("com.adobe.platform.query");
+public final class Native {
+  public static final Logger LOG = LoggerFactory.getLogger("com.adobe.platform.query");
   private static volatile String lastProgress = "";
 
   private Native() { }
 
   static native void configure(boolean debug);
 
-  static native byte[] call(long handle, byte[] request);
+  public static native byte[] call(long handle, byte[] request);
 
-  static native long open(int kind, byte[] request);
+  public static native long open(int kind, byte[] request);
 
-  static native long[] next(long reader);
+  public static native long[] next(long reader);
 
-  static native void write(long writer, byte[] block, int length);
+  public static native void write(long writer, byte[] block, int length);
 
-  static native long[] counters(long handle);
+  public static native long[] counters(long handle);
 
-  static native void close(long handle);
+  public static native void close(long handle);
 
   private static native byte[] nextLogLine();
 
   /** Runs native work with the library loaded, and passes on what it logs. */
-  static <T> T run(Supplier<T> work) {
+  public static <T> T run(Supplier<T> work) {
     NativeLoader.load();
     configure(LOG.isDebugEnabled());
     try {
@@ -43,7 +44,7 @@ final class Native {
   }
 
   /** Called back during every wait. True ends the wait. */
-  static boolean poll() {
+  public static boolean poll() {
     flushLog();
     TaskContext task = TaskContext.get();
     return Thread.currentThread().isInterrupted() || task != null && task.isInterrupted();
@@ -67,7 +68,7 @@ final class Native {
         && SparkSession.active().sparkContext().getLocalProperty("sql.streaming.queryId") != null;
   }
 
-  static String lastProgress() {
+  public static String lastProgress() {
     return lastProgress;
   }
 

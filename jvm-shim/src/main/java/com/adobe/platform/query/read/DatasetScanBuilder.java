@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -17,19 +18,19 @@ import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.StructType;
 
 /** Offers the core each step that Spark could push, and reports its answers. */
-final class DatasetScanBuilder implements SupportsPushDownRequiredColumns, SupportsPushDownV2Filters,
+public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns, SupportsPushDownV2Filters,
     SupportsPushDownAggregates, SupportsPushDownLimit, SupportsPushDownTopN, SupportsPushDownOffset {
   private final LoadedSource source;
   private final List<Predicate> pushed = new ArrayList<>();
   private JsonNode scan;
   private boolean limitIsPartial = true;
 
-  DatasetScanBuilder(LoadedSource source) {
+  public DatasetScanBuilder(LoadedSource source) {
     this(source, Json.object(
         "zone", DateTimeUtils.getZoneId(SQLConf.get().sessionLocalTimeZone()).normalized().getId()));
   }
 
-  DatasetScanBuilder(LoadedSource source, JsonNode scan) {
+  public DatasetScanBuilder(LoadedSource source, JsonNode scan) {
     this.source = source;
     this.scan = scan;
   }

@@ -1,5 +1,8 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.catalyst;
 
+import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.read.DatasetScan;
+import com.adobe.platform.query.read.Translator;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -28,10 +31,10 @@ import scala.runtime.AbstractFunction1;
  * Pushes a global sort without a limit into the scan. Spark has no interface for that, and would run the remote
  * query twice, once to sample it. A sorted scan has one partition, so its order is the result's.
  */
-final class SortPushDown extends Rule<LogicalPlan> {
+public final class SortPushDown extends Rule<LogicalPlan> {
   private static final AtomicBoolean WARNED = new AtomicBoolean();
 
-  static void warnOnce(Throwable cause) {
+  public static void warnOnce(Throwable cause) {
     if (!WARNED.getAndSet(true)) {
       Native.LOG.warn("This Spark's internals are not known to aep-spark, so ORDER BY stays in Spark: " + cause);
     }

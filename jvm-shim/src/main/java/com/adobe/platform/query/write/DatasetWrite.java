@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.jni.Metrics;
 import com.fasterxml.jackson.databind.JsonNode;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.connector.metric.CustomMetric;
@@ -15,12 +16,12 @@ import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
 import org.apache.spark.sql.sources.InsertableRelation;
 
 /** A write through the catalog or from a stream. */
-final class DatasetWrite implements SupportsTruncate, V1Write {
+public final class DatasetWrite implements SupportsTruncate, V1Write {
   private final JsonNode sources;
   private final LogicalWriteInfo info;
   private final SaveMode mode;
 
-  DatasetWrite(JsonNode sources, LogicalWriteInfo info, SaveMode mode) {
+  public DatasetWrite(JsonNode sources, LogicalWriteInfo info, SaveMode mode) {
     this.sources = sources;
     this.info = info;
     this.mode = mode;
@@ -49,7 +50,7 @@ final class DatasetWrite implements SupportsTruncate, V1Write {
 
   @Override
   public InsertableRelation toInsertableRelation() {
-    return (frame, overwrite) -> BatchSink.save(frame, sources, mode);
+    return (frame, overwrite) -> Sink.save(frame, sources, mode);
   }
 
   @Override

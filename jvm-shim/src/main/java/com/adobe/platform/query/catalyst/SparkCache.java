@@ -1,5 +1,7 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.catalyst;
 
+import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.table.SessionRelation;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.util.Arrays;
@@ -14,11 +16,11 @@ import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import scala.runtime.AbstractFunction1;
 
 /** Spark's cached frames, and its refresh of a view. It has no public interface to either for a source like ours. */
-final class SparkCache {
+public final class SparkCache {
   private SparkCache() { }
 
   /** Empties every cached frame that reads one of these tables. Spark fills it again on its next use. */
-  static void recache(Predicate<Object> isChanged) {
+  public static void recache(Predicate<Object> isChanged) {
     SparkSession spark = SparkSession.active();
     try {
       Method recache = Arrays.stream(CacheManager.class.getDeclaredMethods())
@@ -55,7 +57,7 @@ final class SparkCache {
    * Whether this thread is in `REFRESH TABLE` or `catalog.refreshTable`. For a view Spark calls no source, and only
    * analyses the view again, so the stack is the one sign that needs no extension.
    */
-  static boolean isRefreshing() {
+  public static boolean isRefreshing() {
     for (StackTraceElement frame : new Throwable().getStackTrace()) {
       if (frame.getClassName().equals(CacheManager.class.getName())) {
         return false;

@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;

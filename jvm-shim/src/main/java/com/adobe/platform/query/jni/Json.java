@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSException;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.node.ObjectNode;
@@ -12,13 +13,13 @@ import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
 /** Builds and reads the core's requests and replies. */
-final class Json {
+public final class Json {
   private static final ObjectMapper MAPPER = new ObjectMapper();
 
   private Json() { }
 
   /** An object from alternating keys and values. */
-  static ObjectNode object(Object... pairs) {
+  public static ObjectNode object(Object... pairs) {
     ObjectNode object = MAPPER.createObjectNode();
     for (int i = 0; i < pairs.length; i += 2) {
       object.putPOJO((String) pairs[i], pairs[i + 1]);
@@ -27,7 +28,7 @@ final class Json {
   }
 
   /** Text that is already JSON. */
-  static RawValue raw(String json) {
+  public static RawValue raw(String json) {
     return json == null ? null : new RawValue(json);
   }
 
@@ -35,7 +36,7 @@ final class Json {
     return node.toString().getBytes(StandardCharsets.UTF_8);
   }
 
-  static JsonNode parse(String json) {
+  public static JsonNode parse(String json) {
     try {
       return MAPPER.readTree(json);
     } catch (IOException cause) {
@@ -44,13 +45,13 @@ final class Json {
     }
   }
 
-  static Set<String> texts(JsonNode array) {
+  public static Set<String> texts(JsonNode array) {
     Set<String> texts = new HashSet<>();
     array.forEach(text -> texts.add(text.asText()));
     return texts;
   }
 
-  static StructType schema(JsonNode node) {
+  public static StructType schema(JsonNode node) {
     return (StructType) DataType.fromJson(node.toString());
   }
 }

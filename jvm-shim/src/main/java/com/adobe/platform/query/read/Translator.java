@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayDeque;
@@ -28,7 +29,7 @@ import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /** Spark's V2 expressions as the core's tree. The core decides what is pushed: it declines a call it does not know. */
-final class Translator {
+public final class Translator {
   private static final int DEPTH = 40;
 
   private Translator() { }
@@ -46,11 +47,11 @@ final class Translator {
     return keys;
   }
 
-  static JsonNode order(JsonNode key, boolean descending, boolean nullsFirst) {
+  public static JsonNode order(JsonNode key, boolean descending, boolean nullsFirst) {
     return Json.object("expr", key, "descending", descending, "nulls_first", nullsFirst);
   }
 
-  static JsonNode column(List<String> path) {
+  public static JsonNode column(List<String> path) {
     return Json.object("column", path);
   }
 

@@ -1,5 +1,11 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.table;
 
+import com.adobe.platform.query.catalyst.SparkCache;
+import com.adobe.platform.query.jni.Sources;
+import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.read.DatasetScanBuilder;
+import com.adobe.platform.query.read.LoadedSource;
+import com.adobe.platform.query.write.DatasetWrite;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.Collections;
 import java.util.EnumSet;
@@ -20,7 +26,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
-class DatasetTable implements SupportsRead, SupportsWrite {
+public class DatasetTable implements SupportsRead, SupportsWrite {
   private final Map<String, String> options;
   private final Map<String, String> catalog;
   private final StructType given;
@@ -31,13 +37,13 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   private volatile SparkSession assumedSession;
 
   /** `catalog` holds a catalog's options, and `given` a schema from the user; either may be null. */
-  DatasetTable(Map<String, String> options, Map<String, String> catalog, StructType given) {
+  public DatasetTable(Map<String, String> options, Map<String, String> catalog, StructType given) {
     this.options = new HashMap<>(new CaseInsensitiveStringMap(options));
     this.catalog = catalog;
     this.given = given;
   }
 
-  boolean has(Map<String, String> other) {
+  public boolean has(Map<String, String> other) {
     return options.equals(new HashMap<>(new CaseInsensitiveStringMap(other)));
   }
 
@@ -54,7 +60,7 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   }
 
   private ObjectNode sources(Map<String, String> all) {
-    return QSEnvironment.sources(all, catalog == null ? Collections.emptyMap() : catalog);
+    return Sources.of(all, catalog == null ? Collections.emptyMap() : catalog);
   }
 
   private LoadedSource load(Map<String, String> all) {
@@ -65,7 +71,7 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   private synchronized LoadedSource first() {
     if (first == null) {
       ObjectNode sources = sources(options);
-      if (catalog == null && QSEnvironment.isSpark3()) {
+      if (catalog == null && Sources.isSpark3()) {
         sources.put("conf_is_unsure", true);
         assumedSession = SparkSession.active();
       }
@@ -75,12 +81,12 @@ class DatasetTable implements SupportsRead, SupportsWrite {
     return first;
   }
 
-  boolean dependsOn(Set<String> keys) {
+  public boolean dependsOn(Set<String> keys) {
     return loaded.values().stream().anyMatch(source -> source.dependsOn(keys));
   }
 
   /** Drops what is remembered of this table's dataset. */
-  void refresh() {
+  public void refresh() {
     Set<String> keys = new HashSet<>();
     loaded.values().forEach(source -> keys.addAll(source.refreshes()));
     Changes.announce(keys);
@@ -109,7 +115,7 @@ class DatasetTable implements SupportsRead, SupportsWrite {
   @Override
   public ScanBuilder newScanBuilder(CaseInsensitiveStringMap more) {
     if (assumedSession != null) {
-      QSEnvironment.warnOfUnseenConfs(assumedSession);
+      Sources.warnOfUnseenConfs(assumedSession);
       assumedSession = null;
     }
     return new DatasetScanBuilder(load(with(more)));
@@ -120,7 +126,7 @@ class DatasetTable implements SupportsRead, SupportsWrite {
     return write(info, SaveMode.Append);
   }
 
-  DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
+  public DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
     return new DatasetWrite(sources(with(info.options())), info, mode);
   }
 

@@ -1,5 +1,9 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.catalyst;
 
+import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Native;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
@@ -22,7 +26,7 @@ import scala.runtime.BoxedUnit;
  * Carries a task's claim of its files to the driver, over Spark's own RPC. A commit message would not do: the
  * driver must also know the files of an attempt that dies after its upload.
  */
-final class Claims implements RpcEndpoint {
+public final class Claims implements RpcEndpoint {
   private static final RpcTimeout TIMEOUT = new RpcTimeout(new FiniteDuration(1, TimeUnit.DAYS), "aep-spark's claim");
 
   private final String name = "aep-spark-" + UUID.randomUUID();
@@ -30,13 +34,13 @@ final class Claims implements RpcEndpoint {
   private final Handle job;
   private final RpcEndpointRef reference;
 
-  Claims(Handle job) {
+  public Claims(Handle job) {
     this.job = job;
     reference = env.setupEndpoint(name, this);
   }
 
   /** On an executor: gives the id of the batch to upload to, or null if there is no need to. */
-  static String send(String endpoint, JsonNode claim) {
+  public static String send(String endpoint, JsonNode claim) {
     Future<String> reply = RpcUtils.makeDriverRef(endpoint, SparkEnv.get().conf(), SparkEnv.get().rpcEnv())
         .ask(claim.toString(), TIMEOUT, ClassTag$.MODULE$.apply(String.class));
     while (!reply.isCompleted()) {
@@ -48,11 +52,11 @@ final class Claims implements RpcEndpoint {
     return Json.parse(reply.value().get().get()).textValue();
   }
 
-  String name() {
+  public String name() {
     return name;
   }
 
-  void close() {
+  public void close() {
     env.stop(reference);
   }
 

@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import org.apache.spark.sql.connector.read.InputPartition;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;

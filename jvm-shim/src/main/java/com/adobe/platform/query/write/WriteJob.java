@@ -1,5 +1,9 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.catalyst.Claims;
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.read.Changes;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -8,13 +12,13 @@ import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.types.StructType;
 
 /** The driver's side of a write. Closing it undoes whatever was not committed. */
-final class WriteJob implements AutoCloseable {
+public final class WriteJob implements AutoCloseable {
   private final Handle job;
   private final Claims claims;
   private final StructType schema;
 
   /** `bytes` and `stream` may be null. */
-  WriteJob(JsonNode sources, StructType schema, SaveMode mode, Double bytes, String stream) {
+  public WriteJob(JsonNode sources, StructType schema, SaveMode mode, Double bytes, String stream) {
     this.schema = schema;
     job = Handle.open(Handle.Kind.JOB, Json.object(
         "sources", sources, "schema", Json.raw(schema.json()), "mode", mode.name(), "bytes", bytes, "stream", stream));
@@ -28,7 +32,7 @@ final class WriteJob implements AutoCloseable {
   }
 
   /** False means that the tasks must run again. */
-  boolean commit(WriterCommitMessage[] messages) {
+  public boolean commit(WriterCommitMessage[] messages) {
     List<JsonNode> files = new ArrayList<>();
     for (WriterCommitMessage message : messages) {
       ((RowWriter.Uploaded) message).files().forEach(files::add);

@@ -1,5 +1,6 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.table;
 
+import com.adobe.platform.query.DefaultSource;
 import java.util.Arrays;
 import java.util.Map;
 import org.apache.spark.rdd.RDD;
@@ -23,19 +24,19 @@ import org.apache.spark.sql.sources.PrunedFilteredScan;
 import org.apache.spark.sql.types.StructType;
 
 /** A table in Spark 3's own catalog, which can only read a source of the older kind. It stands for a `load()`. */
-final class SessionRelation extends BaseRelation implements PrunedFilteredScan, InsertableRelation {
+public final class SessionRelation extends BaseRelation implements PrunedFilteredScan, InsertableRelation {
   private final SQLContext context;
   private final Map<String, String> options;
   private final Dataset<Row> frame;
 
   /** `given` may be null. */
-  SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
+  public SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
     this.context = context;
     this.options = options;
     frame = context.read().format(DefaultSource.class.getName()).options(options).schema(given).load();
   }
 
-  Dataset<Row> frame() {
+  public Dataset<Row> frame() {
     return frame;
   }
 

@@ -1,5 +1,7 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.util.RawValue;
 import java.util.ArrayList;
@@ -14,7 +16,7 @@ import java.util.concurrent.atomic.AtomicReference;
 import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
-final class LoadedSource {
+public final class LoadedSource {
   /** These two hold credentials, so they are never printed. `json` is the core's `Load`. */
   private final JsonNode sources;
   private final String json;
@@ -25,7 +27,7 @@ final class LoadedSource {
   private final Map<String, AtomicReference<JsonNode>> outputs = new ConcurrentHashMap<>();
   private volatile boolean stale;
 
-  LoadedSource(JsonNode sources, StructType given, boolean comments) {
+  public LoadedSource(JsonNode sources, StructType given, boolean comments) {
     RawValue wanted = Json.raw(given == null ? null : given.json());
     JsonNode reply = Handle.CORE.call("load", "sources", sources, "schema", wanted, "comments", comments);
     this.sources = sources;
@@ -45,20 +47,20 @@ final class LoadedSource {
     return json;
   }
 
-  String name() {
+  public String name() {
     return name;
   }
 
-  StructType schema() {
+  public StructType schema() {
     return schema;
   }
 
   /** The keys that a refresh of this source announces. */
-  Set<String> refreshes() {
+  public Set<String> refreshes() {
     return refreshes;
   }
 
-  boolean dependsOn(Set<String> keys) {
+  public boolean dependsOn(Set<String> keys) {
     return !Collections.disjoint(dependsOn, keys);
   }
 
@@ -72,7 +74,7 @@ final class LoadedSource {
   }
 
   /** This source, or after a change, a new load of it with the columns that Spark already knows. */
-  LoadedSource current() {
+  public LoadedSource current() {
     return stale ? new LoadedSource(sources, schema, false) : this;
   }
 

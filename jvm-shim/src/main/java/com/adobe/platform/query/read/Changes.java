@@ -1,11 +1,13 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.catalyst.SparkCache;
+import com.adobe.platform.query.table.DatasetTable;
 import java.util.Collections;
 import java.util.Set;
 import java.util.WeakHashMap;
 
 /** Drops what this process remembers of a dataset that has changed. The core makes the keys. */
-final class Changes {
+public final class Changes {
   private static final Set<LoadedSource> LOADS = Collections.newSetFromMap(new WeakHashMap<>());
 
   private Changes() { }
@@ -16,7 +18,7 @@ final class Changes {
     }
   }
 
-  static void announce(Set<String> keys) {
+  public static void announce(Set<String> keys) {
     boolean affected = false;
     synchronized (LOADS) {
       for (LoadedSource source : LOADS) {

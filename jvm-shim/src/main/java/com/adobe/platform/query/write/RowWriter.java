@@ -1,5 +1,10 @@
-package com.adobe.platform.query;
+package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.catalyst.Claims;
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Metrics;
+import com.adobe.platform.query.jni.Native;
 import com.fasterxml.jackson.databind.JsonNode;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;

@@ -1,0 +1,161 @@
+package com.adobe.platform.query.write;
+
+import com.adobe.platform.query.BatchSink;
+import com.adobe.platform.query.catalyst.Scala;
+import com.adobe.platform.query.jni.Metrics;
+import com.fasterxml.jackson.databind.JsonNode;
+import java.util.Arrays;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.UUID;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Repartition;
+import org.apache.spark.sql.connector.catalog.SupportsWrite;
+import org.apache.spark.sql.connector.catalog.Table;
+import org.apache.spark.sql.connector.catalog.TableCapability;
+import org.apache.spark.sql.connector.catalog.TableProvider;
+import org.apache.spark.sql.connector.expressions.Transform;
+import org.apache.spark.sql.connector.metric.CustomMetric;
+import org.apache.spark.sql.connector.write.BatchWrite;
+import org.apache.spark.sql.connector.write.DataWriterFactory;
+import org.apache.spark.sql.connector.write.LogicalWriteInfo;
+import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
+import org.apache.spark.sql.connector.write.Write;
+import org.apache.spark.sql.connector.write.WriteBuilder;
+import org.apache.spark.sql.connector.write.WriterCommitMessage;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
+
+/**
+ * Saves a DataFrame through Spark's commit protocol. As a format, it finds the write that {@link #save} has
+ * registered, so no credential is among its options.
+ */
+public class Sink implements TableProvider {
+  private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
+  /** Operators that keep the number of rows. */
+  private static final List<String> SIZE_KEEPING =
+      Arrays.asList("Project", "Repartition", "RepartitionByExpression", "Sort", "Union");
+
+  public static void save(Dataset<Row> frame, JsonNode sources, SaveMode mode) {
+    String id = UUID.randomUUID().toString();
+    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, size(frame), null)) {
+      for (RowWriter.Factory factory = job.factory(); factory != null;) {
+        Attempt attempt = new Attempt(frame.schema(), factory);
+        ATTEMPTS.put(id, attempt);
+        atMost(frame, factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
+            .mode(SaveMode.Append).save();
+        factory = job.commit(attempt.messages) ? null : job.factory();
+      }
+    } finally {
+      ATTEMPTS.remove(id);
+    }
+  }
+
+  /** Spark keeps only the outer of two coalesces, so ours must not cover a tighter one of the user's. */
+  private static Dataset<Row> atMost(Dataset<Row> frame, int tasks) {
+    LogicalPlan plan = frame.queryExecution().optimizedPlan();
+    return plan instanceof Repartition && ((Repartition) plan).numPartitions() <= tasks ? frame : frame.coalesce(tasks);
+  }
+
+  /** Null unless Spark's estimate is sound: after a join or a filter it can be too large by any factor. */
+  private static Double size(Dataset<Row> frame) {
+    LogicalPlan plan = frame.queryExecution().optimizedPlan();
+    return isSized(plan) ? plan.stats().sizeInBytes().doubleValue() : null;
+  }
+
+  private static boolean isSized(LogicalPlan plan) {
+    List<LogicalPlan> children = Scala.list(plan, "children", LogicalPlan.class);
+    if (children.isEmpty()) {
+      // A scan's estimate ignores what was pushed into it.
+      return !(plan instanceof DataSourceV2ScanRelation)
+          && plan.stats().sizeInBytes().doubleValue() < SQLConf.get().defaultSizeInBytes();
+    }
+    return SIZE_KEEPING.contains(plan.nodeName()) && children.stream().allMatch(Sink::isSized);
+  }
+
+  @Override
+  public StructType inferSchema(CaseInsensitiveStringMap options) {
+    return ATTEMPTS.get(options.get("id")).schema();
+  }
+
+  @Override
+  public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
+    return ATTEMPTS.get(options.get("id"));
+  }
+
+  /** One run of the tasks. It only collects their messages: {@link #save} commits, and may run them again. */
+  private static final class Attempt implements SupportsWrite, WriteBuilder, Write, BatchWrite {
+    private final StructType schema;
+    private final RowWriter.Factory factory;
+    private WriterCommitMessage[] messages;
+
+    Attempt(StructType schema, RowWriter.Factory factory) {
+      this.schema = schema;
+      this.factory = factory;
+    }
+
+    @Override
+    public String name() {
+      return "aep";
+    }
+
+    @Override
+    @SuppressWarnings("deprecation") // Spark 3.5 still declares it abstract.
+    public StructType schema() {
+      return schema;
+    }
+
+    @Override
+    public Set<TableCapability> capabilities() {
+      return EnumSet.of(TableCapability.BATCH_WRITE, TableCapability.ACCEPT_ANY_SCHEMA);
+    }
+
+    @Override
+    public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
+      return this;
+    }
+
+    @Override
+    public Write build() {
+      return this;
+    }
+
+    @Override
+    public BatchWrite toBatch() {
+      return this;
+    }
+
+    @Override
+    public CustomMetric[] supportedCustomMetrics() {
+      return Metrics.WRITE.declared();
+    }
+
+    @Override
+    public DataWriterFactory createBatchWriterFactory(PhysicalWriteInfo info) {
+      return factory;
+    }
+
+    @Override
+    public void commit(WriterCommitMessage[] accepted) {
+      messages = accepted;
+    }
+
+    @Override
+    public void abort(WriterCommitMessage[] accepted) {
+      // Closing the job aborts the batch.
+    }
+
+    @Override
+    public String toString() {
+      return name();
+    }
+  }
+}
