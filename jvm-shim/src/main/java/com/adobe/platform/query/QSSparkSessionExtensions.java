@@ -1,10 +1,7 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.catalyst.SortPushDown;
-import org.apache.spark.sql.SparkSession;
+import com.adobe.platform.query.catalyst.Rules;
 import org.apache.spark.sql.SparkSessionExtensions;
-import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.rules.Rule;
 import scala.runtime.AbstractFunction1;
 import scala.runtime.BoxedUnit;
 
@@ -12,15 +9,7 @@ import scala.runtime.BoxedUnit;
 public final class QSSparkSessionExtensions extends AbstractFunction1<SparkSessionExtensions, BoxedUnit> {
   @Override
   public BoxedUnit apply(SparkSessionExtensions extensions) {
-    // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the
-    // session's extra rules, which do.
-    extensions.injectPreCBORule(new AbstractFunction1<SparkSession, Rule<LogicalPlan>>() {
-      @Override
-      public Rule<LogicalPlan> apply(SparkSession spark) {
-        QSOptimizations.apply(spark);
-        return new SortPushDown();
-      }
-    });
+    Rules.inject(extensions);
     return BoxedUnit.UNIT;
   }
 }

@@ -31,10 +31,10 @@ import scala.runtime.AbstractFunction1;
  * Pushes a global sort without a limit into the scan. Spark has no interface for that, and would run the remote
  * query twice, once to sample it. A sorted scan has one partition, so its order is the result's.
  */
-public final class SortPushDown extends Rule<LogicalPlan> {
+final class SortPushDown extends Rule<LogicalPlan> {
   private static final AtomicBoolean WARNED = new AtomicBoolean();
 
-  public static void warnOnce(Throwable cause) {
+  static void warnOnce(Throwable cause) {
     if (!WARNED.getAndSet(true)) {
       Native.LOG.warn("This Spark's internals are not known to aep-spark, so ORDER BY stays in Spark: " + cause);
     }

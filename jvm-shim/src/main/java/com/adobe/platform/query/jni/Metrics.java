@@ -1,14 +1,9 @@
 package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSMetric;
-import com.adobe.platform.query.catalyst.Scala;
 import java.util.Arrays;
-import java.util.HashMap;
-import java.util.Map;
-import org.apache.spark.TaskContext;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
-import org.apache.spark.sql.execution.metric.SQLMetric;
 
 /** The library's counters as metrics in the Spark UI. */
 public final class Metrics {
@@ -37,20 +32,7 @@ public final class Metrics {
     return values;
   }
 
-  /** Sets the running task's metrics directly. Spark stops asking a writer for them before it commits, and uploads. */
-  public void publish(long[] counters) {
-    Map<String, SQLMetric> ours = new HashMap<>();
-    try {
-      for (Object each : Scala.list(TaskContext.get().taskMetrics(), "accumulators", Object.class)) {
-        if (each instanceof SQLMetric && ((SQLMetric) each).metricType().endsWith(QSMetric.class.getName())) {
-          ours.put(((SQLMetric) each).name().get(), (SQLMetric) each);
-        }
-      }
-      for (int i = 0; i < labels.length && ours.containsKey(labels[i]); i++) {
-        ours.get(labels[i]).set(counters[i]);
-      }
-    } catch (IllegalStateException | LinkageError unknownSpark) {
-      Native.LOG.debug("The upload's metrics cannot be shown on this Spark", unknownSpark);
-    }
+  public String[] labels() {
+    return labels.clone();
   }
 }

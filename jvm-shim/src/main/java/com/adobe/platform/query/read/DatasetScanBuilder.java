@@ -1,10 +1,10 @@
 package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.catalyst.Confs;
 import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
-import org.apache.spark.sql.catalyst.util.DateTimeUtils;
 import org.apache.spark.sql.connector.expressions.SortOrder;
 import org.apache.spark.sql.connector.expressions.aggregate.Aggregation;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
@@ -14,7 +14,6 @@ import org.apache.spark.sql.connector.read.SupportsPushDownOffset;
 import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
 import org.apache.spark.sql.connector.read.SupportsPushDownTopN;
 import org.apache.spark.sql.connector.read.SupportsPushDownV2Filters;
-import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.StructType;
 
 /** Offers the core each step that Spark could push, and reports its answers. */
@@ -26,8 +25,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   private boolean limitIsPartial = true;
 
   public DatasetScanBuilder(LoadedSource source) {
-    this(source, Json.object(
-        "zone", DateTimeUtils.getZoneId(SQLConf.get().sessionLocalTimeZone()).normalized().getId()));
+    this(source, Json.object("zone", Confs.zone()));
   }
 
   public DatasetScanBuilder(LoadedSource source, JsonNode scan) {
@@ -79,7 +77,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   @Override
   public boolean pushAggregation(Aggregation aggregation) {
     return pushFully("aggregate", Json.object("groups", Translator.all(aggregation.groupByExpressions()),
-        "calls", Translator.all(aggregation.aggregateExpressions()), "ansi", SQLConf.get().ansiEnabled()));
+        "calls", Translator.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi()));
   }
 
   @Override

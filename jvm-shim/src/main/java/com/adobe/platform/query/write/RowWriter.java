@@ -1,67 +1,49 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.catalyst.Claims;
+import com.adobe.platform.query.catalyst.RowBlock;
+import com.adobe.platform.query.catalyst.TaskMetrics;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.fasterxml.jackson.databind.JsonNode;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
-import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.write.DataWriter;
 import org.apache.spark.sql.connector.write.DataWriterFactory;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
 import org.apache.spark.sql.types.StructType;
-import org.apache.spark.unsafe.Platform;
 
-/** Hands the library rows in blocks, as the bytes of their `UnsafeRow`s. Nothing is uploaded before the commit. */
+/** Hands the library rows in blocks. Nothing is uploaded before the commit. */
 final class RowWriter implements DataWriter<InternalRow> {
-  private static final int BLOCK_BYTES = 1 << 20;
-
   private final Factory factory;
   private final Long epoch;
   private final Handle writer;
-  private UnsafeProjection projection;
-  private byte[] block = new byte[BLOCK_BYTES];
-  private int used;
+  private final RowBlock block;
   private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
 
   private RowWriter(Factory factory, int partition, Long epoch) {
     this.factory = factory;
     this.epoch = epoch;
+    block = new RowBlock(factory.schema, this::send);
     writer = Handle.open(Handle.Kind.WRITER, Json.object("plan", Json.raw(factory.plan), "partition", partition));
   }
 
   @Override
   public void write(InternalRow row) {
-    if (!(row instanceof UnsafeRow) && projection == null) {
-      projection = UnsafeProjection.create(factory.schema);
-    }
-    UnsafeRow unsafe = row instanceof UnsafeRow ? (UnsafeRow) row : projection.apply(row);
-    int size = unsafe.getSizeInBytes();
-    if (size > block.length - used - 4) {
-      flush();
-      if (size > block.length - 4) {
-        block = new byte[size + 4];
-      }
-    }
-    Platform.putInt(block, Platform.BYTE_ARRAY_OFFSET + used, size);
-    unsafe.writeToMemory(block, Platform.BYTE_ARRAY_OFFSET + used + 4);
-    used += size + 4;
+    block.add(row);
   }
 
-  private void flush() {
-    Native.write(writer.id(), block, used);
-    used = 0;
+  private void send(byte[] bytes, int length) {
+    Native.write(writer.id(), bytes, length);
     metrics = Metrics.WRITE.values(Native.counters(writer.id()));
   }
 
   @Override
   public WriterCommitMessage commit() {
-    flush();
+    block.flush();
     JsonNode files = writer.call("finish");
     String batch = files.isEmpty() ? null
         : Claims.send(factory.claims, Json.object("attempt", factory.attempt, "epoch", epoch, "files", files));
@@ -70,7 +52,7 @@ final class RowWriter implements DataWriter<InternalRow> {
     }
     long[] counters = Native.counters(writer.id());
     metrics = Metrics.WRITE.values(counters);
-    Metrics.WRITE.publish(counters);
+    TaskMetrics.set(Metrics.WRITE.labels(), counters);
     return new Uploaded(files.toString());
   }
 

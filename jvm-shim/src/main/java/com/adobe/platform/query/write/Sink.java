@@ -1,12 +1,10 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.BatchSink;
-import com.adobe.platform.query.catalyst.Scala;
+import com.adobe.platform.query.catalyst.Frames;
 import com.adobe.platform.query.jni.Metrics;
 import com.fasterxml.jackson.databind.JsonNode;
-import java.util.Arrays;
 import java.util.EnumSet;
-import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
@@ -14,8 +12,6 @@ import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
-import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableCapability;
@@ -29,8 +25,6 @@ import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
 import org.apache.spark.sql.connector.write.Write;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
-import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
-import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
@@ -40,45 +34,20 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  */
 public class Sink implements TableProvider {
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
-  /** Operators that keep the number of rows. */
-  private static final List<String> SIZE_KEEPING =
-      Arrays.asList("Project", "Repartition", "RepartitionByExpression", "Sort", "Union");
 
   public static void save(Dataset<Row> frame, JsonNode sources, SaveMode mode) {
     String id = UUID.randomUUID().toString();
-    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, size(frame), null)) {
+    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, Frames.size(frame), null)) {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
         Attempt attempt = new Attempt(frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
-        atMost(frame, factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
+        Frames.atMost(frame, factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
             .mode(SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }
     } finally {
       ATTEMPTS.remove(id);
     }
-  }
-
-  /** Spark keeps only the outer of two coalesces, so ours must not cover a tighter one of the user's. */
-  private static Dataset<Row> atMost(Dataset<Row> frame, int tasks) {
-    LogicalPlan plan = frame.queryExecution().optimizedPlan();
-    return plan instanceof Repartition && ((Repartition) plan).numPartitions() <= tasks ? frame : frame.coalesce(tasks);
-  }
-
-  /** Null unless Spark's estimate is sound: after a join or a filter it can be too large by any factor. */
-  private static Double size(Dataset<Row> frame) {
-    LogicalPlan plan = frame.queryExecution().optimizedPlan();
-    return isSized(plan) ? plan.stats().sizeInBytes().doubleValue() : null;
-  }
-
-  private static boolean isSized(LogicalPlan plan) {
-    List<LogicalPlan> children = Scala.list(plan, "children", LogicalPlan.class);
-    if (children.isEmpty()) {
-      // A scan's estimate ignores what was pushed into it.
-      return !(plan instanceof DataSourceV2ScanRelation)
-          && plan.stats().sizeInBytes().doubleValue() < SQLConf.get().defaultSizeInBytes();
-    }
-    return SIZE_KEEPING.contains(plan.nodeName()) && children.stream().allMatch(Sink::isSized);
   }
 
   @Override
