@@ -1,5 +1,6 @@
 package com.adobe.platform.query.catalyst;
 
+import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.read.DatasetScan;
 import com.adobe.platform.query.read.Translator;
@@ -44,6 +45,8 @@ final class SortPushDown extends Rule<LogicalPlan> {
   public LogicalPlan apply(LogicalPlan plan) {
     try {
       return rewrite(plan);
+    } catch (QSException ours) {
+      throw ours;
     } catch (RuntimeException | LinkageError unknownSpark) {
       warnOnce(unknownSpark);
       return plan;
