@@ -1,6 +1,5 @@
 """Secrets go to the platform, over verified TLS, and nowhere else."""
 
-import http.server
 import os
 import socket
 import threading
@@ -11,7 +10,7 @@ import requests
 from support.checks import fails, ids, read, write
 from support.emulator import unique
 from support.proxy import tls_proxy
-from support.servers import free_port
+from support.servers import free_port, stub
 from support.sessions import submit
 
 MARKERS = ["emulator-user-token", "emulator-service-token", "emulator-api-key", "emulator-client-secret"]
@@ -78,17 +77,8 @@ def test_no_secret_is_shown_or_stored(sessions_of_its_own, emulator, thousand, t
 @pytest.fixture
 def elsewhere():
     """Another origin, and the headers that it has been sent."""
-    received = []
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            received.append(str(self.headers))
-            self.send_error(403)
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
-        threading.Thread(target=listener.serve_forever).start()
-        yield f"http://127.0.0.1:{listener.server_port}", received
-        listener.shutdown()
+    with stub(403) as server:
+        yield server
 
 
 def test_tokens_follow_no_redirect_or_link_to_another_origin(spark, emulator, thousand, elsewhere):

@@ -1,11 +1,9 @@
 """COPY's output in object storage, served on loopback by Azurite and moto."""
 
 import base64
-import http.server
 import json
 import os
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -13,7 +11,7 @@ import pytest
 import requests
 
 from support.checks import assert_same, fails, read
-from support.servers import free_port, serving
+from support.servers import free_port, serving, stub
 
 pytestmark = pytest.mark.once
 KEY = base64.b64encode(b"azure-marker-key").decode()
@@ -72,19 +70,8 @@ def azure(emulator, azurite):
 @pytest.fixture
 def authority():
     """Stands in for Microsoft's login service, and records what it is sent."""
-    forms = []
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            forms.append(self.rfile.read(int(self.headers["content-length"])).decode())
-            self.send_response(200)
-            self.end_headers()
-            self.wfile.write(json.dumps({"access_token": bearer(), "expires_in": 3600}).encode())
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
-        threading.Thread(target=listener.serve_forever).start()
-        yield f"http://127.0.0.1:{listener.server_port}", forms
-        listener.shutdown()
+    with stub(200, json.dumps({"access_token": bearer(), "expires_in": 3600})) as server:
+        yield server
 
 
 def copy(spark, dataset, storage, **options):

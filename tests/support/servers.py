@@ -1,11 +1,13 @@
-"""Servers that others wrote, each private to a test run and on loopback."""
+"""Servers beside the emulator, each private to a test run and on loopback."""
 
 import contextlib
+import http.server
 import os
 import shutil
 import socket
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 
 from support.checks import eventually
@@ -33,6 +35,28 @@ def serving(command, port, **arguments):
     finally:
         process.terminate()
         process.wait()
+
+
+@contextlib.contextmanager
+def stub(status, reply=""):
+    """Gives every request one answer. It yields its address, and a list of the headers and body of each request."""
+    received = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def answer(self):
+            received.append(str(self.headers) + self.rfile.read(int(self.headers["content-length"] or 0)).decode())
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(reply.encode())
+
+        do_GET = do_POST = answer
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
+        threading.Thread(target=listener.serve_forever).start()
+        try:
+            yield f"http://127.0.0.1:{listener.server_port}", received
+        finally:
+            listener.shutdown()
 
 
 def postgres_tool(name):
