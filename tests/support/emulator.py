@@ -105,7 +105,7 @@ class Emulator:
         return found
 
     def data_batches(self, dataset):
-        return [batch for batch in self.batches(dataset) if not batch["createdClient"].startswith("acp_core")]
+        return [batch for batch in self.batches(dataset) if not batch.get("createdClient", "").startswith("acp_core")]
 
     def statuses(self, dataset):
         return [batch["status"] for batch in self.data_batches(dataset)]
