@@ -22,7 +22,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo test test-tools pytest lint dist publish bench fuzz jar native
+.PHONY: demo test test-tools pytest lint dist publish record-release bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -62,6 +62,8 @@ lint: $(JAR)
 	@$(INSTALL) python lint && $(INSTALL) checkstyle && $(INSTALL) shellcheck && $(INSTALL) spark $(SPARK)
 	cargo fmt --all --check && cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
 	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --manifest-path rust/fuzz/Cargo.toml -- -D warnings
+	python scripts/check_imports.py
 	checkstyle -c scripts/checkstyle.xml jvm-shim/src rust/emulator/src tests
 	shellcheck .ci/run scripts/install examples/demo
 	ruff check . && ruff format --check .
@@ -82,6 +84,10 @@ endif
 
 publish: dist
 	$(GRADLE) -PoutputDir=build/dist publishToMavenLocal
+
+# Run this on a commit that is released. The oldest Spark writes the checkpoint, so that every Spark can read it.
+record-release: test-tools
+	$(call with_spark,$(firstword $(SPARKS))) python -m support.release tests/released/$$(git rev-parse --short HEAD)
 
 bench: $(JAR) build/jdbc
 	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)

@@ -17,7 +17,8 @@ fn decode(mut bytes: &[u8]) -> Result<()> {
         return Ok(());
     }
     let mut column = Column::new("c", "", &aep_fuzz::take_type(&mut bytes, 0), TimeUnit::Microsecond)?;
-    let mut json = JsonDecoder::new(Zone::named(if form < 128 { "UTC" } else { "America/New_York" })?);
+    let mut json =
+        JsonDecoder::new(Zone::named(if form < 128 { "UTC" } else { "America/New_York" }).unwrap_or_default());
     let lines: Vec<_> = bytes.split(|byte| *byte == b'\n').collect();
     for (row, line) in lines.iter().enumerate() {
         match form % 4 {

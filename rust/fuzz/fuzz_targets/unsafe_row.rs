@@ -2,8 +2,8 @@
 #![no_main]
 
 use aep_core::Result;
-use aep_core::columns::{Budget, Column};
 use aep_core::columns::unsafe_row::push_row;
+use aep_core::columns::{Budget, Column};
 use aep_core::types::{Type, xdm};
 use arrow_schema::TimeUnit;
 
