@@ -42,7 +42,13 @@ def boundary(tmp_path_factory):
     )
 
     def run(class_path, *arguments, **env):
-        command = ["java", "-Xcheck:jni", "-cp", f"{classes}:{spark}:{class_path}", "com.adobe.platform.query.jni.Boundary"]
+        command = [
+            "java",
+            "-Xcheck:jni",
+            "-cp",
+            f"{classes}:{spark}:{class_path}",
+            "com.adobe.platform.query.jni.Boundary",
+        ]
         done = subprocess.run([*command, *arguments], capture_output=True, text=True, env={**os.environ, **env})
         assert done.returncode == 0 and "WARNING" not in done.stdout, done.stdout + done.stderr
         return dict(line.split(": ", 1) for line in done.stdout.splitlines())
