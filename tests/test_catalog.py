@@ -20,10 +20,9 @@ def history(spark, emulator):
     dataset = emulator.load(data.numbers(2))
     for start in [2, 4]:
         emulator.load(data.numbers(start + 2, start), into=dataset)
-    query = (
-        f"SELECT snapshot_id, unix_millis(made_current_at) m FROM (SELECT history_meta('{dataset.name}')) ORDER BY m"
-    )
-    return dataset, *zip(*read(spark, query=query).collect())
+    snapshots = read(spark, query=f"SELECT snapshot_id, made_current_at FROM (SELECT history_meta('{dataset.name}'))")
+    rows = snapshots.selectExpr("snapshot_id", "unix_millis(made_current_at) AS m").orderBy("m").collect()
+    return dataset, *zip(*rows)
 
 
 def test_namespaces_and_tables_past_one_page(spark, emulator):

@@ -29,7 +29,7 @@ def psql(emulator, sql, mode="verify-full"):
 
 
 def test_psql_meets_the_contracts_awkwardness(emulator, thousand):
-    values = "named_struct('a', NULL, 'b', named_struct('c', 'x,y', 'd', true)) s, array(1, NULL) l, "
+    values = "struct(NULL AS a, struct('x,y' AS c, true AS d) AS b) s, array(1, NULL) l, "
     values += "TIMESTAMP'2022-09-02 19:47:14' t"
     assert psql(emulator, f"SELECT {values}") == '(NULL,"(x,y,t)")|{1, NULL}|2022-09-02 19:47:14.0'
     assert psql(emulator, "SET auto_to_json=true; SELECT array(1) l, 2 n") == "2|[1]"

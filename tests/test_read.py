@@ -142,7 +142,7 @@ def test_nested_columns_of_a_query(spark, awkward):
     plain = spark.read.parquet(awkward.path)
     traced = read(spark, query=f"SELECT n, e.identityMap, items AS list FROM {awkward.name} e")
     assert_same(traced, plain.selectExpr("n", "identityMap", "items AS list"))
-    query = "SELECT named_struct('a', 1, 'b', array('x,y', NULL)) AS made"
+    query = "SELECT struct(1 AS a, array('x,y', NULL) AS b) AS made"
     assert read(spark, query=query).first()[0] == '{"a":1,"b":["x,y",null]}'
     typed = read(spark, schema="made struct<b:array<string>,a:int>", query=query)
     assert texts(typed) == ['{"made":{"b":["x,y",null],"a":1}}']

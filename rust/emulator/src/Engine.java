@@ -10,8 +10,10 @@ import java.io.IOException;
 import java.io.InputStreamReader;
 import java.io.PrintStream;
 import java.nio.charset.StandardCharsets;
+import java.time.Instant;
 import java.time.LocalDate;
 import java.time.LocalDateTime;
+import java.time.ZoneId;
 import java.time.ZoneOffset;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -22,6 +24,7 @@ import java.util.Map;
 import java.util.StringJoiner;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -63,6 +66,8 @@ public final class Engine {
       .config("spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED")
       .config("spark.sql.parquet.int96RebaseModeInRead", "CORRECTED")
       .config("spark.sql.parquet.int96RebaseModeInWrite", "CORRECTED").getOrCreate();
+  private final List<String> builtIn = spark.sql("SHOW FUNCTIONS").as(Encoders.STRING()).collectAsList();
+  private ZoneId zone;
 
   public static void main(String[] arguments) throws IOException {
     PrintStream replies = new PrintStream(System.out, true, StandardCharsets.UTF_8);
@@ -77,6 +82,12 @@ public final class Engine {
 
   private JsonNode answer(JsonNode request) {
     try {
+      // The other words before a parenthesis are keywords and aliases.
+      for (JsonNode name : request.get("unlisted")) {
+        if (builtIn.contains(name.asText())) {
+          return JSON.createObjectNode().put("code", "42883").put("message", "Function " + name + " is not supported");
+        }
+      }
       if (tables.size() > CACHED_TABLES) {
         tables.clear();
       }
@@ -119,6 +130,8 @@ public final class Engine {
 
   private JsonNode run(JsonNode request) throws IOException {
     spark.conf().set("spark.sql.ansi.enabled", request.get("ansi").asBoolean());
+    zone = ZoneId.of(request.get("zone").asText());
+    spark.conf().set("spark.sql.session.timeZone", zone.getId());
     Dataset<Row> result = spark.sql(request.get("sql").asText());
     result = request.hasNonNull("cap") ? result.limit(request.get("cap").asInt()) : result;
     result = request.path("autoJson").asBoolean() ? withJsonLast(result) : result;
@@ -154,7 +167,7 @@ public final class Engine {
     return result.select(columns.toArray(new Column[0]));
   }
 
-  private static long writeRows(Dataset<Row> result, String path) throws IOException {
+  private long writeRows(Dataset<Row> result, String path) throws IOException {
     DataType[] types = Arrays.stream(result.schema().fields()).map(StructField::dataType).toArray(DataType[]::new);
     SparkPlan plan = result.queryExecution().executedPlan();
     ByteArrayOutputStream body = new ByteArrayOutputStream();
@@ -185,7 +198,7 @@ public final class Engine {
   }
 
   /** Query Service's text. For nested values it is lossy: names are absent, and nothing is escaped. */
-  private static String text(Object value, DataType type) {
+  private String text(Object value, DataType type) {
     if (value == null) {
       return "NULL";
     }
@@ -214,7 +227,8 @@ public final class Engine {
       return LocalDate.ofEpochDay(days).toString();
     }
     if (value instanceof Long micros && (type instanceof TimestampType || type instanceof TimestampNTZType)) {
-      LocalDateTime time = LocalDateTime.ofEpochSecond(Math.floorDiv(micros, 1_000_000), 0, ZoneOffset.UTC);
+      Instant second = Instant.ofEpochSecond(Math.floorDiv(micros, 1_000_000));
+      LocalDateTime time = LocalDateTime.ofInstant(second, type instanceof TimestampType ? zone : ZoneOffset.UTC);
       String fraction = Long.toString(1_000_000 + Math.floorMod(micros, 1_000_000)).substring(1)
           .replaceAll("(?<=.)0+$", "");
       return time.toLocalDate() + " " + time.toLocalTime() + (time.getSecond() == 0 ? ":00." : ".") + fraction;
@@ -225,7 +239,7 @@ public final class Engine {
     return value instanceof byte[] bytes ? "\\x" + HexFormat.of().formatHex(bytes) : value.toString();
   }
 
-  private static List<String> texts(ArrayData array, DataType type) {
+  private List<String> texts(ArrayData array, DataType type) {
     List<String> texts = new ArrayList<>();
     for (int i = 0; i < array.numElements(); i++) {
       texts.add(text(array.isNullAt(i) ? null : array.get(i, type), type));

@@ -7,6 +7,7 @@ use anyhow::{Result, bail, ensure};
 use regex_lite::Regex;
 use serde_json::{Value, json};
 
+use crate::functions::is_listed;
 use crate::lake::{batches_in, snapshots};
 use crate::refusal::Refusal;
 use crate::state::{LimitZero, Settings, State};
@@ -98,6 +99,10 @@ impl Statement {
         if let Some(token) = self.0.iter().find(|token| token.stray_quotes && settings.strict_quotes) {
             bail!(Refusal::new("42601", format!("Syntax error encountered. Reason: [{} needs a dot]", token.text)));
         }
+        let called = (1..self.0.len()).filter(|index| self.0[*index].text == "(").map(|index| self.word(index - 1));
+        let is_word = |name: &String| name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(' ');
+        let unlisted: BTreeSet<_> =
+            called.filter(|name| is_word(name) && !settings.any_function && !is_listed(name)).collect();
         self.leave_out(&settings.restricted)?;
         let (mut tables, mut index) = (Vec::new(), 0);
         let find = |name: &str| {
@@ -133,7 +138,10 @@ impl Statement {
         if settings.needs_time_filter && !filter.any(|word| word == "timestamp") {
             tables.iter_mut().for_each(|table| table["folders"] = json!([]));
         }
-        Ok(json!({"sql": self.sql(), "tables": tables, "ansi": settings.ansi, "autoJson": context.auto_json}))
+        Ok(json!({
+            "sql": self.sql(), "tables": tables, "ansi": settings.ansi, "zone": settings.time_zone, "unlisted": unlisted,
+            "autoJson": context.auto_json,
+        }))
     }
 
     /// Drops the items of the first select list that name a restricted field. If that is all, it does not exist.
