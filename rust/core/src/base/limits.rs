@@ -12,6 +12,8 @@ pub const SCHEMA_LEAVES: usize = 20_000;
 pub const REPLY_BYTES: usize = 64 << 20;
 /// Bytes of SQL for the predicates of one scan. Past this they stay in Spark.
 pub const PREDICATE_BYTES: usize = 256 << 10;
+/// Bytes of SQL for a pushed plan. Past this, smaller parts of it are pushed.
+pub const STATEMENT_BYTES: usize = 1 << 20;
 /// Entries in a paged listing, so that a server that pages for ever ends in an error.
 pub const LISTED_ITEMS: usize = 1_000_000;
 

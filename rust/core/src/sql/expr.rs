@@ -28,7 +28,7 @@ pub struct Typed {
     pub sql: String,
     pub ty: Type,
     /// For an integer, a two's complement width that it is known to fit.
-    bits: u32,
+    pub bits: u32,
     /// For an integer literal, its digits, which need no cast when they are only compared.
     digits: Option<String>,
 }
@@ -36,6 +36,11 @@ pub struct Typed {
 impl Typed {
     pub fn new(sql: String, ty: Type) -> Self {
         Self { bits: ty.integer_bits().unwrap_or(0), sql, ty, digits: None }
+    }
+
+    /// The same value, known to fit so many bits if it is an integer.
+    pub fn fitting(self, bits: u32) -> Self {
+        Self { bits: self.bits.min(bits), ..self }
     }
 
     fn compared(&self) -> &str {
@@ -58,6 +63,18 @@ impl Expr {
             Self::Cast(inner, _) => inner.has_column(),
             Self::Call(_, arguments) => arguments.iter().any(Self::has_column),
         }
+    }
+
+    /// The same with other names for the columns, if each has one.
+    pub fn renamed(&self, name: &impl Fn(&str) -> Option<String>) -> Option<Self> {
+        Some(match self {
+            Self::Column(path) => Self::Column([&[name(path.first()?)?], &path[1..]].concat()),
+            Self::Literal(..) => self.clone(),
+            Self::Cast(inner, ty) => Self::Cast(inner.renamed(name)?.into(), ty.clone()),
+            Self::Call(call, inputs) => {
+                Self::Call(call.clone(), inputs.iter().map(|input| input.renamed(name)).collect::<Option<_>>()?)
+            }
+        })
     }
 
     fn number(&self) -> Option<f64> {
@@ -103,7 +120,7 @@ pub fn render(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
     }
 }
 
-fn sql_type(dialect: Dialect, ty: &Type) -> Rendered<String> {
+pub(super) fn sql_type(dialect: Dialect, ty: &Type) -> Rendered<String> {
     let is_postgres = dialect == Dialect::Postgres;
     Ok(match ty {
         Type::Float if is_postgres => "REAL".into(),
@@ -122,7 +139,7 @@ fn sql_type(dialect: Dialect, ty: &Type) -> Rendered<String> {
     })
 }
 
-fn literal(dialect: Dialect, text: Option<&str>, ty: &Type) -> Rendered<Typed> {
+pub(super) fn literal(dialect: Dialect, text: Option<&str>, ty: &Type) -> Rendered<Typed> {
     let name = sql_type(dialect, ty)?;
     let Some(text) = text else { return Ok(Typed::new(format!("CAST(NULL AS {name})"), ty.clone())) };
     let whole = || text.parse::<i64>().map_err(|_| format!("a {ty} literal is malformed"));

@@ -3,7 +3,11 @@
 pub mod aggregate;
 pub mod expr;
 pub mod fetch;
+pub mod functions;
+pub mod tree;
 pub mod user_query;
+
+use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
 
@@ -74,6 +78,23 @@ pub fn table_name(name: &str) -> String {
 /// The plain name by which a table's columns are qualified.
 pub fn table_alias(name: &str) -> &str {
     if is_plain(name) { name } else { "aep_t" }
+}
+
+/// Adds a clause, unless it has no parts.
+pub fn clause(sql: &mut String, keyword: &str, parts: &[String], separator: &str) {
+    if !parts.is_empty() {
+        _ = write!(sql, " {keyword} {}", parts.join(separator));
+    }
+}
+
+/// What follows a sort key. Query Service has Spark's default for nulls.
+pub fn direction(dialect: Dialect, descending: bool, nulls_first: bool) -> String {
+    let nulls = match nulls_first {
+        first if first != descending && dialect == Dialect::QueryService => "",
+        true => " NULLS FIRST",
+        false => " NULLS LAST",
+    };
+    format!("{}{nulls}", if descending { " DESC" } else { "" })
 }
 
 /// A string that means the same however the server treats quotes, backslashes, parameters and comments.

@@ -1,0 +1,164 @@
+//! Arithmetic. An integer that may overflow is computed in a wider type, and then narrowed as the session would.
+
+use super::values::{is_duration, type_name};
+use super::{Call, guarded};
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::tree::Mode;
+use crate::types::Type;
+
+/// The two's complement width of any number of so many digits.
+pub fn bits_of_digits(digits: u8) -> u32 {
+    10u128.pow(digits.into()).ilog2() + 2
+}
+
+/// An exact whole number of `bits` as the call's integer type.
+pub fn narrow(call: &Call, exact: &str, bits: u32, error: &str) -> Rendered<Typed> {
+    let (name, width) = (type_name(call.ty)?, call.ty.integer_bits().unwrap_or(64));
+    if bits <= width {
+        return Ok(call.typed(format!("CAST({exact} AS {name})")).fitting(bits));
+    }
+    let (half, whole) = (1u128 << (width - 1), 1u128 << width);
+    Ok(call.typed(match call.mode()? {
+        Mode::Legacy => format!("CAST(pmod(pmod({exact}, {whole}) + {half}, {whole}) - {half} AS {name})"),
+        mode => call.reusing(exact, |x| {
+            guarded(mode, &format!("{x} < -{half} OR {x} >= {half}"), error, &format!("CAST({x} AS {name})"))
+        }),
+    }))
+}
+
+/// Computes on integers, given the most bits that the result can have.
+fn whole(call: &Call, operands: &[Typed], bits: u32, compute: impl Fn(&[String]) -> String) -> Rendered<Typed> {
+    if call.ty.integer_bits().is_some_and(|width| bits <= width) {
+        let plain: Vec<_> = operands.iter().map(|operand| operand.sql.clone()).collect();
+        return Ok(call.typed(compute(&plain)).fitting(bits));
+    }
+    let wide = if bits <= 64 { "BIGINT" } else { "DECIMAL(19,0)" };
+    let widened: Vec<_> = operands.iter().map(|operand| format!("CAST({} AS {wide})", operand.sql)).collect();
+    narrow(call, &compute(&widened), bits, "ARITHMETIC_OVERFLOW")
+}
+
+/// The precision and scale of a result of decimals by Spark's default rule, unless it may overflow.
+fn decimal_result(operator: &str, a: &Type, b: &Type) -> Option<Type> {
+    let (&Type::Decimal(p1, s1), &Type::Decimal(p2, s2)) = (a, b) else { return None };
+    let [p1, s1, p2, s2] = [p1, s1, p2, s2].map(u32::from);
+    let (digits, scale) = match operator {
+        "+" | "-" => ((p1 - s1).max(p2 - s2) + 1, s1.max(s2)),
+        "*" => (p1 - s1 + p2 - s2 + 1, s1 + s2),
+        "/" => (p1 - s1 + s2, 6.max(s1 + p2 + 1)),
+        _ => ((p1 - s1).min(p2 - s2), s1.max(s2)),
+    };
+    let kept = scale.min(38u32.checked_sub(digits)?);
+    Type::decimal(digits + kept, kept).filter(|_| kept >= scale.min(6))
+}
+
+fn check_operands(call: &Call, operator: &str, a: &Typed, b: &Typed) -> Rendered<()> {
+    match call.ty {
+        Type::Decimal(..) if decimal_result(operator, &a.ty, &b.ty).as_ref() != Some(call.ty) => {
+            call.decline("of decimals that may overflow")
+        }
+        ty if is_duration(ty) => call.decline("of intervals"),
+        _ => Ok(()),
+    }
+}
+
+pub fn binary(call: &Call) -> Rendered<Typed> {
+    let [a, b] = call.arguments()?;
+    let (operator, bits) = match call.node.name.as_str() {
+        "Add" => ("+", a.bits.max(b.bits) + 1),
+        "Subtract" => ("-", a.bits.max(b.bits) + 1),
+        _ => ("*", a.bits + b.bits),
+    };
+    check_operands(call, operator, &a, &b)?;
+    if call.ty.integer_bits().is_none() {
+        return Ok(call.typed(format!("({} {operator} {})", a.sql, b.sql)));
+    }
+    whole(call, &[a, b], bits, |operands| format!("({})", operands.join(&format!(" {operator} "))))
+}
+
+pub fn unary(call: &Call) -> Rendered<Typed> {
+    let [value] = call.arguments()?;
+    let apply = |sql: &str| if call.node.name == "Abs" { format!("abs({sql})") } else { format!("(- {sql})") };
+    match call.ty.integer_bits() {
+        Some(_) => whole(call, std::slice::from_ref(&value), value.bits + 1, |operands| apply(&operands[0])),
+        None if is_duration(call.ty) => call.decline("of an interval"),
+        None => Ok(call.typed(apply(&value.sql))),
+    }
+}
+
+fn dividing(call: &Call, a: &Typed, b: &Typed, compute: impl Fn(&str, &str) -> String) -> Rendered<String> {
+    let divisor = call.node.child(1)?.literal().and_then(|text| text.parse::<f64>().ok());
+    if divisor.is_some_and(|divisor| divisor != 0.0) {
+        return Ok(compute(&a.sql, &b.sql));
+    }
+    let mode = call.mode()?;
+    Ok(call.reusing_both(&a.sql, &b.sql, |a, b| {
+        let bad = if mode == Mode::Ansi { format!("{b} = 0 AND {a} IS NOT NULL") } else { format!("{b} = 0") };
+        guarded(mode, &bad, "DIVIDE_BY_ZERO", &compute(a, b))
+    }))
+}
+
+pub fn divide(call: &Call) -> Rendered<Typed> {
+    let [a, b] = call.arguments()?;
+    let operator = if call.node.name == "Divide" { "/" } else { "%" };
+    check_operands(call, operator, &a, &b)?;
+    let is_pmod = call.node.name == "Pmod";
+    let sql =
+        dividing(
+            call,
+            &a,
+            &b,
+            |a, b| if is_pmod { format!("pmod({a}, {b})") } else { format!("({a} {operator} {b})") },
+        )?;
+    Ok(call.typed(sql).fitting(if is_pmod { b.bits } else { a.bits.min(b.bits) }))
+}
+
+/// Adobe does not list `div`.
+pub fn integral_divide(call: &Call) -> Rendered<Typed> {
+    let [a, b] = call.arguments()?;
+    if a.ty.integer_bits().is_none() {
+        return call.decline(&format!("of {}", a.ty));
+    }
+    let exact = dividing(call, &a, &b, |a, b| {
+        call.reusing_both(a, b, |a, b| format!("(CAST({a} - {a} % {b} AS DECIMAL(19,0)) / CAST({b} AS DECIMAL(19,0)))"))
+    })?;
+    // Only the least value over -1 is larger than what was divided.
+    let bits = a.bits + u32::from(call.node.child(1)?.integer().is_none_or(|divisor| divisor == -1));
+    narrow(call, &format!("CAST({exact} AS DECIMAL(20,0))"), bits, "ARITHMETIC_OVERFLOW")
+}
+
+/// Adobe lists the other bitwise operators only. `grouping()` comes to this.
+pub fn bitwise_and(call: &Call) -> Rendered<Typed> {
+    let [a, b] = call.arguments()?;
+    let mask = call.node.child(1)?.integer().filter(|mask| *mask >= 0).map_or(64, |_| b.bits);
+    Ok(call.typed(format!("(~ ((~ {}) | (~ {})))", a.sql, b.sql)).fitting(mask))
+}
+
+pub fn round(call: &Call) -> Rendered<Typed> {
+    let [value, places] = call.arguments()?;
+    let is_safe = call.node.child(1)?.integer().is_some_and(|places| places >= 0 || value.ty.is_floating());
+    if !is_safe || matches!(value.ty, Type::Decimal(38, 0)) {
+        return call.decline("that may overflow");
+    }
+    let rounded = format!("round({}, {})", value.sql, places.sql);
+    // The precision of a rounded decimal differs between versions.
+    let is_decimal = matches!(call.ty, Type::Decimal(..));
+    Ok(call.typed(if is_decimal { format!("CAST({rounded} AS {})", type_name(call.ty)?) } else { rounded }))
+}
+
+/// The optimizer sums short decimals as longs, between this and the next.
+pub fn unscaled(call: &Call) -> Rendered<Typed> {
+    let [value] = call.arguments()?;
+    let Type::Decimal(precision @ ..=18, scale) = value.ty else { return call.decline("of a wide decimal") };
+    let sql = format!("CAST({} * {} AS BIGINT)", value.sql, 10u64.pow(scale.into()));
+    Ok(call.typed(sql).fitting(bits_of_digits(precision)))
+}
+
+/// It has ten more digits than what was summed, so it takes ten billion rows to overflow.
+pub fn rescaled(call: &Call) -> Rendered<Typed> {
+    let ([value], &Type::Decimal(_, scale)) = (call.arguments()?, call.ty) else {
+        return call.decline("of no decimal");
+    };
+    let exact =
+        format!("CAST({} AS DECIMAL(19,0)) * CAST('1E-{scale}' AS DECIMAL({},{scale}))", value.sql, scale.max(1));
+    Ok(call.typed(format!("CAST({exact} AS {})", type_name(call.ty)?)))
+}

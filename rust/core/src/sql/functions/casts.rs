@@ -1,0 +1,157 @@
+//! CAST. Adobe does not list `try_cast`, so a value is tested before the server is asked to convert it.
+
+use super::arithmetic::{bits_of_digits, narrow};
+use super::clock::{self, Clock};
+use super::values::{is_duration, type_name};
+use super::{Call, formats, guarded};
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::string_literal;
+use crate::sql::tree::Mode;
+use crate::types::Type;
+
+const OVERFLOW: &str = "CAST_OVERFLOW";
+const INVALID: &str = "CAST_INVALID_INPUT";
+/// What Spark trims from the text of an integer.
+const BLANK: &str = r"[\x00-\x20\x7f]*";
+/// What Java parses as a float, and then the other words that Spark takes.
+const FLOAT: &str = concat!(
+    r"^[\x00-\x20]*(?:[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?[dDfF]?",
+    r"|0[xX](?:\p{XDigit}+\.?\p{XDigit}*|\.\p{XDigit}+)[pP][+-]?[0-9]+[dDfF]?|NaN|(?i:inf|infinity))|(?i:nan))",
+    r"[\x00-\x20]*\z"
+);
+
+pub fn cast(call: &Call) -> Rendered<Typed> {
+    let [value] = call.arguments()?;
+    let (from, to, sql) = (&value.ty, call.ty, value.sql.as_str());
+    if from.same_shape(to) {
+        return Ok(value);
+    }
+    let is_number = |ty: &Type| ty.integer_bits().is_some() || ty.is_floating() || matches!(ty, Type::Decimal(..));
+    let plain = || Ok::<_, String>(format!("CAST({sql} AS {})", type_name(to)?));
+    let is_whole = to.integer_bits().is_some();
+    Ok(call.typed(match (from, to) {
+        _ if is_whole && from.integer_bits().is_some() => return narrow(call, sql, value.bits, OVERFLOW),
+        (_, Type::Float | Type::Double) if is_number(from) => plain()?,
+        (Type::Float | Type::Double, Type::Int | Type::Long) => float_to_integer(call, sql)?,
+        (&Type::Decimal(precision, scale), _) if is_whole => {
+            let truncated = call.reusing(sql, |x| format!("IF({x} < 0, ceil({x}), floor({x}))"));
+            return narrow(call, &truncated, bits_of_digits(precision - scale), OVERFLOW);
+        }
+        (_, &Type::Decimal(precision, scale)) if is_number(from) => to_decimal(call, &value, precision, scale)?,
+        (Type::Boolean, _) if is_number(to) => {
+            let number = format!("CAST(CASE {sql} WHEN TRUE THEN 1 WHEN FALSE THEN 0 END AS {})", type_name(to)?);
+            return Ok(call.typed(number).fitting(2));
+        }
+        (_, Type::Boolean) if is_number(from) => format!("({sql} <> 0)"),
+        // Floats and small decimals are printed differently by other versions.
+        (Type::Boolean | Type::Date | Type::Decimal(_, ..=6), Type::String) | (Type::String, Type::Binary) => plain()?,
+        (_, Type::String) if from.integer_bits().is_some() => plain()?,
+        (Type::String, _) if is_whole => return text_to_integer(call, sql),
+        (Type::String, Type::Float | Type::Double) => {
+            let (mode, name) = (call.mode()?, type_name(to)?);
+            let bad = |x: &str| format!("NOT ({x} RLIKE {})", string_literal(FLOAT));
+            call.reusing(sql, |x| guarded(mode, &bad(x), INVALID, &format!("CAST({x} AS {name})")))
+        }
+        (Type::Timestamp, Type::Date) => clock::date(&Clock::of(call)?.local(sql)),
+        (Type::Timestamp, Type::String) => formats::timestamp_text(call, sql)?,
+        (Type::Timestamp, Type::Double) => format!("(CAST({} AS DOUBLE) / 1000000)", clock::micros(call, sql)),
+        (Type::Timestamp, _) if is_whole => return narrow(call, &clock::seconds(sql), clock::SECOND_BITS, OVERFLOW),
+        (Type::Date, Type::Timestamp) => Clock::of(call)?.start_of(sql),
+        // Both modes stop at the last timestamp.
+        (_, Type::Timestamp) if from.integer_bits().is_some() => plain()?,
+        (Type::Other(name), _) if is_whole && is_duration(from) => {
+            let unit = name.rsplit(' ').next().and_then(clock::unit_micros).ok_or("an interval's unit is not known")?;
+            return narrow(call, &clock::truncating(call, sql, unit), 45, OVERFLOW);
+        }
+        _ => return call.decline(&format!("from {from} to {to}")),
+    }))
+}
+
+/// Without ANSI mode, NaN is 0 and a value out of range is the nearest one in it.
+fn float_to_integer(call: &Call, sql: &str) -> Rendered<String> {
+    let (name, mode, half) = (type_name(call.ty)?, call.mode()?, 1i128 << (call.ty.integer_bits().unwrap_or(64) - 1));
+    let double = |number: i128| format!("CAST('{number}' AS DOUBLE)");
+    let (least, most) = (-half, half - 1);
+    Ok(call.reusing(sql, |x| {
+        let nearest = format!(
+            "CASE WHEN isnan({x}) THEN 0 WHEN {x} >= {} THEN CAST('{most}' AS {name}) \
+             WHEN {x} <= {} THEN CAST('{least}' AS {name}) ELSE CAST({x} AS {name}) END",
+            double(most),
+            double(least)
+        );
+        // A double cannot tell the bounds of a long from their neighbours, and Spark lets those pass.
+        let bad = match call.ty {
+            Type::Int => format!("{x} >= {} OR {x} <= {}", double(most + 1), double(least - 1)),
+            _ => format!("{x} > {} OR {x} < {}", double(most), double(least)),
+        };
+        if mode == Mode::Legacy { nearest } else { guarded(mode, &bad, OVERFLOW, &nearest) }
+    }))
+}
+
+/// `floor` and `ceil` make a long of a double. From Spark 4.3 on, ANSI mode fails where others take the nearest long.
+pub fn whole(call: &Call) -> Rendered<Typed> {
+    let ([value], function) = (call.arguments()?, call.node.name.to_lowercase());
+    if !value.ty.is_floating() {
+        return Ok(call.typed(format!("{function}({})", value.sql)));
+    }
+    let (least, most, mode) = (i64::MIN, i64::MAX, call.mode().unwrap_or(Mode::Legacy));
+    Ok(call.typed(call.reusing(&value.sql, |x| {
+        let above = format!("{x} >= CAST('{most}' AS DOUBLE) AND NOT isnan({x})");
+        let below = format!("{x} < CAST('{least}' AS DOUBLE)");
+        let nearest = format!(
+            "CASE WHEN {above} THEN CAST('{most}' AS BIGINT) WHEN {below} THEN CAST('{least}' AS BIGINT) \
+             ELSE {function}({x}) END"
+        );
+        if mode == Mode::Legacy { nearest } else { guarded(mode, &format!("{above} OR {below}"), OVERFLOW, &nearest) }
+    })))
+}
+
+fn to_decimal(call: &Call, value: &Typed, precision: u8, scale: u8) -> Rendered<String> {
+    let (name, digits) = (type_name(call.ty)?, precision - scale);
+    let fits = match value.ty {
+        // Rounding may carry into one more digit.
+        Type::Decimal(own, own_scale) => own - own_scale + u8::from(own_scale > scale) <= digits,
+        Type::Float | Type::Double => false,
+        _ => 1u128 << value.bits.saturating_sub(1) < 10u128.pow(digits.into()),
+    };
+    if fits {
+        return Ok(format!("CAST({} AS {name})", value.sql));
+    }
+    // The least number that rounds to one digit too many.
+    let bound = format!("{}.{}5", "9".repeat(digits.into()), "9".repeat(scale.into()));
+    let bound = match value.ty {
+        Type::Float | Type::Double => format!("CAST('{bound}' AS DOUBLE)"),
+        _ if precision < 38 => format!("CAST('{bound}' AS DECIMAL({},{}))", precision + 1, scale + 1),
+        _ => return call.decline("that may overflow 38 digits"),
+    };
+    let mode = call.mode()?;
+    Ok(call.reusing(&value.sql, |x| {
+        let checked =
+            guarded(mode, &format!("{x} >= {bound} OR {x} <= - {bound}"), OVERFLOW, &format!("CAST({x} AS {name})"));
+        if value.ty.is_floating() {
+            format!("IF(isnan({x}) OR abs({x}) = CAST('Infinity' AS DOUBLE), NULL, {checked})")
+        } else {
+            checked
+        }
+    }))
+}
+
+/// Without ANSI mode a fraction is dropped, even one with no digit before it.
+fn text_to_integer(call: &Call, sql: &str) -> Rendered<Typed> {
+    let (mode, name, half) = (call.mode()?, type_name(call.ty)?, 1u128 << (call.ty.integer_bits().unwrap_or(64) - 1));
+    let fraction = if mode == Mode::Legacy { r"(?:\.[0-9]*)?" } else { "" };
+    let whole = string_literal(&format!(r"^{BLANK}([+-]?0*[0-9]{{1,19}}){fraction}{BLANK}\z"));
+    let only_fraction = string_literal(&format!(r"^{BLANK}[+-]?\.[0-9]*{BLANK}\z"));
+    Ok(call.typed(call.reusing(sql, |x| {
+        let number = format!("IF({x} RLIKE {whole}, CAST(regexp_extract({x}, {whole}, 1) AS DECIMAL(19,0)), NULL)");
+        let parsed = call.reusing(&number, |n| {
+            let bad = format!("{x} IS NOT NULL AND NOT coalesce({n} >= -{half} AND {n} < {half}, FALSE)");
+            guarded(mode, &bad, INVALID, &format!("CAST({n} AS {name})"))
+        });
+        if mode == Mode::Legacy {
+            format!("IF({x} RLIKE {only_fraction}, CAST(0 AS {name}), {parsed})")
+        } else {
+            parsed
+        }
+    })))
+}

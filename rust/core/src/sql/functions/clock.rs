@@ -1,0 +1,88 @@
+//! Times in the session's zone, in SQL that does not depend on the server's.
+//!
+//! The server's own `hour` or `to_date` would use its zone. So a time is turned into what a clock in the session's zone
+//! shows, as seconds since 1970, and the rest is arithmetic. The way back goes through the zone's rules again.
+
+use super::Call;
+use crate::sql::expr::Rendered;
+use crate::sql::string_literal;
+
+pub const SECOND_BITS: u32 = 45;
+const EPOCH: &str = "CAST('1970-01-01' AS DATE)";
+
+pub struct Clock {
+    /// As a literal; `None` for UTC.
+    zone: Option<String>,
+}
+
+impl Clock {
+    pub fn of(call: &Call) -> Rendered<Self> {
+        let zone = call.node.fields.text("timeZoneId")?;
+        let is_utc = ["UTC", "Etc/UTC", "GMT", "Z", "+00:00"].contains(&zone);
+        Ok(Self { zone: (!is_utc).then(|| string_literal(zone)) })
+    }
+
+    pub fn is_utc(&self) -> bool {
+        self.zone.is_none()
+    }
+
+    /// The timestamp that is, in UTC, what the clock shows.
+    pub fn shifted(&self, time: &str) -> String {
+        self.zone.as_ref().map_or(time.into(), |zone| format!("from_utc_timestamp({time}, {zone})"))
+    }
+
+    pub fn local(&self, time: &str) -> String {
+        seconds(&self.shifted(time))
+    }
+
+    /// The timestamp at which the clock shows these seconds: in a gap a later one, and in an overlap the first.
+    pub fn instant(&self, local: &str) -> String {
+        let naive = format!("CAST({local} AS TIMESTAMP)");
+        self.zone.as_ref().map_or(naive.clone(), |zone| format!("to_utc_timestamp({naive}, {zone})"))
+    }
+
+    pub fn start_of(&self, date: &str) -> String {
+        self.instant(&format!("CAST(datediff({date}, {EPOCH}) AS BIGINT) * 86400"))
+    }
+}
+
+/// Since 1970, rounded down.
+pub fn seconds(time: &str) -> String {
+    format!("CAST({time} AS BIGINT)")
+}
+
+/// Every zone has the same fraction of a second.
+pub fn micros(call: &Call, time: &str) -> String {
+    call.reusing(time, |t| format!("({} * 1000000 + CAST(date_format({t}, 'SSSSSS') AS INT))", seconds(t)))
+}
+
+pub fn from_micros(micros: &str) -> String {
+    format!("CAST(CAST({micros} AS DECIMAL(19,0)) * CAST('0.000001' AS DECIMAL(6,6)) AS TIMESTAMP)")
+}
+
+pub fn date(local: &str) -> String {
+    format!("date_add({EPOCH}, CAST(floor({local} / 86400) AS INT))")
+}
+
+/// How many whole units of `unit` seconds have passed in a cycle of `cycle`.
+pub fn part(local: &str, unit: u32, cycle: u32) -> String {
+    format!("CAST(floor(pmod({local}, {cycle}) / {unit}) AS INT)")
+}
+
+pub fn unit_micros(unit: &str) -> Option<i64> {
+    Some(match unit.to_lowercase().as_str() {
+        "microsecond" => 1,
+        "millisecond" => 1000,
+        "second" => 1_000_000,
+        "minute" => 60_000_000,
+        "hour" => 3_600_000_000,
+        "day" => 86_400_000_000,
+        "week" => 604_800_000_000,
+        _ => return None,
+    })
+}
+
+/// A long over a constant, rounded towards zero. A double would lose digits.
+pub fn truncating(call: &Call, long: &str, divisor: i64) -> String {
+    call.reusing(long, |x| format!("CAST(CAST({x} - {x} % {divisor} AS DECIMAL(19,0)) / {divisor} AS BIGINT)"))
+}

@@ -1,0 +1,124 @@
+//! Structs, arrays and maps.
+
+use super::values::structure;
+use super::{Call, guarded, list};
+use crate::sql::Dialect;
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::tree::{Mode, Node};
+use crate::types::Type;
+
+/// By name, since the server's struct may have more fields. On an array, it gives that field of each element.
+pub fn field(call: &Call) -> Rendered<Typed> {
+    let [value] = call.arguments()?;
+    let fields = if let Type::Array(element) = &value.ty { element.fields() } else { value.ty.fields() };
+    let field = call.node.fields.text("ordinal")?.parse().ok().and_then(|at: usize| fields.get(at));
+    let is_only = |name: &str| fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name)).count() == 1;
+    let Some(field) = field.filter(|field| is_only(&field.name)) else { return call.decline("of a repeated name") };
+    let name = Dialect::QueryService.field(&field.name);
+    Ok(call.typed(if value.sql.ends_with(" END") {
+        format!("({}).{name}", value.sql)
+    } else {
+        format!("{}.{name}", value.sql)
+    }))
+}
+
+fn subscript(collection: &str, key: &str) -> String {
+    if collection.ends_with(" END") { format!("({collection})[{key}]") } else { format!("{collection}[{key}]") }
+}
+
+/// A missing key is null in every mode.
+pub fn map_value(call: &Call) -> Rendered<Typed> {
+    let [map, key] = call.arguments()?;
+    Ok(call.typed(subscript(&map.sql, &key.sql)))
+}
+
+fn indexing(call: &Call, bad: impl Fn(&str, &str) -> String, fetch: impl Fn(&str, &str) -> String) -> Rendered<Typed> {
+    let ([array, index], mode) = (call.arguments()?, call.mode()?);
+    Ok(call.typed(call.reusing_both(&array.sql, &index.sql, |array, index| {
+        let bad = bad(array, index);
+        let bad = if mode == Mode::Ansi { format!("{array} IS NOT NULL AND ({bad})") } else { bad };
+        guarded(mode, &bad, "INVALID_ARRAY_INDEX", &fetch(array, index))
+    })))
+}
+
+pub fn item(call: &Call) -> Rendered<Typed> {
+    let is_natural = call.node.child(1)?.integer().is_some_and(|index| index >= 0);
+    let negative = |index: &str| if is_natural { String::new() } else { format!("{index} < 0 OR ") };
+    indexing(call, |array, index| format!("{}{index} >= size({array})", negative(index)), subscript)
+}
+
+/// The index 0 fails in every mode.
+pub fn element_at(call: &Call) -> Rendered<Typed> {
+    if matches!(call.scope.context.ty(call.node.child(0)?.ty)?, Type::Map(..)) {
+        return map_value(call);
+    }
+    let bad = |array: &str, index: &str| format!("{index} > size({array}) OR {index} < - size({array})");
+    indexing(call, bad, |array, index| format!("element_at({array}, {index})"))
+}
+
+/// The size of null is -1 or null, by the mode.
+pub fn size(call: &Call) -> Rendered<Typed> {
+    let of_null = if call.node.fields.flag("legacySizeOfNull") { "-1" } else { "NULL" };
+    Ok(call
+        .typed(call.reusing(&call.argument(0)?.sql, |value| format!("IF({value} IS NULL, {of_null}, size({value}))"))))
+}
+
+pub fn map_side(call: &Call) -> Rendered<Typed> {
+    let function = if call.node.name == "MapKeys" { "map_keys" } else { "map_values" };
+    Ok(call.typed(format!("{function}({})", call.argument(0)?.sql)))
+}
+
+/// Its children are names and values in turn.
+pub fn new_struct(call: &Call) -> Rendered<Typed> {
+    let values = call.node.children.iter().skip(1).step_by(2);
+    let parts =
+        call.ty.fields().iter().zip(values).map(|(field, value)| Ok((&*field.name, call.scope.exact(value)?.sql)));
+    Ok(call.typed(structure(parts.collect::<Rendered<_>>()?)?))
+}
+
+pub fn sequence(call: &Call) -> Rendered<Typed> {
+    let arguments = call.exact_arguments()?;
+    if arguments.iter().any(|argument| argument.ty.integer_bits().is_none()) {
+        return call.decline("of times");
+    }
+    Ok(call.typed(format!("sequence({})", list(&arguments))))
+}
+
+/// Its children are its body, and then its variables. It gives them with their arrow, and the body.
+fn lambda<'a>(call: &Call<'a, '_>, node: &'a Node) -> Rendered<(String, String)> {
+    let (mut scope, mut names) = (call.scope.clone(), Vec::new());
+    for variable in node.children.iter().skip(1) {
+        let (name, ty) = (scope.context.name("aep_e"), scope.context.ty(variable.ty)?);
+        scope.values.insert(variable.id.ok_or("a variable has no id")?, Typed::new(name.clone(), ty.clone()));
+        names.push(name);
+    }
+    let head = if let [only] = names.as_slice() { only.clone() } else { format!("({})", names.join(", ")) };
+    Ok((format!("{head} ->"), scope.render(node.child(0)?)?.sql))
+}
+
+pub fn higher_order(call: &Call) -> Rendered<Typed> {
+    let function = match call.node.name.as_str() {
+        "ArrayTransform" => "transform",
+        "ArrayFilter" => "filter",
+        "ArraySort" => "array_sort",
+        "ZipWith" => "zip_with",
+        "ArrayExists" if !call.node.fields.flag("followThreeValuedLogic") => return call.decline("in its legacy form"),
+        "ArrayExists" => "exists",
+        _ => "aggregate",
+    };
+    if function == "aggregate" && call.scope.context.ty(call.node.child(1)?.ty)?.is_nested() {
+        return call.decline("into a nested value");
+    }
+    let part = |child: &'_ Node, at: usize| match child.name.as_str() {
+        "LambdaFunction" => lambda(call, call.node.child(at)?).map(|(head, body)| format!("{head} {body}")),
+        _ => call.argument(at).map(|argument| argument.sql),
+    };
+    let parts = call.node.children.iter().enumerate().map(|(at, child)| part(child, at));
+    Ok(call.typed(format!("{function}({})", parts.collect::<Rendered<Vec<_>>>()?.join(", "))))
+}
+
+/// Adobe does not list `forall`.
+pub fn for_all(call: &Call) -> Rendered<Typed> {
+    let (head, body) = lambda(call, call.node.child(1)?)?;
+    Ok(call.typed(format!("(NOT exists({}, {head} NOT {body}))", call.argument(0)?.sql)))
+}

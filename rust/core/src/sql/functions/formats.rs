@@ -1,0 +1,96 @@
+//! Times as text. The server formats the date, which has no zone, and the time of day is put together from numbers.
+
+use super::Call;
+use super::clock::{self, Clock};
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::string_literal;
+
+const DATE_LETTERS: &str = "GyMLdDEQq";
+
+enum Piece {
+    /// A pattern of date fields, with the plain marks among them.
+    Date(String),
+    /// A letter, and how often it stands.
+    Time(char, usize),
+    Text(String),
+}
+
+fn pieces(pattern: &str) -> Option<Vec<Piece>> {
+    let (mut pieces, mut rest) = (Vec::new(), pattern);
+    while let Some(first) = rest.chars().next() {
+        let length = match first {
+            '\'' => rest[1..].find('\'')? + 2,
+            _ => rest.len() - rest.trim_start_matches(first).len(),
+        };
+        let run;
+        (run, rest) = rest.split_at(length);
+        match (first, pieces.last_mut()) {
+            ('\'', _) if run == "''" || rest.starts_with('\'') => return None,
+            ('\'', _) => pieces.push(Piece::Text(run[1..length - 1].into())),
+            ('[' | ']' | '{' | '}' | '#', _) => return None,
+            (_, Some(Piece::Date(date))) if DATE_LETTERS.contains(first) || " -/.,".contains(first) => {
+                date.push_str(run)
+            }
+            _ if DATE_LETTERS.contains(first) => pieces.push(Piece::Date(run.into())),
+            _ if first.is_ascii_alphabetic() => pieces.push(Piece::Time(first, length)),
+            _ => pieces.push(Piece::Text(run.into())),
+        }
+    }
+    Some(pieces)
+}
+
+/// `time` is shifted to the session's clock.
+fn render(piece: &Piece, time: &str) -> Option<String> {
+    let local = clock::seconds(time);
+    let padded = |number: String, width: usize| match width {
+        1 => format!("CAST({number} AS STRING)"),
+        _ => format!("lpad(CAST({number} AS STRING), 2, '0')"),
+    };
+    let hour = clock::part(&local, 3600, 86_400);
+    Some(match *piece {
+        Piece::Text(ref text) => string_literal(text),
+        Piece::Date(ref pattern) => format!("date_format({}, {})", clock::date(&local), string_literal(pattern)),
+        Piece::Time('H', width @ ..=2) => padded(hour, width),
+        Piece::Time('h', width @ ..=2) => padded(format!("pmod({hour} + 11, 12) + 1"), width),
+        Piece::Time('m', width @ ..=2) => padded(clock::part(&local, 60, 3600), width),
+        Piece::Time('s', width @ ..=2) => padded(format!("pmod({local}, 60)"), width),
+        Piece::Time('S', width @ ..=6) => format!("date_format({time}, '{}')", "S".repeat(width)),
+        Piece::Time('a', 1) => format!("IF({hour} < 12, 'AM', 'PM')"),
+        Piece::Time(..) => return None,
+    })
+}
+
+/// The second argument is the pattern.
+fn format(call: &Call, time: &str) -> Rendered<Typed> {
+    let pieces = call.node.child(1)?.literal().and_then(pieces).filter(|_| !call.scope.context.has_legacy_formats);
+    // A null time must give null, so some piece has to be null with it.
+    let has_field = |piece: &Piece| !matches!(piece, Piece::Text(_) | Piece::Time('a', _));
+    let is_known =
+        |pieces: &Vec<Piece>| pieces.iter().any(has_field) && pieces.iter().all(|piece| render(piece, "").is_some());
+    let Some(pieces) = pieces.filter(is_known) else { return call.decline("with this pattern") };
+    Ok(call.typed(call.reusing(&Clock::of(call)?.shifted(time), |time| {
+        let parts: Vec<_> = pieces.iter().filter_map(|piece| render(piece, time)).collect();
+        if let [only] = parts.as_slice() { only.clone() } else { format!("concat({})", parts.join(", ")) }
+    })))
+}
+
+pub fn date_format(call: &Call) -> Rendered<Typed> {
+    format(call, &call.argument(0)?.sql)
+}
+
+pub fn from_unix_time(call: &Call) -> Rendered<Typed> {
+    format(call, &format!("CAST({} AS TIMESTAMP)", call.argument(0)?.sql))
+}
+
+/// What a CAST gives: a fraction without its last zeros.
+pub fn timestamp_text(call: &Call, time: &str) -> Rendered<String> {
+    Ok(call.reusing(&Clock::of(call)?.shifted(time), |time| {
+        let of_day = pieces(" HH:mm:ss").into_iter().flatten().filter_map(|piece| render(&piece, time));
+        format!(
+            "concat(CAST({} AS STRING), {}, regexp_extract(date_format({time}, '.SSSSSS'), {}, 0))",
+            clock::date(&clock::seconds(time)),
+            of_day.collect::<Vec<_>>().join(", "),
+            string_literal("^(.*[1-9])?")
+        )
+    }))
+}

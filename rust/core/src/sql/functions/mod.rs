@@ -1,0 +1,187 @@
+//! Catalyst's expressions as SQL that gives Spark's answer whatever the server's ANSI mode and time zone.
+//!
+//! `table` lists what is pushed. Nothing that is emitted can fail on the server unless it fails in Spark: where the
+//! modes differ, the bad case is tested for first, and then gives what the session's mode gives.
+
+pub mod aggregates;
+mod arithmetic;
+mod casts;
+mod clock;
+mod collections;
+mod formats;
+mod logic;
+mod strings;
+mod table;
+mod times;
+pub mod values;
+
+use std::cell::Cell;
+use std::collections::HashMap;
+
+use super::expr::{Rendered, Typed};
+use super::tree::{Mode, Node};
+use crate::base::limits::PREDICATE_BYTES;
+use crate::types::Type;
+use table::Form;
+
+/// An operand longer than this is not repeated, since nested repeats would grow without bound.
+const REPEATED_BYTES: usize = 200;
+
+/// What the expressions of one statement share.
+pub struct Context<'a> {
+    pub types: &'a [Type],
+    /// Whether the session formats times as Spark 2 did.
+    pub has_legacy_formats: bool,
+    names: Cell<usize>,
+    /// Whether two runs on the same snapshots may give other rows, as when ties are broken by chance.
+    pub may_vary: Cell<bool>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(types: &'a [Type], has_legacy_formats: bool) -> Self {
+        Self { types, has_legacy_formats, names: Cell::new(0), may_vary: Cell::new(false) }
+    }
+
+    /// A name that the statement has nowhere else.
+    pub fn name(&self, prefix: &str) -> String {
+        format!("{prefix}{}", self.names.replace(self.names.get() + 1))
+    }
+
+    pub fn ty(&self, index: usize) -> Rendered<&'a Type> {
+        let ty = self.types.get(index).ok_or("a type is missing")?;
+        values::check_type(ty).map(|()| ty)
+    }
+}
+
+/// What an expression may refer to.
+#[derive(Clone)]
+pub struct Scope<'a> {
+    pub context: &'a Context<'a>,
+    /// By the id of an attribute, a lambda's variable or a subquery.
+    pub values: HashMap<i64, Typed>,
+    /// What an inner SELECT has computed: the keys of groups, aggregates and window functions.
+    pub computed: Vec<(&'a Node, Typed)>,
+}
+
+impl<'a> Scope<'a> {
+    pub fn render(&self, node: &'a Node) -> Rendered<Typed> {
+        if let Some((_, value)) = self.computed.iter().find(|(known, _)| known.same(node)) {
+            return Ok(value.clone());
+        }
+        match node.name.as_str() {
+            "AttributeReference" | "NamedLambdaVariable" | "ScalarSubquery" => {
+                node.id.and_then(|id| self.values.get(&id).cloned()).ok_or_else(|| "a column is not in scope".into())
+            }
+            "Alias" => self.render(node.child(0)?),
+            "Literal" => values::literal(node.fields.get("value"), self.context.ty(node.ty)?),
+            name => {
+                let form = table::form(name).ok_or_else(|| format!("{name} is not pushed"))?;
+                let call = self.call(node)?;
+                let value = match form {
+                    Form::Plain(function) => call.typed(format!("{function}({})", list(&call.exact_arguments()?))),
+                    Form::Infix(operator) => call.infix(operator)?,
+                    Form::Own(render) => render(&call)?,
+                    Form::Applied(_) => return Err(format!("{name} is out of place")),
+                };
+                require(value.sql.len() <= PREDICATE_BYTES, "an expression's SQL would be too long")?;
+                Ok(value)
+            }
+        }
+    }
+
+    fn apply(&self, node: &'a Node, applied: &aggregates::Applied) -> Rendered<Typed> {
+        match table::form(&node.name) {
+            Some(Form::Applied(render)) => render(&self.call(node)?, applied),
+            _ => Err(format!("{} is not pushed", node.name)),
+        }
+    }
+
+    /// A value to group, sort or compare by.
+    pub fn exact(&self, node: &'a Node) -> Rendered<Typed> {
+        let value = self.render(node)?;
+        // These have just been made of exact parts.
+        let is_made = ["CreateNamedStruct", "CreateArray", "Literal"].contains(&node.name.as_str());
+        if is_made { Ok(value) } else { values::exact(self.context, value) }
+    }
+
+    fn call<'b>(&'b self, node: &'a Node) -> Rendered<Call<'a, 'b>> {
+        let described = |reason| format!("{}: {reason}", node.name);
+        node.fields.check().map_err(described)?;
+        Ok(Call { scope: self, node, ty: self.context.ty(node.ty).map_err(described)? })
+    }
+}
+
+/// One function with its arguments, which are rendered when they are asked for.
+pub struct Call<'a, 'b> {
+    scope: &'b Scope<'a>,
+    node: &'a Node,
+    /// Of the result.
+    ty: &'a Type,
+}
+
+impl Call<'_, '_> {
+    fn argument(&self, index: usize) -> Rendered<Typed> {
+        self.scope.render(self.node.child(index)?)
+    }
+
+    fn exact_arguments(&self) -> Rendered<Vec<Typed>> {
+        self.node.children.iter().map(|child| self.scope.exact(child)).collect()
+    }
+
+    fn arguments<const N: usize>(&self) -> Rendered<[Typed; N]> {
+        let all = self.node.children.iter().map(|child| self.scope.render(child)).collect::<Rendered<Vec<_>>>()?;
+        all.try_into().or_else(|all: Vec<_>| self.decline(&format!("with {} arguments", all.len())))
+    }
+
+    fn typed(&self, sql: String) -> Typed {
+        Typed::new(sql, self.ty.clone())
+    }
+
+    fn infix(&self, operator: &str) -> Rendered<Typed> {
+        let parts: Vec<_> = self.exact_arguments()?.into_iter().map(|argument| argument.sql).collect();
+        Ok(self.typed(format!("({})", parts.join(&format!(" {operator} ")))))
+    }
+
+    fn mode(&self) -> Rendered<Mode> {
+        self.node.fields.mode()
+    }
+
+    fn decline<T>(&self, what: &str) -> Rendered<T> {
+        Err(format!("{} {what} is not pushed", self.node.name))
+    }
+
+    /// SQL that uses a value more than once.
+    fn reusing(&self, sql: &str, body: impl FnOnce(&str) -> String) -> String {
+        if sql.len() <= REPEATED_BYTES {
+            return body(sql);
+        }
+        let name = self.scope.context.name("aep_e");
+        format!("transform(array({sql}), {name} -> {})[0]", body(&name))
+    }
+
+    fn reusing_both(&self, a: &str, b: &str, body: impl FnOnce(&str, &str) -> String) -> String {
+        if a.len().max(b.len()) <= REPEATED_BYTES {
+            return body(a, b);
+        }
+        let [x, y] = ["aep_e"; 2].map(|prefix| self.scope.context.name(prefix));
+        format!("zip_with(array({a}), array({b}), ({x}, {y}) -> {})[0]", body(&x, &y))
+    }
+}
+
+/// `value`, unless the input is `bad`: then the `error` in ANSI mode, and else null. The server's message quotes it.
+fn guarded(mode: Mode, bad: &str, error: &str, value: &str) -> String {
+    match mode {
+        Mode::Ansi => {
+            format!("CASE WHEN assert_true('{error}' = '' OR NOT coalesce({bad}, FALSE)) IS NULL THEN {value} END")
+        }
+        Mode::Legacy | Mode::Try => format!("IF({bad}, NULL, {value})"),
+    }
+}
+
+fn list(values: &[Typed]) -> String {
+    values.iter().map(|value| value.sql.as_str()).collect::<Vec<_>>().join(", ")
+}
+
+pub fn require(condition: bool, otherwise: &str) -> Rendered<()> {
+    if condition { Ok(()) } else { Err(otherwise.into()) }
+}

@@ -1,0 +1,111 @@
+//! Functions of dates and timestamps.
+
+use super::clock::{self, Clock, SECOND_BITS};
+use super::{Call, list};
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::string_literal;
+use crate::types::Type;
+
+/// A part of a date, which has the name of its class. None needs more bits than the largest year.
+pub fn date_part(call: &Call) -> Rendered<Typed> {
+    Ok(call.typed(format!("{}({})", call.node.name.to_lowercase(), list(&call.arguments::<1>()?))).fitting(24))
+}
+
+pub fn time_part(call: &Call) -> Rendered<Typed> {
+    let (unit, cycle) = match call.node.name.as_str() {
+        "Hour" => (3600, 86_400),
+        "Minute" => (60, 3600),
+        _ => (1, 60),
+    };
+    Ok(call.typed(clock::part(&Clock::of(call)?.local(&call.argument(0)?.sql), unit, cycle)).fitting(7))
+}
+
+pub fn truncate(call: &Call) -> Rendered<Typed> {
+    let (clock, time) = (Clock::of(call)?, call.argument(1)?.sql);
+    let level = call.node.child(0)?.literal().unwrap_or_default().to_uppercase();
+    let unit = match level.as_str() {
+        "SECOND" => return Ok(call.typed(format!("CAST({} AS TIMESTAMP)", clock::seconds(&time)))),
+        "MINUTE" => 60,
+        "HOUR" => 3600,
+        "DAY" | "DD" => 86_400,
+        "WEEK" | "MONTH" | "MON" | "MM" | "QUARTER" | "YEAR" | "YYYY" | "YY" => {
+            let first = format!("trunc({}, {})", clock::date(&clock.local(&time)), string_literal(&level));
+            return Ok(call.typed(clock.start_of(&first)));
+        }
+        _ => return call.decline("to this unit"),
+    };
+    Ok(call.typed(call.reusing(&time, |time| {
+        let (local, seconds) = (clock.local(time), clock::seconds(time));
+        let same_offset = format!("CAST({seconds} - pmod({local}, {unit}) AS TIMESTAMP)");
+        if clock.is_utc() {
+            return same_offset;
+        }
+        // A time keeps its offset if the zone had it at the start of the unit, as in the hour that comes twice.
+        let start = format!("{local} - pmod({local}, {unit})");
+        format!("IF({} = {start}, {same_offset}, {})", clock.local(&same_offset), clock.instant(&start))
+    })))
+}
+
+pub fn unix_timestamp(call: &Call) -> Rendered<Typed> {
+    let value = call.argument(0)?;
+    let sql = match value.ty {
+        Type::Date => clock::seconds(&Clock::of(call)?.start_of(&value.sql)),
+        // Unlike a cast, it rounds a time before 1970 up.
+        Type::Timestamp => call.reusing(&value.sql, |time| {
+            let seconds = clock::seconds(time);
+            format!("({seconds} + IF({seconds} < 0 AND CAST({seconds} AS TIMESTAMP) < {time}, 1, 0))")
+        }),
+        _ => return call.decline("of text"),
+    };
+    Ok(call.typed(sql).fitting(SECOND_BITS))
+}
+
+/// `unix_seconds`, `unix_millis` and `unix_micros`.
+pub fn since_epoch(call: &Call) -> Rendered<Typed> {
+    let time = call.argument(0)?.sql;
+    let millis = |t: &str| format!("({} * 1000 + CAST(date_format({t}, 'SSS') AS INT))", clock::seconds(t));
+    Ok(match call.node.name.as_str() {
+        "UnixSeconds" => call.typed(clock::seconds(&time)).fitting(SECOND_BITS),
+        "UnixMillis" => call.typed(call.reusing(&time, millis)).fitting(SECOND_BITS + 10),
+        _ => call.typed(clock::micros(call, &time)),
+    })
+}
+
+/// What `window()` comes to: a timestamp to its microseconds, and back.
+pub fn reinterpret(call: &Call) -> Rendered<Typed> {
+    let [value] = call.arguments()?;
+    match (&value.ty, call.ty) {
+        // That is room for 18,000 years on either side of 1970.
+        (Type::Timestamp, Type::Long) => Ok(call.typed(clock::micros(call, &value.sql)).fitting(60)),
+        (Type::Long, Type::Timestamp) => Ok(call.typed(clock::from_micros(&value.sql))),
+        _ => call.decline("of this type"),
+    }
+}
+
+/// From the first to the second, by the session's clock.
+fn micros_between(call: &Call, start: usize, end: usize) -> Rendered<String> {
+    let clock = Clock::of(call)?;
+    let local = |at| Ok::<_, String>(clock::micros(call, &clock.shifted(&call.argument(at)?.sql)));
+    Ok(format!("({} - {})", local(end)?, local(start)?))
+}
+
+pub fn subtract(call: &Call) -> Rendered<Typed> {
+    Ok(call.typed(micros_between(call, 1, 0)?))
+}
+
+pub fn difference(call: &Call) -> Rendered<Typed> {
+    let Some(unit) = clock::unit_micros(call.node.fields.text("unit")?) else { return call.decline("in months") };
+    Ok(call.typed(clock::truncating(call, &micros_between(call, 0, 1)?, unit)))
+}
+
+/// Whole days are added by the calendar, which only in UTC is the same as adding hours.
+pub fn add(call: &Call) -> Rendered<Typed> {
+    let (is_utc, time) = (Clock::of(call)?.is_utc(), call.argument(0)?.sql);
+    let is_duration = super::values::is_duration(&call.argument(1)?.ty);
+    match call.node.child(1)?.integer().filter(|_| is_duration) {
+        Some(micros) if micros.unsigned_abs() < if is_utc { 1 << 56 } else { 86_400_000_000 } => {
+            Ok(call.typed(clock::from_micros(&format!("{} + {micros}", clock::micros(call, &time)))))
+        }
+        _ => call.decline("of a day or more outside UTC, or of a column,"),
+    }
+}
