@@ -47,6 +47,24 @@ def assert_same(actual, expected, ordered=False):
     assert arrange(texts(actual)) == arrange(texts(expected))
 
 
+def assert_close(actual, expected):
+    """For results with sums of floats, whose last digits depend on the order of addition."""
+
+    def rows(frame):
+        def rounded(value):
+            return f"{value:.7g}" if isinstance(value, float) else repr(value)
+
+        return sorted(frame.collect(), key=lambda row: [rounded(value) for value in row])
+
+    assert actual.dtypes == expected.dtypes
+    found, wanted = rows(actual), rows(expected)
+    assert len(found) == len(wanted)
+    for row, other in zip(found, wanted):
+        close = [pytest.approx(value, rel=1e-9, nan_ok=True) if isinstance(value, float) else value for value in other]
+        assert list(row) == close
+    return len(found)
+
+
 def ids(frame):
     return sorted(row[0] for row in frame.select("id").collect())
 

@@ -1,16 +1,19 @@
 //! What Spark asks of a source, step by step, and which of those steps the server can take over.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::source::Source;
+use super::source::{Relation, Source};
 use crate::base::limits::PREDICATE_BYTES;
-use crate::settings::Span;
+use crate::settings::{Pushdown, Span};
 use crate::sql::aggregate::render_aggregate;
 use crate::sql::expr::{self, Expr, Rendered, Typed};
+use crate::sql::functions::require;
 use crate::sql::{Dialect, LARGEST_LIMIT, alias};
 use crate::types::{Field, Type};
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Scan {
     /// `None` is every column.
@@ -25,16 +28,32 @@ pub struct Scan {
     pub span: Option<Span>,
     /// The session's time zone, for columns that are read as another type.
     pub zone: Option<String>,
+    /// The snapshots of a plan's tables, while it is read in pages.
+    pub pins: BTreeMap<String, i64>,
+    /// Whether the session has the rule of plan pushdown.
+    pub has_rule: bool,
+    /// The filters that Spark applies again, so that a job may leave them out.
+    pub rechecked: Vec<Expr>,
+    /// The jobs that the load has run.
+    pub earlier: Vec<Earlier>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Earlier {
+    pub scan: Scan,
+    /// The SQL of a pushed plan, if the job ran one over the scan. Its files then hold something else.
+    pub plan: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Aggregate {
     pub groups: Vec<Expr>,
     pub calls: Vec<Expr>,
     pub ansi: bool,
+    pub in_subquery: bool,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Order {
     pub expr: Expr,
     pub descending: bool,
@@ -105,6 +124,20 @@ impl Scan {
         self.aggregate.is_none() && self.order.is_empty() && self.limit.is_none() && self.offset == 0
     }
 
+    /// Whether it gives groups, or the top of an order, rather than rows.
+    pub fn is_summary(&self, source: &Source) -> bool {
+        self.aggregate.is_some()
+            || self.limit.is_some() && !self.order.is_empty()
+            || source.statement().is_some_and(|statement| statement.is_summary)
+    }
+
+    /// Whether every current row of its tables goes into its result.
+    pub fn reads_all(&self, source: &Source) -> bool {
+        let is_whole = matches!(source.relation, Relation::Table { batch: None, .. })
+            || source.statement().is_some_and(|statement| statement.reads_all);
+        is_whole && self.filters.is_empty() && self.offset == 0 && self.span(source) == Span::default()
+    }
+
     /// The rows that the offset and the limit leave of a result.
     pub fn rows_of(&self, total: u64) -> u64 {
         total.saturating_sub(self.offset).min(self.limit.unwrap_or(u64::MAX))
@@ -154,14 +187,17 @@ impl Scan {
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Pushed> {
         let length = |filter: &Expr| expr::render(source, filter).map(|typed| typed.sql.len());
         let mut used: usize = self.filters.iter().filter_map(|filter| length(filter).ok()).sum();
+        let shared = self.shared_filters(source, &filters);
         let mut push = |filter: Expr| {
             enabled(source)?;
             require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
             let total = used + length(&filter)?;
             require(total <= PREDICATE_BYTES, "the predicates' SQL would be too long")?;
             used = total;
+            let is_applied = source.abilities.runs_sql && shared.as_ref().is_none_or(|shared| shared.contains(&filter));
+            self.rechecked.extend((!is_applied).then(|| filter.clone()));
             self.filters.push(filter);
-            Ok(if source.abilities.runs_sql { Pushed::Fully } else { Pushed::Partly })
+            Ok(if is_applied { Pushed::Fully } else { Pushed::Partly })
         };
         filters.into_iter().map(|filter| answer("A predicate", push(filter))).collect()
     }
@@ -169,11 +205,23 @@ impl Scan {
     fn push_aggregate(&mut self, source: &Source, aggregate: Aggregate) -> Rendered<Pushed> {
         runs_sql(source)?;
         require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
+        // A correlated subquery looks like this. With its aggregate gone, Spark 3.5 gives null for an empty count.
+        require(!aggregate.in_subquery || aggregate.groups.is_empty(), "it has groups, and is in a subquery")?;
         let outputs = aggregate.render(source)?;
         require(!outputs.is_empty(), "it has no output")?;
         let storable =
             !source.abilities.only_xdm_types || outputs.iter().all(|output| crate::types::xdm::has_type(&output.ty));
         require(storable, "a temporary dataset cannot hold its type")?;
+        // Spark offers `try_sum` as SUM, and only its plan tells them apart.
+        let is_long_sum = |call: &Expr| match call {
+            Expr::Call(name, inputs) if name.starts_with("SUM") => {
+                inputs.iter().any(|input| expr::render(source, input).is_ok_and(|input| input.ty == Type::Long))
+            }
+            _ => false,
+        };
+        let is_planned = self.has_rule && source.pushdown == Pushdown::Full && source.dialect == Dialect::QueryService;
+        require(!is_planned || !aggregate.calls.iter().any(is_long_sum), "a sum of longs is pushed with its plan")?;
+        require(!self.prefers_files(source, &aggregate), "the files of one job have its rows")?;
         self.aggregate = Some(aggregate);
         Ok(Pushed::Fully)
     }
@@ -191,7 +239,8 @@ impl Scan {
         order.iter().try_for_each(|key| self.sort_key(source, &key.expr).map(drop))?;
         (self.limit, self.order) = (Some(rows), order);
         // A job's files have no promised order, so Spark sorts the few rows again.
-        Ok(if self.order.is_empty() || source.abilities.is_interactive { Pushed::Fully } else { Pushed::Partly })
+        let is_applied = self.order.is_empty() && !self.may_be_copied(source);
+        Ok(if is_applied || source.abilities.is_interactive { Pushed::Fully } else { Pushed::Partly })
     }
 
     fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Pushed> {
@@ -200,6 +249,7 @@ impl Scan {
             self.offset == 0 && self.limit.is_none_or(|limit| limit > rows),
             "it leaves no rows, or is a second one",
         )?;
+        require(!self.may_be_copied(source), "the files of one job may have its rows")?;
         (self.offset, self.limit) = (rows, self.limit.map(|limit| limit - rows));
         Ok(Pushed::Fully)
     }
@@ -222,12 +272,8 @@ impl Scan {
     }
 }
 
-fn require(condition: bool, otherwise: &str) -> Rendered<()> {
-    if condition { Ok(()) } else { Err(otherwise.into()) }
-}
-
 fn enabled(source: &Source) -> Rendered<()> {
-    require(source.pushdown, "`pushdown` is false")
+    require(source.pushdown != Pushdown::Off, "`pushdown` is false")
 }
 
 fn runs_sql(source: &Source) -> Rendered<()> {

@@ -1,14 +1,14 @@
 //! A scan as a SELECT statement.
 
-use std::fmt::Write;
+use std::collections::BTreeMap;
 
 use super::scan::Scan;
 use super::source::{Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
-use crate::sql::{Dialect, alias, table_alias, table_name};
-use crate::types::{Field, child_path, xdm};
+use crate::sql::{alias, clause, direction, table_alias, table_name};
+use crate::types::{Field, Type, child_path, xdm};
 use crate::{Result, bail, error};
 
 #[derive(Clone)]
@@ -44,17 +44,13 @@ impl Select {
         let (from, batch) = match &source.relation {
             Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.clone()),
             Relation::Query(sql) => (sql.clone(), None),
+            Relation::Plan(statement) => (pinned(&statement.sql, &scan.pins), None),
             Relation::Files => bail!(Internal, "files have no SQL"),
         };
         let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
         let order = scan.order.iter().map(|key| {
-            let direction = if key.descending { " DESC" } else { "" };
-            let nulls = match key.nulls_first {
-                first if first != key.descending && source.dialect == Dialect::QueryService => "",
-                true => " NULLS FIRST",
-                false => " NULLS LAST",
-            };
-            Ok(format!("{}{direction}{nulls}", scan.sort_key(source, &key.expr).map_err(declined)?))
+            let direction = direction(source.dialect, key.descending, key.nulls_first);
+            Ok(format!("{}{direction}", scan.sort_key(source, &key.expr).map_err(declined)?))
         });
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
         Ok(Self { fields, slots, items, from, conditions, groups, order: order.collect::<Result<_>>()? })
@@ -117,18 +113,16 @@ impl Select {
     }
 }
 
-fn clause(sql: &mut String, keyword: &str, parts: &[String], separator: &str) {
-    if !parts.is_empty() {
-        _ = write!(sql, " {keyword} {}", parts.join(separator));
-    }
-}
-
 fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result<Vec<Slot>> {
     let by_leaves = fields.iter().map(|field| field.ty.leaves()).sum::<usize>() <= MOST_LEAVES;
     let slot = |field: &Field| {
         let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
         // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
         let known = column.known.as_ref().filter(|known| !source.abilities.only_xdm_types || xdm::has_type(known));
+        // The text of a time is in the server's zone, which a pushed plan does not rely on. JSON has its own.
+        let is_zoned =
+            source.abilities.is_interactive && source.statement().is_some() && field.ty.holds(&Type::Timestamp);
+        let (known, by_leaves) = (known.filter(|known| !is_zoned || known.is_nested()), by_leaves && !is_zoned);
         let wanted = Wanted { sql: &source.sql(column, &[]), known, ty: &field.ty };
         Ok(if source.abilities.is_interactive {
             fetch::as_text(source.dialect, wanted, by_leaves, items)
@@ -159,4 +153,24 @@ pub fn table(name: &str, span: &Span) -> String {
         [] => format!("(SELECT * FROM {name} WHERE 1=0) {alias}"),
         parts => format!("({}) {alias}", parts.join(" UNION ALL ")),
     }
+}
+
+/// No statement can hold this character.
+pub const TABLE_MARK: char = '\0';
+
+/// Stands for a table in a plan's SQL until its snapshot is settled.
+pub fn unpinned(name: &str) -> String {
+    format!("{TABLE_MARK}{name}{TABLE_MARK}")
+}
+
+pub fn unpinned_tables(sql: &str) -> impl Iterator<Item = &str> {
+    sql.split(TABLE_MARK).skip(1).step_by(2)
+}
+
+fn pinned(sql: &str, pins: &BTreeMap<String, i64>) -> String {
+    let part = |(at, part): (usize, &str)| match at % 2 {
+        0 => part.into(),
+        _ => table(part, &Span { until: pins.get(part).copied(), ..Span::default() }),
+    };
+    sql.split(TABLE_MARK).enumerate().map(part).collect()
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::settings::Span;
+use crate::settings::{Pushdown, Span};
 use crate::sql::expr::{Rendered, Scope, Typed};
 use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
@@ -10,6 +10,8 @@ use crate::{Result, error};
 
 /// The alias of the user's query.
 pub const QUERY_ALIAS: &str = "aep_q";
+
+const SMALL_BYTES: u64 = 10_000_000_000;
 
 /// All that planning knows of a route.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -30,7 +32,28 @@ pub enum Relation {
     },
     /// The user's query in parentheses, with its alias.
     Query(String),
+    Plan(Statement),
     Files,
+}
+
+/// A part of Spark's plan.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Statement {
+    /// In parentheses, with its alias. Tables that have no snapshot yet are marked, so that they can be pinned.
+    pub sql: String,
+    /// Whether two runs on the same snapshots may give other rows.
+    pub may_vary: bool,
+    pub needs_system_columns: bool,
+    /// Whether it gives groups, or the top of an order, rather than rows.
+    pub is_summary: bool,
+    /// Whether it filters nothing.
+    pub reads_all: bool,
+    /// Whether it reads an interactive load, whose rows must not be remembered.
+    pub has_live_part: bool,
+    /// Whether its columns have the names that Spark gives them.
+    pub has_names: bool,
+    /// Whether it has those conditions of the filter above it that can be pushed.
+    pub has_part_of_filter: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -55,8 +78,7 @@ pub struct Source {
     pub relation: Relation,
     pub dialect: Dialect,
     pub abilities: Abilities,
-    /// The option of that name.
-    pub pushdown: bool,
+    pub pushdown: Pushdown,
     pub span: Span,
     /// The struct that holds the columns of an ad hoc dataset.
     pub namespace: Option<String>,
@@ -92,6 +114,33 @@ impl Source {
 
     pub fn table(&self) -> Option<&str> {
         if let Relation::Table { name, .. } = &self.relation { Some(name) } else { None }
+    }
+
+    pub fn statement(&self) -> Option<&Statement> {
+        if let Relation::Plan(statement) = &self.relation { Some(statement) } else { None }
+    }
+
+    pub fn needs_system_columns(&self) -> bool {
+        matches!(self.relation, Relation::Table { batch: Some(_), .. })
+            || self.statement().is_some_and(|statement| statement.needs_system_columns)
+    }
+
+    pub fn has_live_part(&self) -> bool {
+        self.statement().is_some_and(|statement| statement.has_live_part)
+    }
+
+    /// Whether its scans run as jobs that may serve one another.
+    pub fn shares_jobs(&self) -> bool {
+        self.pushdown == Pushdown::Full && self.abilities.runs_sql && !self.abilities.is_interactive
+    }
+
+    /// Whether it is read by jobs, and Catalog says that copying all of it costs less than a second job would.
+    pub fn is_small(&self) -> bool {
+        self.shares_jobs() && self.bytes.is_some_and(|bytes| (1..SMALL_BYTES).contains(&bytes))
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.shares_jobs() && self.bytes.is_some_and(|bytes| bytes >= SMALL_BYTES)
     }
 
     /// The SQL of a column, or of a field inside it.

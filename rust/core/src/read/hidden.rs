@@ -6,10 +6,9 @@ use arrow_array::types::Int64Type;
 use arrow_array::{Array, StructArray};
 
 use crate::plan::scan::Scan;
-use crate::plan::source::{Relation, Source};
-use crate::settings::Span;
+use crate::plan::source::Source;
 use crate::sql::expr::Expr;
-use crate::{Error, error};
+use crate::{Error, Kind, error};
 
 const LABEL_CURE: &str = "An access label may hide the field from these credentials: select only the other fields, or \
                           ask an administrator for a role that has the label.";
@@ -24,7 +23,7 @@ pub fn explain(source: &Source, error: Error) -> Error {
     let says = |words: &[&str]| words.iter().any(|word| text.contains(word));
     let denies = says(&["42703", "unresolved_column", "field_not_found", "no such struct field"])
         || says(&["column", "field"]) && says(&["does not exist", "cannot be resolved"]);
-    if denies && source.dataset.is_some() { error.cure(LABEL_CURE) } else { error }
+    if denies && source.dataset.is_some() { Error { kind: Kind::Auth, ..error }.cure(LABEL_CURE) } else { error }
 }
 
 /// Watches a read of a whole table that Catalog says has rows.
@@ -39,13 +38,9 @@ pub struct Emptiness {
 impl Emptiness {
     /// `parts` is the number of tasks that share the rows.
     pub fn watch(source: &Source, scan: &Scan, parts: u32) -> Option<Self> {
-        let is_whole = matches!(source.relation, Relation::Table { batch: None, .. })
-            && scan.filters.is_empty()
-            && scan.offset == 0
-            && scan.span(source) == Span::default();
         // A part of a small table may well be empty.
         let least = if parts > 1 { 100 * u64::from(parts) } else { 1 };
-        let counted = source.rows.filter(|rows| is_whole && *rows >= least)?;
+        let counted = source.rows.filter(|rows| scan.reads_all(source) && *rows >= least)?;
         let is_count = |call: &Expr| *call == Expr::Call("COUNT".into(), Vec::new());
         let count = match &scan.aggregate {
             Some(aggregate) if scan.is_single_row() => Some(aggregate.calls.iter().position(is_count)?),

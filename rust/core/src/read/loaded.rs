@@ -5,9 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::hidden;
-use crate::Error;
 use crate::plan::source::Source;
 use crate::settings::{Access, Reading};
+use crate::{Error, Kind};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Load {
@@ -20,6 +20,10 @@ pub struct Load {
 
 impl Load {
     pub fn failure(&self, error: Error) -> Error {
-        hidden::explain(&self.source, error).during(format!("reading {}", self.source.name))
+        let mut error = hidden::explain(&self.source, error);
+        if self.source.statement().is_some() && matches!(error.kind, Kind::Usage | Kind::Service | Kind::Data) {
+            error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
+        }
+        error.during(format!("reading {}", self.source.name))
     }
 }

@@ -8,10 +8,12 @@ mod describe;
 mod files;
 mod hidden;
 pub mod interactive;
+mod ipc;
 mod job;
 mod load;
 mod loaded;
 mod parquet;
+mod peek;
 mod queue;
 mod reader;
 mod route;
@@ -26,6 +28,7 @@ use hidden::Emptiness;
 pub use job::RemoteJob;
 pub use load::load;
 pub use loaded::Load;
+pub use peek::peek;
 pub use reader::Reader;
 pub use route::{Partition, Planning};
 
@@ -38,6 +41,9 @@ pub fn await_job(load: &Load, job: &RemoteJob) -> Result<JobOutput> {
 }
 
 pub fn plan(load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {
+    if let Some(batches) = planning.peeked {
+        return Ok(vec![Partition::of_rows(batches)]);
+    }
     let partitions = routes::named(&load.route)?.plan(load, scan, planning).map_err(|error| load.failure(error))?;
     if partitions.is_empty()
         && let Some(emptiness) = Emptiness::watch(&load.source, scan, 1)

@@ -6,10 +6,9 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-use arrow_array::{Array, RecordBatch, StructArray};
-use arrow_ipc::reader::StreamReader;
-use arrow_ipc::writer::StreamWriter;
+use arrow_array::{Array, StructArray};
 
+use super::ipc;
 use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, TICK};
@@ -89,10 +88,7 @@ impl Queue {
             return Ok(());
         }
         let (file, start) = spool.map_or_else(|| self.folder.file().map(|file| (file.into(), 0)), Ok)?;
-        let batch = RecordBatch::from(batch);
-        let mut writer = StreamWriter::try_new(Vec::new(), &batch.schema())?;
-        writer.write(&batch)?;
-        let bytes = writer.into_inner()?;
+        let bytes = ipc::to_bytes(batch)?;
         file.write_all_at(&bytes, start).map_err(Error::spool)?;
         self.metrics.spooled.add(bytes.len() as u64);
         self.change(|state| {
@@ -144,10 +140,9 @@ impl Queue {
             Some(Entry::Disk { file, start, length }) => {
                 let (began, mut bytes) = (Instant::now(), vec![0; length]);
                 file.read_exact_at(&mut bytes, start).map_err(Error::spool)?;
-                let batch =
-                    StreamReader::try_new(&bytes[..], None)?.next().ok_or_else(|| Error::spool("it is cut short"));
+                let batch = ipc::from_bytes(&bytes)?;
                 self.metrics.coding.add(began.elapsed().as_nanos() as u64);
-                Ok(Some(batch??.into()))
+                Ok(Some(batch))
             }
         }
     }

@@ -9,7 +9,7 @@ use super::hidden::Emptiness;
 use super::loaded::Load;
 use super::queue::Queue;
 use super::route::Partition;
-use super::routes;
+use super::{ipc, routes};
 use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, Worker};
@@ -22,9 +22,9 @@ use crate::{Result, error};
 
 #[derive(Deserialize)]
 pub struct Task {
-    load: Load,
-    scan: Scan,
-    partition: Partition,
+    pub load: Load,
+    pub scan: Scan,
+    pub partition: Partition,
 }
 
 /// Fetches and decodes on a thread of its own, while Spark consumes the batches before.
@@ -67,7 +67,10 @@ impl Reader {
         let (route, queue) = (routes::named(&load.route)?, Arc::new(Queue::new(&load.reading.spool, &metrics)));
         let (sink, measured) = (queue.clone(), metrics.clone());
         let worker = Worker::spawn("aep-read", move || {
-            let outcome = wait::contain(|| route.read(&load, scan, partition, &sink, &measured));
+            let outcome = wait::contain(|| match &partition.peeked {
+                Some(batches) => batches.iter().try_for_each(|batch| sink.push(ipc::from_text(batch)?)),
+                None => route.read(&load, scan, partition, &sink, &measured),
+            });
             sink.end(outcome.map_err(|error| load.failure(error)));
             Ok(())
         })?;

@@ -51,6 +51,10 @@ pub struct Planning {
     pub filters: Vec<Expr>,
     /// Of the scan's remote job, if it has one.
     pub output: Option<JobOutput>,
+    /// That job's scan, if it was for more than this one.
+    pub shared: Option<Scan>,
+    /// What was fetched in place of that job.
+    pub peeked: Option<Vec<String>>,
     pub parallelism: u64,
 }
 
@@ -58,13 +62,19 @@ pub struct Planning {
 pub struct Partition {
     /// The number of partitions that share the rows by chance, unless a join has filtered them.
     pub among: Option<u32>,
+    /// The rows themselves, if they were fetched in place of a job.
+    pub peeked: Option<Vec<String>>,
     /// The route's own.
     work: Value,
 }
 
 impl Partition {
     pub fn new(among: Option<u32>, work: impl Serialize) -> Self {
-        Self { among, work: serde_json::json!(work) }
+        Self { among, peeked: None, work: serde_json::json!(work) }
+    }
+
+    pub fn of_rows(batches: Vec<String>) -> Self {
+        Self { among: None, peeked: Some(batches), work: Value::Null }
     }
 
     pub fn work<T: DeserializeOwned>(self) -> Result<T> {

@@ -15,6 +15,15 @@ pub enum Mode {
     Auto,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Pushdown {
+    /// Only the choice of columns.
+    Off,
+    /// What Spark itself offers a source, with a job for each scan.
+    Basic,
+    Full,
+}
+
 /// The part of a dataset's history to read: what was added after `after`, up to and including `until`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Span {
@@ -39,7 +48,7 @@ pub struct Reading {
     pub storage: StorageOptions,
     pub num_partitions: u32,
     pub partition_bytes: u64,
-    pub pushdown: bool,
+    pub pushdown: Pushdown,
     pub span: Span,
     /// Microseconds since 1970.
     pub snapshot_time: Option<i64>,
@@ -51,13 +60,14 @@ pub struct Reading {
 impl Reading {
     pub(super) fn resolve(values: &Values) -> Result<Self> {
         let modes = [("interactive", Mode::Interactive), ("batch", Mode::Batch), ("auto", Mode::Auto)];
+        let levels = [("true", Pushdown::Full), ("basic", Pushdown::Basic), ("false", Pushdown::Off)];
         Ok(Self {
             mode: values.choice("mode", &modes)?,
             batch_source: values.owned("batch-source").unwrap_or_default(),
             storage: values.storage.clone().into(),
             num_partitions: values.number("num-partitions", 1, 1024)?,
             partition_bytes: values.number("partition-bytes", 1, 1 << 40)?,
-            pushdown: values.flag("pushdown")?,
+            pushdown: values.choice("pushdown", &levels)?,
             span: span(values)?,
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
             batch_id: values.owned("batch-id"),

@@ -115,15 +115,11 @@ impl Statements for Fetch<'_> {
     }
 
     fn pages(&mut self) -> Result<Paged> {
-        let mut span = self.scan.span(&self.load.source);
-        if span.until.is_none() {
-            span.until = history::current(self.load, &mut self.connection)?;
-            self.scan.span = Some(span.clone());
-        }
+        let is_pinned = history::pin(self.load, &mut self.scan, &mut self.connection)?;
         let mut select = self.select()?;
         let total = self.count()?;
         // Pages of a changing table, or of a query that may not be deterministic, could overlap.
-        let (page, pages) = if span.until.is_some() { (ROW_CAP, MOST_PAGES) } else { (LARGEST_LIMIT, 1) };
+        let (page, pages) = if is_pinned { (ROW_CAP, MOST_PAGES) } else { (LARGEST_LIMIT, 1) };
         if total > page * pages {
             return Ok(Paged::TooMany { rows: total });
         }
@@ -140,7 +136,7 @@ impl Statements for Fetch<'_> {
             rows += self.stream(&select, Some(limit), self.scan.offset + start)?;
         }
         // Without a snapshot the count may be out of date, but then only a round number is suspect.
-        let changed = span.until.is_none() && rows % ROUND != 0;
+        let changed = !is_pinned && rows % ROUND != 0;
         if rows == total || changed { Ok(Paged::Read) } else { Err(capped(rows, total)) }
     }
 }

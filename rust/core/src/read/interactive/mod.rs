@@ -14,7 +14,7 @@ use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
-use crate::plan::source::{Abilities, Relation, Source};
+use crate::plan::source::{Abilities, Source};
 use crate::sql::Dialect;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS};
 use crate::{Error, Kind, Result};
@@ -56,7 +56,7 @@ impl Route for Interactive {
             if source.dialect == Dialect::Postgres {
                 connection.fetch(EXACT_OUTPUT)?;
             }
-            if let Relation::Table { batch: Some(_), .. } = source.relation {
+            if source.needs_system_columns() {
                 connection.fetch(SHOW_SYSTEM_COLUMNS)?;
             }
             let mut fetch = Fetch { load, scan: scan.clone(), condition: &share.condition, connection, sink, metrics };

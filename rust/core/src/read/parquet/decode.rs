@@ -38,7 +38,8 @@ struct Fetched {
 }
 
 pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
-    let (wanted, share) = (Arc::new(Wanted::new(&load.source, scan)?), partition.work::<Share>()?);
+    let share = partition.work::<Share>()?;
+    let wanted = Arc::new(Wanted::new(&load.source, scan, share.shared.as_ref())?);
     if wanted.fields.is_empty() {
         let rows = share.pieces.iter().flat_map(|piece| &piece.groups).map(|group| group.rows as usize).sum();
         return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));

@@ -22,13 +22,14 @@ use crate::read::hidden;
 use crate::sql::alias;
 use crate::sql::expr::Expr;
 use crate::sql::fetch::Slot;
-use crate::types::{Field, Type, child_path};
-use crate::{Error, Result, bail};
+use crate::types::{self, Field, Type, child_path};
+use crate::{Error, Result, bail, error};
 
 /// Most footers fit, which saves a second request.
 const TAIL_BYTES: u64 = 32 << 10;
 
 /// What a scan wants of each file.
+#[derive(Default)]
 pub struct Wanted {
     pub fields: Vec<Field>,
     pub slots: Vec<Slot>,
@@ -41,16 +42,31 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
+    /// `shared` is the scan of the job that made the files, unless that is this one.
+    pub fn new(source: &Source, scan: &Scan, shared: Option<&Scan>) -> Result<Self> {
         if !source.abilities.runs_sql {
             let fields = scan.stored_fields(source);
             let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
             let (namespace, filters) = (source.namespace.clone(), scan.filters.clone());
             return Ok(Self { fields, slots, names, from_job: false, namespace, filters });
         }
-        let Select { fields, slots, .. } = Select::new(source, scan)?;
-        let names = (0..fields.len()).map(alias).collect();
-        Ok(Self { fields, slots, names, from_job: true, namespace: None, filters: Vec::new() })
+        let job = Select::new(source, shared.unwrap_or(scan))?;
+        let mut wanted = Self { from_job: true, ..Self::default() };
+        let Some(shared) = shared else {
+            wanted.names = (0..job.fields.len()).map(alias).collect();
+            return Ok(Self { fields: job.fields, slots: job.slots, ..wanted });
+        };
+        let position = |name: &str| types::position(job.fields.iter().map(|field| field.name.as_str()), name);
+        for field in scan.stored_fields(source) {
+            let at = position(&field.name).ok_or_else(|| error!(Internal, "a job's files lack `{}`", field.name))?;
+            wanted.slots.push(job.slots[at].clone());
+            wanted.names.push(alias(at));
+            wanted.fields.push(field);
+        }
+        let rename = |name: &str| position(name).filter(|at| job.slots[*at] == Slot::Plain).map(alias);
+        let others = scan.filters.iter().filter(|filter| !shared.filters.contains(filter));
+        wanted.filters = others.filter_map(|filter| filter.renamed(&rename)).collect();
+        Ok(wanted)
     }
 
     pub fn wishes(&self) -> impl Iterator<Item = Wish<'_>> {
@@ -92,9 +108,10 @@ impl Footer {
         let metadata = Arc::new(ParquetMetaDataReader::decode_metadata(&footer_bytes(store, file)?)?);
         // The writer's own Arrow schema is ignored, so that each Parquet type has one Arrow type.
         let fields = parquet_to_arrow_schema(metadata.file_metadata().schema_descr(), None)?.fields;
+        let has_aliases = fields.iter().any(|field| field.name().to_lowercase().starts_with("aep_c"));
         let is_wrapper = |field: &FieldRef| match &wanted.namespace {
             Some(namespace) => field.name().eq_ignore_ascii_case(namespace),
-            None => wanted.from_job && find(&fields, &alias(0)).is_none() && !field.name().starts_with("_acp"),
+            None => wanted.from_job && !has_aliases && !field.name().starts_with("_acp"),
         };
         let wrapper = fields.iter().enumerate().find_map(|(at, field)| match field.data_type() {
             DataType::Struct(inner) if is_wrapper(field) => {

@@ -35,6 +35,8 @@ const SMALLEST_PARTITION: u64 = 4 << 20;
 struct Share {
     /// `None` is the Data Access API.
     location: Option<Location>,
+    /// The scan of the job that made the files, if it was for more than this one.
+    shared: Option<Scan>,
     pieces: Vec<Piece>,
 }
 
@@ -69,7 +71,7 @@ pub fn plan(
     let store = Store::open(location.as_ref(), Platform::new(&load.access)?)?;
     let files = listings.iter().enumerate().flat_map(|(at, listing)| listing.files.iter().map(move |file| (at, file)));
     let files: Vec<_> = files.collect();
-    let wanted = Wanted::new(&load.source, scan)?;
+    let wanted = Wanted::new(&load.source, scan, planning.shared.as_ref())?;
     let surveyed = wait::parallel(&files, PLANNING_THREADS, |(_, file)| footer::survey(&store, file, &wanted))?;
     let mut totals = vec![0; listings.len()];
     files.iter().zip(&surveyed).for_each(|((at, _), (rows, _))| totals[*at] += rows);
@@ -79,8 +81,15 @@ pub fn plan(
         }
     }
     let pieces = files.into_iter().zip(surveyed).map(|((_, file), (_, groups))| Piece { file: file.clone(), groups });
-    let shares = balance(pieces.collect(), scan.limit, load.reading.partition_bytes, planning.parallelism);
-    let partition = |pieces| Partition::new(Some(1), Share { location: location.clone(), pieces });
+    // The files of another scan's job have more rows than this one's, and in any order.
+    let limit = scan.limit.filter(|_| planning.shared.is_none() || scan.order.is_empty() && scan.rechecked.is_empty());
+    let mut shares = balance(pieces.collect(), limit, load.reading.partition_bytes, planning.parallelism);
+    // No partition at all tells the shim that the shared files are empty.
+    if shares.is_empty() && planning.shared.is_some() && totals.iter().any(|rows| *rows > 0) {
+        shares.push(Vec::new());
+    }
+    let partition =
+        |pieces| Partition::new(Some(1), Share { location: location.clone(), shared: planning.shared.clone(), pieces });
     Ok(Planned { partitions: shares.into_iter().map(partition).collect(), rows: totals.iter().sum() })
 }
 

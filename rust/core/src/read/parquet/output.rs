@@ -20,17 +20,18 @@ pub fn plan_output(
     location: Option<Location>,
     list: impl Fn(Option<u64>) -> Result<Listing>,
 ) -> Result<Vec<Partition>> {
+    let job = planning.shared.as_ref().unwrap_or(scan);
     let mut listing = list(planning.output.as_ref().and_then(|output| output.rows))?;
     // With neither a count nor a file, nothing shows that the job ran.
     if listing.rows.is_none() && listing.files.is_empty() {
-        let rows = count_now(load, scan).map_err(|error| error.during("checking a job that left no rows"))?;
+        let rows = count_now(load, job).map_err(|error| error.during("checking a job that left no rows"))?;
         if rows > 0 {
             listing = list(Some(rows))?;
         }
     }
     let planned = super::plan(load, scan, planning, location, &[listing])?;
     if planned.rows == ROW_CAP {
-        check_cap(load, scan)?;
+        check_cap(load, job)?;
     }
     Ok(planned.partitions)
 }

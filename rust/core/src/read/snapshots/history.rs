@@ -1,8 +1,11 @@
 //! A table's snapshots.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
+use crate::plan::scan::Scan;
+use crate::plan::select;
 use crate::read::loaded::Load;
+use crate::settings::Span;
 use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};
 use crate::wire::{Connection, session};
@@ -16,7 +19,10 @@ pub struct Snapshot {
 
 /// The current snapshot's line of ancestors, oldest first. `None` means that the source has no history to ask for.
 pub fn fetch(load: &Load, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
-    let Some(table) = load.source.table() else { return Ok(None) };
+    load.source.table().map_or(Ok(None), |table| of_table(load, table, connection))
+}
+
+fn of_table(load: &Load, table: &str, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
     let sql = format!("SELECT * FROM (SELECT history_meta({}))", string_literal(table));
     let Some(history) = connection.try_fetch(&sql)? else { return Ok(None) };
     let number = |row, column| history.get(row, column)?.parse::<i64>().ok();
@@ -41,6 +47,26 @@ pub fn fetch(load: &Load, connection: &mut Connection) -> Result<Option<Vec<Snap
 /// The current snapshot, if the table has one.
 pub fn current(load: &Load, connection: &mut Connection) -> Result<Option<i64>> {
     Ok(fetch(load, connection)?.and_then(|line| Some(line.last()?.id)))
+}
+
+/// Fixes the snapshot of every table that a scan reads, and tells whether it will now give the same rows each time.
+pub fn pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<bool> {
+    let Some(statement) = load.source.statement() else {
+        let span = scan.span(&load.source);
+        let until = span.until.map_or_else(|| current(load, connection), |until| Ok(Some(until)))?;
+        scan.span = Some(Span { until, ..span });
+        return Ok(until.is_some());
+    };
+    if statement.may_vary {
+        return Ok(false);
+    }
+    for table in select::unpinned_tables(&statement.sql).collect::<BTreeSet<_>>() {
+        let Some(id) = of_table(load, table, connection)?.and_then(|line| Some(line.last()?.id)) else {
+            return Ok(false);
+        };
+        scan.pins.insert(table.into(), id);
+    }
+    Ok(true)
 }
 
 pub fn required(load: &Load) -> Result<Vec<Snapshot>> {

@@ -11,6 +11,10 @@ public final class Confs {
     return DateTimeUtils.getZoneId(SQLConf.get().sessionLocalTimeZone()).normalized().getId();
   }
 
+  public static boolean hasLegacyFormats() {
+    return SQLConf.get().getConfString("spark.sql.legacy.timeParserPolicy", "CORRECTED").equalsIgnoreCase("LEGACY");
+  }
+
   public static boolean isAnsi() {
     return SQLConf.get().ansiEnabled();
   }

@@ -1,9 +1,13 @@
 package com.adobe.platform.query.catalyst;
 
+import java.lang.reflect.Constructor;
 import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import scala.Option;
 import scala.collection.immutable.Nil$;
 
 /** Scala's collections. `Seq` is another class in 2.12 than in 2.13, so a method that has one is called by name. */
@@ -14,24 +18,55 @@ public final class Scala {
     try {
       Object seq = owner.getClass().getMethod(method).invoke(owner);
       List<T> list = new ArrayList<>();
-      for (scala.collection.Iterator<?> each = ((scala.collection.Iterable<?>) seq).iterator(); each.hasNext();) {
-        list.add(type.cast(each.next()));
-      }
+      list((scala.collection.Iterable<?>) seq).forEach(item -> list.add(type.cast(item)));
       return list;
     } catch (ReflectiveOperationException cause) {
       throw new IllegalStateException("this Spark has no " + method, cause);
     }
   }
 
-  /** Assigns a `Seq` variable. */
-  public static void setList(Object owner, String variable, List<?> items) {
+  static List<Object> list(scala.collection.Iterable<?> items) {
+    List<Object> list = new ArrayList<>();
+    for (scala.collection.Iterator<?> each = items.iterator(); each.hasNext();) {
+      list.add(each.next());
+    }
+    return list;
+  }
+
+  /** A `Seq` for both versions. */
+  static Object seq(List<?> items) {
     scala.collection.immutable.List<?> list = Nil$.MODULE$;
     for (int i = items.size() - 1; i >= 0; i--) {
       list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
     }
+    return list;
+  }
+
+  /** Calls a class's main constructor. Any further list or option that it takes is empty. */
+  static <T> T make(Class<T> type, Object... first) {
+    Constructor<?> main = constructor(type);
+    Class<?>[] kinds = main.getParameterTypes();
+    Object[] arguments = new Object[kinds.length];
+    Arrays.setAll(arguments,
+        i -> i < first.length ? first[i] : kinds[i] == Option.class ? Option.empty() : Nil$.MODULE$);
+    try {
+      return type.cast(main.newInstance(arguments));
+    } catch (ReflectiveOperationException cause) {
+      throw new IllegalStateException("this Spark has another " + type.getSimpleName(), cause);
+    }
+  }
+
+  /** The one with the most parameters, or null for an object. */
+  static Constructor<?> constructor(Class<?> type) {
+    return Arrays.stream(type.getConstructors()).max(Comparator.comparingInt(Constructor::getParameterCount))
+        .orElse(null);
+  }
+
+  /** Assigns a `Seq` variable. */
+  public static void setList(Object owner, String variable, List<?> items) {
     try {
       Class<?> seq = owner.getClass().getMethod(variable).getReturnType();
-      owner.getClass().getMethod(variable + "_$eq", seq).invoke(owner, list);
+      owner.getClass().getMethod(variable + "_$eq", seq).invoke(owner, seq(items));
     } catch (ReflectiveOperationException cause) {
       throw new IllegalStateException("this Spark has no " + variable, cause);
     }

@@ -1,6 +1,5 @@
 package com.adobe.platform.query.catalyst;
 
-import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.read.DatasetScan;
 import com.adobe.platform.query.read.Translator;
@@ -9,8 +8,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -26,44 +23,19 @@ import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 import org.apache.spark.sql.types.StructType;
 import scala.Product;
-import scala.runtime.AbstractFunction1;
 
 /**
  * Pushes a global sort without a limit into the scan. Spark has no interface for that, and would run the remote
  * query twice, once to sample it. A sorted scan has one partition, so its order is the result's.
  */
 final class SortPushDown extends Rule<LogicalPlan> {
-  private static final AtomicBoolean WARNED = new AtomicBoolean();
-
-  static void warnOnce(Throwable cause) {
-    if (!WARNED.getAndSet(true)) {
-      Native.LOG.warn("This Spark's internals are not known to aep-spark, so ORDER BY stays in Spark: " + cause);
-    }
-  }
-
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    try {
-      return rewrite(plan);
-    } catch (QSException ours) {
-      throw ours;
-    } catch (RuntimeException | LinkageError unknownSpark) {
-      warnOnce(unknownSpark);
-      return plan;
-    }
-  }
-
-  private static LogicalPlan mapChildren(TreeNode<LogicalPlan> plan, UnaryOperator<LogicalPlan> change) {
-    return plan.mapChildren(new AbstractFunction1<LogicalPlan, LogicalPlan>() {
-      @Override
-      public LogicalPlan apply(LogicalPlan child) {
-        return change.apply(child);
-      }
-    });
+    return Rules.guarded(plan, SortPushDown::rewrite);
   }
 
   private static LogicalPlan rewrite(LogicalPlan original) {
-    LogicalPlan plan = mapChildren(original, SortPushDown::rewrite);
+    LogicalPlan plan = Rules.mapChildren(original, SortPushDown::rewrite);
     if (!(plan instanceof Sort) || !((Sort) plan).global()) {
       return plan;
     }
@@ -95,8 +67,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
     if (plan instanceof Project || plan instanceof Filter) {
       return scanUnder(onlyChild(plan));
     }
-    Object scan = plan instanceof DataSourceV2ScanRelation ? ((DataSourceV2ScanRelation) plan).scan() : null;
-    return scan instanceof DatasetScan ? (DatasetScan) scan : null;
+    return Describer.scanOf(plan);
   }
 
   /** The scan's column or field that an expression over `plan` stands for, or null. */
@@ -133,7 +104,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
   /** The relation's constructor differs between versions, so it is copied by its fields. */
   private static LogicalPlan replace(LogicalPlan plan, DatasetScan sorted) {
     if (!(plan instanceof DataSourceV2ScanRelation)) {
-      return mapChildren(plan, child -> replace(child, sorted));
+      return Rules.mapChildren(plan, child -> replace(child, sorted));
     }
     Product relation = plan;
     Object[] fields = new Object[relation.productArity()];

@@ -1,12 +1,19 @@
 package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
+import com.adobe.platform.query.jni.Native;
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.OptionalLong;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.expressions.Expressions;
 import org.apache.spark.sql.connector.expressions.NamedReference;
@@ -25,29 +32,69 @@ import org.apache.spark.sql.types.StructType;
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
 public final class DatasetScan implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering {
   private final LoadedSource source;
+  /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
+  private final List<DatasetScan> parts;
+  /** The core's `Load`. It holds credentials, so it is never printed. */
+  private final String load;
   private final JsonNode scan;
   private final JsonNode described;
   private final StructType schema;
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
   private final ThreadLocal<List<JsonNode>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
+  private volatile String reason;
 
   DatasetScan(LoadedSource source, JsonNode scan) {
+    this(source, null, source.json(), scan);
+  }
+
+  /** A pushed plan. The load of its first part remembers its job. */
+  DatasetScan(List<DatasetScan> parts, String load, JsonNode scan) {
+    this(parts.get(0).source, parts, load, scan);
+  }
+
+  private DatasetScan(LoadedSource source, List<DatasetScan> parts, String load, JsonNode scan) {
     this.source = source;
+    this.parts = parts == null ? Collections.singletonList(this) : parts;
+    this.load = load;
     this.scan = scan;
-    described = source.call("describe", "scan", scan);
+    described = Handle.CORE.call("describe", "load", Json.raw(load), "scan", scan);
     schema = Json.schema(described.get("schema"));
+  }
+
+  private JsonNode call(String name, String key, Object argument) {
+    return Handle.CORE.call(name, "load", Json.raw(load), "scan", scan, key, argument);
+  }
+
+  private DatasetScan changed(JsonNode other) {
+    return parts.get(0) == this ? new DatasetScan(source, other) : new DatasetScan(parts, load, other);
   }
 
   /** This scan with one more step, or null if the core declines it. */
   public DatasetScan with(String step, Object argument) {
-    DatasetScanBuilder builder = new DatasetScanBuilder(source, scan);
-    return builder.pushFully(step, argument) ? builder.build() : null;
+    JsonNode reply = call("push", "step", Json.object(step, argument));
+    return reply.get("pushed").get(0).asText().equals("FULLY") ? changed(reply.get("scan")) : null;
   }
 
   /** This scan of what a stream gained between two offsets. */
   DatasetScan between(String start, String end) {
-    return new DatasetScan(
-        source, source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
+    return changed(source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
+  }
+
+  String load() {
+    return load;
+  }
+
+  JsonNode json() {
+    return scan;
+  }
+
+  List<DatasetScan> parts() {
+    return parts;
+  }
+
+  /** Notes why the step above stays in Spark. */
+  void explain(String why) {
+    reason = why;
   }
 
   @Override
@@ -57,7 +104,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
 
   @Override
   public String description() {
-    return described.get("text").asText();
+    return described.get("text").asText() + (reason == null ? "" : ", left in Spark=[" + reason + "]");
   }
 
   @Override
@@ -118,19 +165,68 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   public InputPartition[] planInputPartitions() {
     List<JsonNode> filters = joinFilters.get();
     joinFilters.remove();
-    JsonNode output = described.get("job").isNull() ? null : source.output(described.get("job").asText());
-    int parallelism = SparkSession.active().sparkContext().defaultParallelism();
-    JsonNode planning = Json.object("filters", filters, "output", output, "parallelism", parallelism);
-    List<InputPartition> partitions = new ArrayList<>();
-    for (JsonNode planned : source.call("plan", "scan", scan, "planning", planning)) {
-      partitions.add(new BatchReader.Partition(planned.toString()));
+    JsonNode jobs = described.get("jobs");
+    if (jobs.size() > 1) {
+      InputPartition[] partitions = fromSharedJob(jobs.get(0));
+      if (partitions != null) {
+        return partitions;
+      }
     }
+    return plan(filters, jobs.size() == 0 ? Json.object() : outcome(jobs.get(jobs.size() - 1)));
+  }
+
+  /** Null if the job is of no use: it was refused a field, or it found no rows for want of this scan's filters. */
+  private InputPartition[] fromSharedJob(JsonNode job) {
+    ObjectNode outcome;
+    try {
+      outcome = outcome(job);
+    } catch (QSException failure) {
+      if (failure.kind() != QSException.Kind.Auth) {
+        throw failure;
+      }
+      Native.LOG.info("A job for all of a dataset's scans was refused, so one runs for this scan alone", failure);
+      return null;
+    }
+    InputPartition[] partitions = plan(Collections.emptyList(), outcome);
+    return partitions.length == 0 && job.get("is_doubted_if_empty").asBoolean() ? null : partitions;
+  }
+
+  private InputPartition[] plan(List<JsonNode> filters, ObjectNode outcome) {
+    int parallelism = SparkSession.active().sparkContext().defaultParallelism();
+    ObjectNode planning = Json.object("filters", filters, "parallelism", parallelism);
+    planning.setAll(outcome);
+    List<InputPartition> partitions = new ArrayList<>();
+    call("plan", "planning", planning).forEach(one -> partitions.add(new BatchReader.Partition(one.toString())));
     return partitions.toArray(new InputPartition[0]);
+  }
+
+  /** Runs the scan's job, unless the same has succeeded before on the same loads. */
+  private ObjectNode outcome(JsonNode job) {
+    Supplier<ObjectNode> run = () -> {
+      JsonNode peeked = job.get("peeks").asBoolean() ? RemoteJob.peek(load, scan) : null;
+      if (peeked != null) {
+        return Json.object("peeked", peeked);
+      }
+      JsonNode output = RemoteJob.run(load, job.get("sql").asText());
+      for (DatasetScan part : parts) {
+        JsonNode asked = part == this ? job.get("scan") : part.described.get("bare");
+        part.source.jobs().note(Json.object("scan", asked, "plan", job.get("plan")));
+      }
+      return Json.object("output", output);
+    };
+    List<Object> key = Arrays.asList(job.get("sql").asText(), sources());
+    ObjectNode outcome = Json.object("shared", job.get("is_shared").asBoolean() ? job.get("scan") : null);
+    outcome.setAll(job.get("is_kept").asBoolean() ? source.jobs().outcome(key, run) : run.get());
+    return outcome;
+  }
+
+  private List<LoadedSource> sources() {
+    return parts.stream().map(part -> part.source).collect(Collectors.toList());
   }
 
   @Override
   public PartitionReaderFactory createReaderFactory() {
-    return new BatchReader.Factory(source.json(), scan.toString(), schema);
+    return new BatchReader.Factory(load, scan.toString(), schema);
   }
 
   /** Spark runs equal scans once. Each load remembers its own jobs, so those of two loads may hold other rows. */
@@ -141,7 +237,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
     }
     DatasetScan that = (DatasetScan) other;
     return that.described.get("fingerprint").equals(described.get("fingerprint"))
-        && (described.get("job").isNull() || that.source == source);
+        && (described.get("jobs").size() == 0 || that.sources().equals(sources()));
   }
 
   @Override

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.catalyst.Confs;
+import com.adobe.platform.query.catalyst.Rules;
 import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
@@ -25,7 +26,8 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   private boolean limitIsPartial = true;
 
   public DatasetScanBuilder(LoadedSource source) {
-    this(source, Json.object("zone", Confs.zone()));
+    this(source,
+        Json.object("zone", Confs.zone(), "has_rule", Rules.areInstalled(), "earlier", source.jobs().earlier()));
   }
 
   public DatasetScanBuilder(LoadedSource source, JsonNode scan) {
@@ -40,7 +42,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
     return reply.get("pushed");
   }
 
-  boolean pushFully(String step, Object argument) {
+  private boolean pushFully(String step, Object argument) {
     return push(step, argument).get(0).asText().equals("FULLY");
   }
 
@@ -77,7 +79,8 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   @Override
   public boolean pushAggregation(Aggregation aggregation) {
     return pushFully("aggregate", Json.object("groups", Translator.all(aggregation.groupByExpressions()),
-        "calls", Translator.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi()));
+        "calls", Translator.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi(),
+        "in_subquery", Rules.isInSubquery()));
   }
 
   @Override

@@ -8,11 +8,8 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.atomic.AtomicReference;
 import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
@@ -24,7 +21,7 @@ public final class LoadedSource {
   private final StructType schema;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
-  private final Map<String, AtomicReference<JsonNode>> outputs = new ConcurrentHashMap<>();
+  private final Jobs jobs = new Jobs();
   private volatile boolean stale;
 
   public LoadedSource(JsonNode sources, StructType given, boolean comments) {
@@ -66,11 +63,11 @@ public final class LoadedSource {
 
   void markStale() {
     stale = true;
-    forgetOutputs();
+    jobs.forget();
   }
 
-  void forgetOutputs() {
-    outputs.clear();
+  Jobs jobs() {
+    return jobs;
   }
 
   /** This source, or after a change, a new load of it with the columns that Spark already knows. */
@@ -83,16 +80,5 @@ public final class LoadedSource {
     List<Object> all = new ArrayList<>(Arrays.asList("load", Json.raw(json)));
     Collections.addAll(all, arguments);
     return Handle.CORE.call(call, all.toArray());
-  }
-
-  /** Runs a remote job, unless one with this SQL has succeeded before. */
-  JsonNode output(String sql) {
-    AtomicReference<JsonNode> output = outputs.computeIfAbsent(sql, key -> new AtomicReference<>());
-    synchronized (output) {
-      if (output.get() == null) {
-        output.set(RemoteJob.run(this, sql));
-      }
-      return output.get();
-    }
   }
 }

@@ -21,39 +21,53 @@ final class RemoteJob implements Function<String, Object> {
   private static final long serialVersionUID = 1L;
   private static final Map<SparkContext, Cleaner> CLEANERS = new ConcurrentHashMap<>();
 
-  private final String source;
+  private final String call;
+  private final String load;
+  private final String argument;
 
-  private RemoteJob(String source) {
-    this.source = source;
+  private RemoteJob(String call, String load, String argument) {
+    this.call = call;
+    this.load = load;
+    this.argument = argument;
   }
 
-  static JsonNode run(LoadedSource source, String sql) {
-    SparkContext context = SparkSession.active().sparkContext();
-    JsonNode job = source.call("submit_job", "sql", sql);
+  static JsonNode run(String load, String sql) {
+    JsonNode job = Handle.CORE.call("submit_job", "load", Json.raw(load), "sql", sql);
     if (job.get("temporary").asBoolean()) {
-      CLEANERS.computeIfAbsent(context, Cleaner::attach).add(() -> source.call("clean_job", "job", job));
+      CLEANERS.computeIfAbsent(SparkSession.active().sparkContext(), Cleaner::attach)
+          .add(() -> Handle.CORE.call("clean_job", "load", Json.raw(load), "job", job));
     }
-    boolean succeeded = false;
+    JsonNode output = null;
     try {
-      Object outcome = JavaSparkContext.fromSparkContext(context)
-          .parallelize(Collections.singletonList(job.toString()), 1).map(new RemoteJob(source.json())).collect().get(0);
-      if (outcome instanceof QSException) {
-        throw new QSException(((QSException) outcome).kind(), ((QSException) outcome).getMessage());
-      }
-      succeeded = true;
-      return Json.parse((String) outcome);
+      output = new RemoteJob("await_job", load, "job").inTask(job);
+      return output;
     } finally {
-      if (!succeeded) {
-        source.call("cancel_job", "job", job);
+      if (output == null) {
+        Handle.CORE.call("cancel_job", "load", Json.raw(load), "job", job);
       }
     }
+  }
+
+  /** A scan's rows by the interactive route, or null if its job must run. */
+  static JsonNode peek(String load, JsonNode scan) {
+    JsonNode rows = new RemoteJob("peek", load, "scan").inTask(scan);
+    return rows.isNull() ? null : rows;
+  }
+
+  private JsonNode inTask(JsonNode value) {
+    Object outcome = JavaSparkContext.fromSparkContext(SparkSession.active().sparkContext())
+        .parallelize(Collections.singletonList(value.toString()), 1).map(this).collect().get(0);
+    if (outcome instanceof QSException) {
+      throw new QSException(((QSException) outcome).kind(), ((QSException) outcome).getMessage());
+    }
+    return Json.parse((String) outcome);
   }
 
   /** A failure is returned, since Spark would try a task that throws again. */
   @Override
-  public Object call(String job) {
+  public Object call(String value) {
     try {
-      return Handle.CORE.call("await_job", "load", Json.raw(source), "job", Json.raw(job)).toString();
+      return Handle.CORE.call(call, "load", Json.raw(load), argument, Json.raw(value)).toString();
     } catch (QSException failure) {
       return failure;
     }

@@ -72,7 +72,7 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
 
   @Override
   public void commit(Offset end) {
-    source.forgetOutputs();
+    source.jobs().forget();
   }
 
   @Override

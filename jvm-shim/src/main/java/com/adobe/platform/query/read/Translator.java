@@ -117,13 +117,25 @@ public final class Translator {
     return operands;
   }
 
+  /** The text of a scalar in Catalyst's own form. Null for any other value, and for a string that is not UTF-8. */
+  public static String text(Object value) {
+    if (value instanceof Decimal) {
+      return ((Decimal) value).toJavaBigDecimal().toPlainString();
+    }
+    if (value instanceof UTF8String) {
+      String text = value.toString();
+      return Arrays.equals(((UTF8String) value).getBytes(), text.getBytes(StandardCharsets.UTF_8)) ? text : null;
+    }
+    boolean isPlain = value instanceof Number || value instanceof Boolean || value instanceof String
+        || value instanceof Character || value instanceof scala.Enumeration.Value;
+    return isPlain ? value.toString() : null;
+  }
+
   private static JsonNode literal(Literal<?> literal) {
     Object value = literal.value();
-    String text = value instanceof Decimal ? ((Decimal) value).toJavaBigDecimal().toPlainString()
-        : value == null ? null : value.toString();
-    if (value instanceof UTF8String
-        && !Arrays.equals(((UTF8String) value).getBytes(), text.getBytes(StandardCharsets.UTF_8))) {
-      return call("A string that is not UTF-8", Collections.emptyList());
+    String text = text(value);
+    if (value != null && text == null) {
+      return call("A literal that has no text", Collections.emptyList());
     }
     return Json.object("literal", Arrays.asList(text, literal.dataType().typeName()));
   }

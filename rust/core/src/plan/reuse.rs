@@ -1,0 +1,93 @@
+//! One job for a frame. A job takes minutes however little it asks, so its files serve every scan that they cover.
+//!
+//! A small dataset's job takes every column and no limit, since a later scan is likely to want more. Only its first
+//! job may be a summary or keep a filter; the next that is needed copies it all. Spark settles the filters before the
+//! columns, so a step that files might have to serve is pushed only partly, and Spark applies it again.
+
+use super::scan::{Aggregate, Scan};
+use super::source::Source;
+use crate::sql::expr::Expr;
+use crate::types::Type;
+
+impl Scan {
+    /// The earlier jobs whose files hold rows of the source, among them all of this scan's.
+    fn candidates<'a>(&'a self, filters: &'a [Expr]) -> impl Iterator<Item = &'a Scan> {
+        let copies = self.earlier.iter().filter(|job| job.plan.is_none()).map(|job| &job.scan);
+        copies.filter(move |job| {
+            job.is_plain() && job.span == self.span && job.filters.iter().all(|filter| filters.contains(filter))
+        })
+    }
+
+    /// Of the filters on offer, those that the job to be used has applied. `None` is all of them.
+    pub(super) fn shared_filters(&self, source: &Source, offered: &[Expr]) -> Option<Vec<Expr>> {
+        if !source.shares_jobs() {
+            return None;
+        }
+        if let Some(job) = self.candidates(offered).min_by_key(|job| job.filters.len()) {
+            return Some(job.filters.clone());
+        }
+        let is_same = |filters: &[Expr]| !filters.is_empty() && filters.iter().all(|filter| offered.contains(filter));
+        let may_repeat = self.earlier.iter().any(|job| is_same(&job.scan.filters));
+        (source.is_small() && !self.earlier.is_empty() && !may_repeat).then(Vec::new)
+    }
+
+    /// An earlier job that has every row of this scan, and no more than Spark will filter out.
+    fn covering(&self, source: &Source, has_columns: impl Fn(&Type) -> bool) -> Option<&Scan> {
+        let is_applied = |job: &Scan, filter| job.filters.contains(filter) || self.rechecked.contains(filter);
+        let mut jobs = self.candidates(&self.filters).filter(|_| source.shares_jobs() && self.aggregate.is_none());
+        jobs.find(|job| {
+            self.filters.iter().all(|one| is_applied(job, one)) && has_columns(&Type::Struct(job.fields(source)))
+        })
+    }
+
+    fn covered_by(&self, source: &Source) -> Option<&Scan> {
+        let wanted = Type::Struct(self.fields(source));
+        self.covering(source, |held| held.lacks(&wanted, "").is_empty()).filter(|_| self.offset == 0)
+    }
+
+    pub fn is_covered(&self, source: &Source) -> bool {
+        self.covered_by(source).is_some()
+    }
+
+    /// Whether the files of a job for rows may come to serve this scan, once its columns are known.
+    pub(super) fn may_be_copied(&self, source: &Source) -> bool {
+        self.aggregate.is_none() && (source.is_small() || self.covering(source, |_| true).is_some())
+    }
+
+    /// Whether Spark should compute an aggregate from files.
+    pub(super) fn prefers_files(&self, source: &Source, aggregate: &Aggregate) -> bool {
+        let is_held = |held: &Type| aggregate.outputs().all(|output| holds(held, output));
+        let has_run = self.earlier.iter().any(|job| {
+            job.plan.is_none() && job.scan.filters == self.filters && job.scan.aggregate.as_ref() == Some(aggregate)
+        });
+        !has_run && (source.is_small() && !self.earlier.is_empty() || self.covering(source, is_held).is_some())
+    }
+
+    /// The scan of the job whose files serve this one, unless that is its own.
+    pub fn copied(&self, source: &Source) -> Option<Scan> {
+        if let Some(job) = self.covered_by(source) {
+            return Some(job.clone());
+        }
+        let is_first_or_same = self.earlier.is_empty() || self.earlier.iter().any(|job| job.scan == self.bare());
+        let is_own = self.aggregate.is_some() || self.offset > 0 || self.is_summary(source) && is_first_or_same;
+        if !source.is_small() || source.statement().is_some() || is_own {
+            return None;
+        }
+        let filters = self.filters.iter().filter(|filter| !self.rechecked.contains(filter)).cloned().collect();
+        Some(Scan { filters, span: self.span.clone(), ..Scan::default() })
+    }
+
+    /// Only what decides the scan's SQL.
+    pub fn bare(&self) -> Scan {
+        Scan { zone: None, has_rule: false, rechecked: Vec::new(), earlier: Vec::new(), ..self.clone() }
+    }
+}
+
+fn holds(held: &Type, expr: &Expr) -> bool {
+    match expr {
+        Expr::Column(path) => held.at(path).is_some(),
+        Expr::Literal(..) => true,
+        Expr::Cast(inner, _) => holds(held, inner),
+        Expr::Call(_, arguments) => arguments.iter().all(|argument| holds(held, argument)),
+    }
+}
