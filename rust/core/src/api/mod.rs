@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::plan::scan::{Scan, Step};
 use crate::read::snapshots::stream::{self, Offset};
-use crate::read::{self, Load, Planning, RemoteJob, changes};
+use crate::read::{self, Load, Offer, Planning, RemoteJob, changes};
 use crate::settings::{self, Settings, Sources};
 use crate::types::Type;
 use crate::write::{self, FileInfo};
@@ -21,6 +21,7 @@ enum Call {
     Push { load: Load, scan: Scan, step: Step },
     Describe { load: Load, scan: Scan },
     Plan { load: Load, scan: Scan, planning: Box<Planning> },
+    Rewrite(Offer),
     Peek { load: Load, scan: Scan },
     SubmitJob { load: Load, sql: String },
     AwaitJob { load: Load, job: RemoteJob },
@@ -78,6 +79,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Push { load, mut scan, step } => json!({"pushed": scan.push(&load.source, step), "scan": scan}),
         Call::Describe { load, scan } => json!(read::describe(&load, &scan)?),
         Call::Plan { load, scan, planning } => json!(read::plan(&load, &scan, *planning)?),
+        Call::Rewrite(offer) => json!(read::rewrite(offer)?),
         Call::Peek { load, scan } => json!(read::peek(&load, &scan)?),
         Call::SubmitJob { load, sql } => json!(read::submit_job(&load, &sql)?),
         Call::AwaitJob { load, job } => json!(read::await_job(&load, &job)?),

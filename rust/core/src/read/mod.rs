@@ -16,6 +16,7 @@ mod parquet;
 mod peek;
 mod queue;
 mod reader;
+mod rewrite;
 mod route;
 mod routes;
 pub mod snapshots;
@@ -30,6 +31,7 @@ pub use load::load;
 pub use loaded::Load;
 pub use peek::peek;
 pub use reader::Reader;
+pub use rewrite::{Offer, rewrite};
 pub use route::{Partition, Planning};
 
 pub fn submit_job(load: &Load, sql: &str) -> Result<RemoteJob> {

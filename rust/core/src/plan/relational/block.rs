@@ -1,0 +1,169 @@
+//! One SELECT under construction. An operator adds a clause if the SELECT still has room for it, and otherwise closes
+//! it into a subquery first.
+
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::functions::{Context, Scope};
+use crate::sql::tree::Attribute;
+use crate::sql::{Dialect, clause, direction};
+use crate::types::Type;
+
+/// Starts the name of each column of a subquery. These are unique in a statement, so none needs a qualifier.
+const COLUMN: &str = "aep_v";
+
+#[derive(Clone)]
+pub struct Key {
+    pub value: Typed,
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+/// What decides whether a result is worth computing on the server.
+#[derive(Clone, Default)]
+pub struct Facts {
+    /// Whether it does something that the scans below it do not, and that sends less.
+    pub is_useful: bool,
+    /// Whether it may have more rows than its inputs.
+    pub grows: bool,
+    /// Whether the user chose its partitions, which one scan could not give.
+    pub is_repartitioned: bool,
+    /// Whether it has lost a filter by the keys of a join above it, which would send fewer rows.
+    pub has_join_keys: bool,
+    /// Whether it is groups, or the top of an order, rather than rows.
+    pub is_summary: bool,
+    pub most_rows: Option<u64>,
+    /// The columns that no two rows have in common.
+    pub unique: Option<Vec<String>>,
+}
+
+#[derive(Default)]
+pub struct Block {
+    pub from: String,
+    /// Whether `from` is a join.
+    pub is_join: bool,
+    pub conditions: Vec<String>,
+    /// `Some` for an aggregate, even one without keys.
+    pub groups: Option<Vec<String>>,
+    /// By the id of the attribute or subquery that each stands for.
+    pub columns: Vec<(i64, Typed)>,
+    pub order: Vec<Key>,
+    pub limit: Option<u64>,
+    pub offset: u64,
+    pub facts: Facts,
+}
+
+/// The list of a SELECT.
+#[derive(Default)]
+pub struct Items(Vec<(String, String)>);
+
+impl Items {
+    /// The name of an item, which is added unless it is there. A column of a subquery keeps its own.
+    pub fn name(&mut self, context: &Context, sql: String) -> String {
+        if let Some((_, name)) = self.0.iter().find(|(known, _)| *known == sql) {
+            return name.clone();
+        }
+        let name = if is_name(&sql) { sql.clone() } else { context.name(COLUMN) };
+        self.0.push((sql, name.clone()));
+        name
+    }
+
+    pub fn named(&mut self, context: &Context, value: &Typed) -> Typed {
+        Typed::new(self.name(context, value.sql.clone()), value.ty.clone()).fitting(value.bits)
+    }
+
+    /// As columns that no attribute stands for.
+    pub fn as_columns(&self) -> Vec<(i64, Typed)> {
+        self.0.iter().map(|(_, name)| (-1, Typed::new(name.clone(), Type::Boolean))).collect()
+    }
+
+    /// Adds an item under a new name, even if it is there.
+    pub fn add(&mut self, sql: String, name: String) {
+        self.0.push((sql, name));
+    }
+}
+
+pub fn new_name(context: &Context) -> String {
+    context.name(COLUMN)
+}
+
+fn is_name(sql: &str) -> bool {
+    sql.strip_prefix(COLUMN).is_some_and(|number| number.parse::<usize>().is_ok())
+}
+
+/// A column or a field, which costs nothing to repeat.
+pub fn is_path(sql: &str) -> bool {
+    let unquoted: String = sql.split('`').step_by(2).collect();
+    unquoted.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
+        && !sql.starts_with(|c: char| c.is_ascii_digit())
+        && !["TRUE", "FALSE"].contains(&sql)
+}
+
+impl Block {
+    pub fn subquery(context: &Context, sql: &str) -> Self {
+        Self { from: format!("({sql}) {}", context.name("aep_s")), ..Self::default() }
+    }
+
+    pub fn scope<'a>(&self, context: &'a Context<'a>) -> Scope<'a> {
+        Scope { context, values: self.columns.iter().cloned().collect(), computed: Vec::new() }
+    }
+
+    pub fn column(&self, attribute: &Attribute) -> Rendered<&Typed> {
+        let found = self.columns.iter().find(|(id, _)| *id == attribute.id);
+        found.map(|(_, value)| value).ok_or_else(|| "a column is not in scope".into())
+    }
+
+    pub fn is_cut(&self) -> bool {
+        self.limit.is_some() || self.offset > 0
+    }
+
+    fn has_only(&self, is_allowed: fn(&str) -> bool) -> bool {
+        self.groups.is_none() && !self.is_cut() && self.columns.iter().all(|(_, value)| is_allowed(&value.sql))
+    }
+
+    /// The same rows, in a SELECT that has room for any clause.
+    pub fn open(self, context: &Context) -> Self {
+        if self.has_only(is_path) { self } else { self.close(context, Items::default()) }
+    }
+
+    /// The same rows as something to join: `from` alone, whose columns have our names.
+    pub fn joinable(mut self, context: &Context, may_be_join: bool) -> Self {
+        if !self.is_cut() {
+            self.order.clear();
+        }
+        let is_bare = self.from.ends_with(char::is_numeric) || self.is_join;
+        let is_ready = self.has_only(is_name) && !self.columns.is_empty() && self.conditions.is_empty() && is_bare;
+        let mut block =
+            if is_ready && (may_be_join || !self.is_join) { self } else { self.close(context, Items::default()) };
+        block.order.clear();
+        block
+    }
+
+    /// Makes this a subquery of `items`, its columns and its sort keys. An order is only noted, for whatever is outside.
+    pub fn close(self, context: &Context, mut items: Items) -> Self {
+        let columns = self.columns.iter().map(|(id, value)| (*id, items.named(context, value))).collect();
+        let name = |key: &Key| Key { value: items.named(context, &key.value), ..key.clone() };
+        let order: Vec<_> = self.order.iter().map(name).collect();
+        let mut sql = self.select(&items);
+        if self.is_cut() {
+            let key =
+                |key: &Key| key.value.sql.clone() + &direction(Dialect::QueryService, key.descending, key.nulls_first);
+            clause(&mut sql, "ORDER BY", &order.iter().map(key).collect::<Vec<_>>(), ", ");
+            clause(&mut sql, "LIMIT", self.limit.map(|rows| rows.to_string()).as_slice(), "");
+            clause(&mut sql, "OFFSET", (self.offset > 0).then(|| self.offset.to_string()).as_slice(), "");
+            context.may_vary.set(true);
+        }
+        Self { columns, order, facts: self.facts, ..Self::subquery(context, &sql) }
+    }
+
+    /// Without any order, limit or offset.
+    pub fn select(&self, items: &Items) -> String {
+        let item = |(sql, name): &(String, String)| if sql == name { name.clone() } else { format!("{sql} AS {name}") };
+        let mut list: Vec<_> = items.0.iter().map(item).collect();
+        if list.is_empty() {
+            list.push(if self.groups.is_some() { "count(*) AS aep_n" } else { "1 AS aep_n" }.into());
+        }
+        let mut sql = format!("SELECT {} FROM {}", list.join(", "), self.from);
+        clause(&mut sql, "WHERE", &self.conditions, " AND ");
+        clause(&mut sql, "GROUP BY", self.groups.as_deref().unwrap_or_default(), ", ");
+        sql
+    }
+}

@@ -1,0 +1,109 @@
+//! Operators of several inputs. Semi and anti joins, which Adobe's grammar lacks, become EXISTS.
+
+use super::Renderer;
+use super::block::{Block, Facts, Items};
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::functions::Scope;
+use crate::sql::tree::{Node, Operator};
+use crate::types::Type;
+
+pub fn join<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Block> {
+    let (context, kind, condition) = (renderer.context, operator.fields.text("joinType")?, operator.list("condition"));
+    let mut left = renderer.render(operator.child(0)?)?;
+    let mut subqueries = Vec::new();
+    condition.iter().for_each(|node| node.find("ScalarSubquery", &mut subqueries));
+    if !subqueries.is_empty() {
+        left = renderer.prepare(left, condition)?;
+    }
+    let (mut left, right) =
+        (left.joinable(context, true), renderer.render(operator.child(1)?)?.joinable(context, false));
+    let mut scope = left.scope(context);
+    scope.values.extend(right.columns.iter().cloned());
+    let on = condition.first().map_or(Ok("1 = 1".into()), |node| scope.render(node).map(|value| value.sql))?;
+    let exists = format!("EXISTS (SELECT 1 FROM {} WHERE {on})", right.from);
+    renderer.drops_rows.set(true);
+    let words = match kind {
+        "Inner" | "Cross" => "JOIN",
+        "LeftOuter" => "LEFT JOIN",
+        "RightOuter" => "RIGHT JOIN",
+        "FullOuter" => "FULL JOIN",
+        "LeftSemi" | "LeftAnti" => {
+            left.conditions.push(if kind == "LeftSemi" { exists } else { format!("NOT {exists}") });
+            left.facts = Facts { is_useful: true, grows: false, has_join_keys: false, ..left.facts };
+            return Ok(left);
+        }
+        "ExistenceJoin" => {
+            left.columns
+                .push((operator.one("exists")?.id.ok_or("a column has no id")?, Typed::new(exists, Type::Boolean)));
+            left.facts.is_useful = true;
+            return Ok(left.close(context, Items::default()));
+        }
+        _ => return Err(format!("a join of the type {kind} is not pushed")),
+    };
+    let pairs = equal_columns(&scope, condition);
+    let [left_once, right_once] =
+        [(&left, &right), (&right, &left)].map(|(own, other)| matches_once(own, other, &pairs));
+    renderer.adds_rows.set(renderer.adds_rows.get() || !left_once && !right_once);
+    let facts = Facts {
+        is_useful: true,
+        grows: !left_once && !right_once || left.facts.grows || right.facts.grows,
+        is_repartitioned: false,
+        has_join_keys: false,
+        is_summary: left.facts.is_summary && right.facts.is_summary,
+        most_rows: left.facts.most_rows.zip(right.facts.most_rows).and_then(|(a, b)| match words {
+            "JOIN" => a.checked_mul(b),
+            _ => a.checked_mul(b)?.checked_add(a + b),
+        }),
+        unique: match words {
+            "JOIN" | "LEFT JOIN" if right_once => left.facts.unique,
+            "JOIN" | "RIGHT JOIN" if left_once => right.facts.unique,
+            _ => None,
+        },
+    };
+    let from = format!("{} {words} {} ON {on}", left.from, right.from);
+    Ok(Block { from, is_join: true, columns: [left.columns, right.columns].concat(), facts, ..Block::default() })
+}
+
+/// The SQL of both sides of each equality that a condition demands, both ways round.
+fn equal_columns<'a>(scope: &Scope<'a>, condition: &'a [Node]) -> Vec<(String, String)> {
+    let equalities = condition.iter().flat_map(Node::conjuncts).filter(|node| node.name.starts_with("Equal"));
+    let sides = |node: &'a Node| {
+        Some((scope.render(node.child(0).ok()?).ok()?.sql, scope.render(node.child(1).ok()?).ok()?.sql))
+    };
+    equalities.filter_map(sides).flat_map(|(a, b)| [(a.clone(), b.clone()), (b, a)]).collect()
+}
+
+/// Whether a row of `other` matches one row of `own` at most. It guides what is pushed, and no result rests on it.
+fn matches_once(own: &Block, other: &Block, pairs: &[(String, String)]) -> bool {
+    let is_others = |sql: &str| other.columns.iter().any(|(_, column)| sql.contains(&column.sql));
+    let is_matched = |key: &String| pairs.iter().any(|(a, b)| a == key && is_others(b));
+    own.facts.most_rows == Some(1) || own.facts.unique.as_ref().is_some_and(|keys| keys.iter().all(is_matched))
+}
+
+pub fn union<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Block> {
+    operator.fields.check()?;
+    let (context, names) = (renderer.context, renderer.new_names(operator.output.len()));
+    let mut facts = Facts { is_summary: true, most_rows: Some(0), ..Facts::default() };
+    let (mut parts, mut bits) = (Vec::new(), vec![0; names.len()]);
+    for child in &operator.children {
+        let mut block = renderer.render(child)?;
+        if block.is_cut() {
+            block = block.close(context, Items::default());
+        }
+        parts.push(block.select(&renderer.exact_output(&block, child, &names)?));
+        for (most, attribute) in bits.iter_mut().zip(&child.output) {
+            *most = block.column(attribute)?.bits.max(*most);
+        }
+        facts.is_useful |= block.facts.is_useful;
+        facts.grows |= block.facts.grows;
+        facts.is_repartitioned |= block.facts.is_repartitioned;
+        facts.has_join_keys |= block.facts.has_join_keys;
+        facts.is_summary &= block.facts.is_summary;
+        facts.most_rows = facts.most_rows.zip(block.facts.most_rows).and_then(|(a, b)| a.checked_add(b));
+    }
+    let mut block = Block { facts, ..Block::subquery(context, &parts.join(" UNION ALL ")) };
+    for ((attribute, name), bits) in operator.output.iter().zip(names).zip(bits) {
+        block.columns.push((attribute.id, Typed::new(name, context.ty(attribute.ty)?.clone()).fitting(bits)));
+    }
+    Ok(block)
+}

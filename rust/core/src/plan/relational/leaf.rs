@@ -1,0 +1,109 @@
+//! One of our scans as the start of a statement.
+
+use super::block::{Block, Facts, Key};
+use crate::plan::scan::Scan;
+use crate::plan::select;
+use crate::plan::source::{Relation, Source};
+use crate::settings::{Pushdown, Span};
+use crate::sql::Dialect;
+use crate::sql::expr::{self, Rendered, Scope, Typed};
+use crate::sql::functions::{Context, require};
+use crate::sql::tree::Attribute;
+use crate::types::{self, Field, Type};
+
+pub struct Leaf<'a> {
+    pub source: &'a Source,
+    pub scan: &'a Scan,
+    /// Equal for scans that one statement can serve: those of one sandbox and login.
+    pub login: usize,
+    pub route: &'a str,
+    /// Whether the user asked for several connections.
+    pub is_split: bool,
+}
+
+impl Leaf<'_> {
+    pub fn block(&self, context: &Context, output: &[Attribute]) -> Rendered<Block> {
+        let Self { source, scan, .. } = self;
+        require(source.pushdown == Pushdown::Full, "`pushdown` is not true")?;
+        require(source.dialect == Dialect::QueryService, "the server is PostgreSQL")?;
+        require(!scan.is_covered(source), "an earlier job's files have the rows")?;
+        let mut block = Block { limit: scan.limit, offset: scan.offset, ..Block::default() };
+        match &source.relation {
+            Relation::Table { name, batch } => {
+                let span = scan.span(source);
+                block.from = if span == Span::default() { select::unpinned(name) } else { select::table(name, &span) };
+                // Such an increment grows, and has no way to be pinned.
+                context.may_vary.set(context.may_vary.get() || span.after.is_some() && span.until.is_none());
+                block.conditions.extend(batch.clone());
+            }
+            Relation::Query(sql) => {
+                require(!sql.contains(select::TABLE_MARK), "the query has a zero byte")?;
+                block.from = sql.clone();
+                context.may_vary.set(true);
+            }
+            Relation::Plan(statement) => {
+                block.from = statement.sql.clone();
+                context.may_vary.set(context.may_vary.get() || statement.may_vary);
+            }
+            Relation::Files => return Err("batch-source=files runs no SQL".into()),
+        }
+        for filter in &scan.filters {
+            block.conditions.push(expr::render(*source, filter)?.sql);
+        }
+        let values = match &scan.aggregate {
+            Some(aggregate) => aggregate.render(source)?,
+            None => scan.fields(source).iter().map(|field| self.column(field)).collect::<Rendered<_>>()?,
+        };
+        require(values.len() == output.len(), "a scan's columns are not those of its plan")?;
+        for key in &scan.order {
+            let output = scan.aggregate.as_ref().and_then(|all| all.outputs().position(|output| *output == key.expr));
+            let value = output.map_or_else(|| expr::key(*source, &key.expr), |at| Ok(values[at].clone()))?;
+            block.order.push(Key { value, descending: key.descending, nulls_first: key.nulls_first });
+        }
+        let keys = scan.aggregate.as_ref().map(|aggregate| aggregate.groups.len());
+        block.groups = keys.map(|keys| values[..keys].iter().map(|key| key.sql.clone()).collect());
+        context.may_vary.set(context.may_vary.get() || keys.is_some() && values.iter().any(|one| one.ty.is_floating()));
+        for (attribute, value) in output.iter().zip(values) {
+            require(value.ty.same_shape(context.ty(attribute.ty)?), "a scan's types are not those of its plan")?;
+            block.columns.push((attribute.id, value));
+        }
+        block.facts = Facts {
+            is_summary: scan.is_summary(source),
+            most_rows: scan.limit.or(scan.is_single_row().then_some(1)),
+            ..Facts::default()
+        };
+        if keys.is_some() || block.is_cut() {
+            block = block.close(context, Default::default());
+            block.facts.unique =
+                keys.map(|keys| block.columns[..keys].iter().map(|(_, key)| key.sql.clone()).collect());
+        }
+        // Spark sorts the rows of a job again.
+        if !source.abilities.is_interactive {
+            block.order.clear();
+        }
+        Ok(block)
+    }
+
+    /// A column in the type that Spark has pruned it to.
+    fn column(&self, field: &Field) -> Rendered<Typed> {
+        let value = self.source.column(std::slice::from_ref(&field.name))?;
+        let known = self.source.find(&field.name).and_then(|column| column.known.as_ref());
+        if !known.is_some_and(|known| is_part(known, &field.ty)) {
+            return Err(format!("`{}` is not known to have the same type on the server", field.name));
+        }
+        Ok(Typed::new(value.sql, field.ty.clone()))
+    }
+}
+
+fn is_part(known: &Type, wanted: &Type) -> bool {
+    match (known, wanted) {
+        (Type::Struct(known), Type::Struct(wanted)) => wanted.iter().all(|field| {
+            let is_plain = !field.metadata.keys().any(|key| key.starts_with("__"));
+            let known = types::find(known, &field.name).and_then(Field::stated_type);
+            is_plain && known.is_some_and(|known| is_part(known, &field.ty))
+        }),
+        (Type::Array(known), Type::Array(wanted)) => is_part(known, wanted),
+        (Type::Map(own, known), Type::Map(key, wanted)) => own == key && is_part(known, wanted),
+        _ => known == wanted,
+    }
+}

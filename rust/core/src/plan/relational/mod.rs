@@ -1,0 +1,67 @@
+//! Plan pushdown: whole subtrees of Catalyst's optimized plan as single statements.
+//!
+//! `search` walks the plan from the top. At each operator a `Renderer` tries to make one SELECT of everything below it,
+//! and `statement` decides whether that is worth sending.
+
+mod block;
+mod joins;
+mod leaf;
+mod operators;
+mod search;
+mod statement;
+mod widening;
+
+use std::cell::{Cell, RefCell};
+
+use crate::sql::expr::Rendered;
+use crate::sql::functions::Context;
+use crate::sql::tree::Operator;
+use block::{Block, Facts};
+pub use leaf::Leaf;
+use operators::rows;
+pub use search::Search;
+
+/// Renders one statement.
+struct Renderer<'a> {
+    context: &'a Context<'a>,
+    leaves: &'a [Leaf<'a>],
+    /// The leaves that it reads.
+    used: RefCell<Vec<usize>>,
+    /// Whether any step may drop rows, or add some.
+    drops_rows: Cell<bool>,
+    adds_rows: Cell<bool>,
+}
+
+impl<'a> Renderer<'a> {
+    fn new(context: &'a Context<'a>, leaves: &'a [Leaf<'a>]) -> Self {
+        Self { context, leaves, used: RefCell::default(), drops_rows: Cell::new(false), adds_rows: Cell::new(false) }
+    }
+
+    fn render(&self, operator: &'a Operator) -> Rendered<Block> {
+        if let Some(index) = operator.leaf {
+            self.used.borrow_mut().push(index);
+            return self.leaves.get(index).ok_or("a scan is missing")?.block(self.context, &operator.output);
+        }
+        let input = || operator.fields.check().and_then(|()| self.render(operator.child(0)?));
+        match operator.name.as_str() {
+            "Project" => self.project(input()?, operator.list("projectList"), Vec::new()),
+            "Filter" => self.filter(input()?, &operator.one("condition")?.conjuncts()),
+            "Aggregate" => self.aggregate(input()?, operator),
+            "Window" => self.window(input()?, operator.list("windowExpressions")),
+            "Sort" if operator.fields.flag("global") => self.sort(input()?, operator.list("order")),
+            "GlobalLimit" => self.limit(input()?, rows(operator, "limitExpr")?),
+            "Offset" => Ok(self.offset(input()?, rows(operator, "offsetExpr")?)),
+            // The optimizer puts these below a step that drops the same rows.
+            "LocalLimit" | "WindowGroupLimit" => input(),
+            "Repartition" | "RepartitionByExpression" | "RebalancePartitions" => {
+                let block = self.render(operator.child(0)?)?;
+                Ok(Block { facts: Facts { is_repartitioned: true, ..block.facts }, ..block })
+            }
+            "Generate" => widening::generate(self, input()?, operator),
+            "Expand" => widening::expand(self, input()?, operator),
+            "Union" => joins::union(self, operator),
+            "Join" => joins::join(self, operator),
+            name => Err(format!("{name} is not pushed")),
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! Each operator of a plan as clauses of a SELECT.
+
+use super::Renderer;
+use super::block::{Block, Facts, Items, Key, is_path, new_name};
+use crate::sql::LARGEST_LIMIT;
+use crate::sql::expr::{Rendered, Typed};
+use crate::sql::functions::{Scope, aggregates, require, values};
+use crate::sql::tree::{Node, Operator};
+use crate::types::Type;
+
+/// Conditions that the optimizer adds to speed up a join, and that change no result.
+const HINTS: [&str; 2] = ["DynamicPruningSubquery", "BloomFilterMightContain"];
+
+impl<'a> Renderer<'a> {
+    /// Opens a block, with a column for each scalar subquery of some expressions.
+    pub fn prepare(&self, block: Block, nodes: impl IntoIterator<Item = &'a Node>) -> Rendered<Block> {
+        let (mut block, mut subqueries) = (block.open(self.context), Vec::new());
+        nodes.into_iter().for_each(|node| node.find("ScalarSubquery", &mut subqueries));
+        for node in subqueries {
+            let (Some(id), Some(plan), []) = (node.id, &node.plan, node.children.as_slice()) else {
+                return Err("a correlated subquery is not pushed".into());
+            };
+            let (inner, mut items) = (self.render(plan)?.open(self.context), Items::default());
+            let value = inner.column(plan.output.first().ok_or("a subquery has no column")?)?;
+            items.name(self.context, value.sql.clone());
+            block
+                .columns
+                .push((id, Typed::new(format!("({})", inner.select(&items)), value.ty.clone()).fitting(value.bits)));
+            block.facts.is_useful = true;
+        }
+        Ok(block.open(self.context))
+    }
+
+    pub fn project(&self, block: Block, list: &'a [Node], computed: Vec<(&'a Node, Typed)>) -> Rendered<Block> {
+        let mut block = self.prepare(block, list)?;
+        let scope = Scope { computed, ..block.scope(self.context) };
+        let column = |node: &'a Node| Ok((node.id.ok_or("a column has no id")?, scope.render(node)?));
+        let has_collection = |block: &Block| block.columns.iter().any(|(_, value)| is_collection(&value.ty));
+        let had_collection = has_collection(&block);
+        block.columns = list.iter().map(column).collect::<Rendered<_>>()?;
+        block.facts.is_useful |= had_collection && !has_collection(&block);
+        Ok(block)
+    }
+
+    pub fn filter(&self, block: Block, conditions: &[&'a Node]) -> Rendered<Block> {
+        let (hints, conditions): (Vec<&Node>, Vec<&Node>) =
+            conditions.iter().partition(|node| HINTS.contains(&node.name.as_str()));
+        let mut block = self.prepare(block, conditions.iter().copied())?;
+        let scope = block.scope(self.context);
+        for condition in &conditions {
+            block.conditions.push(scope.render(condition)?.sql);
+        }
+        // The optimizer infers tests for null, which seldom drop much.
+        let is_selective = conditions.iter().any(|condition| condition.name != "IsNotNull");
+        block.facts.is_useful |= !conditions.is_empty();
+        block.facts.grows &= !is_selective;
+        block.facts.has_join_keys |= !hints.is_empty();
+        self.drops_rows.set(true);
+        Ok(block)
+    }
+
+    pub fn aggregate(&self, block: Block, operator: &'a Operator) -> Rendered<Block> {
+        let (block, computed) = self.group(block, operator)?;
+        self.project(block, operator.list("aggregateExpressions"), computed)
+    }
+
+    /// An aggregate's keys and calls, without what its list makes of them.
+    pub fn group(&self, block: Block, operator: &'a Operator) -> Rendered<(Block, Vec<(&'a Node, Typed)>)> {
+        let (groups, list) = (operator.list("groupingExpressions"), operator.list("aggregateExpressions"));
+        let mut calls = Vec::new();
+        list.iter().for_each(|node| node.find("AggregateExpression", &mut calls));
+        let follows_order = calls.iter().any(|call| aggregates::follows_order(call));
+        require(block.order.is_empty() || !follows_order, "the server would not keep the order of a group's rows")?;
+        let mut block = self.prepare(block, groups.iter().chain(calls.iter().copied()))?;
+        block.order.clear();
+        let scope = block.scope(self.context);
+        let mut keys = groups.iter().map(|node| scope.exact(node)).collect::<Rendered<Vec<_>>>()?;
+        if !keys.iter().all(|key| is_path(&key.sql)) {
+            let mut items = Items::default();
+            keys = keys.iter().map(|key| items.named(self.context, key)).collect();
+            block = block.close(self.context, items);
+        }
+        let (scope, mut items) = (block.scope(self.context), Items::default());
+        let mut computed: Vec<_> =
+            groups.iter().zip(&keys).map(|(node, key)| (node, items.named(self.context, key))).collect();
+        let unique = computed.iter().map(|(_, key)| key.sql.clone()).collect();
+        for call in calls {
+            computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
+        }
+        block.groups = Some(keys.into_iter().map(|key| key.sql).collect());
+        block.columns.clear();
+        let most_rows = if groups.is_empty() { Some(1) } else { block.facts.most_rows };
+        block.facts = Facts { is_useful: true, is_summary: true, most_rows, unique: Some(unique), ..Facts::default() };
+        // A subquery among the results closes the block again, and these must come through.
+        let columns = items.as_columns();
+        Ok((Block { columns, ..block.close(self.context, items) }, computed))
+    }
+
+    pub fn window(&self, block: Block, list: &'a [Node]) -> Rendered<Block> {
+        let (mut block, mut calls) = (self.prepare(block, list)?, Vec::new());
+        block.order.clear();
+        list.iter().for_each(|node| node.find("WindowExpression", &mut calls));
+        let (scope, mut items, mut computed) = (block.scope(self.context), Items::default(), Vec::new());
+        for call in calls {
+            computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
+        }
+        let mut block = block.close(self.context, items);
+        let scope = Scope { computed, ..block.scope(self.context) };
+        for node in list {
+            block.columns.push((node.id.ok_or("a column has no id")?, scope.render(node)?));
+        }
+        Ok(block)
+    }
+
+    pub fn sort(&self, block: Block, order: &'a [Node]) -> Rendered<Block> {
+        let mut block = self.prepare(block, order)?;
+        let scope = block.scope(self.context);
+        let key = |node| {
+            aggregates::sort_key(&scope, node).map(|(value, descending, nulls_first)| Key {
+                value,
+                descending,
+                nulls_first,
+            })
+        };
+        block.order = order.iter().map(key).collect::<Rendered<_>>()?;
+        block.facts.is_repartitioned = false;
+        Ok(block)
+    }
+
+    pub fn limit(&self, mut block: Block, rows: u64) -> Rendered<Block> {
+        if block.facts.most_rows.is_some_and(|most| most <= rows) {
+            return Ok(block);
+        }
+        require((1..=LARGEST_LIMIT).contains(&rows), "Query Service takes limits from 1 to 100,000")?;
+        block.limit = Some(rows);
+        let is_summary = block.facts.is_summary || !block.order.is_empty();
+        block.facts = Facts {
+            is_useful: true,
+            is_summary,
+            most_rows: Some(rows),
+            unique: block.facts.unique,
+            ..Facts::default()
+        };
+        Ok(block)
+    }
+
+    pub fn offset(&self, block: Block, rows: u64) -> Block {
+        // The limit must stay above 0, which to the server means none.
+        let has_room = block.limit.is_none_or(|limit| limit > rows);
+        let mut block = if has_room { block } else { block.close(self.context, Items::default()) };
+        (block.offset, block.limit) = (block.offset + rows, block.limit.map(|limit| limit - rows));
+        block.facts.most_rows = block.facts.most_rows.map(|most| most.saturating_sub(rows));
+        block.facts.is_useful = true;
+        self.drops_rows.set(true);
+        block
+    }
+
+    /// The values of an operator's output, in exactly Spark's types, under new names.
+    pub fn exact_output(&self, block: &Block, operator: &Operator, names: &[String]) -> Rendered<Items> {
+        let mut items = Items::default();
+        for (attribute, name) in operator.output.iter().zip(names) {
+            items.add(values::exact(self.context, block.column(attribute)?.clone())?.sql, name.clone());
+        }
+        Ok(items)
+    }
+
+    pub fn new_names(&self, count: usize) -> Vec<String> {
+        (0..count).map(|_| new_name(self.context)).collect()
+    }
+}
+
+pub fn rows(operator: &Operator, field: &str) -> Rendered<u64> {
+    let rows = operator.one(field)?.integer().and_then(|rows| rows.try_into().ok());
+    rows.ok_or_else(|| "a limit is not a number".into())
+}
+
+fn is_collection(ty: &Type) -> bool {
+    matches!(ty, Type::Array(_) | Type::Map(..)) || ty.fields().iter().any(|field| is_collection(&field.ty))
+}

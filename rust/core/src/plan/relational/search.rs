@@ -1,0 +1,179 @@
+//! The largest subtrees of a plan that the server can compute, and should.
+
+use super::Renderer;
+use super::block::Block;
+use super::leaf::Leaf;
+use super::operators::rows;
+use super::statement::{Pushed, finish};
+use crate::plan::source::Relation;
+use crate::sql::LARGEST_LIMIT;
+use crate::sql::expr::Rendered;
+use crate::sql::functions::{Context, require};
+use crate::sql::tree::{Node, Operator};
+use crate::types::Type;
+
+pub struct Search<'a> {
+    pub types: &'a [Type],
+    pub has_legacy_formats: bool,
+    pub leaves: &'a [Leaf<'a>],
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub replacements: Vec<Replacement>,
+    /// For leaves that stay as they are, why the step above them is not pushed.
+    pub reasons: Vec<(usize, String)>,
+    /// The paths of aggregates that can be pushed once the rest of their list is a projection of its own.
+    pub splits: Vec<Vec<usize>>,
+}
+
+pub struct Replacement {
+    /// Which child to take at each level.
+    pub path: Vec<usize>,
+    pub pushed: Pushed,
+    pub reason: Option<String>,
+}
+
+/// What the steps above a subtree, which stay in Spark, say of it.
+#[derive(Clone, Default)]
+struct Above {
+    path: Vec<usize>,
+    /// They need only so many of its first rows.
+    limit: Option<u64>,
+    reason: Option<String>,
+}
+
+impl Search<'_> {
+    pub fn run(&self, plan: &Operator) -> Findings {
+        let mut findings = Findings::default();
+        // Spark has yet to turn such a subquery into a join, and must see its aggregate to get empty groups right.
+        if !(plan.name == "Subquery" && plan.fields.flag("correlated")) {
+            self.visit(plan, Above::default(), &mut findings);
+        }
+        findings
+    }
+
+    fn visit(&self, operator: &Operator, above: Above, findings: &mut Findings) {
+        if !has_leaf(operator) {
+            return;
+        }
+        // It stands for a limit that is further up.
+        let own_limit = rows(operator, "limitExpr").ok().filter(|_| operator.name == "LocalLimit");
+        let reason = match self.attempt(operator, above.limit.into_iter().chain(own_limit).min(), &[], true) {
+            Ok(Some(pushed)) => {
+                return findings.replacements.push(Replacement { path: above.path, pushed, reason: above.reason });
+            }
+            Ok(None) => above.reason.clone(),
+            Err(reason) if operator.leaf.is_some() => above.reason.as_ref().map(|_| reason),
+            Err(reason) if reason.starts_with(&operator.name) => Some(reason),
+            Err(reason) => Some(format!("{}: {reason}", operator.name)),
+        };
+        if let Some(leaf) = operator.leaf {
+            return findings.reasons.extend(reason.map(|reason| (leaf, reason)));
+        }
+        if operator.name == "Aggregate" && self.gains_by_a_split(operator) {
+            return findings.splits.push(above.path);
+        }
+        let path = |index: usize| [&above.path[..], &[index]].concat();
+        if let Some(pushed) = self.part_of(operator, above.limit) {
+            return findings.replacements.push(Replacement { path: path(0), pushed, reason });
+        }
+        let limit = match operator.name.as_str() {
+            "GlobalLimit" | "LocalLimit" => rows(operator, "limitExpr").ok().into_iter().chain(above.limit).min(),
+            "Offset" => above.limit.zip(rows(operator, "offsetExpr").ok()).map(|(limit, offset)| limit + offset),
+            "Project" => above.limit,
+            _ => None,
+        };
+        for (index, child) in operator.children.iter().enumerate() {
+            self.visit(child, Above { path: path(index), limit, reason: reason.clone() }, findings);
+        }
+    }
+
+    /// The optimizer moves a projection, such as that of `show()` or a UDF, into the aggregate below it.
+    fn gains_by_a_split(&self, aggregate: &Operator) -> bool {
+        let keys = aggregate.list("groupingExpressions");
+        let is_bare = |node: &Node| node.name == "AggregateExpression" || keys.iter().any(|key| key.same(node));
+        let list = aggregate.list("aggregateExpressions");
+        if list.iter().all(|node| is_bare(node) || node.name == "Alias" && node.children.iter().all(is_bare)) {
+            return false;
+        }
+        let context = Context::new(self.types, self.has_legacy_formats);
+        let renderer = Renderer::new(&context, self.leaves);
+        aggregate.child(0).and_then(|input| renderer.group(renderer.render(input)?, aggregate)).is_ok()
+    }
+
+    /// An input that has had part of the work of its operator, which Spark then does again.
+    fn part_of(&self, operator: &Operator, limit: Option<u64>) -> Option<Pushed> {
+        match operator.name.as_str() {
+            "Sort" if limit.is_some() => self.attempt(operator, limit, &[], false).ok()?,
+            "Filter" => {
+                let (input, all) = (operator.child(0).ok()?, operator.one("condition").ok()?.conjuncts());
+                let is_done = |relation: &Relation| matches!(relation, Relation::Plan(plan) if plan.has_part_of_filter);
+                if input.leaf.is_some_and(|leaf| is_done(&self.leaves[leaf].source.relation)) {
+                    return None;
+                }
+                let mut pushed = self.attempt(input, None, &self.safe_conditions(input, &all)?, true).ok()??;
+                if let Relation::Plan(plan) = &mut pushed.source.relation {
+                    plan.has_part_of_filter = true;
+                }
+                Some(pushed)
+            }
+            _ => None,
+        }
+    }
+
+    /// Those that can be pushed, and cannot fail on a row that another condition would have dropped first.
+    fn safe_conditions<'a>(&self, input: &Operator, all: &[&'a Node]) -> Option<Vec<&'a Node>> {
+        let is_safe = |condition: &&Node| {
+            let context = Context::new(self.types, self.has_legacy_formats);
+            let renderer = Renderer::new(&context, self.leaves);
+            let before = renderer.render(input).map(|block| block.close(&context, Default::default()));
+            let filtered = before.and_then(|block| renderer.filter(block, &[condition]));
+            filtered.is_ok_and(|block| block.conditions.first().is_some_and(|sql| !sql.contains("assert_true")))
+        };
+        Some(all.iter().copied().filter(is_safe).collect::<Vec<_>>())
+            .filter(|safe| !safe.is_empty() && safe.len() < all.len())
+    }
+
+    /// Renders a subtree, with more conditions and a limit. Without `keeps_order`, Spark sorts the rows again.
+    fn attempt(
+        &self,
+        operator: &Operator,
+        limit: Option<u64>,
+        conditions: &[&Node],
+        keeps_order: bool,
+    ) -> Rendered<Option<Pushed>> {
+        let context = Context::new(self.types, self.has_legacy_formats);
+        let renderer = Renderer::new(&context, self.leaves);
+        let mut block = renderer.render(operator)?;
+        if !conditions.is_empty() {
+            block = renderer.filter(block, conditions)?;
+        }
+        if let Some(rows) = limit.filter(|rows| (1..=LARGEST_LIMIT).contains(rows)) {
+            block = renderer.limit(block, rows)?;
+        }
+        if !keeps_order {
+            block = Block { order: Vec::new(), ..block.close(&context, Default::default()) };
+        }
+        let pushed = finish(&renderer, block, &operator.output)?;
+        pushed.iter().try_for_each(|pushed| self.check_job(pushed))?;
+        Ok(pushed)
+    }
+
+    /// A job takes minutes, so a small dataset is better copied once than asked one thing after another.
+    fn check_job(&self, pushed: &Pushed) -> Rendered<()> {
+        let mut leaves = pushed.leaves.iter().map(|index| &self.leaves[*index]);
+        let Relation::Plan(plan) = &pushed.source.relation else { return Ok(()) };
+        if !pushed.source.is_small() {
+            return Ok(());
+        }
+        let is_first_or_same = |leaf: &Leaf| {
+            leaf.scan.earlier.is_empty() || leaf.scan.earlier.iter().any(|job| job.plan.as_ref() == Some(&plan.sql))
+        };
+        require(plan.is_summary && leaves.all(is_first_or_same), "one job copies a small dataset for all of its scans")
+    }
+}
+
+fn has_leaf(operator: &Operator) -> bool {
+    operator.leaf.is_some() || operator.children.iter().any(has_leaf)
+}

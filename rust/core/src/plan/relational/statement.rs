@@ -1,0 +1,136 @@
+//! A rendered subtree as a source and a scan of its own, which any route that runs SQL reads like a user's query.
+
+use std::collections::BTreeSet;
+
+use super::Renderer;
+use super::block::{Block, Items, is_path};
+use super::leaf::Leaf;
+use crate::base::limits::STATEMENT_BYTES;
+use crate::plan::scan::{Order, Scan};
+use crate::plan::source::{QUERY_ALIAS, Relation, Source, SourceColumn, Statement};
+use crate::settings::Span;
+use crate::sql::ROW_CAP;
+use crate::sql::expr::{Expr, Rendered, Typed, comparable};
+use crate::sql::functions::{require, values};
+use crate::sql::tree::Attribute;
+use crate::types::Field;
+
+const OUTPUT: &str = "aep_o";
+
+/// One scan in place of a subtree.
+pub struct Pushed {
+    pub source: Source,
+    pub scan: Scan,
+    /// The leaves that it reads. The first gives the route.
+    pub leaves: Vec<usize>,
+}
+
+/// `Ok(None)` means that Spark's own scans would do as well.
+pub fn finish(renderer: &Renderer, mut block: Block, output: &[Attribute]) -> Rendered<Option<Pushed>> {
+    let mut indexes = renderer.used.borrow().clone();
+    indexes.sort_by_key(|index| renderer.leaves[*index].source.abilities.is_interactive);
+    let leaves: Vec<&Leaf> = indexes.iter().map(|index| &renderer.leaves[*index]).collect();
+    let first = *leaves.first().ok_or("it reads no dataset")?;
+    check_together(first, &leaves)?;
+    let is_interactive = first.source.abilities.is_interactive;
+    require(
+        is_interactive || block.order.is_empty() || block.facts.most_rows == Some(1),
+        "a job's files have no promised order",
+    )?;
+    require(!block.facts.grows, "it could send more rows than its inputs have")?;
+    require(!block.facts.has_join_keys, "a join's keys filter it at run time")?;
+    require(!block.facts.is_repartitioned, "the partitions were chosen by the user")?;
+    // A scan that is already sorted gains nothing, and Spark would run any other twice to sort it.
+    let sorts = is_interactive && !block.order.is_empty() && leaves.iter().all(|leaf| leaf.scan.order.is_empty());
+    if !block.facts.is_useful && !sorts {
+        return Ok(None);
+    }
+    let is_short = block.facts.is_summary || block.facts.most_rows.is_some();
+    require(is_short || sorts || !leaves.iter().any(|leaf| leaf.is_split), "`num-partitions` splits plain rows only")?;
+    // One row needs no order, unless that is what picks it.
+    if !is_interactive && !block.is_cut() {
+        block.order.clear();
+    }
+    statement(renderer, block, output, &leaves).map(|(source, scan)| Some(Pushed { source, scan, leaves: indexes }))
+}
+
+fn check_together(first: &Leaf, leaves: &[&Leaf]) -> Rendered<()> {
+    require(leaves.iter().all(|leaf| leaf.login == first.login), "its datasets have other sandboxes or logins")?;
+    let has_route = |leaf: &&Leaf| leaf.source.abilities.is_interactive || leaf.route == first.route;
+    require(leaves.iter().all(has_route), "its datasets have other values of `batch-source`")?;
+    // The system columns would show in a query's `*`, and a job cannot ask for them.
+    let is_plain =
+        |leaf: &&Leaf| leaf.source.abilities.is_interactive && !matches!(leaf.source.relation, Relation::Query(_));
+    let needs_system_columns = leaves.iter().any(|leaf| leaf.source.needs_system_columns());
+    require(!needs_system_columns || leaves.iter().all(is_plain), "`batch-id` goes with interactive datasets only")
+}
+
+fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[&Leaf]) -> Rendered<(Source, Scan)> {
+    let (context, first) = (renderer.context, leaves[0].source);
+    let (mut items, mut columns) = (Items::default(), Vec::new());
+    let mut add = |value: &Typed, own_name: Option<&String>| {
+        let name = format!("{OUTPUT}{}", columns.len());
+        items.add(value.sql.clone(), name.clone());
+        let field = Field::new(own_name.unwrap_or(&name), value.ty.clone());
+        columns.push(SourceColumn {
+            field: field.clone(),
+            server_name: name,
+            known: Some(value.ty.clone()),
+            exact: true,
+        });
+        field
+    };
+    // Spark names the column that a join's keys filter, so its names are kept unless they are ambiguous.
+    let names: BTreeSet<_> = output.iter().map(|attribute| attribute.name.to_lowercase()).collect();
+    let has_names = names.len() == output.len() && !names.iter().any(|name| name.starts_with(OUTPUT));
+    let mut scan = Scan { limit: block.limit, offset: block.offset, ..Scan::default() };
+    let mut fields = Vec::new();
+    for attribute in output {
+        let value = block.column(attribute)?;
+        values::check_fetchable(&value.ty)?;
+        require(value.ty.same_shape(context.ty(attribute.ty)?), "a column's type is not that of its plan")?;
+        // A struct is fetched by its fields, but what is inside an array would come with those that nobody asked for.
+        let is_loose = is_path(&value.sql) && value.ty.fields().is_empty();
+        let trimmed = is_loose.then(|| values::exact(context, value.clone()).ok()).flatten();
+        fields.push(add(trimmed.as_ref().unwrap_or(value), has_names.then_some(&attribute.name)));
+    }
+    for key in &block.order {
+        comparable(first.dialect, &key.value.ty)?;
+        let expr = Expr::Column(vec![add(&key.value, None).name]);
+        scan.order.push(Order { expr, descending: key.descending, nulls_first: key.nulls_first });
+    }
+    scan.columns = Some(fields);
+    // It tells Spark's planner the size, and spares the guard on the row cap.
+    if scan.offset == 0 {
+        scan.limit = scan.limit.or(block.facts.most_rows.filter(|rows| (1..=ROW_CAP).contains(rows)));
+    }
+    let sql = format!("({}) {QUERY_ALIAS}", block.select(&items));
+    require(sql.len() <= STATEMENT_BYTES, "its SQL would be too long")?;
+    let total = |part: fn(&Source) -> Option<u64>| {
+        leaves.iter().map(|leaf| part(leaf.source).filter(|n| *n > 0)).sum::<Option<u64>>()
+    };
+    let is_current = leaves.iter().all(|leaf| leaf.source.span.until.is_none());
+    let statement = Statement {
+        sql,
+        may_vary: context.may_vary.get(),
+        needs_system_columns: leaves.iter().any(|leaf| leaf.source.needs_system_columns()),
+        is_summary: block.facts.is_summary,
+        reads_all: !renderer.drops_rows.get() && leaves.iter().all(|leaf| leaf.scan.reads_all(leaf.source)),
+        has_live_part: leaves.iter().any(|leaf| leaf.source.abilities.is_interactive || leaf.source.has_live_part()),
+        has_names,
+        has_part_of_filter: false,
+    };
+    let names: BTreeSet<_> = leaves.iter().flat_map(|leaf| leaf.source.name.split(" and ")).collect();
+    let source = Source {
+        name: names.into_iter().collect::<Vec<_>>().join(" and "),
+        dataset: leaves.iter().find_map(|leaf| leaf.source.dataset.clone()),
+        rows: total(|source| source.rows).filter(|_| is_current && !renderer.adds_rows.get()),
+        bytes: total(|source| source.bytes),
+        relation: Relation::Plan(statement),
+        span: Span::default(),
+        namespace: None,
+        columns,
+        ..*first
+    };
+    Ok((source, scan))
+}
