@@ -31,7 +31,6 @@ QUERIES = [
     "SELECT count(*), count(n.s), sum(i), min(s), max(t), avg(h) FROM {t}",
     "SELECT count(*), sum(i) FROM {t} WHERE id < 0",
     "SELECT `x y`, count(DISTINCT i), sum(DISTINCT y), avg(DISTINCT h), max(d) FROM {t} GROUP BY `x y`",
-    "SELECT id FROM {t} LIMIT 1000",
 ]
 ORDERED = [
     "SELECT id, s FROM {t} ORDER BY s DESC NULLS FIRST, n.d, id LIMIT 5",
@@ -79,6 +78,12 @@ def test_pushed_with_its_order(spark, emulator, awkward, query):
     assert [entry["rows"] for entry in emulator.log("^SQL")] == [expected.count()]
 
 
+@pytest.mark.parametrize("route", ["interactive", "copy"])
+def test_a_limit_is_pushed(spark, emulator, awkward, route):
+    actual, _ = pair(spark, awkward, "SELECT id FROM {t} LIMIT 7", route, pushdown="basic")
+    assert left_in_spark(actual) == [] and len(actual.collect()) == emulator.log("^SQL|^JOB")[0]["rows"] == 7
+
+
 def test_top_n_in_batch_mode(spark, emulator, awkward):
     assert_same(*pair(spark, awkward, ORDERED[0], "copy"), ordered=True)
     assert [job["rows"] for job in emulator.log("^JOB")] == [5]
@@ -93,9 +98,15 @@ def test_top_n_in_batch_mode(spark, emulator, awkward):
         ("hour(t) = 3", "HOUR"),
     ],
 )
-def test_what_may_differ_stays_in_spark(spark, emulator, awkward, spark_log, predicate, reason):
-    assert_same(*pair(spark, awkward, f"SELECT id FROM {{t}} WHERE id < 50 AND {predicate}"))
+def test_what_may_differ_stays_in_spark_at_the_basic_level(spark, emulator, awkward, spark_log, predicate, reason):
+    assert_same(*pair(spark, awkward, f"SELECT id FROM {{t}} WHERE id < 50 AND {predicate}", pushdown="basic"))
     assert emulator.log("^SQL")[0]["rows"] >= 30 and reason in spark_log()
+
+
+@pytest.mark.parametrize("level", ["basic", "true"])
+def test_a_correlated_count_of_no_rows_is_zero(spark, thousand, level):
+    query = "SELECT id FROM {t} a WHERE (SELECT count(*) FROM {t} b WHERE b.k = a.id) < 2"
+    assert_same(*pair(spark, thousand, query, pushdown=level))
 
 
 def test_pushdown_can_be_turned_off(spark, emulator, awkward):
@@ -119,10 +130,10 @@ def test_a_predicate_past_the_limit_stays_in_spark(spark, emulator, thousand):
 def test_a_long_sum_wraps_or_fails_as_in_spark(spark, emulator):
     dataset = emulator.load(pa.table({"l": [2**63 - 1, 5]}))
     with pytest.raises(Exception, match="not a valid long"):
-        read(spark, dataset).groupBy().sum("l").collect()
+        read(spark, dataset, pushdown="basic").groupBy().sum("l").collect()
     emulator.set(ansi=True)
     with conf(spark, {"spark.sql.ansi.enabled": "false"}):
-        assert read(spark, dataset).groupBy().sum("l").first()[0] == 4 - 2**63
+        assert read(spark, dataset, pushdown="basic").groupBy().sum("l").first()[0] == 4 - 2**63
 
 
 def test_a_decimal_average_is_sparks(spark, thousand):
@@ -155,7 +166,7 @@ def test_the_sort_rule_on_a_live_session(sessions_of_its_own, emulator, thousand
     optimizations = spark._jvm.com.adobe.platform.query.QSOptimizations
     for _ in range(2):
         optimizations.apply(other._jsparkSession)
-    assert other._jsparkSession.experimental().extraOptimizations().size() == 1
+    assert other._jsparkSession.experimental().extraOptimizations().size() == 2
     assert [row.id for row in read(other, thousand).sort(F.desc("id")).collect()] == list(range(999, -1, -1))
     assert len(emulator.log("ORDER BY")) == len(emulator.log("^SQL")) == 1
 
@@ -173,7 +184,7 @@ def test_a_small_dataset_is_broadcast_and_its_keys_filter_the_other(spark, emula
 
 
 def test_equal_scans_are_reused_and_others_are_not(spark, emulator, thousand):
-    frame = read(spark, thousand).select("id")
+    frame = read(spark, thousand, pushdown="basic").select("id")
     with conf(spark, {"spark.sql.autoBroadcastJoinThreshold": "-1"}):
         assert frame.join(frame, "id").count() == 1000 and len(emulator.log("^SQL")) == 1
         assert frame.where("id < 10").join(frame.where("id < 5"), "id", "left_anti").count() == 5

@@ -241,3 +241,18 @@ pub fn form(class: &str) -> Option<Form> {
     rows.find(|row| row.classes.split(' ').any(|known| known == class)).map(|row| row.form)
 }
 
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_docs_list_the_table() {
+        let line = |(kind, rows): &(&str, &[Row])| {
+            let names = rows.iter().flat_map(|row| row.names.split_whitespace()).map(|name| format!("`{name}`"));
+            format!("| {kind} | {} |\n", names.collect::<Vec<_>>().join(" "))
+        };
+        let expected: String = KINDS.iter().map(line).collect();
+        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/pushdown.md")).unwrap();
+        assert!(page.contains(&expected), "docs/pushdown.md must have these rows:\n{expected}");
+    }
+}

@@ -3,7 +3,7 @@ package com.adobe.platform.query;
 import com.adobe.platform.query.catalyst.Rules;
 import org.apache.spark.sql.SparkSession;
 
-/** Adds the pushdown of a global ORDER BY to a live session. Every other pushdown needs no set-up. */
+/** Adds plan pushdown to a live session. What Spark itself offers a source is pushed without it. */
 public final class QSOptimizations {
   private QSOptimizations() { }
 

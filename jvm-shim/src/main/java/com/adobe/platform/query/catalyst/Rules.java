@@ -29,7 +29,7 @@ public final class Rules {
       ExperimentalMethods methods = spark.experimental();
       List<Object> rules = Scala.list(methods, RULES, Object.class);
       if (rules.stream().noneMatch(SortPushDown.class::isInstance)) {
-        Collections.addAll(rules, new SortPushDown());
+        Collections.addAll(rules, new SortPushDown(), new PlanPushDown());
         Scala.setList(methods, RULES, rules);
       }
     } catch (RuntimeException | LinkageError unknownSpark) {
@@ -54,7 +54,7 @@ public final class Rules {
   public static boolean areInstalled() {
     try {
       return Scala.list(SparkSession.active().experimental(), RULES, Object.class).stream()
-          .anyMatch(SortPushDown.class::isInstance) && !WARNED.get();
+          .anyMatch(PlanPushDown.class::isInstance) && !WARNED.get();
     } catch (RuntimeException | LinkageError unknownSpark) {
       return false;
     }

@@ -1,0 +1,90 @@
+package com.adobe.platform.query.catalyst;
+
+import com.adobe.platform.query.read.DatasetScan;
+import com.adobe.platform.query.read.PlanOffer;
+import java.util.Collections;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.UnaryOperator;
+import java.util.stream.Collectors;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.DynamicPruningSubquery;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
+import org.apache.spark.sql.catalyst.plans.QueryPlan;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.rules.Rule;
+import org.apache.spark.sql.catalyst.trees.TreeNode;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import scala.runtime.AbstractPartialFunction;
+
+/** Offers the core the optimized plan, and puts one scan in place of each part that it takes. */
+final class PlanPushDown extends Rule<LogicalPlan> {
+  @Override
+  public LogicalPlan apply(LogicalPlan plan) {
+    return Rules.guarded(plan, PlanPushDown::rewrite);
+  }
+
+  private static boolean hasScan(LogicalPlan plan) {
+    return Describer.scanOf(plan) != null
+        || Scala.list(plan, "children", LogicalPlan.class).stream().anyMatch(PlanPushDown::hasScan);
+  }
+
+  private static LogicalPlan rewrite(LogicalPlan plan) {
+    if (!hasScan(plan)) {
+      return plan;
+    }
+    Describer describer = new Describer();
+    String tree = describer.operator(plan, 0).toString();
+    List<DatasetScan> scans = describer.leaves().stream().map(Describer::scanOf).collect(Collectors.toList());
+    PlanOffer offer = new PlanOffer(tree, describer.types(), scans);
+    LogicalPlan result = plan;
+    for (PlanOffer.Replacement found : offer.replacements()) {
+      DataSourceV2ScanRelation model = describer.leaves().get(found.firstLeaf());
+      result = replace(result, found.path(), part -> relation(model, found.scan(), part));
+    }
+    for (List<Integer> path : offer.splits()) {
+      result = replace(result, path, AggregateSplit::of);
+    }
+    result = offer.splits().isEmpty() ? result : rewrite(result);
+    return result == plan ? plan : withSameJoinKeys(result);
+  }
+
+  private static LogicalPlan replace(LogicalPlan plan, List<Integer> path, UnaryOperator<LogicalPlan> change) {
+    if (path.isEmpty()) {
+      return change.apply(plan);
+    }
+    AtomicInteger next = new AtomicInteger();
+    return Rules.mapChildren(plan,
+        child -> next.getAndIncrement() == path.get(0) ? replace(child, path.subList(1, path.size()), change) : child);
+  }
+
+  /** The constructor differs between versions. Its first list is the output, and any other describes the old scan. */
+  private static LogicalPlan relation(DataSourceV2ScanRelation model, DatasetScan scan, LogicalPlan replaced) {
+    Object[] fields = new Object[model.productArity()];
+    List<Attribute> output = Scala.list(replaced, "output", Attribute.class);
+    for (int i = 0; i < fields.length; i++) {
+      fields[i] = model.productElement(i) instanceof DatasetScan ? scan : model.productElement(i);
+      if (fields[i] instanceof scala.collection.Seq) {
+        fields[i] = Scala.seq(output);
+        output = Collections.emptyList();
+      }
+    }
+    return ((TreeNode<LogicalPlan>) model).makeCopy(fields);
+  }
+
+  /** A join's keys filter a scan only while the copy of its other side, which gives them, equals the original. */
+  private static LogicalPlan withSameJoinKeys(QueryPlan<LogicalPlan> plan) {
+    return plan.transformAllExpressions(new AbstractPartialFunction<Expression, Expression>() {
+      @Override
+      public boolean isDefinedAt(Expression expression) {
+        return expression instanceof DynamicPruningSubquery;
+      }
+
+      @Override
+      public Expression apply(Expression keys) {
+        return ((SubqueryExpression) keys).withNewPlan(rewrite(((SubqueryExpression) keys).plan()));
+      }
+    });
+  }
+}

@@ -1,0 +1,238 @@
+"""Plan pushdown: what goes to the server, what stays in Spark and why, and the cases where the two could differ."""
+
+import datetime as dt
+import decimal
+
+import pyarrow as pa
+import pytest
+from pyspark.sql import Window
+from pyspark.sql import functions as F
+
+from support import data
+from support.checks import assert_close, assert_same, conf, fails, ids, plan, read, texts
+
+# What the random plans do not make. Each is a list of values over `data.awkward`.
+VALUES = [
+    "acos(d), asin(d), atan(d), atan2(d, n.d), cbrt(d), ceil(d), cos(d), cosh(d), cot(d), exp(d)",
+    "expm1(d), hypot(d, 1), floor(d), floor(l), ceil(y / 7.0)",
+    "isnan(d), ln(d), log10(d), log1p(d), log2(d), log(3, d), nanvl(d, 0D), pow(d, 2), rint(d), signum(d), sin(d)",
+    "sinh(d), tan(d), tanh(d), degrees(d), radians(d), shiftleft(i, 2), shiftright(l, 3), i ^ 5",
+    "abs(h + 0), nullif(i, 1)",
+    "greatest(i, h), least(s, n.s), CAST(i AS BOOLEAN), CAST(y AS DECIMAL(5,1)) % 4, try_cast(l AS DECIMAL(9,0))",
+    "round(y / 7.0, 2), CAST(y * 1.25 AS INT), string(y * 0.5), try_cast(i AS TINYINT)",
+    "try_cast(h * 1.5 AS DECIMAL(3,0))",
+    "ascii(s), crc32(s), find_in_set(s, 'a,b'), get_json_object(s, '$'), hex(i), initcap(s)",
+    "levenshtein(s, n.s), md5(s)",
+    "reverse(s), sha1(s), sha2(s, 256), soundex(s), lpad(s, 3, 'x'), rpad(s, 3, 'x'), locate('b', s), repeat(s, 2)",
+    "replace(s, 'a', 'b'), translate(s, 'ab', 'c'), substring_index(s, ' ', 1), rtrim(s), hash(s, i), split(s, 'a', 2)",
+    "s ILIKE 'A%', s LIKE ANY ('%_b', '_\\\\_%'), s NOT LIKE ALL ('a_', '_b'), left(s, 2)",
+    "right(s, 2), endswith(s, n.s)",
+    "add_months(day, 1), date_sub(day, 1), to_utc_timestamp(t, 'Europe/Paris'), unix_seconds(t), unix_micros(t)",
+    "CAST(t - n.t AS LONG), CAST(i AS TIMESTAMP), date_format(t, \"'Q'Q yyyy-DDD'T'H\")",
+    "array_distinct(items.i), array_except(items.i, array(1)), array_intersect(items.i, array(1, 2)), flatten(grid)",
+    "array_join(items.s, ','), array_position(items.i, 1), array_remove(items.i, 1)",
+    "array_union(items.i, array(h + 0))",
+    "arrays_overlap(items.i, array(1)), slice(items.s, 1, 1), sort_array(items.l)",
+    "array_sort(items.s), sequence(0, y % 3)",
+    "aggregate(items.y, 0L, (a, x) -> a + x), zip_with(items.i, items.s, (a, b) -> struct(a AS `end`, b)), n.deep",
+    "map('a', 1, 'b', 2)[s], element_at(identityMap, s), map_values(identityMap)",
+    "coalesce(n.deep, n.deep), array(t, n.t)",
+    "IF(b, items, NULL), IF(b, identityMap, NULL), coalesce(items.tags[size(items) + 9 & 0], array()), n = n, items",
+]
+AGGREGATES = [
+    "stddev(h), stddev_pop(h), variance(h), var_pop(h), kurtosis(h), corr(h, id), median(h), percentile_approx(y, 0)",
+    "max_by(s, id), min_by(t, id), bool_and(b), bool_or(n.b), count(DISTINCT i, s), max(struct(i, id)).id, first(1)",
+    "sum(CAST(y AS DECIMAL(6,2))), avg(CAST(y AS DECIMAL(6,2))), avg(h * 1.00001), sum(CAST(l AS DECIMAL(20,0)))",
+    "array_sort(collect_list(s)), array_sort(collect_set(i)), count(DISTINCT n.deep), count(DISTINCT s), sum(i)",
+]
+
+
+def views(spark, dataset, sql, **options):
+    read(spark, dataset, **options).createOrReplaceTempView("remote")
+    spark.read.parquet(dataset.path).createOrReplaceTempView("plain")
+    return [spark.sql(sql.replace("{t}", view)) for view in ["remote", "plain"]]
+
+
+def sent(emulator):
+    return [entry.get("rows") for entry in emulator.log("^SQL")]
+
+
+def assert_whole(frame):
+    """Nothing is left but the scan."""
+    assert frame._jdf.queryExecution().optimizedPlan().children().isEmpty(), plan(frame)
+
+
+@pytest.mark.parametrize("values", VALUES)
+def test_functions(spark, emulator, awkward, values):
+    emulator.set(ansi=True)
+    with conf(spark, {"spark.sql.ansi.enabled": "false", "spark.sql.variable.substitute": "false"}):
+        actual, expected = views(spark, awkward, f"SELECT id, {values} FROM {{t}} WHERE sqrt(id) < 12")
+        assert_whole(actual)
+        names = [f"c{at}" for at in range(len(actual.columns))]
+        assert_same(actual.toDF(*names), expected.toDF(*names))
+
+
+@pytest.mark.parametrize("values", AGGREGATES)
+def test_aggregates(spark, awkward, values):
+    actual, expected = views(spark, awkward, f"SELECT id % 3 AS k, {values} FROM {{t}} WHERE year(t) = 2024 GROUP BY 1")
+    assert_whole(actual)
+    assert_close(actual, expected)
+
+
+@pytest.mark.parametrize("server_ansi", [False, True])
+@pytest.mark.parametrize(
+    ("value", "error"),
+    [
+        ("max(l + 1)", "ARITHMETIC_OVERFLOW"),
+        ("sum(l)", "ARITHMETIC_OVERFLOW"),
+        ("max(l / z)", "DIVIDE_BY_ZERO"),
+        ("max(CAST(l AS INT))", "CAST_OVERFLOW"),
+        ("max(CAST(s AS INT))", "CAST_INVALID_INPUT"),
+        ("max(a[1])", "INVALID_ARRAY_INDEX"),
+    ],
+)
+def test_the_sessions_ansi_mode_decides(spark, emulator, value, error, server_ansi):
+    dataset = emulator.load(pa.table({"l": [2**63 - 1, 5], "z": [0, 1], "s": ["x", "1"], "a": [[1], [2, 3]]}))
+    emulator.set(ansi=server_ansi)
+    with conf(spark, {"spark.sql.ansi.enabled": "false"}):
+        actual, expected = views(spark, dataset, f"SELECT {value} AS v FROM {{t}}")
+        assert_whole(actual)
+        assert_same(actual, expected)
+    with conf(spark, {"spark.sql.ansi.enabled": "true"}), fails(error):
+        views(spark, dataset, f"SELECT {value} FROM {{t}}")[0].collect()
+
+
+@pytest.mark.parametrize("ansi", ["false", "true"])
+def test_try_sum_is_null_on_an_overflow(spark, emulator, ansi):
+    dataset = emulator.load(pa.table({"k": [1, 1, 2], "l": [2**63 - 1, 5, 7]}))
+    with conf(spark, {"spark.sql.ansi.enabled": ansi}):
+        sums = read(spark, dataset).groupBy("k").agg(F.try_sum("l"))
+        assert dict(sums.collect()) == {1: None, 2: 7} and sent(emulator) == [2]
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "America/Sao_Paulo", "Australia/Lord_Howe", "UTC"])
+def test_times_are_in_the_sessions_zone_whatever_the_servers(spark, emulator, zone):
+    changes = [(2024, 3, 10), (2024, 11, 3), (2018, 11, 4), (2018, 2, 17), (2024, 4, 6), (2024, 10, 5), (1969, 12, 31)]
+    steps = [dt.timedelta(minutes=17 * step, microseconds=250_001) for step in range(110)]
+    dataset = emulator.load(
+        pa.table({"t": [dt.datetime(*day, tzinfo=data.UTC) + step for day in changes for step in steps]})
+    )
+    emulator.set(time_zone="Asia/Tokyo")
+    values = "t, to_date(t), hour(t), date_trunc('hour', t), date_trunc('day', t), unix_timestamp(t), string(t), "
+    values += "timestamp(to_date(t)), date_format(t, 'dd HH:mm'), struct(t AS inner)"
+    with conf(spark, {"spark.sql.session.timeZone": zone}):
+        actual, expected = views(spark, dataset, f"SELECT DISTINCT {values} FROM {{t}} WHERE t > TIMESTAMP'1900-01-01'")
+        assert_whole(actual)
+        names = [f"c{at}" for at in range(len(actual.columns))]
+        assert_same(actual.toDF(*names), expected.toDF(*names))
+
+
+def test_each_dataset_keeps_its_snapshot(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    then = read(spark, dataset, snapshot_time="2999-01-01")
+    emulator.load(data.numbers(5, 3), into=dataset)
+    one_batch = read(spark, dataset, batch_id=emulator.batches(dataset)[1]["id"])
+    emulator.clear_log()
+    assert ids(read(spark, dataset).join(then, "id", "left_anti").join(one_batch, "id", "left_semi")) == [3, 4]
+    assert sent(emulator) == [2]
+
+
+def test_other_sandboxes_are_joined_in_spark(spark, emulator, thousand):
+    twin = emulator.load(data.numbers(3), "--sandbox", "dev", name=thousand.name)
+    joined = read(spark, thousand).join(read(spark, twin, sandbox_name="dev"), "id").groupBy().count()
+    assert joined.first()[0] == 3 and "other sandboxes" in plan(joined)
+
+
+def test_the_largest_part_below_what_cannot_go_is_pushed(spark, emulator, thousand):
+    groups = read(spark, thousand).groupBy((F.col("id") / 100).cast("int").alias("id")).count()
+    is_odd = F.udf(lambda number: number % 2 == 1, "boolean")
+    for frame, rows, expected, reason in [
+        (groups.where(is_odd("count") | (F.col("id") < 2)), [10], [0, 1], "Python"),
+        (groups.where((F.rand() < 2) & (F.rand(1) + F.col("id") < 2)), [10], [0, 1], "Rand is not pushed"),
+        (read(spark, thousand).where("xxhash64(id) <> 1 AND sqrt(id) < 1.5"), [3], [0, 1, 2], "XxHash64 is not pushed"),
+        (groups.join(spark.range(2), "id"), [10], [0, 1], "Range is not pushed"),
+    ]:
+        emulator.clear_log()
+        assert (ids(frame), sent(emulator)) == (expected, rows)
+        assert reason in plan(frame).split("left in Spark=")[1]
+
+
+def test_a_cached_frame_is_not_read_again(spark, emulator, thousand):
+    cached = read(spark, thousand).where("sqrt(id) < 3").cache()
+    assert cached.count() == 9 and cached.groupBy(F.sqrt("k")).count().count() == 9 and sent(emulator) == [9]
+    cached.unpersist()
+
+
+def test_rows_are_not_multiplied_on_the_server_unless_they_are_then_reduced(spark, emulator):
+    dataset = emulator.load(pa.table({"id": range(50), "k": [1] * 50, "list": [[1, 2, 3]] * 50}))
+    frame = read(spark, dataset)
+    joined, exploded = frame.join(read(spark, dataset).select("k"), "k"), frame.select("id", F.explode("list"))
+    for wide, rows in [(joined, 2500), (exploded, 150)]:
+        emulator.clear_log()
+        assert len(wide.collect()) == rows and set(sent(emulator)) == {50} and "more rows than" in plan(wide)
+        emulator.clear_log()
+        assert len(wide.groupBy("id").count().collect()) == 50 and len(wide.limit(5).collect()) == 5
+        assert sent(emulator) == [50, 5]
+    emulator.clear_log()
+    assert len(frame.join(frame.groupBy("k").count(), "k").collect()) == 50 and sent(emulator) == [50]
+
+
+@pytest.mark.parametrize("route", ["interactive", "copy"])
+def test_show_fetches_only_what_it_shows(spark, emulator, thousand, route, capsys):
+    ranked = read(spark, thousand, route).withColumn("r", F.rank().over(Window.partitionBy("k").orderBy("id")))
+    ranked.sort(F.desc("r"), F.desc("id")).show(2)
+    assert "999" in capsys.readouterr().out and [entry["rows"] for entry in emulator.log("^SQL|^JOB")] == [3]
+
+
+def test_an_aggregate_is_pushed_below_what_the_optimizer_moved_into_it(spark, emulator, thousand, capsys):
+    groups = read(spark, thousand).groupBy(F.floor(F.sqrt("id")).alias("root")).agg(F.max("id").alias("id"))
+    groups.show(2)
+    assert "only showing top 2" in capsys.readouterr().out
+    assert ids(groups.select(F.xxhash64("root"), (F.col("id") + 1).alias("id")))[:3] == [1, 4, 9]
+    assert sent(emulator) == [3, 32]
+
+
+def test_the_order_of_a_groups_rows_is_kept(spark, thousand):
+    lists = read(spark, thousand).where("id < 30").sort(F.desc("id")).groupBy("k").agg(F.collect_list("id"))
+    assert dict(lists.collect())[1] == [21, 11, 1]
+
+
+def test_a_refusal_names_the_basic_level(spark, emulator, thousand):
+    emulator.faults({"on": "sqrt", "do": "error", "code": "42883", "message": "no such function", "times": 9})
+    with fails("no such function", thousand.id, "pushdown=basic"):
+        read(spark, thousand).where("sqrt(id) < 2").collect()
+    assert ids(read(spark, thousand, pushdown="basic").where("sqrt(id) < 2")) == [0, 1, 2, 3]
+
+
+def test_without_the_extension_no_plan_is_pushed(sessions_of_its_own, emulator, thousand):
+    spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
+    frame = read(spark, thousand)
+    assert len(ids(frame.where("sqrt(id) < 2"))) == 4 and frame.groupBy().sum("id").first()[0] == 499_500
+    assert sent(emulator) == [1000, 1]
+
+
+def test_a_pushed_plan_passes_the_row_cap(spark, emulator):
+    tenant = {"host": "localhost", "port": emulator.env["AEP_EMULATOR_SQL_PORT"]}
+    frame = read(spark, emulator.load(data.numbers(120_001)), **tenant).where("sqrt(id) >= 0")
+    emulator.set(limit_zero="empty")
+    assert ids(frame) == list(range(120_001)) and emulator.log("sqrt.*SNAPSHOT AS OF|SNAPSHOT AS OF.*sqrt")
+
+
+def test_a_column_of_another_type_is_converted_before_it_is_used(spark, emulator):
+    dataset = emulator.load(pa.table({"d": [5.0, 5.0], "s": [{"a": 1}, {"a": 1}]}))
+    frame = read(spark, dataset, schema="d decimal(3,1), s struct<a:string>")
+    counts = frame.groupBy((F.col("d") * 2).alias("d"), F.concat("s.a", F.lit("!")).alias("a")).count()
+    assert [tuple(row) for row in counts.collect()] == [(decimal.Decimal(10), "1!", 2)]
+
+
+def test_structs_are_compared_by_the_fields_that_spark_knows(spark, emulator):
+    dataset = emulator.load(pa.table({"s": [{"a": 1, "b": 1}, {"a": 1, "b": 2}]}))
+    distinct = read(spark, dataset, schema="s struct<a:long>").distinct()
+    assert texts(distinct) == ['{"s":{"a":1}}'] and sent(emulator) == [1]
+
+
+def test_the_emulator_refuses_what_adobe_does_not_list(spark, emulator):
+    with fails("42883", "typeof"):
+        read(spark, query="SELECT typeof(1) AS t")
+    emulator.set(any_function=True)
+    assert read(spark, query="SELECT typeof(1) AS t").first()[0] == "int"
