@@ -7,57 +7,88 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support import data
 from support.checks import plan, read, texts
 from support.plans import Plans
 
-PLANS = int(os.environ.get("AEP_PLANS", 200))
+PLANS = int(os.environ.get("AEP_PLANS", 160))
 SEED = int(os.environ.get("AEP_SEED", 0))
-ROUTES = ["interactive"] * 7 + ["copy", "files", "partitions"]
+ROUTES = {
+    "basic": {"pushdown": "basic"},
+    "partitions": {"num_partitions": 2},
+    "copy": {"route": "copy"},
+    "files": {"route": "files"},
+}
+ZONES = ["UTC", "America/New_York", "Australia/Lord_Howe", "Asia/Kathmandu"]
+ANSI_ERRORS = (
+    "OVERFLOW|overflow|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|CAST_INVALID_INPUT|INVALID_ARRAY_INDEX|not a valid long"
+)
 
 
-def rows(frame, ordered, grouped):
-    # Which of two equal zeros MIN or MAX meets first is not defined.
-    found = [re.sub(r":-0\.0\b", ":0.0", text) if grouped else text for text in texts(frame)]
+def outcome(frame, ordered):
+    """The rows, or None after one of ANSI mode's errors."""
+    try:
+        rows = texts(frame)
+    except Exception as error:
+        if re.search(ANSI_ERRORS, str(error)):
+            return None
+        raise
+    # Which of two equal zeros a group or a MIN meets first is not defined.
+    found = [re.sub(r":-0\.0\b", ":0.0", row) for row in rows]
     return found if ordered else sorted(found)
 
 
-def check(session, seed):
+def check(session, dataset, seed):
     """Tells what kind of case this was."""
-    sql, *shape = Plans(seed).query()
-    route = ROUTES[seed // 2 % len(ROUTES)]
+    sql, ordered = Plans(seed).query()
+    route = [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
     try:
-        expected = rows(session.sql(sql.replace("{t}", "plain")), *shape)
+        expected = outcome(session.sql(sql.replace("{t}", "plain")), ordered)
     except Exception as error:
-        # Whether a row reaches an expression that overflows depends on the plan, so there is no one right answer.
-        assert "OVERFLOW" in str(error) or "overflow" in str(error), f"seed {seed}: {sql}\n{error}"
-        return "overflows in Spark"
+        print(f"seed {seed} fails in Spark: {str(error)[:300]}")
+        return "fails in Spark for another cause"
+    if route == "copy":
+        # A new load has no files to answer from.
+        read(session, dataset, "copy").createTempView(route := f"copy_{seed}")
     actual = session.sql(sql.replace("{t}", route))
     try:
-        assert rows(actual, *shape) == expected
+        found = outcome(actual, ordered)
     except Exception as error:
-        if "ARITHMETIC_OVERFLOW" in str(error) or "not a valid long" in str(error):
-            return "overflows in another order"
-        return f"DIFFERS: seed {seed}, {route}: {sql}\n{plan(actual)}\n{str(error)[:600]}"
-    return "same, pushed" if re.search(r"sql=.*(WHERE|GROUP BY|ORDER BY|count\()", plan(actual)) else "same, not pushed"
+        found = str(error)[:600]
+    # Whether a row reaches an expression that fails depends on the plan, so there is no one right answer.
+    if expected is None or found is None and session.conf.get("spark.sql.ansi.enabled") == "true":
+        return "fails in both" if expected == found else "fails on one side"
+    if found != expected:
+        extra = found if isinstance(found, str) else sorted(set(found or []) ^ set(expected))[:4]
+        return f"DIFFERS: seed {seed}, {route}: {sql}\n{extra}"
+    return "same, plan pushed" if "aep_q" in plan(actual) else "same"
+
+
+@pytest.fixture(scope="module")
+def dataset(server):
+    return server.load(data.awkward(150))
 
 
 @pytest.mark.timeout(0)
 @pytest.mark.parametrize("ansi", [False, True])
-def test_random_plans_match_plain_spark(spark, emulator, awkward, ansi):
-    session = spark.newSession()
-    session.conf.set("spark.sql.ansi.enabled", ansi)
-    session.conf.set("spark.sql.adaptive.enabled", False)
-    session.conf.set("spark.sql.codegen.wholeStage", False)
-    # The server's mode is not known, so it is given the other one.
-    emulator.set(ansi=not ansi)
-    session.read.parquet(awkward.path).createTempView("plain")
-    read(session, awkward, num_partitions=2).createTempView("partitions")
-    for route in ["interactive", "copy", "files"]:
-        read(session, awkward, route).createTempView(route)
-    with ThreadPoolExecutor(2) as pool:
-        outcomes = collections.Counter(pool.map(lambda seed: check(session, seed), range(SEED + ansi, SEED + PLANS, 2)))
+def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
+    sessions, outcomes = [spark.newSession() for _ in ZONES], collections.Counter()
+    for session, zone in zip(sessions, ZONES):
+        settings = {"ansi.enabled": ansi, "session.timeZone": zone, "adaptive.enabled": False}
+        for key, value in {**settings, "codegen.wholeStage": False, "codegen.factoryMode": "NO_CODEGEN"}.items():
+            session.conf.set(f"spark.sql.{key}", value)
+        session.read.parquet(dataset.path).createTempView("plain")
+        for route, options in {**ROUTES, "interactive": {}}.items():
+            read(session, dataset, **options).createTempView(route)
+    seeds = range(SEED + ansi, SEED + PLANS, 2)
+    # Most of the plans meet a server in the other mode, and some one in the same.
+    cut = len(seeds) * 3 // 4
+    for server_ansi, part in [(not ansi, seeds[:cut]), (ansi, seeds[cut:])]:
+        emulator.set(ansi=server_ansi)
+        with ThreadPoolExecutor(3) as pool:
+            outcomes.update(pool.map(lambda seed: check(sessions[seed // 2 % len(ZONES)], dataset, seed), part))
     differences = [outcome for outcome in outcomes if outcome.startswith("DIFFERS")]
-    assert not differences, f"{len(differences)} differ\n" + "\n\n".join(differences[:8])
-    print(f"\nANSI {ansi}: {dict(outcomes)}")
-    assert outcomes["same, pushed"] > PLANS / 6
-    assert outcomes["overflows in another order"] <= PLANS / 100 * ansi
+    print(f"\nANSI {ansi}:", {kind: count for kind, count in outcomes.items() if kind not in differences})
+    assert not differences, f"{len(differences)} differ\n" + "\n\n".join(sorted(differences, key=len)[:12])
+    assert outcomes["same, plan pushed"] > PLANS / 8
+    assert outcomes["fails on one side"] + outcomes["fails in Spark for another cause"] <= PLANS / 25

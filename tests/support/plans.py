@@ -1,5 +1,6 @@
 """Random SQL over `data.awkward`. `{t}` stands for the table."""
 
+import itertools
 import random
 
 from support import data
@@ -22,103 +23,302 @@ LITERALS = {
     "date": [f"DATE'{day}'" for day in data.DATES],
     "time": [f"TIMESTAMP'{time.isoformat()}'" for time in data.TIMES] + ["TIMESTAMP'2024-03-10 02:30:00'"],
 }
+LITERALS["numeral"] = [
+    f"'{text}'" for text in ["1", " -7 ", "2.50", ".5", "1e3", "2147483648", "x", "", "+", "1d", "NaN"]
+]
+UNITS = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"]
+FORMATS = ["yyyy-MM-dd", "yyyy-MM-dd HH:mm:ss.SSS", "E, d MMM yy h:mm a", "HH"]
 FUNCTIONS = {
-    "string": ["substring({string}, 2, 3)", "substring({string}, -1)", "upper({string})", "CAST({int} AS STRING)"],
+    "string": [
+        "substring({string}, 2, 3)",
+        "substring({string}, -1)",
+        "upper({string})",
+        "lower({string})",
+        "trim({string})",
+        "concat({string}, '-', {string})",
+        "concat_ws('/', {string}, {string})",
+        "regexp_extract({string}, '([a-z]+)', 1)",
+        "regexp_replace({string}, '[^a]', '.')",
+        "split({string}, 'a')[0]",
+        *(f"CAST({{{kind}}} AS STRING)" for kind in ["int", "boolean", "date", "time"]),
+        *(f"date_format({{time}}, '{pattern}')" for pattern in FORMATS),
+        "from_unixtime({int})",
+    ],
     "double": [
         "({double} + {double})",
         "({double} * {double})",
         "({double} / 2)",
+        "try_divide({double}, {double})",
+        "({int} / {int})",
         "CAST({long} AS DOUBLE)",
+        "CAST({time} AS DOUBLE)",
+        "try_cast({numeral} AS DOUBLE)",
+        "CAST(try_cast({double} AS DECIMAL(10,1)) * 1.5 / 7 AS DOUBLE)",
         "abs({double})",
+        "round({double}, 1)",
+        "sqrt({double})",
     ],
-    "long": ["(CAST({int} AS BIGINT) * {int})", "({long} % 7)", "({long} + 1)", "(CAST({int} AS BIGINT) - {int})"],
+    "long": [
+        "(CAST({int} AS BIGINT) * {int})",
+        "(CAST({int} AS BIGINT) - {int})",
+        "({long} % 7)",
+        "({long} + 1)",
+        "({long} div 3)",
+        "try_multiply({long}, {long})",
+        "try_add({long}, {long})",
+        "try_cast({double} AS BIGINT)",
+        "floor({double})",
+        "unix_timestamp({time})",
+        "unix_timestamp({date})",
+        "unix_millis({time})",
+        "CAST({time} AS BIGINT)",
+        "timestampdiff(HOUR, {time}, {time})",
+    ],
     "int": [
         "({int} % 3)",
         "({int} + 1)",
-        "(- h)",
+        "({int} * {int})",
+        "pmod({int}, {int})",
+        "(- {int})",
+        "({int} & 6)",
+        *(f"{cast}({{{kind}}} AS INT)" for cast in ["CAST", "try_cast"] for kind in ["long", "double", "numeral"]),
+        "CAST({boolean} AS INT)",
         "length({string})",
-        "year({date})",
-        "quarter({date})",
-        "month({date})",
-    ]
-    + [
-        "weekofyear({date})",
-        "day({date})",
-        "dayofyear({date})",
-        "dayofweek({date})",
+        "instr({string}, {string})",
+        *(f"{part}({{date}})" for part in ["year", "quarter", "month", "weekofyear", "day", "dayofyear", "dayofweek"]),
+        *(f"{part}({{time}})" for part in ["hour", "minute", "second", "weekday"]),
         "datediff({date}, {date})",
-        "hour({time})",
     ],
-    "boolean": ["(NOT {boolean})"],
-    "date": ["date_add({date}, 1)", "CAST({time} AS DATE)"],
-    "time": ["CAST({date} AS TIMESTAMP)"],
+    "boolean": [
+        "(NOT {boolean})",
+        "({string} LIKE '%a_%')",
+        "({string} RLIKE '^[a-z]')",
+        "({time} - {time} > INTERVAL 1 HOUR)",
+    ],
+    "date": ["date_add({date}, 1)", "to_date({time})", "trunc({date}, 'month')", "last_day({date})"],
+    "time": [
+        "CAST({date} AS TIMESTAMP)",
+        "({time} + INTERVAL 90 MINUTES)",
+        "from_utc_timestamp({time}, 'Asia/Tokyo')",
+        *(f"date_trunc('{unit}', {{time}})" for unit in UNITS),
+    ],
+}
+# Values from inside the table's arrays and maps.
+INSIDE = {
+    "string": [
+        "try_element_at(identityMap['a'], 1).id",
+        "try_element_at(items, -1).s",
+        "array_max(map_keys(identityMap))",
+    ],
+    "double": ["try_element_at(items.d, 1)"],
+    "long": ["array_min(items.l)"],
+    "int": ["size(items)", "size(filter(items, x -> x.b))", "get(get(grid, 0), 1)", "items[0].i"],
+    "boolean": ["exists(items, x -> x.i > 1)", "forall(items, x -> x.b)", "array_contains(items.s, 'a')"],
+    "date": ["array_max(transform(items, x -> x.day))"],
+    "time": ["array_min(items.t)"],
 }
 KINDS = list(COLUMNS)
+WAYS = ["", " DESC", " NULLS LAST", " DESC NULLS FIRST"]
 
 
-class Plans:
-    def __init__(self, seed):
-        self.rng = random.Random(seed)
-        self.pick = self.rng.choice
+class Rows:
+    """A FROM clause, and makers of expressions over it. `key` is a column that no two rows share, if there is one."""
+
+    def __init__(self, rng, source, columns, key=None, inside=None):
+        self.rng, self.pick = rng, rng.choice
+        self.source, self.columns, self.key, self.inside = source, columns, key, inside
 
     def __getitem__(self, kind):
-        """A value of this kind that depends on the row."""
+        """A value of this kind, which depends on the row if any column has the kind."""
         chance = self.rng.random()
+        if kind == "numeral":
+            return f"IF({self['boolean']}, {self.pick(LITERALS[kind])}, {self.pick(LITERALS[kind])})"
         if chance < 0.25:
             return self.pick(FUNCTIONS[kind]).format_map(self)
-        return f"coalesce({self[kind]}, {self.literal(kind)})" if chance < 0.3 else self.pick(COLUMNS[kind])
+        if chance < 0.28:
+            return f"coalesce({self[kind]}, {self.literal(kind)})"
+        if chance < 0.31:
+            return f"CASE WHEN {self.predicate(3)} THEN {self[kind]} ELSE {self.literal(kind)} END"
+        if chance < 0.37 and self.inside:
+            return self.pick(self.inside[kind])
+        return self.pick(self.columns.get(kind) or LITERALS[kind])
 
     def literal(self, kind):
-        return "NULL" if self.rng.random() < 0.04 else self.pick(LITERALS[kind])
+        return f"IF(false, {LITERALS[kind][0]}, NULL)" if self.rng.random() < 0.04 else self.pick(LITERALS[kind])
 
     def some(self, make, least, most):
         return [make() for _ in range(self.rng.randint(least, most))]
 
+    def any(self):
+        kind = self.pick(list(self.columns))
+        return kind, self[kind]
+
     def predicate(self, depth=0):
-        kind, form = self.pick(KINDS), self.rng.randrange(10 if depth < 3 else 7)
+        kind, form = self.pick(list(self.columns)), self.rng.randrange(10 if depth < 3 else 7)
         if form < 4:
             other = self[kind] if form == 0 else self.literal(kind)
             return f"{self[kind]} {self.pick(['=', '<>', '<', '<=', '>', '>=', '<=>'])} {other}"
         if form == 4:
             return f"{self[kind]} IN ({', '.join(self.some(lambda: self.literal(kind), 1, 14))})"
         if form == 5:
-            return f"{self.pick([self[kind], 'n', 'n.deep', 'items', 'identityMap'])} IS {self.pick(['', 'NOT '])}NULL"
+            nested = ["n", "n.deep", "items", "identityMap"] if self.inside else []
+            return f"{self.pick([self[kind], *nested])} IS {self.pick(['', 'NOT '])}NULL"
         if form == 6:
             return f"{self.pick(['startswith', 'endswith', 'contains'])}({self['string']}, {self.literal('string')})"
         if form == 7:
             return f"NOT ({self.predicate(depth + 1)})"
         return f"({self.predicate(depth + 1)} {self.pick(['AND', 'OR'])} {self.predicate(depth + 1)})"
 
-    def aggregate(self):
+    def aggregate(self, plain=False):
         """Sums of doubles depend on their order, so only sums that are exact in any order are made."""
-        distinct = self.pick(["", "", "DISTINCT "])
-        return self.pick(
+        distinct, (kind, value) = "" if plain else self.pick(["", "", "DISTINCT "]), self.any()
+        made = [
+            ("long", "count(*)"),
+            ("long", f"count({distinct}{value})"),
+            (kind, f"{self.pick(['min', 'max'])}({value})"),
+            ("long", f"sum({distinct}{self['int']})"),
+            ("long", f"{self.pick(['sum', 'try_sum'])}({distinct}{self['long']} % 1000000007)"),
+            ("double", f"avg({distinct}{self['int']})"),
+        ]
+        others = [
+            ("long", f"count({value}) FILTER (WHERE {self.predicate(3)})"),
+            ("long", f"try_sum(abs({self['long']} div 2))"),
+            ("int", f"size(collect_set({self['string']}))"),
+            ("double", f"percentile({self['int']}, 0.25)"),
+        ]
+        return self.pick(made if plain else made + others)
+
+    def window(self):
+        """Only an order that is total may decide what depends on a row's position."""
+        order = [f"{self.any()[1]}{self.pick(WAYS)}", *filter(None, [self.key])]
+        partition = self.pick(["", f"PARTITION BY {self.any()[1]}"])
+        (kind, value), frames = self.any(), ["", "RANGE BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING"]
+        made = [("int", "rank()"), ("int", "dense_rank()"), ("double", "percent_rank()"), ("double", "cume_dist()")]
+        if self.key:
+            made += [("int", "row_number()"), ("int", "ntile(3)"), (kind, f"lag({value})")]
+            made += [(kind, f"lead({value}, 2, {self.literal(kind)})"), (kind, f"last({value}, true)")]
+            frames += ["ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING"]
+        (kind, call), frame = (
+            (self.pick(made), "") if self.rng.random() < 0.6 else (self.aggregate(True), self.pick(frames))
+        )
+        return kind, f"{call} OVER ({partition} ORDER BY {', '.join(order)} {frame})"
+
+
+class Plans:
+    def __init__(self, seed):
+        self.rng = random.Random(seed)
+        self.pick = self.rng.choice
+        self.names = itertools.count()
+
+    def select(self, rows, values, rest="", keeps_key=True, verb="SELECT"):
+        """A subquery of some values, each with its kind."""
+        values = [*values, ("long", rows.key)] if rows.key and keeps_key else values
+        names, columns = [f"c{next(self.names)}" for _ in values], {}
+        for (kind, _), name in zip(values, names):
+            columns.setdefault(kind, []).append(name)
+        listed = ", ".join(f"{value} AS {name}" for (_, value), name in zip(values, names))
+        key = names[-1] if rows.key and keeps_key else None
+        return Rows(self.rng, f"({verb} {listed} FROM {rows.source}{rest})", columns, key)
+
+    def where(self, rows, chance=0.5):
+        return f" WHERE {rows.predicate()}" if self.rng.random() < chance else ""
+
+    def rows(self, depth):
+        if depth == 0:
+            return Rows(self.rng, "{t}", COLUMNS, "id", INSIDE)
+        forms = [self.project, self.group, self.group, self.windowed, self.exploded, self.joined, self.united]
+        return self.pick([*forms, self.tested, self.topmost])(self.rows(depth - 1), depth)
+
+    def project(self, rows, _=None):
+        return self.select(rows, rows.some(rows.any, 1, 3), self.where(rows, 0.7))
+
+    def group(self, rows, _):
+        values = rows.some(rows.any, 0, 2)
+        inner = self.select(rows, values + rows.some(rows.any, 1, 2), self.where(rows), keeps_key=False)
+        every = sorted(
+            ((kind, name) for kind in inner.columns for name in inner.columns[kind]), key=lambda pair: int(pair[1][1:])
+        )
+        keys, rest = every[: len(values)], ""
+        if keys:
+            form = self.pick(["{}", "{}", "{}", "ROLLUP({})", "CUBE({})"])
+            rest = " GROUP BY " + form.format(", ".join(name for _, name in keys))
+            keys += [("long", "CAST(grouping_id() AS BIGINT)")] * (form != "{}")
+        rest += " HAVING count(*) > 1" * (self.rng.random() < 0.2)
+        return self.select(inner, keys + inner.some(inner.aggregate, 1, 3), rest)
+
+    def windowed(self, rows, _):
+        return self.select(rows, rows.some(rows.any, 1, 2) + rows.some(rows.window, 1, 2), self.where(rows, 0.3))
+
+    def exploded(self, *_):
+        outer = self.pick(["", "OUTER "])
+        call, columns = self.pick(
             [
-                "count(*)",
-                f"count({distinct}{self[self.pick(KINDS)]})",
-                f"{self.pick(['min', 'max'])}({self[self.pick(KINDS)]})",
-                f"sum({distinct}{self[self.pick(['int', 'long'])]})",
-                f"avg({distinct}{self['int']})",
+                ("explode(items) g AS e", {"int": ["e.i"], "string": ["e.s"], "time": ["e.t"]}),
+                ("posexplode(items.d) g AS p, e", {"int": ["p"], "double": ["e"]}),
+                ("explode(identityMap) g AS k, v", {"string": ["k"], "int": ["size(v)"]}),
+                ("inline(identityMap['a']) g AS e, p", {"string": ["e"], "boolean": ["p"]}),
             ]
         )
+        return self.project(Rows(self.rng, f"{{t}} LATERAL VIEW {outer}{call}", {**columns, "long": ["id"]}))
+
+    def other(self, kind):
+        """Up to 40 rows, and their column of a kind."""
+        table = self.rows(0)
+        other = self.select(table, [(kind, table[kind]), table.any()], f" WHERE id % 10 = {self.rng.randrange(10)}")
+        return other, other.columns[kind][0]
+
+    def joined(self, rows, _):
+        left = self.project(rows)
+        kind = self.pick(list(left.columns))
+        (right, column), how = self.other(kind), self.pick(["", "LEFT", "RIGHT", "FULL", "SEMI", "ANTI"])
+        both = Rows(
+            self.rng,
+            "",
+            {
+                kind: left.columns.get(kind, []) + right.columns.get(kind, [])
+                for kind in {**left.columns, **right.columns}
+            },
+        )
+        on = f"{left[kind]} {self.pick(['=', '=', '<=>'])} {column}" + self.pick(["", "", f" AND {both.predicate(3)}"])
+        columns = left.columns if how in ["SEMI", "ANTI"] else both.columns
+        return self.project(Rows(self.rng, f"{left.source} {how} JOIN {right.source} ON {on}", columns))
+
+    def united(self, rows, _):
+        values, table = rows.some(rows.any, 1, 2), self.rows(0)
+        first = self.select(rows, values, self.where(rows), keeps_key=False)
+        second = self.select(table, [(kind, table[kind]) for kind, _ in values], self.where(table), keeps_key=False)
+        how = self.pick(["UNION ALL", "UNION", "INTERSECT", "EXCEPT"])
+        return Rows(self.rng, f"({first.source} {how} {second.source})", first.columns)
+
+    def tested(self, rows, _):
+        outer = self.project(rows)
+        kind = self.pick(list(outer.columns))
+        (other, column), value = self.other(kind), self.pick(outer.columns[kind])
+        test = self.pick(
+            [
+                f"{value} {self.pick(['', 'NOT '])}IN (SELECT {column} FROM {other.source})",
+                f"{self.pick(['', 'NOT '])}EXISTS (SELECT 1 FROM {other.source} WHERE {column} = {value})",
+                f"{value} <= (SELECT max({column}) FROM {other.source})",
+                f"(SELECT count(*) FROM {other.source} WHERE {column} = {value}) < 2",
+            ]
+        )
+        return self.select(outer, [(kind, value)], f" WHERE {test}" + self.pick(["", f" OR {outer.predicate(3)}"]))
+
+    def order(self, rows):
+        """By every column, so that rows that tie are equal."""
+        names = [name for names in rows.columns.values() for name in names]
+        order = ", ".join(f"{name}{self.pick(WAYS)}" for name in self.rng.sample(names, len(names)))
+        return f" ORDER BY {order}" + self.pick(["", " LIMIT 1", " LIMIT 7", " LIMIT 20 OFFSET 5", " OFFSET 3"])
+
+    def topmost(self, rows, _):
+        rows = self.project(rows)
+        return Rows(self.rng, f"(SELECT * FROM {rows.source}{self.order(rows)})", rows.columns, rows.key)
 
     def query(self):
-        """The SQL, whether its order is total, and whether it may give either sign for a zero."""
-        where = f" WHERE {self.predicate()}" if self.rng.random() < 0.75 else ""
-        keys = list(dict.fromkeys(self.some(lambda: self[self.pick(KINDS)], 0, 2)))
-        grouped = self.rng.random() < 0.45
-        if grouped:
-            outputs = keys + self.some(self.aggregate, 0 if keys else 1, 3)
-            where += f" GROUP BY {', '.join(keys)}" if keys else ""
-            sortable = self.rng.sample(range(len(outputs)), len(outputs))
-        else:
-            nested = ["n", "n.deep", "items", "items.d", "grid", "identityMap"]
-            outputs = [*keys, "id", *self.rng.sample(nested, self.rng.randrange(2))]
-            sortable = range(len(keys) + 1)
-        sql = f"SELECT {', '.join(f'{output} AS c{at}' for at, output in enumerate(outputs))} FROM {{t}}{where}"
-        ordered = self.rng.random() < 0.5
-        if ordered:
-            ways = ["", " DESC", " NULLS LAST", " DESC NULLS FIRST"]
-            sql += f" ORDER BY {', '.join(f'c{at}{self.pick(ways)}' for at in sortable)}"
-            sql += self.pick(["", " LIMIT 1", " LIMIT 7", " LIMIT 20 OFFSET 5", " OFFSET 3"])
-        return sql, ordered, grouped
+        """The SQL, and whether its order is total."""
+        if self.rng.random() < 0.1:
+            table = self.rows(0)
+            nested = self.pick(["n", "n.deep", "items", "items.d", "grid", "identityMap"])
+            return f"SELECT id, {nested} AS c FROM {{t}} WHERE {table.predicate()}", False
+        rows, ordered = self.rows(self.pick([1, 1, 2, 2, 3])), self.rng.random() < 0.4
+        return f"SELECT * FROM {rows.source}{self.order(rows) if ordered else ''}", ordered
