@@ -7,6 +7,7 @@ export PATH := $(CACHE)/venv/bin:$(CACHE)/bin:$(PATH)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SPARK := 4.3.0
 SPARKS := 3.5.10 $(SPARK)
+EVERY_SPARK := 3.5.10 4.0.5 4.1.4 4.2.1 $(SPARK)
 OS := $(if $(filter Darwin,$(shell uname -s)),macos,linux)
 ARCH := $(subst arm64,aarch64,$(shell uname -m))
 LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
@@ -22,7 +23,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo test test-tools pytest lint dist publish record-release bench fuzz jar native
+.PHONY: demo test test-tools pytest sparks tpcds lint dist publish record-release bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -57,6 +58,16 @@ test: test-tools dist
 # Some of the end-to-end tests on one Spark: make pytest SPARK=3.5.10 ARGS="-k overwrite"
 pytest: test-tools
 	$(call with_spark,$(SPARK)) pytest $(ARGS)
+
+# Catalyst differs in each.
+sparks: test-tools
+	@for version in $(EVERY_SPARK); do $(INSTALL) spark $$version || exit; done
+	for version in $(EVERY_SPARK); do \
+		$(call with_spark,$$version) pytest $(addprefix tests/test_,analyses.py differential.py plans.py) $(ARGS) || exit; \
+	done
+
+tpcds: test-tools
+	AEP_TPCDS=all $(call with_spark,$(SPARK)) pytest -s tests/test_tpcds.py
 
 lint: $(JAR)
 	@$(INSTALL) python lint && $(INSTALL) checkstyle && $(INSTALL) shellcheck && $(INSTALL) spark $(SPARK)
