@@ -81,12 +81,14 @@ class Bench:
     def read(self, **options: Any) -> DataFrame:
         return self.spark.read.format("aep").options(**options).load()
 
-    def jdbc(self, query: str, url: str | None = None) -> DataFrame:
+    def jdbc_url(self) -> str:
         env = self.emulator.env
         login = f"user={env['ORG_ID']}&password={env['USER_TOKEN']}&sslmode=require"
-        url = url or f"jdbc:postgresql://127.0.0.1:{env['AEP_EMULATOR_SQL_PORT']}/prod:all?{login}"
+        return f"jdbc:postgresql://127.0.0.1:{env['AEP_EMULATOR_SQL_PORT']}/prod:all?{login}"
+
+    def jdbc(self, query: str, url: str | None = None) -> DataFrame:
         return self.spark.read.jdbc(
-            url, f"({query}) q", properties={"driver": "org.postgresql.Driver", "fetchsize": "10000"}
+            url or self.jdbc_url(), f"({query}) q", properties={"driver": "org.postgresql.Driver", "fetchsize": "10000"}
         )
 
     @staticmethod

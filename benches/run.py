@@ -12,6 +12,7 @@ import speed
 from bench import Bench
 from matplotlib.figure import Figure
 from measure import Comparison
+from traffic import traffic
 
 
 def draw(results: list[Comparison], path: Path) -> None:
@@ -30,7 +31,7 @@ def draw(results: list[Comparison], path: Path) -> None:
 
 
 def main() -> None:
-    names = [case.__name__ for case in [*speed.CASES, *growth.CASES]]
+    names = [case.__name__ for case in [*speed.CASES, *growth.CASES, traffic]]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(names)}; all by default")
     parser.add_argument("--runs", type=int, default=5)
@@ -50,6 +51,10 @@ def main() -> None:
         print(f"\n{growth.HEADER}")
         for line in (line for grown in growth.CASES if grown.__name__ in chosen for line in grown(bench)):
             print(line, flush=True)
+        if traffic.__name__ in chosen:
+            print()
+            for line in traffic(bench):
+                print(line, flush=True)
 
 
 if __name__ == "__main__":
