@@ -4,19 +4,28 @@ use std::sync::Arc;
 
 use crate::platform::Platform;
 use crate::read::changes;
-use crate::settings::{Access, Settings};
+use crate::settings::{Access, Settings, Sources, is_servers_secret};
 use crate::{Result, bail};
 
 /// A value for `ClientContext`. What is not set is empty, which as an option means unset.
-pub fn credential(access: &Arc<Access>, key: &str) -> Result<String> {
+///
+/// A shared server's own secrets are empty too: they apply without being passed, and SQL's `reflect` can call this.
+pub fn credential(sources: &Sources, key: &str) -> Result<String> {
+    let access = &Settings::resolve(sources)?.access;
     let credentials = access.credentials.clone();
-    let secret = match key {
+    let origin = match key {
         "ims-org" => return Ok(credentials.ims_org.unwrap_or_default()),
         "sandbox-name" => return Ok(credentials.sandbox),
         "sandbox-id" => return Ok(credentials.sandbox_id.unwrap_or_default()),
+        "api-key" | "service-token" => key,
+        _ if credentials.client_secret.is_some() => "client-secret",
+        _ => "user-token",
+    };
+    let secret = match origin {
+        _ if is_servers_secret(sources, origin)? => None,
         "api-key" => credentials.api_key,
         "service-token" => credentials.service_token,
-        _ if credentials.client_secret.is_some() => Some(Platform::new(access)?.token()?),
+        "client-secret" => Some(Platform::new(access)?.token()?),
         _ => credentials.user_token,
     };
     Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())

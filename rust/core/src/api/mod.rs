@@ -19,6 +19,7 @@ use crate::{Result, error};
 #[serde(rename_all = "snake_case")]
 enum Call {
     Load { sources: Sources, schema: Option<Type>, comments: bool },
+    Renew { load: Load, sources: Sources },
     Push { load: Load, scan: Scan, step: Step },
     Describe { load: Load, scan: Scan },
     Plan { load: Load, scan: Scan, planning: Box<Planning> },
@@ -80,6 +81,10 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 "load": load,
             })
         }
+        Call::Renew { mut load, sources } => {
+            settings::renew(&sources, &mut load.access, &mut load.reading);
+            json!(load)
+        }
         Call::Push { load, mut scan, step } => json!({"pushed": scan.push(&load.source, step), "scan": scan}),
         Call::Describe { load, scan } => json!(read::describe(&load, &scan)?),
         Call::Plan { load, scan, planning } => json!(read::plan(&load, &scan, *planning)?),
@@ -98,7 +103,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Increment { load, scan, start, end } => {
             json!(Scan { span: Some(stream::span(&load, &start, &end)?), ..scan })
         }
-        Call::Credential { sources, key } => json!(account::credential(&access(&sources)?, &key)?),
+        Call::Credential { sources, key } => json!(account::credential(&sources, &key)?),
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
         Call::Sandboxes { sources } => json!(account::sandboxes(&access(&sources)?)?),
         Call::Tables { sources } => json!(account::tables(&access(&sources)?)?),

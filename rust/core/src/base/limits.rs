@@ -10,6 +10,8 @@ pub const SCHEMA_DEPTH: usize = 50;
 pub const SCHEMA_LEAVES: usize = 20_000;
 /// Bytes in a REST reply or a Parquet footer.
 pub const REPLY_BYTES: usize = 64 << 20;
+/// Bytes in `ssl-root-cert`, which travels with every task. A system's whole bundle has about a fifth of this.
+pub const PEM_BYTES: usize = 1 << 20;
 /// Bytes of SQL for the predicates of one scan. Past this they stay in Spark.
 pub const PREDICATE_BYTES: usize = 256 << 10;
 /// Bytes of SQL for a pushed plan. Past this, smaller parts of it are pushed.

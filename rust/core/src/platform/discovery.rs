@@ -25,13 +25,9 @@ struct Discovered(Mutex<Option<Login>>);
 impl Platform {
     /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
     pub fn discover(&self, token: &Secret) -> Result<Login> {
-        let access = &self.access;
-        let key = fingerprint(&[
-            &access.connection.platform_url,
-            access.credentials.ims_org.as_deref().unwrap_or(""),
-            &access.credentials.sandbox,
-        ]);
-        let known = cache::entry::<Discovered>(&key);
+        // The answer names a user, and asking is what shows that the gateway takes this identity.
+        let identity = serde_json::json!([self.access.credentials, self.access.connection]);
+        let known = cache::entry::<Discovered>(&fingerprint(&[&identity.to_string()]));
         if let Some(login) = &*lock(&known.0) {
             return Ok(Login { password: Some(token.clone()), ..login.clone() });
         }

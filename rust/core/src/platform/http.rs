@@ -91,6 +91,7 @@ pub fn exchange(
     url: &Url,
     credentials: &[(&'static str, String)],
 ) -> Result<Reply> {
+    access.connection.check_host(url.host_str().unwrap_or_default())?;
     let id = uuid::Uuid::new_v4().simple().to_string();
     let progress = Arc::new(AtomicU64::new(0));
     let mut builder = client.request(request.method.clone(), url.clone());

@@ -6,7 +6,7 @@ use super::{copy, ctas, export, files, interactive};
 use crate::platform::Platform;
 use crate::settings::options::squash;
 use crate::settings::{Mode, Reading, Settings};
-use crate::{Result, error};
+use crate::{Result, bail, error};
 
 pub const INTERACTIVE: &str = "interactive";
 const COPY: &str = "copy";
@@ -62,6 +62,9 @@ pub fn choose(settings: &Settings, facts: &Facts) -> Result<&'static str> {
         _ if !batch => INTERACTIVE,
         // A job cannot run the SET that shows which batch a row came in.
         _ if reading.batch_id.is_some() => FILES,
+        Some(EXPORT) if !reading.allow_export => {
+            bail!(Usage, "`allow-export` is false, so no export may start. Use another `batch-source`.")
+        }
         Some(EXPORT) if facts.needs_sql => EXPORT_BY_SQL,
         Some(named) => named,
         None => open_route(&Platform::new(&settings.access)?, reading, facts)?,

@@ -1,6 +1,6 @@
 //! What kind of dataset `create-dataset` makes.
 
-use super::options::Values;
+use super::values::Values;
 use crate::{Result, bail, error};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

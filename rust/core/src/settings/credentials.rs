@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::options::{self, Values};
+use super::options;
+use super::values::Values;
 use crate::base::secret::Secret;
 use crate::{Error, Result, bail, error};
 

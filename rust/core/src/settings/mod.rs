@@ -4,14 +4,20 @@
 mod connection;
 mod creating;
 mod credentials;
+mod endpoint;
 mod narrowing;
 pub mod options;
 mod patience;
+mod policy;
 mod reading;
+mod sources;
 mod spool;
+mod storage;
 mod subject;
 #[cfg(test)]
 mod tests;
+mod trust;
+mod values;
 mod writing;
 
 use std::sync::Arc;
@@ -19,15 +25,17 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-pub use connection::{Connection, is_loopback};
+pub use connection::{Connection, EMULATED, SQL_PORT};
 pub use creating::{Class, Creating, Identity};
 pub use credentials::{Credentials, missing};
-pub use options::Sources;
-use options::Values;
+pub use endpoint::is_loopback;
 pub use patience::Patience;
 pub use reading::{Cut, HandOver, Mode, Pushdown, Reading, Span};
+use sources::Place;
+pub use sources::Sources;
 pub use spool::Spool;
 pub use subject::{BY_CATALOG, Subject, require_target};
+use values::Values;
 pub use writing::Writing;
 
 /// All that it takes to talk to the services.
@@ -49,12 +57,18 @@ pub struct Settings {
 
 impl Settings {
     pub fn resolve(sources: &Sources) -> Result<Self> {
+        let mut settings = Self::as_given(sources)?;
+        renew(sources, &mut settings.access, &mut settings.reading);
+        Ok(settings)
+    }
+
+    fn as_given(sources: &Sources) -> Result<Self> {
         let values = Values::collect(sources)?;
-        let access = Access {
-            credentials: Credentials::resolve(&values)?,
-            connection: Connection::resolve(sources, &values)?,
-            patience: Patience::resolve(&values)?,
-        };
+        let credentials = Credentials::resolve(&values)?;
+        let mut connection = Connection::resolve(sources, &values, &credentials)?;
+        trust::check(&values, &credentials, &mut connection)?;
+        let access = Access { credentials, connection, patience: Patience::resolve(&values)? };
+        access.check_database(&values)?;
         Ok(Self {
             access: Arc::new(access),
             subject: Subject::resolve(&values),
@@ -65,7 +79,48 @@ impl Settings {
     }
 }
 
+/// Gives earlier settings the credentials that their session has now, if those are for the same application and the
+/// same endpoints. Otherwise the session has moved on to other work, and the settings keep what they have.
+pub fn renew(sources: &Sources, access: &mut Arc<Access>, reading: &mut Reading) {
+    let Some(Ok(latest)) = sources.latest.as_deref().map(Settings::as_given) else { return };
+    let (old, new) = (&access.credentials, &latest.access.credentials);
+    let has_lost_something = old.is_complete() && !new.is_complete()
+        || access.connection.password.is_some() != latest.access.connection.password.is_some();
+    if has_lost_something || destination(access, reading) != destination(&latest.access, &latest.reading) {
+        return;
+    }
+    let credentials = Credentials { sandbox: old.sandbox.clone(), sandbox_id: old.sandbox_id.clone(), ..new.clone() };
+    let connection = Connection { password: latest.access.connection.password.clone(), ..access.connection.clone() };
+    *access = Arc::new(Access { credentials, connection, patience: access.patience });
+    reading.storage = latest.reading.storage;
+}
+
+/// All that decides where credentials go, and as which application.
+fn destination(Access { credentials, connection, .. }: &Access, reading: &Reading) -> serde_json::Value {
+    let route = Connection { password: None, database: None, server_time_zone: String::new(), ..connection.clone() };
+    let storage: Vec<_> = reading.storage.0.iter().filter(|(name, _)| !storage::is_credential(name)).collect();
+    serde_json::json!([credentials.ims_org, credentials.api_key, route, storage])
+}
+
+/// Whether the value of an option is a secret of a shared server, which its users may use but not see.
+pub fn is_servers_secret(sources: &Sources, key: &str) -> Result<bool> {
+    Ok(trust::is_servers(&Values::collect(sources)?, key))
+}
+
 impl Access {
+    /// A database's name starts with its sandbox, so `database` must not be a way around a locked one.
+    fn check_database(&self, values: &Values) -> Result<()> {
+        let has_own_login = values.get("password").is_some_and(|password| password.place != Place::Process);
+        let asked = values.get("database").filter(|database| database.place != Place::Process && !has_own_login);
+        let is_elsewhere = |name: &str| !name.to_lowercase().starts_with(&format!("{}:", self.credentials.sandbox));
+        match asked {
+            Some(database) if values.policy.is_locked("sandbox-name") && is_elsewhere(&database.value) => {
+                Err(policy::refusal("sandbox-name").during("`database` names another sandbox"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// The database of Query Service, unless discovery names one.
     pub fn database(&self) -> String {
         self.connection.database.clone().unwrap_or_else(|| format!("{}:all", self.credentials.sandbox))

@@ -1,7 +1,9 @@
 //! Requests to overwrite only part of a dataset. A batch replaces whole batches, so none can be honoured, and to
 //! ignore one would delete rows that the user meant to keep.
 
-use super::options::{Sources, Values, given, squash};
+use super::options::{given, squash};
+use super::sources::Sources;
+use super::values::Values;
 
 const DYNAMIC_CONF: &str = "spark.sql.sources.partitionOverwriteMode";
 /// Delta's and Iceberg's options, squashed.
@@ -12,8 +14,8 @@ const PARTS: [&str; 5] = ["batch-id", "snapshot-id", "snapshot-time", "start-sna
 
 /// What asks for a narrower overwrite, if anything does.
 pub fn find(sources: &Sources, values: &Values) -> Option<String> {
-    let options =
-        || sources.options.iter().chain(&sources.catalog).filter_map(|(key, value)| Some((key, given(value)?)));
+    let every_option = || sources.options.iter().chain(&sources.stored).chain(&sources.catalog);
+    let options = || every_option().filter_map(|(key, value)| Some((key, given(value)?)));
     let option = |names: &[&str]| options().find(|(key, _)| names.contains(&squash(key).as_str()));
     let is_dynamic = |mode: &str| mode.trim().eq_ignore_ascii_case("dynamic");
     // Spark passes `partitionBy` as an option. The conf alone narrows nothing, and clusters set it for every job.

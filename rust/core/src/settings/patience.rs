@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::options::Values;
+use super::values::Values;
 use crate::Result;
 
 const WEEK: u64 = 7 * 86_400;

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::options::Values;
 use super::spool::Spool;
+use super::values::Values;
 use crate::base::secret::StorageOptions;
 use crate::types::time::{Zone, parse_timestamp};
 use crate::{Result, bail, error};
@@ -55,6 +55,7 @@ pub struct Reading {
     pub batch_source: Option<String>,
     pub storage: StorageOptions,
     pub export_flow_id: Option<String>,
+    pub allow_export: bool,
     pub allow_export_window: bool,
     pub allow_short_export: bool,
     pub num_partitions: u32,
@@ -77,8 +78,9 @@ impl Reading {
         Ok(Self {
             mode: values.choice("mode", &modes)?,
             batch_source: values.owned("batch-source"),
-            storage: values.storage.clone().into(),
+            storage: values.storage_pairs().into(),
             export_flow_id: values.owned("export-flow-id"),
+            allow_export: values.flag("allow-export")?,
             allow_export_window: values.flag("allow-export-window")?,
             allow_short_export: values.flag("allow-short-export")?,
             num_partitions: values.number("num-partitions", 1, 1024)?,

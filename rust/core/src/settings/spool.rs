@@ -4,7 +4,7 @@ use std::fs::File;
 
 use serde::{Deserialize, Serialize};
 
-use super::options::Values;
+use super::values::Values;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

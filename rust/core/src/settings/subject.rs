@@ -1,6 +1,7 @@
 //! What the options name to read or write.
 
-use super::options::{Sources, Values};
+use super::sources::Sources;
+use super::values::Values;
 use crate::{Result, bail};
 
 /// How to name a dataset where no option can.

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::narrowing;
-use super::options::{Sources, Values};
+use super::sources::{Rank, Sources};
 use super::spool::Spool;
+use super::values::Values;
 use crate::{Result, bail};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -38,7 +39,7 @@ impl Writing {
 
 /// `idempotency-key`, or the pair of options that code written for Delta gives.
 fn idempotency_key(values: &Values) -> Result<Option<String>> {
-    if ["idempotency-key", "txn-version"].iter().any(|key| values.rank(key) > Some(0)) {
+    if ["idempotency-key", "txn-version"].iter().any(|key| values.rank(key) > Some(Rank::Option)) {
         bail!(Usage, "an idempotency key in a conf would skip every later write. Give it as an option of one write.");
     }
     match (values.owned("idempotency-key"), values.text("txn-app-id"), values.text("txn-version")) {

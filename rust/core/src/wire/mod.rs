@@ -18,7 +18,7 @@ use crate::base::secret::Secret;
 use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::discovery::Login;
-use crate::settings::Access;
+use crate::settings::{Access, SQL_PORT};
 use crate::{Kind, Result, bail, error};
 use frames::{Frames, Values, malformed, server_error};
 use transport::Transport;
@@ -77,6 +77,8 @@ pub struct Connection {
     canceller: Option<Canceller>,
     /// The host and port.
     pub endpoint: String,
+    /// The endpoint and the user, which is an organisation: several may share a host.
+    pub tenant: String,
 }
 
 impl Connection {
@@ -93,7 +95,7 @@ impl Connection {
             let database = access.database();
             let login = Login {
                 host: host.clone(),
-                port: access.connection.port.unwrap_or(5432),
+                port: access.connection.port.unwrap_or(SQL_PORT),
                 database,
                 user: user.clone(),
                 password,
@@ -133,7 +135,8 @@ impl Connection {
             let canceller =
                 access.connection.host.as_ref().map(|_| Canceller { token, host, port, access: access.clone() });
             let frames = Frames::new(transport);
-            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone() })
+            let tenant = format!("{}@{endpoint}", login.user);
+            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone(), tenant })
         };
         attempt().map_err(|mut error: crate::Error| {
             // No query is running yet, so silence is worth another try.

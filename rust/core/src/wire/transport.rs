@@ -88,6 +88,7 @@ pub struct Transport {
 
 impl Transport {
     pub fn connect(host: &str, port: u16, access: &Access, metrics: &Arc<Metrics>) -> Result<Self> {
+        access.connection.check_host(host)?;
         let timeout = Duration::from_secs(access.patience.request_timeout);
         let dial = async { tokio::time::timeout(timeout, tokio::net::TcpStream::connect((host, port))).await };
         let stream = wait::block_on(dial)?.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
@@ -140,7 +141,7 @@ impl Read for Transport {
 
 fn tls_session(host: &str, access: &Access) -> Result<ClientConnection> {
     let name = ServerName::try_from(host.to_owned()).map_err(|_| error!(Usage, "`host` is not a host name"))?;
-    let config = Arc::new(tls::config(access.connection.root_pem.as_deref(), access.connection.ssl_mode)?);
+    let config = Arc::new(tls::config(access.connection.sql_root_pem.as_deref(), access.connection.ssl_mode)?);
     ClientConnection::new(config, name).map_err(|cause| error!(Internal, "TLS failed: {cause}"))
 }
 

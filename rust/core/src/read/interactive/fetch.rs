@@ -48,7 +48,7 @@ impl Fetch<'_> {
         if fits || source.dialect == Dialect::Postgres {
             return self.whole(false).map(drop);
         }
-        let known = cache::entry::<Lifts>(&self.connection.endpoint);
+        let known = cache::entry::<Lifts>(&self.connection.tenant);
         let lifts = *lock(&known.0);
         let mut guard = Guard { limit: self.scan.limit, offset: self.scan.offset, lifts };
         let outcome = guard.read(self);

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use object_store::aws::AmazonS3Builder;
 use object_store::azure::MicrosoftAzureBuilder;
-use object_store::client::{HttpClient, HttpConnector};
+use object_store::client::{
+    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpService,
+};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 use object_store::{ClientOptions, ObjectStore, RetryConfig};
@@ -14,7 +16,7 @@ use url::Url;
 
 use crate::base::secret::StorageOptions;
 use crate::platform::{Platform, http};
-use crate::settings::{Reading, is_loopback};
+use crate::settings::{Access, Reading, is_loopback};
 use crate::{Result, bail, error};
 
 /// Words in the keys of options that say how to authenticate. Without one, object_store would go looking for
@@ -51,13 +53,8 @@ pub struct Client {
     pub expires: Option<u64>,
 }
 
-/// The `storage.*` options, without the prefixes that object_store allows.
 pub fn given_options(reading: &Reading) -> Result<Options> {
-    let given = reading.storage.0.iter().map(|(key, value)| {
-        let bare = ["azure_storage_", "azure_", "aws_"].iter().find_map(|prefix| key.strip_prefix(prefix));
-        (bare.unwrap_or(key).to_owned(), value.expose().to_owned())
-    });
-    let given: Options = given.collect();
+    let given: Options = reading.storage.0.iter().map(|(key, value)| (key.clone(), value.expose().into())).collect();
     let endpoint = given.iter().filter(|(key, _)| key.starts_with("endpoint") || key.starts_with("authority"));
     let is_exposed = |url: Url| url.scheme() == "http" && !is_loopback(&url);
     if endpoint.filter_map(|(_, value)| Url::parse(value).ok()).any(is_exposed)
@@ -72,19 +69,38 @@ pub fn has_credentials(options: &Options) -> bool {
     options.keys().any(|key| CREDENTIAL_WORDS.iter().any(|word| key.contains(word)))
 }
 
-/// Gives object_store our own client, with its trust roots, proxy and refusal of redirects.
-#[derive(Debug)]
-struct Connector(reqwest::Client);
+/// Gives object_store our own client, with its trust roots, proxy, refusal of redirects and `loopback-only`.
+#[derive(Clone, Debug)]
+struct Connector {
+    client: HttpClient,
+    access: Arc<Access>,
+}
 
 impl HttpConnector for Connector {
     fn connect(&self, _options: &ClientOptions) -> object_store::Result<HttpClient> {
-        Ok(HttpClient::new(self.0.clone()))
+        Ok(HttpClient::new(self.clone()))
+    }
+}
+
+#[async_trait::async_trait]
+impl HttpService for Connector {
+    async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        let checked = self.access.connection.check_host(request.uri().host().unwrap_or_default());
+        checked.map_err(|refusal| HttpError::new(HttpErrorKind::Unknown, refusal))?;
+        self.client.execute(request).await
     }
 }
 
 impl Location {
     pub fn connect(&self, platform: &Platform) -> Result<Client> {
-        let connector = Connector(http::client(&platform.access)?);
+        if !platform.access.connection.lends_machine_identity && !self.has_whole_credentials() {
+            bail!(
+                Auth,
+                "the `storage.*` credentials are incomplete, and this machine's own identity is not lent for them"
+            );
+        }
+        let connector =
+            Connector { client: HttpClient::new(http::client(&platform.access)?), access: platform.access.clone() };
         let no_retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
         let options = self.options.0.iter().map(|(key, value)| (key, value.expose()));
         let unusable = |cause: object_store::Error| error!(Usage, "the `storage.*` options are not usable: {cause}");
@@ -116,6 +132,20 @@ impl Location {
         };
         let folder = Path::from_url_path(&self.path).map_err(|cause| error!(Service, "bad folder name: {cause}"))?;
         Ok(Client { objects, folder, expires: None })
+    }
+
+    /// Whether object_store finds all that it needs in the options. Otherwise it asks the machine for its identity.
+    fn has_whole_credentials(&self) -> bool {
+        let has = |key: &&str| self.options.0.contains_key(*key);
+        let is_on = |key: &str| self.options.0.get(key).is_some_and(|value| value.expose() == "true");
+        let azure_keys = ["account_key", "access_key", "master_key", "sas_key", "sas_token", "token", "bearer_token"];
+        match self.cloud {
+            Cloud::Local | Cloud::Zone => true,
+            _ if is_on("skip_signature") => true,
+            Cloud::Azure if is_on("use_emulator") => true,
+            Cloud::S3 => ["access_key_id", "secret_access_key"].iter().all(has),
+            Cloud::Azure => azure_keys.iter().any(has) || ["client_id", "client_secret", "tenant_id"].iter().all(has),
+        }
     }
 
     fn connect_to_zone(&self, platform: &Platform) -> Result<Client> {

@@ -14,6 +14,7 @@ use crate::base::message::{chain, excerpt};
 use crate::base::{limits, tls, wait};
 use crate::platform::export::RemoteFile;
 use crate::platform::{Platform, http};
+use crate::settings::EMULATED;
 use crate::{Error, Kind, Result, bail, error};
 
 pub const CURE: &str = "Storage credentials come from `storage.*` options, else from Catalog, which needs a \
@@ -123,6 +124,7 @@ fn failure(cause: object_store::Error) -> Error {
     // A failed listing or token request is a generic error, whose status is only in its text.
     let refused = ["400", "401", "403"].iter().any(|status| text.contains(&format!("status code: {status}")));
     match cause {
+        _ if text.contains(EMULATED) => error!(Usage, "storage was not opened: {text}"),
         _ if text.contains("invalid peer certificate") => {
             error!(Auth, "storage is not trusted: {text}").cure(tls::CURE)
         }

@@ -16,6 +16,7 @@ public final class QSOption {
   public static String imsUrl() { return "ims-url"; }
   public static String sslRootCert() { return "ssl-root-cert"; }
   public static String loopbackOnly() { return "loopback-only"; }
+  public static String allowedEndpoints() { return "allowed-endpoints"; }
   public static String host() { return "host"; }
   public static String port() { return "port"; }
   public static String database() { return "database"; }
@@ -30,6 +31,7 @@ public final class QSOption {
   public static String mode() { return "mode"; }
   public static String batchSource() { return "batch-source"; }
   public static String exportFlowId() { return "export-flow-id"; }
+  public static String allowExport() { return "allow-export"; }
   public static String allowExportWindow() { return "allow-export-window"; }
   public static String allowShortExport() { return "allow-short-export"; }
   public static String numPartitions() { return "num-partitions"; }
