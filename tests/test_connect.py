@@ -29,6 +29,17 @@ for name in ["few", "small"]:
     shell.run_line_magic("dataset", f"write --datasetId {target} --dataFrame {name}")
 assert spark.sql(f"SELECT count(DISTINCT size(array(id, k))) FROM aep.prod.{table}").first()[0] == 1
 
+spark.range(-2, -1).write.format("aep").option("port", os.environ["AEP_EMULATOR_SQL_PORT"]).save(target)
+
+# With no token of its own, a client runs as the server, and cannot point the server's secret elsewhere.
+anonymous = type(spark).builder.remote(os.environ["SPARK_REMOTE"]).create()
+try:
+    anonymous.read.format("aep").option("ims-url", "http://127.0.0.1:1").load(source).count()
+except Exception as error:
+    assert "would send the server's `client-secret`" in str(error), error
+else:
+    raise AssertionError("a Connect server is shared by default")
+
 os.environ["USER_TOKEN"] = "expired"
 try:
     aep_spark.session().read.format("aep").load(source).count()
@@ -45,11 +56,13 @@ def test_the_session_and_the_magic_pass_credentials_unseen(emulator, thousand, t
     settings |= {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
     settings |= {"spark.ui.enabled": "true", "spark.ui.port": ui, "spark.eventLog.enabled": "true"}
     settings |= {"spark.eventLog.dir": tmp_path, "spark.eventLog.compress": "false"}
+    settings |= {"spark.aep.client-secret": "the-servers-own"}
     command = [SPARK_HOME / "bin/spark-submit", "--jars", aep_spark.jar_path()]
     command += [part for key, value in settings.items() for part in ["--conf", f"{key}={value}"]]
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
     env = {name: value for name, value in os.environ.items() if name not in CREDENTIALS}
     env |= {"AEP_CLIENT_SECRET": "the-servers-own", "AEP_SCOPES": "openid", "AEP_LOOPBACK_ONLY": "true"}
+    env |= {"AEP_PLATFORM_URL": emulator.url}
     with serving(command, port, env=env, cwd=tmp_path):
         client = [sys.executable, "-c", CLIENT, thousand.id, target.id, thousand.name]
         remote = {**os.environ, "SPARK_REMOTE": f"sc://127.0.0.1:{port}", "IPYTHONDIR": str(tmp_path / "ipython")}
@@ -58,7 +71,7 @@ def test_the_session_and_the_magic_pass_credentials_unseen(emulator, thousand, t
         pages = ["environment/", "connect/", "SQL/", *(f"SQL/execution/?id={n}" for n in range(8))]
         shown = "".join(requests.get(f"http://127.0.0.1:{ui}/{page}", timeout=60).text for page in pages)
     shown += "".join(path.read_text() for path in tmp_path.glob("eventlog*/events*"))
-    assert emulator.stored(target) == [-1, 0, 1] and emulator.log(r"^SQL.*size\(")
+    assert emulator.stored(target) == [-2, -1, 0, 1] and emulator.log(r"^SQL.*size\(")
     assert f"{_connect.PREFIX}USER_TOKEN" in shown
     assert [name for name in ["USER_TOKEN", "SERVICE_TOKEN", "SERVICE_API_KEY"] if emulator.env[name] in shown] == []
 

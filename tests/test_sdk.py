@@ -103,7 +103,7 @@ def test_missing_credentials_are_named_and_confs_supply_them(spark, emulator, th
         assert read(spark, thousand, user_token=None).count() == 1000
 
 
-def test_each_session_has_its_own_confs(spark, emulator, spark_log):
+def test_each_session_has_its_own_confs(spark, emulator):
     prod = emulator.load(data.numbers(1))
     dev = emulator.load(data.numbers(2), "--sandbox", "dev", name=prod.name)
     plain, other, older = (spark.newSession() for _ in range(3))
@@ -116,7 +116,7 @@ def test_each_session_has_its_own_confs(spark, emulator, spark_log):
             assert [len(ids(read(session, table=prod.name))) for session in [plain, other]] == [1, 2]
         assert ids(read(other, table=prod.name, sandboxName="prod")) == [0]
         activate(plain._jsparkSession)
-        assert len(ids(read(older, table=prod.name))) == 2 or "Set them as spark.datasource.aep" in spark_log()
+        assert len(ids(read(older, table=prod.name))) == 2
         for session in [other, older]:
             write(session.range(5, 6), table=prod.name)
     finally:

@@ -66,7 +66,7 @@ def java_class(name: str) -> Any:
 
 
 def attach(spark: SparkSession) -> None:
-    """Turns the optimizations on, and passes on the environment, which may have changed since the JVM started."""
+    """Turns the optimizations on, and gives this session the environment, which may differ from the JVM's."""
     if _connect.is_remote(spark):
         return _connect.attach(spark)
     optimizations = java_class("QSOptimizations")
@@ -76,11 +76,28 @@ def attach(spark: SparkSession) -> None:
             f"or start Spark with --jars {jar_path()}"
         )
     optimizations.apply(spark._jsparkSession)
-    send_variables()
+    send_session_variables(spark._jsparkSession)
+
+
+def is_sendable(text: str) -> bool:
+    """The environment may hold bytes that are no text, and that Py4J cannot encode."""
+    return text.isprintable() or text.isascii()
+
+
+def send_session_variables(session: Any) -> None:
+    """Gives one of the JVM's sessions the connector's variables as they are now, and leaves the others alone."""
+    variables = {name: os.environ.get(name, "") for name in [*_connect.CREDENTIALS, *_connect.PLACES]}
+    sendable = {name: value for name, value in variables.items() if is_sendable(value)}
+    java_class("QSEnvironment").setSessionVariables(session, sendable)
 
 
 def send_variables() -> None:
-    """Gives a running JVM the environment as it is now."""
+    """Makes the environment, as it is now, the default of a running JVM and that of its active session."""
     environment = java_class("QSEnvironment")
-    if environment is not None:
-        environment.setVariables({k: v for k, v in os.environ.items() if (k + v).isprintable() or v.isascii()})
+    if environment is None:
+        return
+    environment.setVariables({name: value for name, value in os.environ.items() if is_sendable(name + value)})
+    sessions = jvm().org.apache.spark.sql.SparkSession
+    for found in [sessions.getActiveSession(), sessions.getDefaultSession()]:
+        if found.isDefined():
+            send_session_variables(found.get())

@@ -161,6 +161,11 @@ impl State {
         (token, seconds)
     }
 
+    /// Ends a token that IMS issued, and tells whether there was one.
+    pub fn revoke(&self, token: &str) -> bool {
+        lock(&self.tokens).remove(token).is_some()
+    }
+
     pub fn accepts(&self, token: &str) -> bool {
         [USER_TOKEN, SERVICE_TOKEN].contains(&token)
             || lock(&self.tokens).get(token).is_some_and(|end| Instant::now() < *end)

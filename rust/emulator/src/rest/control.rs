@@ -21,6 +21,7 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
         ("DELETE", ["settings"]) => state.configure(Value::Null),
         ("PUT", ["faults"]) => body().and_then(|scripts| state.faults.set(scripts)),
         ("DELETE", ["faults"]) => state.faults.set(json!([])),
+        ("DELETE", ["tokens", token]) => return ok(json!(state.revoke(token))),
         ("POST", ["datasets", id, "expire-snapshots"]) => expire(state, id),
         ("POST", ["profile", "snapshot"]) => {
             return ok(json!(profile::snapshot::take(&state.store, request.sandbox())?));

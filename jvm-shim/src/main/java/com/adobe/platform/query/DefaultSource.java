@@ -2,11 +2,12 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.catalyst.Scala;
 import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Sources;
+import com.adobe.platform.query.session.OptionOrigin;
+import com.adobe.platform.query.session.Owner;
+import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
 import com.adobe.platform.query.table.SessionRelation;
 import com.adobe.platform.query.write.Sink;
-import java.util.Collections;
 import java.util.Map;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -32,6 +33,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  */
 public class DefaultSource implements SessionConfigSupport, DataSourceRegister, CreatableRelationProvider,
     RelationProvider, SchemaRelationProvider {
+  private final OptionOrigin origin = new OptionOrigin();
   private DatasetTable inferred;
 
   @Override
@@ -41,6 +43,7 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
 
   @Override
   public String keyPrefix() {
+    origin.noteCaller();
     return "aep";
   }
 
@@ -51,23 +54,25 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
 
   @Override
   public StructType inferSchema(CaseInsensitiveStringMap options) {
-    inferred = new DatasetTable(options.asCaseSensitiveMap(), null, null);
+    inferred = DatasetTable.ofFormat(origin.ofTable(options.asCaseSensitiveMap()), null);
     return inferred.schema();
   }
 
   @Override
   public Table getTable(StructType schema, Transform[] partitioning, Map<String, String> options) {
-    Sources.maskSecretOptions();
+    Sources sources = origin.ofTable(options);
     DatasetTable table = inferred;
     inferred = null;
-    if (table != null && table.has(options) && table.schema().equals(schema)) {
+    if (table != null && table.has(sources) && table.schema().equals(schema)) {
       return table;
     }
-    if (!Sources.isSpark3()) {
-      Handle.CORE.call("require_target", "sources", Sources.of(options, Collections.emptyMap()));
+    SparkSession active = SparkSession.active();
+    if (!active.version().startsWith("3.")) {
+      Handle.CORE.call("require_target", "sources", sources.in(active));
     }
+    origin.expectSave(options);
     // Any field may hold a null, and Spark answers wrongly for one that is said not to.
-    return new DatasetTable(options, null, schema.asNullable());
+    return DatasetTable.ofFormat(sources, schema.asNullable());
   }
 
   @Override
@@ -84,8 +89,8 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
   @Override
   public BaseRelation createRelation(
       SQLContext context, SaveMode mode, scala.collection.immutable.Map<String, String> options, Dataset<Row> frame) {
-    SparkSession session = context.sparkSession();
-    Sink.save(frame, Sources.of(Scala.map(options), Collections.emptyMap(), session), mode);
+    Sources sources = OptionOrigin.ofSave(Scala.map(options)).copiedFrom(context.sparkSession());
+    Sink.save(frame, Owner.of(context.sparkSession()).bind(sources), mode);
     return new BaseRelation() {
       @Override
       public SQLContext sqlContext() {

@@ -3,8 +3,11 @@ package com.adobe.platform.query;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Native;
-import com.adobe.platform.query.jni.Sources;
 import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.session.BoundSources;
+import com.adobe.platform.query.session.Owner;
+import com.adobe.platform.query.session.SessionState;
+import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
 import com.adobe.platform.query.write.WriteJob;
 import com.fasterxml.jackson.databind.JsonNode;
@@ -18,6 +21,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
 import org.apache.spark.sql.connector.catalog.Identifier;
@@ -37,12 +41,12 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 /** A Spark catalog whose namespaces are sandboxes and whose tables are datasets. */
 public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces {
   private String name;
-  private Map<String, String> options;
+  private Sources options;
 
   @Override
   public void initialize(String catalogName, CaseInsensitiveStringMap catalogOptions) {
     name = catalogName;
-    options = catalogOptions.asCaseSensitiveMap();
+    options = Sources.ofCatalog(name, catalogOptions.asCaseSensitiveMap(), SessionState.activeOrNull());
   }
 
   @Override
@@ -52,11 +56,11 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public String[] defaultNamespace() {
-    return new String[] {Sources.credential(QSOption.sandboxName(), options)};
+    return new String[] {options.credential(QSOption.sandboxName())};
   }
 
   /** The options that name a table under `key`, with more keys and values. */
-  private Map<String, String> address(String[] namespace, String... pairs) {
+  private Sources address(String[] namespace, String... pairs) {
     if (namespace.length > 1) {
       throw new QSException(QSException.Kind.Usage, "a table's full name is " + name + ".SANDBOX.TABLE");
     }
@@ -65,17 +69,17 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     for (int i = 0; i < pairs.length; i += 2) {
       address.put(pairs[i], pairs[i + 1]);
     }
-    return address;
+    return options.withCallers(address);
   }
 
-  private JsonNode call(String call, Map<String, String> address) {
-    return Handle.CORE.call(call, "sources", Sources.of(address, options));
+  private JsonNode call(String call, Sources address) {
+    return Handle.CORE.call(call, "sources", address.in(SessionState.activeOrNull()));
   }
 
   @Override
   public String[][] listNamespaces() {
     List<String[]> names = new ArrayList<>();
-    call("sandboxes", Collections.emptyMap()).forEach(sandbox -> names.add(new String[] {sandbox.asText()}));
+    call("sandboxes", options).forEach(sandbox -> names.add(new String[] {sandbox.asText()}));
     return names.toArray(new String[0][]);
   }
 
@@ -135,9 +139,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     if (table.namespace().length > 1) {
       throw new NoSuchTableException(table);
     }
-    Map<String, String> address = address(table.namespace(), QSOption.table(), table.name(), key, value);
-    address.values().removeIf(unset -> unset == null);
-    DatasetTable found = new DatasetTable(address, options, null);
+    DatasetTable found = new DatasetTable(address(table.namespace(), QSOption.table(), table.name(), key, value), null);
     try {
       found.schema();
     } catch (QSException failure) {
@@ -164,7 +166,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   @SuppressWarnings("deprecation") // Spark 3.5 still declares this form abstract.
   public Table createTable(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
     stage(table, schema, parts, SaveMode.ErrorIfExists).commitStagedChanges();
-    return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), options, null);
+    return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), null);
   }
 
   @Override
@@ -242,12 +244,12 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   /** A table that its first write creates, so that a failed write leaves none and nothing has to be dropped. */
   private final class Staged extends DatasetTable implements StagedTable {
-    private final Map<String, String> address;
+    private final Sources address;
     private final SaveMode mode;
     private boolean written;
 
-    Staged(Map<String, String> address, StructType schema, SaveMode mode) {
-      super(address, options, schema);
+    Staged(Sources address, StructType schema, SaveMode mode) {
+      super(address, schema);
       this.address = address;
       this.mode = mode;
     }
@@ -262,7 +264,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     @Override
     public void commitStagedChanges() {
       if (!written) {
-        JsonNode sources = Sources.of(address, options);
+        BoundSources sources = Owner.of(SparkSession.active()).bind(address);
         try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null, null)) {
           job.commit(new WriterCommitMessage[0]);
         }

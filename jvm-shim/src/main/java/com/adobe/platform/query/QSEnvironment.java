@@ -2,7 +2,9 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.catalyst.Confs;
 import com.adobe.platform.query.jni.Native;
-import com.adobe.platform.query.jni.Sources;
+import com.adobe.platform.query.session.ProcessVariables;
+import com.adobe.platform.query.session.SessionState;
+import com.adobe.platform.query.session.Sources;
 import java.util.Collections;
 import java.util.Map;
 import org.apache.spark.sql.SparkSession;
@@ -11,14 +13,19 @@ import org.apache.spark.sql.SparkSession;
 public final class QSEnvironment {
   private QSEnvironment() { }
 
-  /** Replaces the variables that settings are read from. A notebook's change after its JVM has started. */
+  /** Replaces the process's variables, which serve every session that has none of its own. */
   public static void setVariables(Map<String, String> replacement) {
-    Sources.setVariables(replacement);
+    ProcessVariables.replace(replacement);
   }
 
-  /** The value that a credential option has when it is not given, or "" if it has none. */
+  /** Gives one session its own variables, where "" means unset. A notebook's change after its JVM has started. */
+  public static void setSessionVariables(SparkSession spark, Map<String, String> variables) {
+    SessionState.setVariables(spark, variables);
+  }
+
+  /** The value that a credential option has when it is not given, or "" if it has none or is a shared server's. */
   public static String credential(String key) {
-    return Sources.credential(key, Collections.emptyMap());
+    return Sources.ofCaller(Collections.emptyMap()).credential(key);
   }
 
   /**

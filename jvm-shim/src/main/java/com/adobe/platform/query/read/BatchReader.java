@@ -6,6 +6,8 @@ import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.io.ObjectOutputStream;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.InputPartition;
@@ -103,16 +105,27 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
   static final class Factory implements PartitionReaderFactory {
     private static final long serialVersionUID = 1L;
-    private final String source;
+    /** Null on an executor. */
+    private final transient CurrentLoad current;
+    private volatile String source;
     private final String scan;
     private final StructType schema;
     private final boolean givesRows;
 
-    Factory(String source, String scan, StructType schema, boolean givesRows) {
-      this.source = source;
+    Factory(CurrentLoad current, String scan, StructType schema, boolean givesRows) {
+      this.current = current;
+      source = current.lastKnown();
       this.scan = scan;
       this.schema = schema;
       this.givesRows = givesRows;
+    }
+
+    /** A frame that has run keeps its factory, and Spark sends that out again for each action, with today's token. */
+    private void writeObject(ObjectOutputStream output) throws IOException {
+      if (current != null) {
+        source = current.get();
+      }
+      output.defaultWriteObject();
     }
 
     @Override

@@ -34,8 +34,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   private final LoadedSource source;
   /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
   private final List<DatasetScan> parts;
-  /** The core's `Load`. It holds credentials, so it is never printed. */
-  private final String load;
+  private final CurrentLoad load;
   private final JsonNode scan;
   private final JsonNode described;
   private final StructType schema;
@@ -44,25 +43,25 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   private volatile String reason;
 
   DatasetScan(LoadedSource source, JsonNode scan) {
-    this(source, null, source.json(), scan);
+    this(source, null, source.load(), scan);
   }
 
   /** A pushed plan. The load of its first part remembers its job. */
-  DatasetScan(List<DatasetScan> parts, String load, JsonNode scan) {
+  DatasetScan(List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
     this(parts.get(0).source, parts, load, scan);
   }
 
-  private DatasetScan(LoadedSource source, List<DatasetScan> parts, String load, JsonNode scan) {
+  private DatasetScan(LoadedSource source, List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
     this.source = source;
     this.parts = parts == null ? Collections.singletonList(this) : parts;
     this.load = load;
     this.scan = scan;
-    described = Handle.CORE.call("describe", "load", Json.raw(load), "scan", scan);
+    described = Handle.CORE.call("describe", "load", Json.raw(load.lastKnown()), "scan", scan);
     schema = Json.schema(described.get("schema"));
   }
 
   private JsonNode call(String name, String key, Object argument) {
-    return Handle.CORE.call(name, "load", Json.raw(load), "scan", scan, key, argument);
+    return Handle.CORE.call(name, "load", Json.raw(load.get()), "scan", scan, key, argument);
   }
 
   private DatasetScan changed(JsonNode other) {
@@ -80,7 +79,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
     return changed(source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
   }
 
-  String load() {
+  CurrentLoad load() {
     return load;
   }
 

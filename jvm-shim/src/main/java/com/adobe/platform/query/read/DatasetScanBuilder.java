@@ -2,6 +2,7 @@ package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.catalyst.Confs;
 import com.adobe.platform.query.catalyst.Rules;
+import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
@@ -37,7 +38,8 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   /** Each answer is NO, PARTLY or FULLY. */
   private JsonNode push(String step, Object argument) {
-    JsonNode reply = source.call("push", "scan", scan, "step", Json.object(step, argument));
+    JsonNode reply = Handle.CORE.call("push",
+        "load", Json.raw(source.load().lastKnown()), "scan", scan, "step", Json.object(step, argument));
     scan = reply.get("scan");
     return reply.get("pushed");
   }

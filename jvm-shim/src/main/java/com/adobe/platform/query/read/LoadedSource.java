@@ -2,6 +2,7 @@ package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.session.BoundSources;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.util.RawValue;
 import java.util.ArrayList;
@@ -15,9 +16,8 @@ import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
 public final class LoadedSource {
-  /** These two hold credentials, so they are never printed. `json` is the core's `Load`. */
-  private final JsonNode sources;
-  private final String json;
+  private final BoundSources sources;
+  private final CurrentLoad load;
   private final String name;
   private final StructType schema;
   private final boolean takesSteps;
@@ -26,11 +26,11 @@ public final class LoadedSource {
   private final Jobs jobs = new Jobs();
   private volatile boolean stale;
 
-  public LoadedSource(JsonNode sources, StructType given, boolean comments) {
+  public LoadedSource(BoundSources sources, StructType given, boolean comments) {
     RawValue wanted = Json.raw(given == null ? null : given.json());
-    JsonNode reply = Handle.CORE.call("load", "sources", sources, "schema", wanted, "comments", comments);
+    JsonNode reply = Handle.CORE.call("load", "sources", sources.json(), "schema", wanted, "comments", comments);
     this.sources = sources;
-    json = reply.get("load").toString();
+    load = new CurrentLoad(sources, reply.get("load").toString());
     name = reply.get("name").asText();
     schema = Json.schema(reply.get("schema"));
     takesSteps = reply.get("takes_steps").asBoolean();
@@ -44,7 +44,7 @@ public final class LoadedSource {
   }
 
   private LoadedSource(LoadedSource other, String json) {
-    this.json = json;
+    load = other.load.derived(json);
     sources = other.sources;
     name = other.name;
     schema = other.schema;
@@ -58,8 +58,8 @@ public final class LoadedSource {
     return new LoadedSource(this, call("for_stream").toString());
   }
 
-  String json() {
-    return json;
+  CurrentLoad load() {
+    return load;
   }
 
   public String name() {
@@ -100,7 +100,7 @@ public final class LoadedSource {
 
   /** Makes a call whose first argument is this source. */
   JsonNode call(String call, Object... arguments) {
-    List<Object> all = new ArrayList<>(Arrays.asList("load", Json.raw(json)));
+    List<Object> all = new ArrayList<>(Arrays.asList("load", Json.raw(load.get())));
     Collections.addAll(all, arguments);
     return Handle.CORE.call(call, all.toArray());
   }

@@ -15,11 +15,11 @@ public final class PlanOffer {
 
   /** The scans that stay are told why. */
   public PlanOffer(String plan, List<String> types, List<DatasetScan> scans) {
-    List<String> loads = scans.stream().map(DatasetScan::load).distinct().collect(Collectors.toList());
+    List<CurrentLoad> loads = scans.stream().map(DatasetScan::load).distinct().collect(Collectors.toList());
     List<JsonNode> leaves = new ArrayList<>();
     scans.forEach(scan -> leaves.add(Json.object("load", loads.indexOf(scan.load()), "scan", scan.json())));
     JsonNode reply = Handle.CORE.call("rewrite", "plan", plan, "types", types, "leaves", leaves,
-        "loads", loads.stream().map(Json::raw).collect(Collectors.toList()),
+        "loads", loads.stream().map(load -> Json.raw(load.get())).collect(Collectors.toList()),
         "has_legacy_formats", Confs.hasLegacyFormats());
     reply.get("reasons").forEach(reason -> scans.get(reason.get(0).asInt()).explain(reason.get(1).asText()));
     reply.get("replacements").forEach(found -> replacements.add(new Replacement(found, scans)));
@@ -52,7 +52,8 @@ public final class PlanOffer {
       firstLeaf = found.get("leaves").get(0).asInt();
       List<DatasetScan> parts = new ArrayList<>();
       found.get("leaves").forEach(leaf -> parts.addAll(scans.get(leaf.asInt()).parts()));
-      scan = new DatasetScan(parts, found.get("load").toString(), found.get("scan"));
+      scan = new DatasetScan(parts, scans.get(firstLeaf).load().derived(found.get("load").toString()),
+          found.get("scan"));
       scan.explain(found.get("reason").textValue());
     }
 

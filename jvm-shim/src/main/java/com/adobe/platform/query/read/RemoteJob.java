@@ -32,26 +32,26 @@ final class RemoteJob implements Function<String, Object> {
   }
 
   /** Runs one of the jobs that the core described for a scan, and any that must follow it. */
-  static JsonNode run(String load, JsonNode scan, JsonNode described) {
-    JsonNode job = Handle.CORE.call("submit_job", "load", Json.raw(load), "scan", scan, "sql", described.get("sql"));
+  static JsonNode run(CurrentLoad load, JsonNode scan, JsonNode described) {
+    JsonNode job = Handle.CORE.call("submit_job", "load", Json.raw(load.get()), "scan", scan, "sql", described.get("sql"));
     JsonNode output = null;
     while (!job.isNull()) {
       output = await(load, job);
-      job = Handle.CORE.call("follow_job", "load", Json.raw(load), "scan", described.get("scan"), "output", output);
+      job = Handle.CORE.call("follow_job", "load", Json.raw(load.get()), "scan", described.get("scan"), "output", output);
     }
     return output;
   }
 
-  private static JsonNode await(String load, JsonNode job) {
+  private static JsonNode await(CurrentLoad load, JsonNode job) {
     Cleaner cleaner = CLEANERS.computeIfAbsent(SparkSession.active().sparkContext(), Cleaner::attach);
     Runnable abandon = () -> end(load, job, false);
     cleaner.add(abandon);
     if (!job.get("temporary").isNull()) {
-      cleaner.add(() -> Handle.CORE.call("clean_job", "load", Json.raw(load), "job", job));
+      cleaner.add(() -> Handle.CORE.call("clean_job", "load", Json.raw(load.get()), "job", job));
     }
     JsonNode output = null;
     try {
-      output = new RemoteJob("await_job", load, "job").inTask(job);
+      output = new RemoteJob("await_job", load.get(), "job").inTask(job);
       return output;
     } finally {
       end(load, job, output != null);
@@ -59,13 +59,13 @@ final class RemoteJob implements Function<String, Object> {
     }
   }
 
-  private static void end(String load, JsonNode job, boolean hasSucceeded) {
-    Handle.CORE.call("end_job", "load", Json.raw(load), "job", job, "has_succeeded", hasSucceeded);
+  private static void end(CurrentLoad load, JsonNode job, boolean hasSucceeded) {
+    Handle.CORE.call("end_job", "load", Json.raw(load.get()), "job", job, "has_succeeded", hasSucceeded);
   }
 
   /** A scan's rows by the interactive route, or null if its job must run. */
-  static JsonNode peek(String load, JsonNode scan) {
-    JsonNode rows = new RemoteJob("peek", load, "scan").inTask(scan);
+  static JsonNode peek(CurrentLoad load, JsonNode scan) {
+    JsonNode rows = new RemoteJob("peek", load.get(), "scan").inTask(scan);
     return rows.isNull() ? null : rows;
   }
 

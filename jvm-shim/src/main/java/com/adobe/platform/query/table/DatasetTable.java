@@ -2,12 +2,11 @@ package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.catalyst.Rules;
 import com.adobe.platform.query.catalyst.SparkCache;
-import com.adobe.platform.query.jni.Sources;
 import com.adobe.platform.query.read.Changes;
 import com.adobe.platform.query.read.LoadedSource;
+import com.adobe.platform.query.session.Owner;
+import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.write.DatasetWrite;
-import com.fasterxml.jackson.databind.node.ObjectNode;
-import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -27,59 +26,67 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
 public class DatasetTable implements SupportsRead, SupportsWrite {
-  private final Map<String, String> options;
-  private final Map<String, String> catalog;
+  private final Sources sources;
+  private final Owner owner;
+  private final boolean isOfCatalog;
   private final StructType given;
-  private final Map<Map<String, String>, LoadedSource> loaded = new ConcurrentHashMap<>();
+  private final Map<Sources, LoadedSource> loaded = new ConcurrentHashMap<>();
   /** The load that gave the table its name and columns, which stay. */
   private LoadedSource first;
-  /** On Spark 3, the session that was active during `load()`, which may not be the one that reads. */
-  private volatile SparkSession assumedSession;
 
-  /** `catalog` holds a catalog's options, and `given` a schema from the user; either may be null. */
-  public DatasetTable(Map<String, String> options, Map<String, String> catalog, StructType given) {
-    this.options = new HashMap<>(new CaseInsensitiveStringMap(options));
-    this.catalog = catalog;
+  /** A table of our catalog. `given` is the schema of one that is yet to be made, or null. */
+  public DatasetTable(Sources sources, StructType given) {
+    this(sources, Owner.of(SparkSession.active()), true, given);
+  }
+
+  private DatasetTable(Sources sources, Owner owner, boolean isOfCatalog, StructType given) {
+    this.sources = sources;
+    this.owner = owner;
+    this.isOfCatalog = isOfCatalog;
     this.given = given;
   }
 
-  public boolean has(Map<String, String> other) {
-    return options.equals(new HashMap<>(new CaseInsensitiveStringMap(other)));
+  /** The table of a `load()` or a `save()`, or one in Spark's own catalog. `given` is the user's schema, or null. */
+  public static DatasetTable ofFormat(Sources sources, StructType given) {
+    Owner owner = Owner.ofLoad(sources);
+    Sources.maskSecretOptions(owner.session());
+    return new DatasetTable(sources.copiedFrom(owner.session()), owner, false, given);
+  }
+
+  public boolean has(Sources other) {
+    return sources.equals(other);
   }
 
   /** The table's options over those of one read or write. */
-  private Map<String, String> with(CaseInsensitiveStringMap more) {
-    Map<String, String> all = new HashMap<>(more);
-    if (catalog != null) {
+  private Sources with(CaseInsensitiveStringMap more) {
+    Map<String, String> options = new HashMap<>(more);
+    if (isOfCatalog) {
       // Spark has already given these to the catalog.
-      all.remove("versionasof");
-      all.remove("timestampasof");
+      options.remove("versionasof");
+      options.remove("timestampasof");
     }
-    all.putAll(options);
-    return all;
+    return sources.withCallers(options);
   }
 
-  private ObjectNode sources(Map<String, String> all) {
-    return Sources.of(all, catalog == null ? Collections.emptyMap() : catalog);
-  }
-
-  private LoadedSource load(Map<String, String> all) {
+  private LoadedSource load(Sources all) {
+    StructType schema = given == null && all.equals(sources) ? schema() : given;
     return loaded.compute(all,
-        (key, known) -> known == null ? new LoadedSource(sources(key), given, catalog != null) : known.current());
+        (key, known) -> known == null ? new LoadedSource(owner.bind(key), schema, isOfCatalog) : known.current());
   }
 
   private synchronized LoadedSource first() {
     if (first == null) {
-      Rules.installIfAsked(SparkSession.active());
-      ObjectNode sources = sources(options);
-      if (catalog == null && Sources.isSpark3()) {
-        sources.put("conf_is_unsure", true);
-        assumedSession = SparkSession.active();
-      }
-      first = new LoadedSource(sources, null, catalog != null);
-      loaded.put(options, first);
+      Rules.installIfAsked(owner.session());
+      first = new LoadedSource(owner.bind(sources), null, isOfCatalog);
+      loaded.put(sources, first);
     }
     return first;
+  }
+
+  private void confirmOwner() {
+    if (owner.confirm()) {
+      loaded.clear();
+    }
   }
 
   public boolean dependsOn(Set<String> keys) {
@@ -115,10 +122,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
 
   @Override
   public ScanBuilder newScanBuilder(CaseInsensitiveStringMap more) {
-    if (assumedSession != null) {
-      Sources.warnOfUnseenConfs(assumedSession);
-      assumedSession = null;
-    }
+    confirmOwner();
     return load(with(more)).newScanBuilder();
   }
 
@@ -128,11 +132,20 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
   }
 
   public DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
-    return new DatasetWrite(sources(with(info.options())), info, mode);
+    confirmOwner();
+    return new DatasetWrite(owner.bind(with(info.options())), info, mode);
+  }
+
+  /**
+   * From Spark 4.1 on, a table that any session has cached serves every table of that name and id. So the id is the
+   * session's, and nobody gets rows that were read as somebody else.
+   */
+  public String id() {
+    return isOfCatalog ? owner.id() : null;
   }
 
   private boolean isNamedByCatalog() {
-    return catalog != null && given == null;
+    return isOfCatalog && given == null;
   }
 
   /** Spark finds a cached table by this. Each `load()` stays apart, so that it never gets an earlier one's rows. */
@@ -142,13 +155,13 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
       return this == other;
     }
     DatasetTable table = (DatasetTable) other;
-    return table.isNamedByCatalog() && options.equals(table.options) && catalog.equals(table.catalog)
+    return table.isNamedByCatalog() && sources.equals(table.sources) && id().equals(table.id())
         && name().equals(table.name());
   }
 
   @Override
   public int hashCode() {
-    return options.hashCode();
+    return sources.hashCode();
   }
 
   @Override

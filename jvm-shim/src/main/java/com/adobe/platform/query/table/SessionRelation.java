@@ -1,6 +1,7 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.DefaultSource;
+import com.adobe.platform.query.session.OptionOrigin;
 import java.util.Arrays;
 import java.util.Map;
 import org.apache.spark.rdd.RDD;
@@ -32,8 +33,8 @@ public final class SessionRelation extends BaseRelation implements PrunedFiltere
   /** `given` may be null. */
   public SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
     this.context = context;
-    this.options = options;
-    frame = context.read().format(DefaultSource.class.getName()).options(options).schema(given).load();
+    this.options = OptionOrigin.markStored(options);
+    frame = context.read().format(DefaultSource.class.getName()).options(this.options).schema(given).load();
   }
 
   public Dataset<Row> frame() {

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.jni.Metrics;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.session.BoundSources;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
@@ -17,11 +17,11 @@ import org.apache.spark.sql.sources.InsertableRelation;
 
 /** A write through the catalog or from a stream. */
 public final class DatasetWrite implements SupportsTruncate, V1Write {
-  private final JsonNode sources;
+  private final BoundSources sources;
   private final LogicalWriteInfo info;
   private final SaveMode mode;
 
-  public DatasetWrite(JsonNode sources, LogicalWriteInfo info, SaveMode mode) {
+  public DatasetWrite(BoundSources sources, LogicalWriteInfo info, SaveMode mode) {
     this.sources = sources;
     this.info = info;
     this.mode = mode;

@@ -3,7 +3,7 @@ package com.adobe.platform.query.write;
 import com.adobe.platform.query.BatchSink;
 import com.adobe.platform.query.catalyst.Frames;
 import com.adobe.platform.query.jni.Metrics;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.session.BoundSources;
 import java.util.EnumSet;
 import java.util.Map;
 import java.util.Set;
@@ -35,7 +35,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 public class Sink implements TableProvider {
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
 
-  public static void save(Dataset<Row> frame, JsonNode sources, SaveMode mode) {
+  public static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode) {
     try (WriteJob job = new WriteJob(sources, frame.schema(), mode, Frames.size(frame), null)) {
       job.attempt(() -> run(frame, job));
     }

@@ -7,6 +7,7 @@ import com.adobe.platform.query.catalyst.Confs;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.session.BoundSources;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -21,9 +22,9 @@ public final class WriteJob implements AutoCloseable {
   private final StructType schema;
 
   /** `bytes` and `stream` may be null. */
-  public WriteJob(JsonNode sources, StructType schema, SaveMode mode, Double bytes, String stream) {
+  public WriteJob(BoundSources sources, StructType schema, SaveMode mode, Double bytes, String stream) {
     this.schema = schema;
-    job = Handle.open(Handle.Kind.JOB, Json.object("sources", sources, "schema", Json.raw(schema.json()),
+    job = Handle.open(Handle.Kind.JOB, Json.object("sources", sources.json(), "schema", Json.raw(schema.json()),
         "zone", Confs.zone(), "mode", mode.name(), "bytes", bytes, "stream", stream));
     claims = new Claims(job);
   }

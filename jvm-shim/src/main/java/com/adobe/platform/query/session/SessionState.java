@@ -1,0 +1,95 @@
+package com.adobe.platform.query.session;
+
+import com.adobe.platform.query.catalyst.Servers;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.UUID;
+import java.util.WeakHashMap;
+import org.apache.spark.sql.SparkSession;
+
+/**
+ * What the connector keeps for one Spark session. Spark has no place for a source's own state, so a weak map stands in.
+ *
+ * <p>Spark clones a session for a stream or a cached plan, and copies only its confs. One conf therefore holds a random
+ * handle, by which a clone finds the state of the session that it came from.
+ */
+public final class SessionState {
+  /** The name has `secret` in it and does not start with `spark`, so Spark neither shows nor logs the handle. */
+  private static final String HANDLE_CONF = "aep_client.secret.session";
+  /** Spark 3.5 does not tell `load()` its session, but copies this conf among the options. The id is no secret. */
+  private static final String ID_OPTION = "aep-session";
+  private static final Map<SparkSession, SessionState> STATES = new WeakHashMap<>();
+
+  private final String id = UUID.randomUUID().toString();
+  private final String handle = UUID.randomUUID().toString();
+  /** Null while the session follows the process's variables. */
+  private volatile Map<String, String> variables;
+
+  private SessionState() { }
+
+  /** The state of a session, or of the session that it is a clone of. */
+  public static SessionState of(SparkSession session) {
+    String inherited = session.conf().get(HANDLE_CONF, "");
+    synchronized (STATES) {
+      SessionState known = STATES.get(session);
+      return known != null ? known : STATES.values().stream().filter(state -> state.handle.equals(inherited)).findAny()
+          .orElseGet(() -> own(session));
+    }
+  }
+
+  private static SessionState own(SparkSession session) {
+    synchronized (STATES) {
+      SessionState state = STATES.computeIfAbsent(session, unknown -> new SessionState());
+      session.conf().set(HANDLE_CONF, state.handle);
+      return state;
+    }
+  }
+
+  /** Gives a session its own variables, where "" means unset. If the process has the same, it follows the process. */
+  public static void setVariables(SparkSession session, Map<String, String> variables) {
+    SessionState state = own(session);
+    Map<String, String> process = ProcessVariables.get();
+    boolean differs = variables.entrySet().stream()
+        .anyMatch(variable -> !variable.getValue().equals(process.getOrDefault(variable.getKey(), "")));
+    state.variables = differs ? new HashMap<>(variables) : null;
+    if (isLoadBlind(session)) {
+      session.conf().set(Sources.SESSION_PREFIX + ID_OPTION, state.id);
+    }
+  }
+
+  Map<String, String> variables() {
+    return variables;
+  }
+
+  /** The same for a session and its clones, and for no other. */
+  public String id() {
+    return id;
+  }
+
+  public static SparkSession activeOrNull() {
+    boolean hasSession = SparkSession.getActiveSession().isDefined() || SparkSession.getDefaultSession().isDefined();
+    return hasSession ? SparkSession.active() : null;
+  }
+
+  /** Whether the active session may be another than the one that calls `load()`. A server always activates its user's. */
+  static boolean isLoadBlind(SparkSession active) {
+    return active.version().startsWith("3.") && !Servers.isServer(active.sparkContext());
+  }
+
+  /** Whether {@link #setVariables} has marked the session that these options come from. */
+  static boolean isMarked(Sources sources) {
+    return sources.option(ID_OPTION) != null;
+  }
+
+  /** The session that these options come from, as far as its mark tells; null if it is known not to be the active one. */
+  static SparkSession origin(Sources sources, SparkSession active) {
+    String id = sources.option(ID_OPTION);
+    if (active.conf().get(Sources.SESSION_PREFIX + ID_OPTION, "").equals(id == null ? "" : id)) {
+      return active;
+    }
+    synchronized (STATES) {
+      return STATES.entrySet().stream().filter(entry -> entry.getValue().id.equals(id)).map(Map.Entry::getKey)
+          .findAny().orElse(null);
+    }
+  }
+}
