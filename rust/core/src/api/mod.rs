@@ -47,6 +47,7 @@ enum Call {
 #[serde(rename_all = "snake_case")]
 enum JobCall {
     Task {},
+    Renew { sources: Box<Sources> },
     Claim { attempt: u32, epoch: Option<i64>, files: Vec<FileInfo> },
     Commit { files: Vec<FileInfo> },
     Abort {},
@@ -114,6 +115,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
 pub fn call_job(job: &write::Job, request: &[u8]) -> Result<Value> {
     Ok(match decode(request)? {
         JobCall::Task {} => json!(job.task()?),
+        JobCall::Renew { sources } => json!(job.renew(&sources)?),
         JobCall::Claim { attempt, epoch, files } => json!(job.claim(attempt, epoch, &files)?),
         JobCall::Commit { files } => json!(job.commit(&files)?),
         JobCall::Abort {} => json!(job.abort()),

@@ -25,6 +25,8 @@ pub enum Kind {
     /// A local file could not be written or read.
     Io,
     Internal,
+    /// Another writer was in the way. The message says what the dataset holds.
+    Conflict,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

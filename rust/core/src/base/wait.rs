@@ -64,6 +64,11 @@ pub fn check() -> Result<()> {
     Ok(())
 }
 
+/// Milliseconds since 1970, which is how the platform gives times.
+pub fn now_ms() -> i64 {
+    jiff::Timestamp::now().as_millisecond()
+}
+
 pub fn sleep(duration: Duration) -> Result<()> {
     let end = Instant::now() + duration;
     loop {

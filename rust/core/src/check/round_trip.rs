@@ -74,8 +74,8 @@ fn schema(ty: impl Fn(Type) -> Type) -> Type {
 
 fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Finding> {
     let sources = tenant.with(&[("create-dataset", name)]);
-    let job =
-        Job::open(Request { sources, schema: schema(|ty| ty), zone: "UTC".into(), mode, bytes: None, stream: None })?;
+    let (schema, zone) = (schema(|ty| ty), "UTC".into());
+    let job = Job::open(Request { sources, schema, zone, mode, bytes: None, stream: None, reads: Vec::new() })?;
     let attempt = || {
         let task = job.task()?.ok_or_else(|| error!(Internal, "there is nothing to write"))?;
         let mut writer = Writer::open(Task { plan: task.plan, partition: 0 })?;
@@ -144,8 +144,5 @@ fn texts(batch: &StructArray, row: usize) -> Vec<String> {
 
 fn remove(platform: &Platform, name: &str) -> Result<()> {
     let Some(dataset) = platform.find_named(name)? else { bail!(NotFound, "the dataset {name} is not listed") };
-    let class = platform.class_of(dataset.schema_id()?)?;
-    platform.delete_dataset(&dataset.id)?;
-    platform.delete_resource("schemas", dataset.schema_id()?)?;
-    class.map_or(Ok(()), |class| platform.delete_resource("classes", &class))
+    platform.delete_with_schema(&dataset)
 }

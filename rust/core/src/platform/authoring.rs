@@ -3,12 +3,14 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
+use super::catalog::Dataset;
 use super::http::{Body, Request};
-use super::lenient::text;
+use super::lenient::{count, text};
 use super::registry::AD_HOC;
 use super::{Platform, optional};
+use crate::base::limits;
 use crate::types::{Type, xdm};
-use crate::{Result, error};
+use crate::{Result, bail, error};
 
 const IDENTITY: &str = "xdm:descriptorIdentity";
 
@@ -18,6 +20,36 @@ pub struct Primary {
     pub id: String,
     pub path: Vec<String>,
     pub namespace: String,
+}
+
+/// A schema, a class or a field group, without its fields.
+#[derive(Clone)]
+pub struct Resource {
+    pub id: String,
+    pub title: String,
+    /// The ids of the class and the field groups that it is made from.
+    pub parts: Vec<String>,
+    pub is_ad_hoc: bool,
+    /// Whether it is enabled for Profile, and so can never be deleted.
+    pub is_enabled: bool,
+    /// In milliseconds since 1970.
+    pub created: Option<i64>,
+}
+
+impl Resource {
+    fn of(document: &Value) -> Self {
+        let has = |list: &str, item: &str| document[list].as_array().is_some_and(|all| all.contains(&item.into()));
+        let parts = document["allOf"].as_array().into_iter().flatten().map(|part| &part["$ref"]);
+        Self {
+            id: text(&document["$id"]).unwrap_or_default(),
+            title: text(&document["title"]).unwrap_or_default(),
+            parts: parts.chain([&document["meta:class"]]).filter_map(text).collect(),
+            is_ad_hoc: has("meta:extends", AD_HOC),
+            is_enabled: has("meta:immutableTags", "union"),
+            created: count(&document["meta:registryMetadata"]["repo:createdDate"])
+                .and_then(|time| time.try_into().ok()),
+        }
+    }
 }
 
 impl Platform {
@@ -64,12 +96,43 @@ impl Platform {
         self.create(&self.post(&path, format!("creating '{title}' in the Schema Registry"), body), |r| parse(&r), find)
     }
 
-    /// The tenant's own class that a schema is made from, if any.
-    pub fn class_of(&self, schema: &str) -> Result<Option<String>> {
-        let request = self.get(&["schemaregistry", "tenant", "schemas", schema], format!("fetching {schema}"));
-        let found = self.json(&Request { accept: "application/vnd.adobe.xed+json; version=1", ..request })?;
-        let parts = found["allOf"].as_array().into_iter().flatten().map(|part| &part["$ref"]);
-        Ok(parts.chain([&found["meta:class"]]).filter_map(text).find(|id| id.contains("/classes/")))
+    pub fn schema_resource(&self, id: &str) -> Result<Resource> {
+        let request = self.get(&["schemaregistry", "tenant", "schemas", id], format!("fetching {id}"));
+        Ok(Resource::of(&self.json(&Request { accept: "application/vnd.adobe.xed+json; version=1", ..request })?))
+    }
+
+    /// All of the sandbox's own `schemas`, `classes` or `fieldgroups`. A page starts after the last title of the one before.
+    pub fn resources(&self, kind: &str) -> Result<Vec<Resource>> {
+        let mut found: Vec<Resource> = Vec::new();
+        while found.len() < limits::LISTED_ITEMS {
+            let request = self.get(&["schemaregistry", "tenant", kind], format!("listing the registry's {kind}"));
+            let request = found
+                .last()
+                .iter()
+                .fold(request.query("orderby", "title"), |request, last| request.query("start", &last.title));
+            let page = self.json(&Request { accept: "application/vnd.adobe.xed+json", ..request })?;
+            let listed = page["results"].as_array().into_iter().flatten().map(Resource::of);
+            let new: Vec<_> = listed.filter(|one| found.iter().all(|earlier| earlier.id != one.id)).collect();
+            match (page["_page"]["next"].is_null(), new.is_empty()) {
+                (true, _) => return Ok([found, new].concat()),
+                (false, true) => break,
+                (false, false) => found.extend(new),
+            }
+        }
+        bail!(Service, "the listing of the registry's {kind} does not end")
+    }
+
+    /// Deletes a temporary dataset, with the schema and the ad hoc class that were made for it alone.
+    pub fn delete_with_schema(&self, dataset: &Dataset) -> Result<()> {
+        self.delete_dataset(&dataset.id)?;
+        let is_its_own =
+            |schema: &Resource| schema.is_ad_hoc || dataset.is_ours() || schema.title.starts_with(dataset.name());
+        let Some(schema) = optional(self.schema_resource(dataset.schema_id()?))?.filter(is_its_own) else {
+            return Ok(());
+        };
+        self.delete_resource("schemas", dataset.schema_id()?)?;
+        let class = schema.parts.iter().find(|id| id.contains("/classes/"));
+        class.map_or(Ok(()), |class| self.delete_resource("classes", class))
     }
 
     /// `None` also means that the registry does not list descriptors, or not to this caller.

@@ -16,6 +16,10 @@ use crate::{Result, error};
 const MOST_LISTINGS: usize = 10;
 /// Repeats the `externalId` of our batches, in case a listing leaves that out.
 pub const BATCH_TAG: &str = "aep-spark/id";
+/// Tells one `save()` from another run that has the same `externalId`.
+pub const WRITER_TAG: &str = "aep-spark/writer";
+/// Marks the batch of an overwrite, or of a write that is only for an empty dataset.
+pub const EXCLUSIVE_TAG: &str = "aep-spark/exclusive";
 const BOOKKEEPERS: [&str; 3] = ["acp_core_unifiedProfile_feeds", "acp_core_identity_data", "acp_foundation_compaction"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +41,10 @@ pub struct Batch {
     pub id: String,
     status: Text,
     external_id: Text,
+    /// These three are in milliseconds since 1970.
+    created: Count,
+    completed: Count,
+    updated: Count,
     created_client: Text,
     related_objects: Lenient<Option<Vec<Lenient<Related>>>>,
     replay: Lenient<Replay>,
@@ -94,6 +102,43 @@ impl Batch {
 
     pub fn has_ever_landed(&self) -> bool {
         matches!(self.stage(), Stage::Landed | Stage::Withdrawn)
+    }
+
+    pub fn external_id(&self) -> Option<&str> {
+        self.tags.all(BATCH_TAG).first().map(String::as_str).or(self.external_id.get())
+    }
+
+    /// Whether this connector opened the batch.
+    pub fn is_ours(&self) -> bool {
+        self.external_id().is_some_and(|id| id.starts_with("aep-spark-"))
+    }
+
+    pub fn writer(&self) -> Option<String> {
+        self.tags.first(WRITER_TAG)
+    }
+
+    /// Whether the batch is meant to be the dataset's only rows, whichever tool opened it.
+    pub fn is_exclusive(&self) -> bool {
+        self.tags.first(EXCLUSIVE_TAG).is_some() || self.predecessors().next().is_some() && !self.is_consolidation()
+    }
+
+    /// The order in which batches were opened, on which every reader of Catalog agrees.
+    pub fn order(&self) -> (Option<u64>, &str) {
+        (self.created.0, &self.id)
+    }
+
+    pub fn created_at(&self) -> Option<i64> {
+        self.created.0?.try_into().ok()
+    }
+
+    pub fn updated_at(&self) -> Option<i64> {
+        self.updated.0.and_then(|time| time.try_into().ok()).or(self.landed_at())
+    }
+
+    /// Compaction and an overwrite update a batch again, so its last update only tells while it is as it landed.
+    pub fn landed_at(&self) -> Option<i64> {
+        let updated = self.updated.0.filter(|_| self.stage() == Stage::Landed && self.successor().is_none());
+        self.completed.0.or(updated).or(self.created.0)?.try_into().ok()
     }
 
     /// The rows that landed, under any of the names that Adobe's documents give the figure.
@@ -167,9 +212,22 @@ impl Batches {
         Self { all, compacted, replaced }
     }
 
+    /// From a listing as Catalog gives it.
+    #[cfg(test)]
+    pub fn of(listing: Value) -> Self {
+        let entries = listing.as_object().into_iter().flatten();
+        Self::new(entries.map(|(id, properties)| Batch::new(id.clone(), properties.clone())).collect())
+    }
+
     /// The batch that has landed in place of this one.
     pub fn heir(&self, id: &str) -> Option<&Batch> {
         self.compacted_into(id).or_else(|| self.replaced.get(id).map(|at| &self.all[*at]))
+    }
+
+    /// Whether a batch has landed and was not reverted. Compaction or an overwrite may have followed.
+    pub fn has_kept(&self, batch: &Batch) -> bool {
+        batch.stage() == Stage::Landed
+            || batch.stage() == Stage::Withdrawn && (batch.successor().is_some() || self.heir(&batch.id).is_some())
     }
 
     fn compacted_into(&self, id: &str) -> Option<&Batch> {
@@ -247,18 +305,26 @@ impl Platform {
         Err(error!(Unavailable, "dataset {dataset} was compacted each time that it was listed. Try again later."))
     }
 
+    /// The sandbox's batches that are open for uploads.
+    pub fn open_batches(&self) -> Result<Vec<Batch>> {
+        let listed = self.list("batches", &[("status", "loading")], "listing the open batches")?;
+        Ok(listed.into_iter().map(|(id, properties)| Batch::new(id, properties)).collect())
+    }
+
     /// Those created after a time, in milliseconds since 1970.
     pub fn batches_since(&self, dataset: &str, time: i64) -> Result<Batches> {
         self.list_batches(dataset, Some(("createdAfter", &time.to_string())))
     }
 
-    /// The batch that we opened under an `externalId`. A successor may have inherited that, and is not it.
-    pub fn find_batch(&self, dataset: &str, external_id: &str) -> Result<Option<Batch>> {
-        let is_ours = |batch: &Batch| {
-            batch.external_id.is(external_id) || batch.tags.first(BATCH_TAG).is_some_and(|id| id == external_id)
-        };
-        let listed = self.list_batches(dataset, Some(("externalId", external_id)))?.all;
-        Ok(listed.into_iter().filter(is_ours).min_by_key(Batch::is_consolidation))
+    /// The batches that were opened under an `externalId`: one, unless two runs raced. A successor that has inherited
+    /// the id is left out, unless Catalog has nothing else.
+    pub fn find_batches(&self, dataset: &str, external_id: &str) -> Result<Vec<Batch>> {
+        let mut found = self.list_batches(dataset, Some(("externalId", external_id)))?.all;
+        found.retain(|batch| batch.external_id() == Some(external_id));
+        if !found.iter().all(Batch::is_consolidation) {
+            found.retain(|batch| !batch.is_consolidation());
+        }
+        Ok(found)
     }
 
     /// A dataset's batches, once none is being ingested.
@@ -282,9 +348,7 @@ mod tests {
     use super::*;
 
     fn visible(listing: Value) -> String {
-        let batch = |(id, properties): (&String, &Value)| Batch::new(id.clone(), properties.clone());
-        let batches = Batches::new(listing.as_object().unwrap().iter().map(batch).collect());
-        batches.visible().iter().map(|batch| batch.id.as_str()).collect()
+        Batches::of(listing).visible().iter().map(|batch| batch.id.as_str()).collect()
     }
 
     #[test]

@@ -10,12 +10,15 @@ use super::http::{Body, Request};
 use super::lenient::{Count, Lenient, Tags, Text, parse};
 use super::{Platform, optional};
 use crate::base::limits;
+use crate::base::wait::now_ms;
 use crate::settings::Subject;
 use crate::{Error, Result, bail, error};
 
 const PAGE: usize = 100;
 const TABLE_TAG: &str = "adobe/pqs/table";
-const SUMMARY: &str = "name,description,tags,schemaRef,extensions";
+/// Marks the datasets that a write has made, with a value that is unique to each.
+pub const CREATED_TAG: &str = "aep-spark/created";
+const SUMMARY: &str = "name,description,tags,schemaRef,extensions,created";
 
 /// A Catalog dataset.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -24,6 +27,7 @@ pub struct Dataset {
     #[serde(skip)]
     pub id: String,
     name: Text,
+    created: Count,
     pub tags: Tags,
     schema_ref: Lenient<SchemaRef>,
     extensions: Lenient<Extensions>,
@@ -74,6 +78,15 @@ impl Dataset {
 
     pub fn name(&self) -> &str {
         self.name.get().unwrap_or_default()
+    }
+
+    /// In milliseconds since 1970.
+    pub fn created_at(&self) -> Option<i64> {
+        self.created.0?.try_into().ok()
+    }
+
+    pub fn is_ours(&self) -> bool {
+        self.tags.first(CREATED_TAG).is_some()
     }
 
     pub fn table(&self) -> Option<String> {
@@ -169,6 +182,16 @@ impl Platform {
         Ok(self.json(&request)?.as_object().and_then(|found| found.keys().next().cloned()))
     }
 
+    /// The milliseconds to add to our clock for the platform's, by the `Date` of a reply. That is in whole seconds, so
+    /// the clocks are taken to agree if they may, and otherwise the least difference that is possible is taken.
+    pub fn clock_offset(&self) -> Result<i64> {
+        let request = self.get(&["catalog", "dataSets"], "asking Catalog for the time").query("limit", 1);
+        let before = now_ms();
+        let date = self.send(&request.query("properties", "name"))?.date().map(|date| date.as_millisecond());
+        let possible = date.map(|date| date - now_ms()..=date + 1000 - before);
+        Ok(possible.filter(|possible| !possible.contains(&0)).map_or(0, |possible| *possible.start()))
+    }
+
     pub fn any_dataset(&self) -> Result<Option<String>> {
         self.any("dataSets", &[("properties", "name")])
     }
@@ -179,10 +202,24 @@ impl Platform {
         self.any("batches", &filters)
     }
 
-    /// The summary of the one dataset with this display name. Catalog's filter has wildcards, so it is checked again.
-    pub fn find_named(&self, name: &str) -> Result<Option<Dataset>> {
+    /// The summaries of the datasets with this display name, oldest first. Catalog's filter has wildcards, so the
+    /// name is checked again.
+    pub fn all_named(&self, name: &str) -> Result<Vec<Dataset>> {
         let filter = if name.contains([',', '*', '!', '<', '>']) { vec![] } else { vec![("name", name)] };
         let mut found: Vec<_> = self.datasets(&filter)?.into_iter().filter(|dataset| dataset.name() == name).collect();
+        found.sort_by(|one, other| (one.created.0, &one.id).cmp(&(other.created.0, &other.id)));
+        Ok(found)
+    }
+
+    /// The summary of the one dataset with this display name. When writers race to make one, the oldest is that one.
+    /// A loser's stays empty until the loser removes it, or for ever if the loser dies.
+    pub fn find_named(&self, name: &str) -> Result<Option<Dataset>> {
+        let mut found = Vec::new();
+        for dataset in self.all_named(name)? {
+            if found.is_empty() || !dataset.is_ours() || self.any("batches", &[("dataSet", &dataset.id)])?.is_some() {
+                found.push(dataset);
+            }
+        }
         if found.len() > 1 {
             let ids: Vec<_> = found.iter().map(|dataset| dataset.id.as_str()).collect();
             bail!(Usage, "several datasets are named '{name}'. Set `dataset-id` to one of: {}.", ids.join(", "));
@@ -225,7 +262,7 @@ impl Platform {
         self.create(
             &self.post(&["catalog", "dataSets"], format!("creating the dataset '{name}'"), body),
             |reply| Some(reply[0].as_str()?.rsplit('/').next()?.into()),
-            || Ok(self.find_named(name)?.filter(ours).map(|dataset| dataset.id)),
+            || Ok(self.all_named(name)?.into_iter().find(ours).map(|dataset| dataset.id)),
         )
     }
 

@@ -7,19 +7,34 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::Platform;
-use super::batches::{BATCH_TAG, Stage};
+use super::batches::{BATCH_TAG, Batch, EXCLUSIVE_TAG, Stage, WRITER_TAG};
 use super::http::{Body, Request};
 use super::lenient::text;
 use crate::Result;
 
+/// A batch that is to be opened.
+pub struct Opening<'a> {
+    pub dataset: &'a str,
+    pub external_id: &'a str,
+    /// Unique to one `save()`.
+    pub writer: &'a str,
+    pub is_exclusive: bool,
+    /// The batches that it replaces when it lands.
+    pub predecessors: &'a [String],
+    /// The percentage of its rows that may be dropped for being bad.
+    pub bad_rows_percent: u8,
+}
+
 impl Platform {
-    /// Opens a batch that replaces `predecessors` when it lands, and may drop a percentage of its rows for being bad.
-    /// `external_id` must be new.
-    pub fn open_batch(&self, dataset: &str, external_id: &str, predecessors: &[String], bad: u8) -> Result<String> {
+    pub fn open_batch(&self, opening: &Opening) -> Result<String> {
+        let Opening { dataset, external_id, writer, is_exclusive, predecessors, bad_rows_percent: bad } = *opening;
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
         // Without this the platform keeps no errors of single rows.
         body["enableErrorDiagnostics"] = true.into();
-        body["tags"] = json!({BATCH_TAG: [external_id]});
+        body["tags"] = json!({BATCH_TAG: [external_id], WRITER_TAG: [writer]});
+        if is_exclusive {
+            body["tags"][EXCLUSIVE_TAG] = json!(["true"]);
+        }
         if bad > 0 {
             // Adobe's guide has the first spelling, and its own client the second.
             (body["partialIngestionPercent"], body["partialIngestionPercentage"]) = (bad.into(), bad.into());
@@ -27,10 +42,11 @@ impl Platform {
         if !predecessors.is_empty() {
             body["replay"] = json!({"predecessors": predecessors, "reason": "replace"});
         }
+        let is_own = |batch: &Batch| batch.stage() == Stage::Open && batch.writer().is_none_or(|found| found == writer);
         self.create(
             &self.post(&["import", "batches"], format!("opening a batch for dataset {dataset}"), body),
             |reply| text(&reply["id"]),
-            || Ok(self.find_batch(dataset, external_id)?.map(|batch| batch.id)),
+            || Ok(self.find_batches(dataset, external_id)?.into_iter().find(is_own).map(|batch| batch.id)),
         )
     }
 

@@ -25,6 +25,10 @@ impl Reply {
         self.header("location").filter(|_| (300..400).contains(&self.status))
     }
 
+    pub fn date(&self) -> Option<jiff::Timestamp> {
+        http_date(self.header("date")?)
+    }
+
     /// How many bytes of this download lie before `start`.
     pub fn bytes_before(&self, start: u64) -> Result<u64> {
         let first = || self.header("content-range")?.trim_start_matches("bytes").split('-').next()?.trim().parse().ok();
@@ -89,9 +93,12 @@ impl Reply {
     }
 }
 
+fn http_date(value: &str) -> Option<jiff::Timestamp> {
+    jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(value).ok()
+}
+
 /// `Retry-After`, which holds seconds or a date.
 fn pause(value: &str) -> Option<Duration> {
-    let until = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(value).ok();
-    let by_date = || jiff::Timestamp::now().duration_until(until()?).try_into().ok();
+    let by_date = || jiff::Timestamp::now().duration_until(http_date(value)?).try_into().ok();
     value.trim().parse().ok().map(Duration::from_secs).or_else(by_date)
 }

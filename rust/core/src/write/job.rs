@@ -4,23 +4,21 @@
 //! one of the winners' files, the batch is aborted and the write runs again into a new one.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use serde::Serialize;
 
+use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
-use super::landing::{self, Sent};
-use super::once::{self, Earlier};
-use super::replace::Replaced;
+use super::read_set::ReadSet;
 use super::target::{Request, SaveMode, Target, writing};
-use super::{FileInfo, Plan, pace};
+use super::{FileInfo, Plan, once, pace};
 use crate::base::sync::lock;
-use crate::base::wait::{self, lock_slow};
+use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Stage};
-use crate::settings::{Settings, Writing};
-use crate::{Error, Result, bail, error};
+use crate::settings::{Settings, Sources};
+use crate::{Error, Kind, Result, error};
 
 const BATCH_FILES: usize = 1500;
 const BATCH_BYTES: u64 = 100_000_000_000;
@@ -35,15 +33,6 @@ pub struct Assignment {
     tasks: u32,
 }
 
-enum Destination {
-    Open {
-        id: String,
-        replaces: Replaced,
-    },
-    /// The batch of an earlier run of the same write.
-    Landed(Box<Batch>),
-}
-
 #[derive(Default)]
 struct Ledger {
     /// Tasks of an earlier attempt, and any task once the ledger is closed, may claim nothing.
@@ -54,19 +43,26 @@ struct Ledger {
 }
 
 pub struct Job {
-    platform: Platform,
-    options: Writing,
-    target: Target,
-    overwrite: bool,
+    platform: Mutex<Platform>,
+    /// `None` if the save mode says to write nothing.
+    plan: Option<Plan>,
+    terms: Terms,
+    /// The keys of a change to the dataset.
+    changes: Vec<String>,
+    key: Option<String>,
     stream: Option<String>,
     created: Mutex<Created>,
     ledger: Mutex<Ledger>,
+    /// The id of every batch that the write has opened.
+    opened: Mutex<Vec<String>>,
     may_have_changed: AtomicBool,
+    /// Ends the waits of a claim, which runs on a thread that Spark does not cancel.
+    has_ended: Arc<AtomicBool>,
 }
 
 impl Job {
     pub fn open(request: Request) -> Result<Self> {
-        let settings = Settings::resolve(&request.sources)?;
+        let (settings, asked) = (Settings::resolve(&request.sources)?, now_ms());
         let (platform, options) = (Platform::new(&settings.access)?, settings.writing.clone());
         request.schema.check_limits()?;
         if let Some(what) = options.narrowing.as_ref().filter(|_| request.mode == SaveMode::Overwrite) {
@@ -78,35 +74,66 @@ impl Job {
             let estimate = format!("Spark estimates the DataFrame at {:.0} GB", bytes / 1e9);
             return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));
         }
-        let mut created = Created::default();
-        let target = Target::find(&platform, &settings, &request, &mut created);
-        let target = target.map_err(|error| match std::mem::take(&mut created).undo(&platform) {
-            Some(left) => error.cure(left),
-            None => error,
-        })?;
+        let (mut created, is_overwrite) = (Created::default(), request.mode == SaveMode::Overwrite);
+        let found = Target::find(&platform, &settings, &request, &mut created).and_then(|target| {
+            let Some(plan) = target.plan.as_ref().filter(|_| is_overwrite) else { return Ok((target, None)) };
+            let read_set = ReadSet::of(&platform, &plan.dataset, &target.changes, &request.reads, asked)?;
+            Ok((target, read_set))
+        });
+        let (target, read_set) =
+            found.map_err(|error| match std::mem::take(&mut created).undo(&platform, |_| false) {
+                Some(left) => error.cure(left),
+                None => error,
+            })?;
+        let terms = Terms {
+            dataset: target.plan.as_ref().map(|plan| plan.dataset.clone()).unwrap_or_default(),
+            writer: uuid::Uuid::new_v4().to_string(),
+            mode: match request.mode {
+                SaveMode::Ignore if created.has_dataset() => SaveMode::Append,
+                SaveMode::ErrorIfExists => SaveMode::Append,
+                mode => mode,
+            },
+            behaviour: target.behaviour,
+            is_joined: target.is_joined,
+            waits: options.wait,
+            read_set,
+        };
         Ok(Self {
-            platform,
-            options,
-            target,
-            overwrite: request.mode == SaveMode::Overwrite,
+            platform: platform.into(),
+            plan: target.plan,
+            terms,
+            changes: target.changes,
+            key: options.idempotency_key,
             stream: request.stream,
             created: created.into(),
             ledger: Mutex::default(),
+            opened: Mutex::default(),
             may_have_changed: AtomicBool::new(false),
+            has_ended: Arc::default(),
         })
     }
 
-    /// The keys to announce when the write ends. One that failed may have changed the dataset too.
+    fn platform(&self) -> Platform {
+        lock(&self.platform).clone()
+    }
+
+    /// Takes the credentials that the session has now: a long write may outlive the token that it began with.
+    pub fn renew(&self, sources: &Sources) -> Result<()> {
+        *lock(&self.platform) = Platform::new(&Settings::resolve(sources)?.access)?;
+        Ok(())
+    }
+
+    /// The keys to announce when the write ends. One that failed may have changed the dataset, or found it changed.
     pub fn changes(&self) -> &[String] {
-        if self.may_have_changed.load(SeqCst) { &self.target.changes } else { &[] }
+        if self.may_have_changed.load(SeqCst) { &self.changes } else { &[] }
     }
 
     /// What the tasks of the next attempt need, unless there is nothing to write.
     pub fn task(&self) -> Result<Option<Assignment>> {
         let attempt = lock_slow(&self.ledger)?.attempt;
-        let is_trial = self.is_trial()?;
-        Ok(self.target.plan.clone().map(|plan| Assignment {
-            plan: Plan { is_trial, ..plan },
+        let (is_trial, access) = (self.is_trial()?, self.platform().access);
+        Ok(self.plan.clone().map(|plan| Assignment {
+            plan: Plan { is_trial, access, ..plan },
             attempt,
             tasks: MOST_TASKS,
         }))
@@ -117,21 +144,17 @@ impl Job {
         Ok(self.stream.is_none() && lock_slow(&self.created)?.is_enabling_due())
     }
 
-    fn dataset(&self) -> &str {
-        self.target.plan.as_ref().map_or("", |plan| &plan.dataset)
-    }
-
     /// Records files that are about to be uploaded, and gives the batch for them, or `None` if they have landed
     /// before. The batch is opened by the first claim, so that an empty frame opens none.
     pub fn claim(&self, attempt: u32, epoch: Option<i64>, files: &[FileInfo]) -> Result<Option<String>> {
         let mut ledger = lock_slow(&self.ledger)?;
-        if attempt != ledger.attempt {
-            bail!(Cancelled, "the write that this task belongs to has ended");
+        if attempt != ledger.attempt || self.has_ended.load(SeqCst) {
+            return Err(ended());
         }
         if ledger.destination.is_none() {
-            ledger.destination = Some(self.open_batch(epoch).map_err(|error| writing(error, self.dataset()))?);
+            ledger.destination = Some(self.open_batch(epoch).map_err(|error| writing(error, &self.terms.dataset))?);
         }
-        let Some(Destination::Open { id, .. }) = &ledger.destination else { return Ok(None) };
+        let Some(Destination::Open(OpenBatch { id, .. })) = &ledger.destination else { return Ok(None) };
         let id = id.clone();
         ledger.claimed.extend(files.iter().map(|file| (file.name.clone(), file.bytes)));
         let (count, bytes) = (ledger.claimed.len(), ledger.claimed.values().sum::<u64>());
@@ -141,30 +164,32 @@ impl Job {
         Ok(Some(id))
     }
 
-    /// What earlier runs of this write have done. A write with neither an epoch nor a key has none.
-    fn earlier(&self, epoch: Option<i64>) -> Result<Earlier> {
-        let name = match (&self.stream, epoch, &self.options.idempotency_key) {
-            (Some(stream), Some(epoch), _) => once::epoch_name(stream, epoch),
-            (None, _, Some(key)) => once::key_name(self.dataset(), key),
-            _ => return Ok(Earlier::Unused(format!("aep-spark-{}", uuid::Uuid::new_v4()))),
-        };
-        once::earlier(&self.platform, self.dataset(), &name, self.target.behaviour)
+    /// The name by which a later run finds this write's batch. A write with neither an epoch nor a key has none.
+    fn name(&self, epoch: Option<i64>) -> Option<String> {
+        match (&self.stream, epoch, &self.key) {
+            (Some(stream), Some(epoch), _) => Some(once::epoch_name(stream, epoch)),
+            (None, _, Some(key)) => Some(once::key_name(&self.terms.dataset, key)),
+            _ => None,
+        }
     }
 
     fn open_batch(&self, epoch: Option<i64>) -> Result<Destination> {
-        lock_slow(&self.created)?.enable(&self.platform)?;
-        let external_id = match self.earlier(epoch)? {
-            Earlier::Unused(external_id) => external_id,
-            Earlier::Landed(batch) => return Ok(Destination::Landed(batch)),
+        let (platform, has_ended) = (self.platform(), self.has_ended.clone());
+        lock_slow(&self.created)?.enable(&platform)?;
+        let prepare =
+            || self.terms.prepare(&platform, self.name(epoch)).and_then(|start| wait::check().map(|()| start));
+        let prepared = match wait::cancellable(move || has_ended.load(SeqCst), prepare)? {
+            Start::Ready(prepared) => prepared,
+            Start::Landed(batch) => return Ok(Destination::Landed(batch)),
         };
-        let replaces = self.replaced()?;
-        let bad = self.options.bad_rows_percent;
-        let id = self.platform.open_batch(self.dataset(), &external_id, &replaces.predecessors, bad)?;
-        Ok(Destination::Open { id, replaces })
-    }
-
-    fn replaced(&self) -> Result<Replaced> {
-        if self.overwrite { Replaced::everything(&self.platform, self.dataset()) } else { Ok(Replaced::default()) }
+        // This request is left to finish, since its batch could not be aborted without the id in its reply.
+        let batch = self.terms.open(&platform, prepared)?;
+        lock(&self.opened).push(batch.id.clone());
+        if self.has_ended.load(SeqCst) {
+            self.abort_batch(&batch);
+            return Err(ended());
+        }
+        Ok(Destination::Open(batch))
     }
 
     fn close_ledger(&self) -> Result<Ledger> {
@@ -175,7 +200,7 @@ impl Job {
 
     /// Lands the files of the attempts that Spark accepted. False means that the write must run again.
     pub fn commit(&self, files: &[FileInfo]) -> Result<bool> {
-        let done = self.try_commit(files).map_err(|error| writing(error, self.dataset()))?;
+        let done = self.try_commit(files).map_err(|error| writing(error, &self.terms.dataset))?;
         if done {
             *lock(&self.created) = Created::default();
         }
@@ -183,66 +208,74 @@ impl Job {
     }
 
     fn try_commit(&self, files: &[FileInfo]) -> Result<bool> {
-        let was_trial = self.is_trial()?;
-        lock_slow(&self.created)?.enable(&self.platform)?;
+        let (platform, was_trial) = (self.platform(), self.is_trial()?);
+        lock_slow(&self.created)?.enable(&platform)?;
         if was_trial {
             return Ok(false);
         }
-        let ledger = self.close_ledger()?;
-        self.may_have_changed.fetch_or(ledger.destination.is_some() || self.overwrite, SeqCst);
+        let (ledger, is_overwrite) = (self.close_ledger()?, self.terms.mode == SaveMode::Overwrite);
+        self.may_have_changed.fetch_or(ledger.destination.is_some() || is_overwrite, SeqCst);
         let rows = files.iter().map(|file| file.rows).sum();
+        let batch = match &ledger.destination {
+            Some(Destination::Open(batch)) => batch,
+            Some(Destination::Landed(batch)) => return self.terms.confirm(&platform, batch, rows).map(|()| true),
+            None if is_overwrite => return self.terms.empty(&platform, self.name(None)).map(|()| true),
+            None => return Ok(true),
+        };
         let winners: BTreeMap<_, _> = files.iter().map(|file| (file.name.clone(), file.bytes)).collect();
-        match &ledger.destination {
-            Some(Destination::Landed(batch)) => {
-                log::info!("This write has landed before, as batch {}, and is not written again", batch.id);
-                if batch.stage() == Stage::Landed || batch.successor().is_some() {
-                    let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
-                    let sent =
-                        Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.target.behaviour };
-                    landing::verify(&self.platform, batch, sent)?;
-                    Replaced::by(batch).remove(&self.platform, self.dataset(), Some(&batch.id))?;
-                }
-            }
-            Some(Destination::Open { id, replaces }) if winners == ledger.claimed => {
-                if let Some(stream) = &self.stream {
-                    pace::note(stream, winners.values().sum(), self.target.behaviour.feeds_profile);
-                }
-                let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.target.behaviour };
-                landing::land(&self.platform, id, sent, self.options.wait)?;
-                if self.options.wait {
-                    replaces.remove(&self.platform, self.dataset(), Some(id))?;
-                }
-            }
-            Some(Destination::Open { id, .. }) => {
-                self.abort_batch(&ledger);
-                let cause = format!("a failed task attempt may have left other rows in batch {id}, which was aborted");
-                if ledger.attempt + 1 >= ATTEMPTS || self.stream.is_some() {
-                    bail!(Service, "{cause}. Nothing was written: run it again, with the DataFrame checkpointed.");
-                }
-                log::warn!("The write runs again: {cause}");
-                return Ok(false);
-            }
-            None if !self.overwrite || matches!(self.earlier(None)?, Earlier::Landed(_)) => {}
-            None => self.replaced()?.remove(&self.platform, self.dataset(), None)?,
+        let (clearance, kind, cure) = if winners == ledger.claimed {
+            (self.terms.clear(&platform, batch), Kind::Conflict, "")
+        } else {
+            let cause =
+                format!("a failed task attempt may have left other rows in batch {}, which was aborted", batch.id);
+            (Ok(Clearance::Again(cause)), Kind::Service, ", with the DataFrame checkpointed")
+        };
+        if !matches!(clearance, Ok(Clearance::Granted)) {
+            self.abort_batch(batch);
         }
-        Ok(true)
+        match clearance? {
+            Clearance::Granted => {
+                if let Some(stream) = &self.stream {
+                    pace::note(stream, winners.values().sum(), self.terms.behaviour.feeds_profile);
+                }
+                self.terms.land(&platform, batch, rows).map(|()| true)
+            }
+            Clearance::Needless => Ok(true),
+            Clearance::Again(cause) if ledger.attempt + 1 >= ATTEMPTS || self.stream.is_some() => {
+                Err(Error::new(kind, format!("{cause}. Nothing was written: run it again{cure}.")))
+            }
+            Clearance::Again(cause) => {
+                log::warn!("The write runs again: {cause}");
+                Ok(false)
+            }
+        }
     }
 
     /// A batch that is never completed shows no rows, so a failure here only leaves litter.
-    fn abort_batch(&self, ledger: &Ledger) {
-        if let Some(Destination::Open { id, .. }) = &ledger.destination {
-            wait::clean_up(&format!("abort batch {id}"), || self.platform.abort_batch(id));
-        }
+    fn abort_batch(&self, OpenBatch { id, .. }: &OpenBatch) {
+        wait::clean_up(&format!("abort batch {id}"), || self.platform().abort_batch(id));
     }
 
-    /// Undoes whatever is not committed, and says what could not be.
+    /// Undoes whatever is not committed. It says what could not be undone, and whether another writer was the cause.
     pub fn abort(&self) -> Option<String> {
-        if let Some(ledger) = wait::clean_up("end the write", || self.close_ledger()) {
-            self.abort_batch(&ledger);
+        if self.has_ended.swap(true, SeqCst) {
+            return None;
         }
-        let created = std::mem::take(&mut *lock(&self.created));
-        created.undo(&self.platform)
+        let (platform, ledger) = (self.platform(), wait::clean_up("end the write", || self.close_ledger()));
+        let mut cause = None;
+        if let Some(Destination::Open(batch)) = ledger.and_then(|ledger| ledger.destination) {
+            cause = self.terms.explain(&platform, &batch);
+            self.abort_batch(&batch);
+        }
+        let (created, opened) = (std::mem::take(&mut *lock(&self.created)), lock(&self.opened).clone());
+        let left = created
+            .undo(&platform, |batch| opened.contains(&batch.id) || batch.writer().as_ref() == Some(&self.terms.writer));
+        cause.into_iter().chain(left).reduce(|cause, left| format!("{cause} {left}"))
     }
+}
+
+fn ended() -> Error {
+    error!(Cancelled, "the write that this task belongs to has ended")
 }
 
 fn too_large(size: String) -> Error {

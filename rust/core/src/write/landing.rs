@@ -30,7 +30,7 @@ pub struct Sent {
 }
 
 /// Completes a batch and, if it `waits`, sees that exactly the rows that were sent land.
-pub fn land(platform: &Platform, id: &str, sent: Sent, waits: bool) -> Result<()> {
+pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: bool) -> Result<()> {
     let completed = platform.complete_batch(id);
     let outcome = completed.and_then(|()| waits.then(|| await_end(platform, id)).transpose());
     let batch = match outcome {
@@ -39,6 +39,11 @@ pub fn land(platform: &Platform, id: &str, sent: Sent, waits: bool) -> Result<()
         // It may have landed meanwhile, and then the write has succeeded.
         Err(error) => withdraw(platform, id, error)?,
     };
+    // Another writer's overwrite may replace the batch before we first see that it has landed.
+    if !is_in(&batch) && batch.stage() == Stage::Withdrawn && platform.batches(dataset)?.has_kept(&batch) {
+        log::info!("Batch {id} landed, and an overwrite has since replaced it");
+        return Ok(());
+    }
     verify(platform, &batch, sent)
 }
 

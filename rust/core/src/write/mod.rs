@@ -1,6 +1,7 @@
 //! Writing. Tasks encode Parquet into local spool files, claim their names from the driver, and upload them.
 //! The driver completes the batch only if the claimed files are exactly those of the attempts that Spark accepted.
 
+mod commit;
 mod create;
 mod encode;
 mod job;
@@ -10,6 +11,8 @@ mod once;
 mod pace;
 mod parquet;
 mod profile;
+mod race;
+mod read_set;
 mod replace;
 mod shape;
 mod stage;

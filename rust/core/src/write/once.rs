@@ -30,30 +30,49 @@ pub fn key_name(dataset: &str, key: &str) -> String {
 pub fn earlier(platform: &Platform, dataset: &str, name: &str, behaviour: Behaviour) -> Result<Earlier> {
     for run in 0..MOST_RUNS {
         let external_id = format!("{name}-{run}");
-        let Some(mut batch) = platform.find_batch(dataset, &external_id)? else {
+        let batches = platform.find_batches(dataset, &external_id)?;
+        if batches.is_empty() {
             return Ok(Earlier::Unused(external_id));
-        };
-        if batch.stage() == Stage::UnderWay {
-            batch = landing::await_end(platform, &batch.id)?;
         }
-        let is_short = || {
-            batch
-                .received_rows()
-                .or(batch.rows())
-                .is_some_and(|rows| landing::shortfall(&batch, rows, behaviour).is_some())
-        };
-        // One that was compacted or overwritten has landed for good. Any other that is withdrawn was reverted.
-        let has_heir = || Ok::<_, crate::Error>(platform.batches(dataset)?.heir(&batch.id).is_some());
-        match batch.stage() {
-            // An overwrite that landed short was kept, for the next run to replace.
-            Stage::Landed | Stage::Withdrawn if batch.predecessors().next().is_some() && is_short() => {}
-            Stage::Landed => return Ok(Earlier::Landed(batch.into())),
-            Stage::Withdrawn if batch.successor().is_some() || has_heir()? => return Ok(Earlier::Landed(batch.into())),
-            Stage::Withdrawn | Stage::Failed => {}
-            Stage::Open | Stage::UnderWay | Stage::Stalled => platform.abort_batch(&batch.id)?,
+        for batch in batches {
+            if let Some(landed) = settle(platform, dataset, batch, behaviour)? {
+                return Ok(Earlier::Landed(landed.into()));
+            }
         }
     }
     bail!(Service, "the write {name} has failed too often. Correct the cause, and use a new checkpoint or key.")
+}
+
+/// The batch of an earlier run, if it has landed for good. One that is still open is aborted.
+fn settle(platform: &Platform, dataset: &str, mut batch: Batch, behaviour: Behaviour) -> Result<Option<Batch>> {
+    if matches!(batch.stage(), Stage::Open | Stage::Stalled)
+        && let Err(error) = platform.abort_batch(&batch.id)
+    {
+        // A run that is still alive may have completed its batch first.
+        batch = platform.batch(&batch.id)?;
+        if matches!(batch.stage(), Stage::Open | Stage::Stalled) {
+            return Err(error);
+        }
+    }
+    if batch.stage() == Stage::UnderWay {
+        batch = landing::await_end(platform, &batch.id)?;
+        if batch.stage() == Stage::Stalled {
+            platform.abort_batch(&batch.id)?;
+        }
+    }
+    let has_landed = match batch.stage() {
+        Stage::Landed | Stage::Withdrawn if was_kept_short(&batch, behaviour) => false,
+        Stage::Landed => true,
+        Stage::Withdrawn => batch.successor().is_some() || platform.batches(dataset)?.has_kept(&batch),
+        _ => false,
+    };
+    Ok(has_landed.then_some(batch))
+}
+
+/// An overwrite that lands short is kept, for the next run to replace.
+pub fn was_kept_short(batch: &Batch, behaviour: Behaviour) -> bool {
+    let is_short = |rows| landing::shortfall(batch, rows, behaviour).is_some();
+    batch.predecessors().next().is_some() && batch.received_rows().or(batch.rows()).is_some_and(is_short)
 }
 
 #[cfg(test)]

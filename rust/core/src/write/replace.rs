@@ -23,14 +23,18 @@ pub struct Replaced {
 }
 
 impl Replaced {
-    /// Every batch with rows. One that is being ingested would outlive the overwrite, so it is waited for.
-    pub fn everything(platform: &Platform, dataset: &str) -> Result<Self> {
-        let batches = platform.settled_batches(dataset)?;
+    /// Every batch with rows.
+    pub fn everything(batches: &Batches) -> Self {
         let id = |batch: &Batch| batch.id.clone();
-        Ok(Self {
+        Self {
             predecessors: batches.visible().into_iter().map(id).collect(),
             old: batches.standing().map(id).collect(),
-        })
+        }
+    }
+
+    /// These batches and more, which no replay names.
+    pub fn and(&self, more: Vec<String>) -> Self {
+        Self { predecessors: self.predecessors.clone(), old: self.old.iter().cloned().chain(more).collect() }
     }
 
     /// What a batch that landed earlier was to replace.
@@ -87,8 +91,11 @@ impl Replaced {
                 left => Err(error!(Service, "these old batches are still there: {}", left.join(", "))),
             }
         };
-        let landed = new.map(|new| format!("Batch {new} has landed. ")).unwrap_or_default();
-        let explain = |error: Error| error.cure(format!("{landed}Old rows may still be visible: overwrite again."));
-        if self.old.is_empty() { Ok(()) } else { remove().map_err(explain) }
+        if self.old.is_empty() { Ok(()) } else { remove().map_err(|error| old_rows_may_stay(error, new)) }
     }
+}
+
+pub fn old_rows_may_stay(error: Error, new: Option<&str>) -> Error {
+    let landed = new.map(|new| format!("Batch {new} has landed. ")).unwrap_or_default();
+    error.cure(format!("{landed}Old rows may still be visible: overwrite again."))
 }

@@ -3,9 +3,10 @@
 use serde::Deserialize;
 
 use super::Plan;
-use super::create::{Created, agreement, primary_of};
+use super::create::{Created, agreement, primary_of, sharing};
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
+use super::read_set::Read;
 use super::shape::Shape;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
@@ -13,6 +14,9 @@ use crate::read::changes;
 use crate::settings::{BY_CATALOG, Settings, Sources};
 use crate::types::Type;
 use crate::{Error, Result, bail};
+
+/// How often a write looks for a name again, after another writer has taken that name or given it up.
+const NAMING_TRIES: usize = 4;
 
 /// Spark's `SaveMode`.
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -34,6 +38,9 @@ pub struct Request {
     pub bytes: Option<f64>,
     /// A streaming query's lasting id.
     pub stream: Option<String>,
+    /// The frame's scans of datasets. Only an overwrite needs them.
+    #[serde(default)]
+    pub reads: Vec<Read>,
 }
 
 #[derive(Default)]
@@ -43,6 +50,8 @@ pub struct Target {
     pub behaviour: Behaviour,
     /// The keys of a change to the dataset.
     pub changes: Vec<String>,
+    /// Whether another write made the dataset, and so may yet remove it.
+    pub is_joined: bool,
 }
 
 impl Target {
@@ -51,8 +60,9 @@ impl Target {
         let Some(dataset) = destination(platform, settings, request, created)? else {
             return Ok(Self::default());
         };
-        let id = dataset.id.clone();
-        Self::of(platform, settings, request, dataset, created.is_enabling_due()).map_err(|error| writing(error, &id))
+        let (id, is_joined) = (dataset.id.clone(), dataset.is_ours() && !created.has_dataset());
+        let target = Self::of(platform, settings, request, dataset, created.is_enabling_due());
+        Ok(Self { is_joined, ..target.map_err(|error| writing(error, &id))? })
     }
 
     fn of(
@@ -92,7 +102,7 @@ impl Target {
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };
-        Ok(Self { plan: Some(plan), behaviour, changes })
+        Ok(Self { plan: Some(plan), behaviour, changes, is_joined: false })
     }
 }
 
@@ -114,16 +124,31 @@ fn destination(
     }
     let Some(name) = &subject.create_dataset else {
         // Adobe's recipes set no save mode, so Spark's default must append.
-        let dataset = platform.named(subject)?;
+        let Some(dataset) = sharing::join(platform, platform.named(subject)?)? else {
+            bail!(NotFound, "the write that made the dataset has failed, and removed it. Nothing was written.");
+        };
         let has_rows = || Ok::<_, Error>(!platform.settled_batches(&dataset.id)?.visible().is_empty());
         return Ok((request.mode != SaveMode::Ignore || !has_rows()?).then_some(dataset));
     };
-    match (platform.find_table(name)?, request.mode) {
-        (None, _) => created.make(platform, name, &request.schema, creating).map(Some),
-        (Some(_), SaveMode::Ignore) => Ok(None),
-        (Some(found), SaveMode::ErrorIfExists) => {
-            bail!(Exists, "the dataset '{name}' already exists, as {}. Use another name, or set a save mode.", found.id)
+    for _ in 0..NAMING_TRIES {
+        let dataset = match (platform.find_table(name)?, request.mode) {
+            (None, _) => created.make(platform, name, &request.schema, creating)?,
+            (Some(_), SaveMode::Ignore) => return Ok(None),
+            (Some(found), SaveMode::ErrorIfExists) => {
+                bail!(
+                    Exists,
+                    "the dataset '{name}' already exists, as {}. Use another name, or set a save mode.",
+                    found.id
+                )
+            }
+            (Some(found), _) => sharing::join(platform, found)?,
+        };
+        if dataset.is_some() {
+            return Ok(dataset);
         }
-        (Some(found), _) => Ok(Some(found)),
     }
+    bail!(
+        Conflict,
+        "other writers keep making and removing a dataset named '{name}'. Nothing was written: write again."
+    )
 }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
 use crate::state::State;
-use crate::store::{PRIVATE, Store, files_in, items, text};
+use crate::store::{PRIVATE, Store, files_in, items, now, text};
 use crate::{housekeeping, xdm};
 pub use convert::{Rules, casts_without_loss};
 pub use files::{open, read_rows, write_rows};
@@ -122,5 +122,6 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
     let replaced = if ignores_replay { &[] } else { items(&batch["replay"]["predecessors"]) };
     store.commit(&mut dataset, Some(&batch), replaced)?;
     housekeeping::feed_profile(store, &dataset, &mut batch)?;
+    batch["completed"] = now().into();
     store.set_status(&mut batch, "success")
 }

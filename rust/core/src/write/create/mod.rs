@@ -6,15 +6,17 @@ pub mod agreement;
 mod identity;
 mod names;
 mod schema;
+pub mod sharing;
 
 use serde_json::json;
 
 use super::shape::Shape;
 use crate::base::wait;
-use crate::platform::Platform;
-use crate::platform::catalog::Dataset;
+use crate::platform::batches::Batch;
+use crate::platform::catalog::{CREATED_TAG, Dataset};
 use crate::platform::lenient::parse;
 use crate::platform::registry::Layout;
+use crate::platform::{Platform, optional};
 use crate::settings::{Class, Creating};
 use crate::types::Type;
 use crate::{Result, bail};
@@ -44,10 +46,20 @@ enum Stage {
 }
 
 impl Created {
-    /// Makes the dataset, noting each part as it is made.
-    pub fn make(&mut self, platform: &Platform, name: &str, frame: &Type, options: &Creating) -> Result<Dataset> {
+    /// Makes the dataset, noting each part as it is made. `None` means that another writer made one of that name
+    /// first, and that ours has been removed again.
+    pub fn make(
+        &mut self,
+        platform: &Platform,
+        name: &str,
+        frame: &Type,
+        options: &Creating,
+    ) -> Result<Option<Dataset>> {
         let marker = uuid::Uuid::new_v4().simple().to_string();
-        let mut tags = json!({"aep-spark/created": [marker]});
+        let mut tags = json!({CREATED_TAG: [marker]});
+        if options.enable_profile {
+            tags[sharing::STATE_TAG] = json!([sharing::ENABLING]);
+        }
         let existing = schema::existing(platform, name, options)?;
         let class = existing.as_ref().map_or(options.class.unwrap_or(Class::AdHoc), Layout::class);
         options.check(class)?;
@@ -69,13 +81,28 @@ impl Created {
         if let Some(wanted) = wanted {
             self.resources.extend(wanted.set(platform, &layout, &shape, &mut tags)?.map(|id| ("descriptors", id)));
         }
-        let id = self.dataset.insert(platform.create_dataset(name, &layout.id, &tags)?);
+        let id = self.dataset.insert(platform.create_dataset(name, &layout.id, &tags)?).clone();
+        if platform.all_named(name)?.first().is_some_and(|first| first.id != id) {
+            // The winner may rely on an identity that this write gave to a schema which they share.
+            if self.resources.iter().all(|(kind, _)| *kind != "schemas") {
+                self.resources.clear();
+            }
+            let Some(left) = std::mem::take(self).undo(platform, |_| false) else { return Ok(None) };
+            bail!(
+                Conflict,
+                "another write made a dataset named '{name}' at the same time. Nothing was written. {left}"
+            );
+        }
         // A warning, because Spark's shells show nothing less and the user needs the id.
         log::warn!("Created the dataset '{name}' with the id {id}");
-        let dataset = platform.dataset(id)?;
+        let dataset = platform.dataset(&id)?;
         let enabling = Enabling { schema: layout, upserts: options.upsert, stage: Stage::Due };
         self.enabling = options.enable_profile.then_some(enabling);
-        Ok(dataset)
+        Ok(Some(dataset))
+    }
+
+    pub fn has_dataset(&self) -> bool {
+        self.dataset.is_some()
     }
 
     pub fn is_enabling_due(&self) -> bool {
@@ -97,17 +124,23 @@ impl Created {
         }
         platform.enable_dataset(dataset, enabling.upserts)?;
         enabling.stage = Stage::Done;
-        Ok(())
+        sharing::open_to_others(platform, dataset)
     }
 
-    /// Removes what it can, and says what is left behind, if anything is.
-    pub fn undo(self, platform: &Platform) -> Option<String> {
-        let mut left = Vec::new();
-        if let Some(id) = &self.dataset
-            && wait::clean_up(&format!("delete the unfinished dataset {id}"), || platform.delete_dataset(id)).is_none()
-        {
-            left.push(format!("dataset {id}, which could not be deleted"));
-        }
+    /// Removes what it can, and says what is left behind, if anything is. A dataset stays, with its schema, if it has a
+    /// batch that is not the write's own.
+    pub fn undo(self, platform: &Platform, is_own: impl Fn(&Batch) -> bool) -> Option<String> {
+        let is_closed = self.enabling.as_ref().is_some_and(|enabling| enabling.stage == Stage::Due);
+        let kept = self.dataset.as_ref().and_then(|id| {
+            let remove = || optional(sharing::remove(platform, id, is_closed, &is_own)).map(Option::flatten);
+            match wait::clean_up(&format!("delete the unfinished dataset {id}"), remove) {
+                Some(foreign) => {
+                    foreign.map(|batch| format!("dataset {id}, in which another writer has batch {batch}"))
+                }
+                None => Some(format!("dataset {id}, which could not be deleted")),
+            }
+        });
+        let (is_in_use, mut left) = (kept.is_some(), Vec::from_iter(kept));
         let enabled = self.enabling.and_then(|enabling| enabling.lasting(platform));
         for (kind, id) in self.resources.iter().rev() {
             let delete = || platform.delete_resource(kind, id);
@@ -115,6 +148,7 @@ impl Created {
                 Some((schema, _)) if schema == id => {}
                 Some(_) if *kind == "descriptors" => left.push(format!("its primary identity {id}")),
                 Some(_) => left.push(format!("its field group {id}")),
+                None if is_in_use => left.push(format!("its {id} in the registry's {kind}")),
                 None if wait::clean_up(&format!("delete {id}"), delete).is_some() => {}
                 None => left.push(format!("{id} in the registry's {kind}, which could not be deleted")),
             }

@@ -5,7 +5,9 @@ public final class QSException extends RuntimeException {
   private static final long serialVersionUID = 1L;
 
   /** What went wrong. The names are those of the core's own kinds. */
-  public enum Kind { Usage, Auth, NotFound, Exists, Unavailable, Timeout, Service, Data, Cancelled, Io, Internal }
+  public enum Kind {
+    Usage, Auth, NotFound, Exists, Unavailable, Timeout, Service, Data, Cancelled, Io, Internal, Conflict
+  }
 
   private final Kind kind;
 

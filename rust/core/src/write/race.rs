@@ -1,0 +1,249 @@
+//! Writes that must not both land: two overwrites, two writes with the mode `ignore`, or two runs with one key.
+//!
+//! The platform has no lock, but it either completes a batch or aborts it, never both. So each such write opens its
+//! batch, and looks at Catalog just before it completes that batch. The batch that was opened later wins:
+//!
+//! | The rival's batch    | This write                                                        |
+//! |----------------------|-------------------------------------------------------------------|
+//! | is open, and older   | aborts it. The rival fails, or has crashed; nothing of it lands   |
+//! | is open, and newer   | goes on. The rival will abort this batch, or find that it is late |
+//! | is being ingested    | waits, and looks again                                            |
+//! | has landed meanwhile | aborts its own batch, and starts again from what is now there     |
+//!
+//! No step needs the loser to be alive, and the two frames are never visible together. Only if Catalog's listing lags
+//! can both land. Each therefore looks once more after landing, and whichever sees both reverts the older.
+
+use std::collections::HashSet;
+
+use crate::base::retry::{Progress, poll};
+use crate::platform::Platform;
+use crate::platform::batches::{Batch, Batches, Stage};
+use crate::{Error, Kind, Result, error};
+
+/// How far the platform's clock may be behind ours before a listing by time misses a rival.
+const CLOCK_MARGIN_MS: i64 = 10 * 60 * 1000;
+
+/// One write's place in a race.
+#[derive(Clone, Default)]
+pub struct Entry {
+    /// `None` for an empty overwrite, which opens no batch.
+    pub batch: Option<String>,
+    /// Whether the write is an overwrite, or is only for an empty dataset.
+    pub is_exclusive: bool,
+    /// What the `externalId` of every run of this write starts with, if it has a key or an epoch.
+    pub name: Option<String>,
+    /// The batches that had landed when the write chose what to replace.
+    pub known: HashSet<String>,
+    /// When the write looked for its earlier runs, in milliseconds since 1970.
+    pub began: i64,
+}
+
+#[derive(Debug, PartialEq)]
+enum Step {
+    Abort(String),
+    Await(String),
+    End(Turn),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Turn {
+    /// No rival stands in the way.
+    Complete,
+    /// This rival has landed since the write chose what to replace.
+    Overtaken(String),
+    /// A rival has aborted the write's batch.
+    Aborted,
+}
+
+impl Entry {
+    pub fn can_race(&self) -> bool {
+        self.is_exclusive || self.name.is_some()
+    }
+
+    pub fn is_same_write(&self, batch: &Batch) -> bool {
+        let run = |name: &String| batch.external_id()?.strip_prefix(name)?.strip_prefix('-')?.parse::<u32>().ok();
+        self.name.as_ref().and_then(run).is_some()
+    }
+
+    fn rivals<'a>(&'a self, batches: &'a Batches) -> impl Iterator<Item = &'a Batch> {
+        let is_new = |batch: &&Batch| Some(&batch.id) != self.batch.as_ref() && !self.known.contains(&batch.id);
+        let is_rival = |batch: &&Batch| self.is_exclusive && batch.is_exclusive() || self.is_same_write(batch);
+        batches.all.iter().filter(|batch| !batch.is_consolidation()).filter(is_new).filter(is_rival)
+    }
+
+    fn own<'a>(&self, batches: &'a Batches) -> Option<&'a Batch> {
+        batches.all.iter().find(|batch| Some(&batch.id) == self.batch.as_ref())
+    }
+
+    /// `spared` are the batches that could not be aborted.
+    fn next_step(&self, batches: &Batches, spared: &HashSet<String>) -> Step {
+        let own = self.own(batches);
+        if self.is_aborted(batches) {
+            return Step::End(Turn::Aborted);
+        }
+        let rival =
+            |test: &dyn Fn(&Batch) -> bool| self.rivals(batches).find(|one| test(one)).map(|one| one.id.clone());
+        let is_older = |batch: &Batch| own.is_none_or(|own| batch.order() < own.order());
+        let is_in_the_way = |batch: &Batch| {
+            batch.stage() == Stage::Open && batch.is_ours() && is_older(batch) && !spared.contains(&batch.id)
+        };
+        (rival(&|batch| batch.stage() == Stage::UnderWay).map(Step::Await))
+            .or_else(|| rival(&is_in_the_way).map(Step::Abort))
+            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Step::End(Turn::Overtaken(id))))
+            .unwrap_or(Step::End(Turn::Complete))
+    }
+
+    pub fn list(&self, platform: &Platform, dataset: &str) -> Result<Batches> {
+        // A stream's dataset may have tens of thousands of batches, and only recent ones can be runs of this epoch.
+        if self.is_exclusive {
+            platform.batches(dataset)
+        } else {
+            platform.batches_since(dataset, self.began - CLOCK_MARGIN_MS)
+        }
+    }
+
+    /// Stops or waits for every rival that is ahead, and gives the last listing with what it means for this write.
+    pub fn await_turn(&self, platform: &Platform, dataset: &str) -> Result<(Turn, Batches)> {
+        let mut spared = HashSet::new();
+        let look = || loop {
+            let batches = self.list(platform, dataset)?;
+            match self.next_step(&batches, &spared) {
+                Step::End(turn) => return Ok(Progress::Done((turn, batches))),
+                Step::Await(id) => return Ok(Progress::Pending(format!("waiting for batch {id} of another write"))),
+                Step::Abort(id) => {
+                    match platform.abort_batch(&id) {
+                        Ok(()) => {
+                            log::warn!("Aborted batch {id}: it belongs to an earlier write that this one replaces")
+                        }
+                        Err(error) if error.kind == Kind::Cancelled => return Err(error),
+                        Err(error) => log::info!("Batch {id} of another write was not aborted: {error}"),
+                    }
+                    spared.insert(id);
+                }
+            }
+        };
+        poll(&format!("Dataset {dataset}"), platform.job_timeout(), look)?
+            .ok_or_else(|| error!(Timeout, "another write is still being ingested. Raise `job-timeout`."))
+    }
+
+    /// The error for a write whose batch somebody else has aborted. A run with the same key does so before it opens
+    /// a batch of its own, so there may be no winner to name.
+    pub fn defeat(&self, batches: &Batches) -> Error {
+        lost_to(self.newer_rival(batches).map(|winner| winner.id.as_str()))
+    }
+
+    fn newer_rival<'a>(&'a self, batches: &'a Batches) -> Option<&'a Batch> {
+        let own = self.own(batches)?;
+        self.rivals(batches).filter(|rival| rival.order() > own.order()).last()
+    }
+
+    /// Whether the batch was aborted, rather than failed by the platform, and a rival is there to have done it.
+    pub fn has_given_way(&self, batches: &Batches) -> bool {
+        self.own(batches).is_some_and(|own| own.status().eq_ignore_ascii_case("aborted"))
+            && self.newer_rival(batches).is_some()
+    }
+
+    pub fn is_aborted(&self, batches: &Batches) -> bool {
+        self.own(batches).is_some_and(|own| own.stage() == Stage::Failed)
+    }
+
+    /// After landing: the batches whose rows are visible beside a rival's, and must go. With them comes the winner, if
+    /// this write is among the losers.
+    fn losers(&self, batches: &Batches) -> (Vec<String>, Option<String>) {
+        let Some(own) = self.own(batches) else { return (Vec::new(), None) };
+        let visible: HashSet<_> = batches.visible().iter().map(|batch| batch.id.as_str()).collect();
+        let shows = |batch: &&Batch| batches.holders(&batch.id).iter().any(|id| visible.contains(id));
+        let replaces_own = |rival: &&Batch| rival.predecessors().any(|id| batches.holders(&own.id).contains(&id));
+        let mut all: Vec<_> =
+            self.rivals(batches).filter(|rival| !replaces_own(rival)).chain([own]).filter(shows).collect();
+        all.sort_by_key(|batch| batch.order());
+        let winner = all.pop().map(|winner| winner.id.clone());
+        let losers: Vec<_> = all.iter().map(|batch| batch.id.clone()).collect();
+        let has_lost = losers.contains(&own.id);
+        (losers, winner.filter(|_| has_lost))
+    }
+
+    pub fn losers_after_landing(&self, platform: &Platform, dataset: &str) -> Result<(Vec<String>, Option<String>)> {
+        Ok(self.losers(&self.list(platform, dataset)?))
+    }
+}
+
+pub fn lost_to(winner: Option<&str>) -> Error {
+    let batch = winner.map(|id| format!(", as batch {id}")).unwrap_or_default();
+    error!(Conflict, "another write began later{batch}, and takes the place of this one")
+        .cure("None of this write's rows are in the dataset. If they should be, write again when the other has ended.")
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    fn overwrite(status: &str, created: u64) -> Value {
+        json!({"status": status, "created": created, "tags": {"aep-spark/id": ["aep-spark-x"], "aep-spark/exclusive": ["true"]}})
+    }
+
+    fn entry(batch: &str) -> Entry {
+        Entry { batch: Some(batch.into()), is_exclusive: true, ..Entry::default() }
+    }
+
+    fn step(entry: &Entry, listing: Value) -> Step {
+        entry.next_step(&Batches::of(listing), &HashSet::new())
+    }
+
+    #[test]
+    fn of_two_open_overwrites_the_newer_aborts_the_older() {
+        for created in [1, 2] {
+            let listing = json!({"a": overwrite("loading", 1), "b": overwrite("loading", created)});
+            assert_eq!(step(&entry("a"), listing.clone()), Step::End(Turn::Complete));
+            assert_eq!(step(&entry("b"), listing), Step::Abort("a".into()));
+        }
+    }
+
+    #[test]
+    fn each_state_of_an_older_rival_has_its_step() {
+        for (status, expected) in [
+            ("staging", Step::Await("a".into())),
+            ("success", Step::End(Turn::Overtaken("a".into()))),
+            ("aborted", Step::End(Turn::Complete)),
+            ("inactive", Step::End(Turn::Complete)),
+        ] {
+            assert_eq!(step(&entry("b"), json!({"a": overwrite(status, 1), "b": overwrite("loading", 2)})), expected);
+        }
+        let listing = json!({"a": overwrite("aborted", 1), "b": overwrite("success", 2)});
+        assert_eq!(step(&entry("a"), listing.clone()), Step::End(Turn::Aborted));
+        assert!(entry("a").defeat(&Batches::of(listing)).message.contains("batch b"));
+    }
+
+    #[test]
+    fn appends_known_batches_and_the_open_batches_of_other_tools_are_left_alone() {
+        let foreign =
+            json!({"status": "loading", "created": 1, "replay": {"predecessors": ["x"], "reason": "replace"}});
+        let listing = json!({
+            "known": overwrite("success", 1), "append": {"status": "success"}, "foreign": foreign, "b": overwrite("loading", 2),
+        });
+        let entry = Entry { known: ["known".into()].into(), ..entry("b") };
+        assert_eq!(step(&entry, listing), Step::End(Turn::Complete));
+    }
+
+    #[test]
+    fn runs_of_one_key_are_rivals_and_other_epochs_are_not() {
+        let run = |id: &str, created: u64| json!({"status": "loading", "created": created, "externalId": id});
+        let entry = Entry { batch: Some("b".into()), name: Some("aep-spark-q-1".into()), ..Entry::default() };
+        let with = |id| step(&entry, json!({"a": run(id, 1), "b": run("aep-spark-q-1-0", 2)}));
+        assert_eq!(with("aep-spark-q-1-0"), Step::Abort("a".into()));
+        assert_eq!(with("aep-spark-q-11-0"), Step::End(Turn::Complete));
+    }
+
+    #[test]
+    fn if_both_land_both_name_the_same_loser() {
+        let both = Batches::of(json!({"a": overwrite("success", 1), "b": overwrite("success", 2)}));
+        assert_eq!(entry("a").losers(&both), (vec!["a".into()], Some("b".into())));
+        assert_eq!(entry("b").losers(&both), (vec!["a".into()], None));
+        let mut replacing = overwrite("success", 2);
+        replacing["replay"] = json!({"predecessors": ["a"], "reason": "replace"});
+        let in_turn = Batches::of(json!({"a": overwrite("success", 1), "b": replacing}));
+        assert_eq!(entry("a").losers(&in_turn), (vec![], None));
+    }
+}
