@@ -1,13 +1,18 @@
 """Seeded sequences of what people do in one session, against a model of lists. AEP_MODEL sets the number of steps."""
 
+import collections
+import functools
 import itertools
 import os
 import random
+import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pytest
 
+from support import writers
 from support.checks import ROUTES, read, write
 from support.emulator import unique
 
@@ -15,6 +20,16 @@ STEPS = int(os.environ.get("AEP_MODEL", 80))
 EPISODE = 40
 WEIGHTS = {"load": 3, "collect": 3, "cache": 2, "uncache": 1, "self_join": 1, "combine": 3, "append": 1, "insert": 1}
 WEIGHTS |= {"overwrite": 1, "rewrite": 1, "outside_append": 4, "compact": 1, "refresh": 1, "stream": 1}
+RACING_WEIGHTS = {"race": 8, "load": 1, "collect": 1, "compact": 1}
+RACERS = ["append", "overwrite", "overwrite", "rewrite", "rewrite", "keyed", "ignore"]
+REST = "^(GET|PUT|POST)"
+RACING_FAULTS = [
+    *({"on": on, "do": "delay", "seconds": 0.4, "chance": 0.5} for on in ["^PUT", "=COMPLETE", "=ABORT", "^INGEST"]),
+    {"on": "POST .*/import/batches$", "do": "delay", "seconds": 0.4, "chance": 0.5},
+    {"on": "GET .*/batches", "do": "delay", "seconds": 0.2, "chance": 0.3},
+    *({"on": REST, "do": fault, "chance": 0.08} for fault in ["cut", "lose-reply"]),
+    {"on": REST, "do": "status", "status": 503, "chance": 0.08},
+]
 
 
 @dataclass
@@ -38,13 +53,15 @@ class Load:
     remembered: list = None
     # The states that the load's other jobs may have seen.
     earlier: list = field(default_factory=list)
+    # Whether the dataset has changed since the load first remembered something.
+    has_missed_a_change: bool = False
 
     @property
     def has_jobs(self):
-        return self.route in ["copy", "ctas"]
+        return self.route in ["copy", "ctas", "export"]
 
     def forget(self):
-        self.remembered, self.earlier = None, []
+        self.remembered, self.earlier, self.has_missed_a_change = None, [], False
 
     def allowed(self):
         return [self.remembered] if self.remembered is not None else [self.table.rows, *self.earlier]
@@ -65,6 +82,7 @@ class World:
         self.numbers = itertools.count()
         self.tables = [Table(emulator.load(pa.table({"id": rows})), rows) for rows in [self.fresh(), self.fresh()]]
         self.loads = []
+        self.drivers, self.outcomes = [functools.partial(writers.run, spark)] * 3, collections.Counter()
         self.load()
 
     def fresh(self):
@@ -146,8 +164,15 @@ class World:
     def insert(self, verb="INTO"):
         source, target = self.pick(), self.pick()
         rows = [number + 1 for number in self.state(source)]
-        self.spark.sql(f"INSERT {verb} {target.view} SELECT id + 1 FROM {source.view}")
-        self.changed(target.table, rows, kept=verb == "INTO")
+        rewrites = verb == "OVERWRITE" and source.table is target.table
+        try:
+            self.spark.sql(f"INSERT {verb} {target.view} SELECT id + 1 FROM {source.view}")
+        except Exception as error:
+            assert rewrites and source.has_missed_a_change and "reads the dataset that it overwrites" in str(error)
+            self.changed(target.table, [])
+        else:
+            assert not rewrites or rows == [number + 1 for number in target.table.rows]
+            self.changed(target.table, rows, kept=verb == "INTO")
         self.forget(target.table)
 
     def rewrite(self):
@@ -157,6 +182,33 @@ class World:
         table, rows = self.pick().table, self.fresh()
         self.emulator.load(pa.table({"id": rows}), into=table.dataset)
         self.changed(table, rows)
+        for load in self.loads:
+            load.has_missed_a_change |= load.table is table and (load.remembered is not None or bool(load.earlier))
+
+    def race(self):
+        """Two or three writers at once. Those that succeed must have a serial order, and the others no effect."""
+        table, same = self.rng.choice(self.tables), self.fresh()
+        kinds = self.rng.choices(RACERS, k=self.rng.randint(2, 3))
+        kinds = [kinds[0], "keyed", *kinds[2:]] if kinds[0] == "keyed" else kinds
+        writes = [(kind, same if kind == "keyed" else self.fresh()) for kind in kinds]
+        faults = self.rng.sample(RACING_FAULTS, 3)
+        self.emulator.faults(*({**fault, "seed": self.rng.randrange(2**32)} for fault in faults))
+        with ThreadPoolExecutor(3) as pool:
+            drivers = self.rng.sample(self.drivers, len(writes))
+            running = [pool.submit(driver, table.dataset.id, *one) for driver, one in zip(drivers, writes)]
+            errors = [one.result() for one in running]
+        self.emulator.faults()
+        for error in filter(None, errors):
+            assert re.search("Nothing was written|[Nn]one of (its|this write's) rows", error), error[:3000]
+        stored, succeeded = (
+            self.emulator.stored(table.dataset),
+            [one for one, error in zip(writes, errors) if not error],
+        )
+        assert stored in writers.serial_outcomes(table.rows, succeeded), (table.rows, writes, errors)
+        self.outcomes.update("error" if error else "success" for error in errors)
+        table.rows = stored
+        self.spark.sql(f"REFRESH TABLE aep.prod.{table.dataset.name}")
+        self.forget(table)
 
     def compact(self):
         self.emulator.compact(self.pick().table.dataset, self.rng.choice(["inactive", "success"]))
@@ -177,15 +229,34 @@ class World:
         assert self.emulator.stored(table.sink) == sorted(table.streamed)
 
 
-@pytest.mark.parametrize("seed", range(STEPS // EPISODE))
-def test_a_session_agrees_with_the_model(spark, emulator, tmp_path, seed):
-    rng = random.Random(seed)
-    world, done = World(spark, emulator, tmp_path, rng), []
+def play(world, weights, steps):
+    done = []
     try:
-        for step in rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=EPISODE):
+        for step in world.rng.choices(list(weights), list(weights.values()), k=steps):
             done.append(step)
             getattr(world, step)()
     except AssertionError as error:
         raise AssertionError(f"after {' '.join(done)}; routes: {[load.route for load in world.loads]}") from error
     finally:
-        spark.catalog.clearCache()
+        world.spark.catalog.clearCache()
+
+
+@pytest.mark.parametrize("seed", range(STEPS // EPISODE))
+def test_a_session_agrees_with_the_model(spark, emulator, tmp_path, seed):
+    play(World(spark, emulator, tmp_path, random.Random(seed)), WEIGHTS, EPISODE)
+
+
+@pytest.mark.once
+@pytest.mark.timeout(0)
+def test_writers_of_two_processes_agree_with_the_model(spark, emulator, tmp_path):
+    with writers.second_driver() as run_there:
+        outcomes = collections.Counter()
+        for seed in range(max(1, STEPS // 80)):
+            world = World(spark, emulator, tmp_path, random.Random(seed))
+            world.drivers[0] = run_there
+            # Spark's first write takes seconds, in which nothing would race.
+            assert run_there(emulator.empty(pa.table({"id": [0]})).id, "append", [0]) is None
+            play(world, RACING_WEIGHTS, min(STEPS, 80) // 5)
+            outcomes += world.outcomes
+    print(f"\nRacing writers: {dict(outcomes)}")
+    assert outcomes["success"] > outcomes["error"] > 0

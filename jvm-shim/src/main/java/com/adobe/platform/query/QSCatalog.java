@@ -265,7 +265,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     public void commitStagedChanges() {
       if (!written) {
         BoundSources sources = Owner.of(SparkSession.active()).bind(address);
-        try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null, null)) {
+        try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null)) {
           job.commit(new WriterCommitMessage[0]);
         }
       }

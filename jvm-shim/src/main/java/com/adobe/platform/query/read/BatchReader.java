@@ -97,9 +97,18 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   static final class Partition implements InputPartition {
     private static final long serialVersionUID = 1L;
     private final String json;
+    /** These two stay on the driver. The result is only held, so that its files last as long as any RDD over them. */
+    private final transient DatasetScan scan;
+    private final transient JobResult result;
 
-    Partition(String json) {
+    Partition(String json, DatasetScan scan, JobResult result) {
       this.json = json;
+      this.scan = scan;
+      this.result = result;
+    }
+
+    DatasetScan scan() {
+      return scan;
     }
   }
 

@@ -11,9 +11,12 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Objects;
 import java.util.OptionalLong;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.expressions.Expressions;
 import org.apache.spark.sql.connector.expressions.NamedReference;
@@ -41,6 +44,8 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
   private final ThreadLocal<List<JsonNode>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
   private volatile String reason;
+  /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
+  private Long firstRead;
 
   DatasetScan(LoadedSource source, JsonNode scan) {
     this(source, null, source.load(), scan);
@@ -169,6 +174,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   public InputPartition[] planInputPartitions() {
     List<JsonNode> filters = joinFilters.get();
     joinFilters.remove();
+    noteRead(System.nanoTime());
     JsonNode jobs = described.get("jobs");
     if (jobs.size() > 1) {
       InputPartition[] partitions = fromSharedJob(jobs.get(0));
@@ -176,14 +182,15 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
         return partitions;
       }
     }
-    return plan(filters, jobs.size() == 0 ? Json.object() : outcome(jobs.get(jobs.size() - 1)));
+    JsonNode own = jobs.size() == 0 ? null : jobs.get(jobs.size() - 1);
+    return plan(filters, own, own == null ? null : result(own));
   }
 
   /** Null if the job is of no use: it was refused a field, or it found no rows for want of this scan's filters. */
   private InputPartition[] fromSharedJob(JsonNode job) {
-    ObjectNode outcome;
+    JobResult result;
     try {
-      outcome = outcome(job);
+      result = result(job);
     } catch (QSException failure) {
       if (failure.kind() != QSException.Kind.Auth) {
         throw failure;
@@ -191,37 +198,54 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
       Native.LOG.info("A job for all of a dataset's scans was refused, so one runs for this scan alone", failure);
       return null;
     }
-    InputPartition[] partitions = plan(Collections.emptyList(), outcome);
+    InputPartition[] partitions = plan(Collections.emptyList(), job, result);
     return partitions.length == 0 && job.get("is_doubted_if_empty").asBoolean() ? null : partitions;
   }
 
-  private InputPartition[] plan(List<JsonNode> filters, ObjectNode outcome) {
+  /** `job` and its `result` are null for a scan that needs no job. */
+  private InputPartition[] plan(List<JsonNode> filters, JsonNode job, JobResult result) {
     int parallelism = SparkSession.active().sparkContext().defaultParallelism();
     ObjectNode planning = Json.object("filters", filters, "parallelism", parallelism);
-    planning.setAll(outcome);
+    if (result != null) {
+      noteRead(result.startedAt());
+      planning.putPOJO("shared", job.get("is_shared").asBoolean() ? job.get("scan") : null).setAll(result.outcome());
+    }
     List<InputPartition> partitions = new ArrayList<>();
-    call("plan", "planning", planning).forEach(one -> partitions.add(new BatchReader.Partition(one.toString())));
+    call("plan", "planning", planning)
+        .forEach(one -> partitions.add(new BatchReader.Partition(one.toString(), this, result)));
     return partitions.toArray(new InputPartition[0]);
   }
 
   /** Runs the scan's job, unless the same has succeeded before on the same loads. */
-  private ObjectNode outcome(JsonNode job) {
-    Supplier<ObjectNode> run = () -> {
+  private JobResult result(JsonNode job) {
+    Supplier<JobResult> run = () -> {
+      JobResult result = new JobResult();
       JsonNode peeked = job.get("peeks").asBoolean() ? RemoteJob.peek(load, scan) : null;
       if (peeked != null) {
-        return Json.object("peeked", peeked);
+        return result.succeed(Json.object("peeked", peeked));
       }
-      JsonNode output = RemoteJob.run(load, scan, job);
+      JsonNode output = RemoteJob.run(load, scan, job, result);
       for (DatasetScan part : parts) {
         JsonNode asked = part == this ? job.get("scan") : part.described.get("bare");
         part.source.jobs().note(Json.object("scan", asked, "plan", job.get("plan")));
       }
-      return Json.object("output", output);
+      return result.succeed(Json.object("output", output));
     };
     List<Object> key = Arrays.asList(job.get("sql").asText(), sources());
-    ObjectNode outcome = Json.object("shared", job.get("is_shared").asBoolean() ? job.get("scan") : null);
-    outcome.setAll(job.get("is_kept").asBoolean() ? source.jobs().outcome(key, run) : run.get());
-    return outcome;
+    return job.get("is_kept").asBoolean() ? source.jobs().result(key, run) : run.get();
+  }
+
+  private synchronized void noteRead(long time) {
+    firstRead = firstRead == null || time - firstRead < 0 ? time : firstRead;
+  }
+
+  /** What this scan depends on, and the age of the oldest rows that it has read or may take from an earlier job. */
+  synchronized JsonNode asRead() {
+    Stream<Long> jobs = sources().stream().flatMap(part -> part.jobs().results()).map(JobResult::startedAt);
+    Long age = Stream.concat(jobs, Stream.of(firstRead).filter(Objects::nonNull))
+        .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);
+    return Json.object("age_ms", age,
+        "depends_on", sources().stream().flatMap(part -> part.dependencies().stream()).collect(Collectors.toSet()));
   }
 
   private List<LoadedSource> sources() {

@@ -80,6 +80,10 @@ public final class LoadedSource {
     return refreshes;
   }
 
+  Set<String> dependencies() {
+    return dependsOn;
+  }
+
   public boolean dependsOn(Set<String> keys) {
     return !Collections.disjoint(dependsOn, keys);
   }

@@ -4,22 +4,14 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.JsonNode;
-import java.util.ArrayList;
 import java.util.Collections;
-import java.util.List;
-import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
-import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.api.java.function.Function;
-import org.apache.spark.scheduler.SparkListener;
-import org.apache.spark.scheduler.SparkListenerApplicationEnd;
 import org.apache.spark.sql.SparkSession;
 
 /** Waits for a remote job inside a Spark job of one task, so that whatever cancels Spark's jobs cancels it too. */
 final class RemoteJob implements Function<String, Object> {
   private static final long serialVersionUID = 1L;
-  private static final Map<SparkContext, Cleaner> CLEANERS = new ConcurrentHashMap<>();
 
   private final String call;
   private final String load;
@@ -32,30 +24,30 @@ final class RemoteJob implements Function<String, Object> {
   }
 
   /** Runs one of the jobs that the core described for a scan, and any that must follow it. */
-  static JsonNode run(CurrentLoad load, JsonNode scan, JsonNode described) {
+  static JsonNode run(CurrentLoad load, JsonNode scan, JsonNode described, JobResult result) {
     JsonNode job = Handle.CORE.call("submit_job", "load", Json.raw(load.get()), "scan", scan, "sql", described.get("sql"));
     JsonNode output = null;
     while (!job.isNull()) {
-      output = await(load, job);
+      output = await(load, job, result);
       job = Handle.CORE.call("follow_job", "load", Json.raw(load.get()), "scan", described.get("scan"), "output", output);
     }
     return output;
   }
 
-  private static JsonNode await(CurrentLoad load, JsonNode job) {
-    Cleaner cleaner = CLEANERS.computeIfAbsent(SparkSession.active().sparkContext(), Cleaner::attach);
-    Runnable abandon = () -> end(load, job, false);
-    cleaner.add(abandon);
+  private static JsonNode await(CurrentLoad load, JsonNode job, JobResult result) {
+    Leftovers leftovers = Leftovers.of(SparkSession.active().sparkContext());
     if (!job.get("temporary").isNull()) {
-      cleaner.add(() -> Handle.CORE.call("clean_job", "load", Json.raw(load.get()), "job", job));
+      result.onDiscard(leftovers.add(result,
+          () -> Handle.CORE.call("clean_job", "load", Json.raw(load.get()), "job", job)));
     }
+    Leftovers.Step abandon = leftovers.add(result, () -> end(load, job, false));
     JsonNode output = null;
     try {
       output = new RemoteJob("await_job", load.get(), "job").inTask(job);
       return output;
     } finally {
       end(load, job, output != null);
-      cleaner.remove(abandon);
+      abandon.cancel();
     }
   }
 
@@ -85,31 +77,6 @@ final class RemoteJob implements Function<String, Object> {
       return Handle.CORE.call(call, "load", Json.raw(load), argument, Json.raw(value)).toString();
     } catch (QSException failure) {
       return failure;
-    }
-  }
-
-  /** Ends the jobs that are under way, and deletes temporary datasets, when the application ends. */
-  private static final class Cleaner extends SparkListener {
-    private final List<Runnable> steps = new ArrayList<>();
-
-    static Cleaner attach(SparkContext context) {
-      Cleaner cleaner = new Cleaner();
-      cleaner.add(() -> CLEANERS.remove(context));
-      context.addSparkListener(cleaner);
-      return cleaner;
-    }
-
-    synchronized void add(Runnable step) {
-      steps.add(step);
-    }
-
-    synchronized void remove(Runnable step) {
-      steps.remove(step);
-    }
-
-    @Override
-    public synchronized void onApplicationEnd(SparkListenerApplicationEnd end) {
-      steps.forEach(Runnable::run);
     }
   }
 }

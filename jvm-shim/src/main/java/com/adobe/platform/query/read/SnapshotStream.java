@@ -72,12 +72,12 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
 
   @Override
   public void commit(Offset end) {
-    source.jobs().forget();
+    source.jobs().discard();
   }
 
   @Override
   public void stop() {
-    // No connection outlives a call.
+    source.jobs().discard();
   }
 
   @Override

@@ -36,7 +36,7 @@ public class Sink implements TableProvider {
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
 
   public static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode) {
-    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, Frames.size(frame), null)) {
+    try (WriteJob job = new WriteJob(sources, frame, mode)) {
       job.attempt(() -> run(frame, job));
     }
   }

@@ -4,13 +4,19 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.QSException.Kind;
 import com.adobe.platform.query.catalyst.Claims;
 import com.adobe.platform.query.catalyst.Confs;
+import com.adobe.platform.query.catalyst.Frames;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.read.FrameReads;
 import com.adobe.platform.query.session.BoundSources;
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.types.StructType;
@@ -20,18 +26,42 @@ public final class WriteJob implements AutoCloseable {
   private final Handle job;
   private final Claims claims;
   private final StructType schema;
+  private final BoundSources sources;
+  private JsonNode renewedFrom;
 
-  /** `bytes` and `stream` may be null. */
-  public WriteJob(BoundSources sources, StructType schema, SaveMode mode, Double bytes, String stream) {
+  /** A write of a frame. */
+  WriteJob(BoundSources sources, Dataset<Row> frame, SaveMode mode) {
+    this(sources, frame.schema(), Json.object("mode", mode.name(), "bytes", Frames.size(frame),
+        "reads", mode == SaveMode.Overwrite ? FrameReads.of(frame) : Collections.emptyList()));
+  }
+
+  /** One epoch of a stream, or with a null `stream`, a write of no rows. */
+  public WriteJob(BoundSources sources, StructType schema, SaveMode mode, String stream) {
+    this(sources, schema, Json.object("mode", mode.name(), "stream", stream));
+  }
+
+  private WriteJob(BoundSources sources, StructType schema, ObjectNode request) {
+    this.sources = sources;
     this.schema = schema;
-    job = Handle.open(Handle.Kind.JOB, Json.object("sources", sources.json(), "schema", Json.raw(schema.json()),
-        "zone", Confs.zone(), "mode", mode.name(), "bytes", bytes, "stream", stream));
+    renewedFrom = sources.json();
+    request.setAll(Json.object("sources", renewedFrom, "schema", Json.raw(schema.json()), "zone", Confs.zone()));
+    job = Handle.open(Handle.Kind.JOB, request);
     claims = new Claims(job);
+  }
+
+  /** The job, with the credentials that the session has now. */
+  private Handle renewed() {
+    JsonNode now = sources.json();
+    if (now != renewedFrom) {
+      job.call("renew", "sources", now);
+      renewedFrom = now;
+    }
+    return job;
   }
 
   /** The tasks of the next attempt, or null if there is nothing to write. */
   RowWriter.Factory factory() {
-    JsonNode task = job.call("task");
+    JsonNode task = renewed().call("task");
     return task.isNull() ? null : new RowWriter.Factory(task, schema, claims.name());
   }
 
@@ -41,7 +71,7 @@ public final class WriteJob implements AutoCloseable {
     for (WriterCommitMessage message : messages) {
       ((RowWriter.Uploaded) message).files().forEach(files::add);
     }
-    return job.call("commit", "files", files).asBoolean();
+    return renewed().call("commit", "files", files).asBoolean();
   }
 
   /** Runs a part of the write. If that fails and something cannot be undone, the exception says what. */
@@ -49,7 +79,7 @@ public final class WriteJob implements AutoCloseable {
     try {
       work.run();
     } catch (Exception failure) { // Scala throws checked exceptions too.
-      JsonNode left = job.call("abort");
+      JsonNode left = renewed().call("abort");
       if (left.isNull()) {
         throw failure;
       }

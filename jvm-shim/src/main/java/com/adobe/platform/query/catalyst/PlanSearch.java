@@ -1,0 +1,76 @@
+package com.adobe.platform.query.catalyst;
+
+import com.adobe.platform.query.table.SessionRelation;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Deque;
+import java.util.IdentityHashMap;
+import java.util.List;
+import java.util.Set;
+import org.apache.spark.Dependency;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceRDDPartition;
+import scala.Product;
+
+/** Finds objects anywhere behind a frame: in its plan, its subqueries, the plans that it has cached, and its RDDs. */
+public final class PlanSearch {
+  private PlanSearch() { }
+
+  /** Plans are case classes in every Spark, so their fields are followed without naming any. */
+  public static List<Object> find(Dataset<?> frame, Class<?>... kinds) {
+    List<Object> found = new ArrayList<>();
+    Set<Object> seen = Collections.newSetFromMap(new IdentityHashMap<>());
+    Deque<Object> waiting = new ArrayDeque<>(Collections.singleton(frame.queryExecution().optimizedPlan()));
+    while (!waiting.isEmpty()) {
+      Object next = waiting.pop();
+      for (Class<?> kind : kinds) {
+        if (kind.isInstance(next)) {
+          found.add(next);
+        }
+      }
+      parts(next).stream().filter(part -> part != null && seen.add(part)).forEach(waiting::push);
+    }
+    return found;
+  }
+
+  private static List<Object> parts(Object whole) {
+    List<Object> parts = new ArrayList<>();
+    if (whole instanceof scala.collection.Iterable) {
+      scala.collection.Iterable<?> items = (scala.collection.Iterable<?>) whole;
+      // A local relation's rows may be many, and hold no plan.
+      return items.isEmpty() || items.head() instanceof InternalRow ? parts : Scala.list(items);
+    } else if (whole instanceof DataSourceRDD) {
+      Collections.addAll(parts, (Object[]) ((RDD<?>) whole).partitions());
+    } else if (whole instanceof DataSourceRDDPartition) {
+      parts.addAll(inputPartitions(whole));
+    } else if (whole instanceof RDD) {
+      Scala.list(whole, "dependencies", Dependency.class).forEach(dependency -> parts.add(dependency.rdd()));
+    } else if (whole instanceof SessionRelation) {
+      parts.add(((SessionRelation) whole).frame().queryExecution().optimizedPlan());
+    } else if (whole instanceof Product) {
+      for (int i = 0; i < ((Product) whole).productArity(); i++) {
+        parts.add(((Product) whole).productElement(i));
+      }
+    }
+    return parts;
+  }
+
+  /** The getter gives a list in some versions of Spark, and an option in others. */
+  private static List<Object> inputPartitions(Object partition) {
+    List<Object> values = new ArrayList<>();
+    for (java.lang.reflect.Method getter : partition.getClass().getMethods()) {
+      if (getter.getName().startsWith("inputPartition") && getter.getParameterCount() == 0) {
+        try {
+          values.add(getter.invoke(partition));
+        } catch (ReflectiveOperationException cause) {
+          throw new IllegalStateException("this Spark has another DataSourceRDDPartition", cause);
+        }
+      }
+    }
+    return values;
+  }
+}
