@@ -10,7 +10,21 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 CRATES = ["core", "jni", "emulator"]
 # A layer of the core may import only those after it.
-LAYERS = ["api", "check", "write", "read", "plan", "sql", "wire", "platform", "columns", "settings", "types", "base"]
+LAYERS = [
+    "api",
+    "check",
+    "clean",
+    "write",
+    "read",
+    "plan",
+    "sql",
+    "wire",
+    "platform",
+    "columns",
+    "settings",
+    "types",
+    "base",
+]
 # What to read knows no transport.
 FORBIDDEN = {("plan", "wire"), ("plan", "platform"), ("sql", "wire"), ("sql", "platform")}
 INTERNAL = re.compile(r"org\.apache\.spark\.(?:sql\.(?:catalyst|execution|internal)|rpc|util|SparkEnv)[\w.$]*")

@@ -51,11 +51,8 @@ def differences(done):
 
 
 def stored(emulator):
-    """Without the schemas that the platform makes for CTAS, which are its own."""
-    paths = [
-        path for kind in ["classes", "schemas", "datasets", "batches"] for path in (emulator.data / kind).iterdir()
-    ]
-    return {path for path in paths if '"title":"aep_spark_tmp_' not in path.read_text()}
+    kinds = ["classes", "schemas", "datasets", "batches"]
+    return {path for kind in kinds for path in (emulator.data / kind).iterdir()}
 
 
 def test_everything_holds_and_nothing_is_changed(tenant, sample):

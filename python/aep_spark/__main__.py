@@ -27,6 +27,11 @@ def check(arguments: list[str]) -> None:
     os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSCheck", *arguments])
 
 
+def clean(arguments: list[str]) -> None:
+    """List what dead drivers left in a sandbox, and with --yes remove it"""
+    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSClean", *arguments])
+
+
 def demo(arguments: list[str]) -> None:
     """Read, aggregate and write made-up events on the emulator, with no Adobe account"""
     argparse.ArgumentParser("aep-spark demo", description=demo.__doc__).parse_args(arguments)
@@ -44,7 +49,7 @@ def emulator() -> None:
     os.execve(_emulator.program(), ["aep-emulator", *sys.argv[1:]], _emulator.environment())
 
 
-COMMANDS: dict[str, Callable[[list[str]], None]] = {"demo": demo, "check": check, "recipe": recipe}
+COMMANDS: dict[str, Callable[[list[str]], None]] = {"demo": demo, "check": check, "clean": clean, "recipe": recipe}
 
 
 def main() -> None:

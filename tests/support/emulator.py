@@ -71,7 +71,9 @@ class Emulator(testing.Emulator):
 
     def new_token(self):
         form = {"grant_type": "client_credentials", "client_id": self.env["SERVICE_API_KEY"], "scope": "openid"}
-        return self.call("POST", "ims/token/v3", data={**form, "client_secret": "emulator-client-secret"})["access_token"]
+        return self.call("POST", "ims/token/v3", data={**form, "client_secret": "emulator-client-secret"})[
+            "access_token"
+        ]
 
     def revoke(self, token):
         self.call("DELETE", f"emulator/tokens/{token}")

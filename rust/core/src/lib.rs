@@ -3,6 +3,7 @@
 pub mod api;
 pub mod base;
 pub mod check;
+pub mod clean;
 pub mod columns;
 pub mod plan;
 mod platform;

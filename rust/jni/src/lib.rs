@@ -1,4 +1,4 @@
-//! The native methods of the shim's classes `Native` and `Check`. Each runs inside [`guard`], so no error or panic crosses.
+//! The native methods of the shim's classes `Native` and `Command`. Each runs inside [`guard`], so no error or panic crosses.
 
 mod handles;
 mod logging;
@@ -8,7 +8,7 @@ use std::sync::Mutex;
 
 use aep_core::base::sync::lock;
 use aep_core::base::{secret, wait};
-use aep_core::{Error, Result, api, bail, check, error, read, write};
+use aep_core::{Error, Result, api, bail, check, clean, error, read, write};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 use handles::Object;
@@ -173,9 +173,10 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_nextLogLine<'a>(
     guard(&mut env, &class, |env| env.byte_array_from_slice(logging::take().as_bytes()).map_err(failure))
 }
 
-/// `aep-spark check`, which prints its report and gives the exit code. Each argument ends with a zero byte.
+/// `aep-spark check` or `clean`, which prints its report and gives the exit code. The command's name and each of its
+/// arguments end with a zero byte.
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_jni_Check_check(
+pub extern "system" fn Java_com_adobe_platform_query_jni_Command_run(
     mut env: JNIEnv,
     class: JClass,
     arguments: JByteArray,
@@ -185,7 +186,11 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Check_check(
         let arguments: Vec<_> = String::from_utf8_lossy(&arguments).split_terminator('\0').map(String::from).collect();
         let variables =
             std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        Ok(check::run(&arguments, variables, &mut std::io::stdout()).into())
+        Ok(match arguments.split_first() {
+            Some((name, rest)) if name == "check" => check::run(rest, variables, &mut std::io::stdout()).into(),
+            Some((name, rest)) if name == "clean" => clean::run(rest, variables, &mut std::io::stdout()).into(),
+            _ => bail!(Internal, "there is no such command"),
+        })
     })
 }
 

@@ -10,7 +10,7 @@ mod server;
 use std::io::Write;
 
 use crate::platform::Platform;
-use crate::settings::{Settings, Sources};
+use crate::settings::{Settings, Sources, asks_for_help};
 use crate::wire::session;
 use crate::{Kind, Result, bail};
 use arguments::{Arguments, USAGE};
@@ -37,7 +37,7 @@ impl Tenant {
 
 /// Prints the report, and gives the exit code: 0 if reading works, 1 if not, and 2 for bad arguments.
 pub fn run(arguments: &[String], env: impl Iterator<Item = (String, String)>, output: &mut dyn Write) -> u8 {
-    if arguments.iter().any(|argument| argument == "--help" || argument == "-h") {
+    if asks_for_help(arguments) {
         _ = writeln!(output, "{USAGE}");
         return 0;
     }

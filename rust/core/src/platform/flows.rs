@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::catalog::Dataset;
-use super::lenient::{Count, Lenient, List, Problem, Text, parse, text};
+use super::lenient::{Count, Lenient, List, Problem, Text, count, parse, text};
 use super::{Platform, optional};
 use crate::base::{limits, wait};
 use crate::{Result, bail, error};
@@ -19,7 +19,7 @@ const PAGE: usize = 100;
 /// Adobe does not say what becomes of a flow whose start has passed by the time that it is ready.
 pub const LEAD_MINUTES: i64 = 15;
 /// In the order in which they are deleted.
-const KINDS: [&str; 4] = ["flows", "targetConnections", "sourceConnections", "connections"];
+pub const KINDS: [&str; 4] = ["flows", "targetConnections", "sourceConnections", "connections"];
 
 /// Where a flow puts its files.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +46,14 @@ pub struct Parts {
     name: String,
     /// For each of `KINDS`.
     ids: [Option<String>; 4],
+}
+
+/// A flow or a connection, as a listing has it.
+pub struct ListedPart {
+    pub id: String,
+    pub name: String,
+    /// In milliseconds since 1970.
+    pub created: Option<i64>,
 }
 
 #[derive(Clone, Default, Deserialize)]
@@ -185,9 +193,37 @@ impl Platform {
     /// Deletes what it can, and logs what it cannot.
     pub fn delete_export(&self, parts: &Parts) {
         for (kind, id) in KINDS.iter().zip(&parts.ids).filter_map(|(kind, id)| Some((kind, id.as_ref()?))) {
-            let request = self.request(Method::DELETE, &["flowservice", kind, id], "deleting it");
-            wait::clean_up(&format!("delete {kind}/{id}, named {}", parts.name), || optional(self.send(&request)));
+            wait::clean_up(&format!("delete a part of the export {}", parts.name), || self.delete_flow_part(kind, id));
         }
+    }
+
+    pub fn delete_flow_part(&self, kind: &str, id: &str) -> Result<()> {
+        let request = self.request(Method::DELETE, &["flowservice", kind, id], format!("deleting {kind}/{id}"));
+        optional(self.send(&request)).map(drop)
+    }
+
+    /// All of the sandbox's flows, or its connections of one kind. Of the link to the next page, only the token is used.
+    pub fn flow_parts(&self, kind: &str) -> Result<Vec<ListedPart>> {
+        let (mut found, mut token) = (Vec::new(), None);
+        while found.len() < limits::LISTED_ITEMS {
+            let request = self.get(&["flowservice", kind], format!("listing the {kind}")).query("limit", PAGE);
+            let page =
+                self.json(&token.iter().fold(request, |request, token| request.query("continuationToken", token)))?;
+            let listed = page["items"].as_array().map_or(&[][..], Vec::as_slice);
+            found.extend(listed.iter().filter_map(|one| {
+                let created = count(&one["createdAt"]).and_then(|time| time.try_into().ok());
+                Some(ListedPart { id: text(&one["id"])?, name: text(&one["name"])?, created })
+            }));
+            let query =
+                page["_links"]["next"]["href"].as_str().and_then(|link| link.split_once('?')).unwrap_or_default().1;
+            let next = url::form_urlencoded::parse(query.as_bytes()).find(|(key, _)| key == "continuationToken");
+            let next = next.map(|(_, value)| value.into_owned());
+            if listed.is_empty() || next.is_none() || next == token {
+                return Ok(found);
+            }
+            token = next;
+        }
+        bail!(Service, "the listing of the {kind} does not end")
     }
 
     fn flow_part(&self, kind: &str, id: &str) -> Result<Value> {

@@ -14,7 +14,7 @@ use crate::{Error, Result, bail, error};
 #[derive(Serialize, Deserialize)]
 pub struct RemoteJob {
     pub work: Work,
-    /// The name of a dataset that it leaves, to be deleted when the application ends.
+    /// The name of a dataset that it leaves, to be deleted once nothing can read it.
     pub temporary: Option<String>,
 }
 
@@ -35,9 +35,11 @@ pub struct Export {
     pub rows: Option<u64>,
 }
 
+pub const TEMPORARY_PREFIX: &str = "aep_spark_tmp_";
+
 /// The one name of a job and of whatever it makes.
 pub fn unique_name() -> String {
-    format!("aep_spark_tmp_{}", uuid::Uuid::new_v4().simple())
+    format!("{TEMPORARY_PREFIX}{}", uuid::Uuid::new_v4().simple())
 }
 
 fn without_distiller(platform: &Platform, load: &Load, error: Error) -> Error {
@@ -87,7 +89,7 @@ impl RemoteJob {
         let Some(name) = &self.temporary else { return };
         wait::clean_up(&format!("delete the temporary dataset {name}"), || {
             let platform = Platform::new(&load.access)?;
-            platform.find_named(name)?.map(|dataset| platform.delete_dataset(&dataset.id)).transpose()
+            platform.find_named(name)?.map(|dataset| platform.delete_with_schema(&dataset)).transpose()
         });
     }
 }

@@ -32,7 +32,7 @@ pub use copy::credentials::lacking as copy_lacks;
 pub use describe::describe;
 use hidden::Emptiness;
 pub use hidden::is_label_suspected;
-pub use job::{RemoteJob, unique_name};
+pub use job::{RemoteJob, TEMPORARY_PREFIX, unique_name};
 pub use load::{for_stream, load};
 pub use loaded::Load;
 pub use peek::peek;

@@ -1,6 +1,7 @@
 //! Validated settings, one field for each option of `docs/options.md`. The driver resolves them once, and each task
 //! receives only the parts that it needs.
 
+mod command_line;
 mod connection;
 mod creating;
 mod credentials;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+pub use command_line::{CommandLine, asks_for_help};
 pub use connection::{Connection, EMULATED, SQL_PORT};
 pub use creating::{Class, Creating, Identity};
 pub use credentials::{Credentials, missing};

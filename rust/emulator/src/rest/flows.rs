@@ -116,6 +116,7 @@ fn create(state: &Arc<State>, request: &Request, kind: &str) -> Outcome {
     }
     let (id, etag) = (uuid::Uuid::new_v4().to_string(), format!("\"{}\"", new_id()));
     (made["id"], made["etag"]) = (id.as_str().into(), etag.as_str().into());
+    made["createdAt"] = now().into();
     made[PRIVATE] = json!({"kind": kind, "sandbox": request.sandbox(), "export": export});
     lock(&state.flows).push(made);
     if export.is_some() {

@@ -7,7 +7,7 @@ use crate::lake::{TENANT, resource_key};
 use crate::profile::{self, UNION};
 use crate::standard;
 use crate::state::State;
-use crate::store::{items, new_id, text};
+use crate::store::{PRIVATE, items, new_id, text};
 use crate::xdm::{self, merge};
 
 const KINDS: [&str; 3] = ["classes", "fieldgroups", "schemas"];
@@ -30,19 +30,8 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
             Err(problem(406, "Accept is not an XDM type"))
         }
         ("GET", _) if accept.contains("version") != id.is_some() => Err(problem(400, "Only look-ups take a version")),
-        ("GET", Some(key)) => {
-            let mut resource = find(key)?;
-            let hidden = if accept.contains("xed-full") { "allOf" } else { "properties" };
-            resource.as_object_mut().map(|fields| fields.shift_remove(hidden));
-            ok(resource)
-        }
-        ("GET", None) => {
-            let title = request.parameter("property").and_then(|filter| filter.strip_prefix("title=="));
-            let listed =
-                state.store.list(kind)?.into_iter().filter(|one| title.is_none_or(|title| one["title"] == title));
-            let brief = |one: Value| json!({"$id": one["$id"], "meta:altId": one["meta:altId"], "title": one["title"]});
-            ok(json!({"results": listed.map(brief).collect::<Vec<_>>(), "_page": {"next": null}}))
-        }
+        ("GET", Some(key)) => ok(shown(find(key)?, accept)),
+        ("GET", None) => list(state, request, kind),
         ("POST", None) => create(state, kind, request.json()?),
         ("PATCH", Some(key)) if kind == "schemas" => {
             let steps: Value = serde_json::from_slice(&request.body).unwrap_or_default();
@@ -64,6 +53,41 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         _ => no_route(),
     }
+}
+
+/// A resource in the form that `accept` asks for.
+fn shown(mut resource: Value, accept: &str) -> Value {
+    if accept.contains("xed-id") {
+        return json!({"$id": resource["$id"], "meta:altId": resource["meta:altId"], "title": resource["title"]});
+    }
+    resource["meta:registryMetadata"] = json!({"repo:createdDate": resource["created"]});
+    let hidden = if accept.contains("xed-full") { "allOf" } else { "properties" };
+    resource.as_object_mut().map(|fields| fields.shift_remove(hidden));
+    resource
+}
+
+/// The data folder has one registry for all sandboxes, so what another sandbox's datasets use is left out.
+fn list(state: &State, request: &Request, kind: &str) -> Outcome {
+    let mut elsewhere = Vec::new();
+    for dataset in state.store.list("datasets")?.iter().filter(|one| one[PRIVATE]["sandbox"] != request.sandbox()) {
+        let schema = state.store.schema_of(dataset).unwrap_or_default();
+        elsewhere.extend(items(&schema["allOf"]).iter().map(|part| &part["$ref"]).chain([&schema["$id"]]).cloned());
+    }
+    let title = request.parameter("property").and_then(|filter| filter.strip_prefix("title=="));
+    let mut listed = state.store.list(kind)?;
+    listed.retain(|one| !elsewhere.contains(&one["$id"]) && title.is_none_or(|title| one["title"] == title));
+    let mut next = Value::Null;
+    if request.parameter("orderby") == Some("title") {
+        listed.retain(|one| request.parameter("start").is_none_or(|start| text(&one["title"]) > start));
+        listed.sort_by(|one, other| text(&one["title"]).cmp(text(&other["title"])));
+        let size = state.settings().page_size.max(1);
+        if listed.len() > size {
+            listed.truncate(size);
+            next = listed[size - 1]["title"].clone();
+        }
+    }
+    let results: Vec<_> = listed.into_iter().map(|one| shown(one, request.header("accept"))).collect();
+    ok(json!({"results": results, "_page": {"next": next}}))
 }
 
 /// The first name, at any depth, that a custom field may not have.

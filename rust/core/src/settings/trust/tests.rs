@@ -8,8 +8,10 @@ use crate::settings::Settings;
 const GATEWAY: &str = "https://gateway.example";
 const ELSEWHERE: &str = "https://elsewhere.example";
 
+type Pairs = &'static [(&'static str, &'static str)];
+
 /// The secrets of an owner, the option that names one of them in an error, and options that would divert that one.
-const CASES: [(&[&str], &str, &[(&str, &str)]); 6] = [
+const CASES: [(&[&str], &str, Pairs); 6] = [
     (&["user-token"], "user-token", &[("platform-url", ELSEWHERE), ("host", "elsewhere.example"), ("port", "1")]),
     (&["service-token"], "service-token", &[("platform-url", ELSEWHERE), ("storage.authority_host", ELSEWHERE)]),
     (&["client-secret", "scopes"], "client-secret", &[("ims-url", ELSEWHERE), ("platform-url", ELSEWHERE)]),

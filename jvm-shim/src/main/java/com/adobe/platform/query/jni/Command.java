@@ -1,0 +1,45 @@
+package com.adobe.platform.query.jni;
+
+import com.adobe.platform.query.QSException;
+import java.nio.charset.StandardCharsets;
+import java.util.concurrent.Semaphore;
+
+/** The library's entry point for `aep-spark check` and `clean`. Unlike {@link Native}, it needs none of Spark's jars. */
+public final class Command {
+  private Command() { }
+
+  private static native int run(byte[] arguments);
+
+  /** Runs a command, and ends the JVM with its exit code. */
+  public static void main(String name, String[] arguments) {
+    Thread main = Thread.currentThread();
+    Semaphore ended = new Semaphore(0);
+    // After Ctrl-C, the JVM waits until the command has removed what it made.
+    Runtime.getRuntime().addShutdownHook(new Thread(() -> {
+      main.interrupt();
+      ended.acquireUninterruptibly();
+    }));
+    StringBuilder joined = new StringBuilder(name).append('\0');
+    for (String argument : arguments) {
+      joined.append(argument).append('\0');
+    }
+    int code;
+    try {
+      NativeLoader.load();
+      code = run(joined.toString().getBytes(StandardCharsets.UTF_8));
+    } finally {
+      ended.release();
+    }
+    System.exit(code);
+  }
+
+  /** Called back during every wait. True ends the wait. */
+  static boolean poll() {
+    return Thread.currentThread().isInterrupted();
+  }
+
+  /** Called back to make an exception. */
+  static Throwable failure(String kind, String message) {
+    return new QSException(QSException.Kind.valueOf(kind), message);
+  }
+}
