@@ -2,7 +2,7 @@
 #![no_main]
 
 use aep_core::Result;
-use aep_core::read::interactive::rows::RowDecoder;
+use aep_core::read::route::interactive::rows::RowDecoder;
 use aep_core::sql::fetch::Slot;
 use aep_core::types::{Field, Type};
 use aep_core::wire::frames::{Frames, server_error};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::platform::Platform;
-use crate::read::changes;
+use crate::read::invalidation;
 use crate::settings::{Access, Settings, Sources, is_servers_secret};
 use crate::{Result, bail};
 
@@ -40,7 +40,7 @@ pub fn drop_table(settings: &Settings) -> Result<Vec<String>> {
     }
     let Some(dataset) = platform.find_table(table)? else { return Ok(Vec::new()) };
     platform.delete_dataset(&dataset.id)?;
-    Ok(changes::written(&dataset))
+    Ok(invalidation::written(&dataset))
 }
 
 pub fn sandboxes(access: &Arc<Access>) -> Result<Vec<String>> {

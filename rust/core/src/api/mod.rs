@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::plan::scan::{Scan, Step};
 use crate::platform::jobs::JobOutput;
 use crate::read::snapshots::stream::{self, Offset};
-use crate::read::{self, Load, Offer, Planning, RemoteJob, changes};
+use crate::read::{self, Load, Offer, Planning, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
 use crate::types::Type;
 use crate::write::{self, FileInfo};
@@ -77,8 +77,8 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 "schema": Type::Struct(load.source.fields()),
                 "name": load.source.name,
                 "takes_steps": load.source.pushdown != Pushdown::Off,
-                "depends_on": changes::depended_on(&load.source),
-                "refreshes": changes::refreshed(&load.source),
+                "depends_on": invalidation::depended_on(&load.source),
+                "refreshes": invalidation::refreshed(&load.source),
                 "load": load,
             })
         }

@@ -122,7 +122,7 @@ fn read_back(tenant: &Tenant, name: &str, route: &str, expected: &[Row]) -> Resu
     };
     let load = read::load(Settings::resolve(&tenant.with(&options))?, Some(&schema(|_| Type::String)), false)?;
     let mut rows = Vec::new();
-    for batch in read::whole(&load, &Scan::default())? {
+    for batch in read::collect(&load, &Scan::default())? {
         rows.extend((0..batch.len()).map(|row| texts(&batch, row)));
     }
     rows.sort();

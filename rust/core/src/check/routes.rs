@@ -6,7 +6,9 @@ use super::sample::{Reads, Sample};
 use crate::Result;
 use crate::platform::Platform;
 use crate::read;
-use crate::read::needs::{DATA_ACCESS, EXPORT_LICENCE, STORAGE_CREDENTIALS, is_refused, lacks_data_access};
+use crate::read::route::entitlements::{
+    DATA_ACCESS, EXPORT_LICENCE, STORAGE_CREDENTIALS, is_refused, lacks_data_access,
+};
 
 const BY_A_JOB: &str = "only a job shows Data Distiller; --write runs one";
 

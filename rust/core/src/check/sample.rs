@@ -6,6 +6,7 @@ use super::server::NO_LOGIN;
 use crate::plan::scan::Scan;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
+use crate::read::route::entitlements;
 use crate::read::snapshots::history;
 use crate::read::{self, Load};
 use crate::settings::Settings;
@@ -64,7 +65,9 @@ pub fn check(tenant: &Tenant, sample: Option<&Sample>, report: &mut Report) -> R
     }
     let outcome = match sample {
         None => Err(NO_SAMPLE),
-        Some(sample) if read::needs::lacks_data_access(&sample.platform, Some(&sample.dataset.id)).unwrap_or(false) => {
+        Some(sample)
+            if entitlements::lacks_data_access(&sample.platform, Some(&sample.dataset.id)).unwrap_or(false) =>
+        {
             Err("no Data Access API")
         }
         Some(sample) => Ok(sample.first_row(tenant, &[("mode", "batch"), ("batch-source", "files")])),
@@ -103,7 +106,8 @@ impl Sample {
     }
 
     fn first_row(&self, tenant: &Tenant, options: &[(&str, &str)]) -> Result<()> {
-        read::whole(&Self::load(tenant, &self.dataset, options)?, &Scan { limit: Some(1), ..Scan::default() }).map(drop)
+        read::collect(&Self::load(tenant, &self.dataset, options)?, &Scan { limit: Some(1), ..Scan::default() })
+            .map(drop)
     }
 
     fn table(&self) -> Result<String> {

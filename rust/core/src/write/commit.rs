@@ -1,8 +1,8 @@
 //! One batch, from its opening to its landing, among whatever other writers there are.
 
 use super::create::sharing;
+use super::idempotency::{self, Earlier};
 use super::landing::{self, Behaviour, Sent};
-use super::once::{self, Earlier};
 use super::race::{self, Entry, Turn};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
@@ -66,20 +66,22 @@ impl Terms {
     /// Waits for whatever must end before the batch opens. `name` is the write's, if it has a key or an epoch.
     pub fn prepare(&self, platform: &Platform, name: Option<String>) -> Result<Start> {
         let began = now_ms();
-        let external_id = match name.as_ref().map(|name| once::earlier(platform, &self.dataset, name, self.behaviour)) {
-            None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
-            Some(earlier) => match earlier? {
-                Earlier::Unused(external_id) => external_id,
-                Earlier::Landed(batch) => return Ok(Start::Landed(batch)),
-            },
-        };
+        let external_id =
+            match name.as_ref().map(|name| idempotency::earlier(platform, &self.dataset, name, self.behaviour)) {
+                None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
+                Some(earlier) => match earlier? {
+                    Earlier::Unused(external_id) => external_id,
+                    Earlier::Landed(batch) => return Ok(Start::Landed(batch)),
+                },
+            };
         // A batch that is being ingested would outlive the overwrite, so it is waited for.
         let is_overwrite = self.mode == SaveMode::Overwrite;
         let old = if is_overwrite { platform.settled_batches(&self.dataset)? } else { Batches::default() };
         let mut entry =
             Entry { batch: None, is_exclusive: self.mode != SaveMode::Append, name, began, ..Entry::default() };
         // A run with the same key that has only just landed is a rival still, unless it was kept short.
-        let is_known = |batch: &&Batch| !entry.is_same_write(batch) || once::was_kept_short(batch, self.behaviour);
+        let is_known =
+            |batch: &&Batch| !entry.is_same_write(batch) || idempotency::was_kept_short(batch, self.behaviour);
         entry.known = old
             .all
             .iter()

@@ -13,7 +13,7 @@ use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
 use super::read_set::ReadSet;
 use super::target::{Request, SaveMode, Target, writing};
-use super::{FileInfo, Plan, once, pace};
+use super::{FileInfo, Plan, idempotency, pace};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
@@ -167,8 +167,8 @@ impl Job {
     /// The name by which a later run finds this write's batch. A write with neither an epoch nor a key has none.
     fn name(&self, epoch: Option<i64>) -> Option<String> {
         match (&self.stream, epoch, &self.key) {
-            (Some(stream), Some(epoch), _) => Some(once::epoch_name(stream, epoch)),
-            (None, _, Some(key)) => Some(once::key_name(&self.terms.dataset, key)),
+            (Some(stream), Some(epoch), _) => Some(idempotency::epoch_name(stream, epoch)),
+            (None, _, Some(key)) => Some(idempotency::key_name(&self.terms.dataset, key)),
             _ => None,
         }
     }

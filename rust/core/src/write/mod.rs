@@ -4,18 +4,18 @@
 mod commit;
 mod create;
 mod encode;
+mod idempotency;
 mod job;
 mod landing;
 mod matching;
-mod once;
 mod pace;
 mod parquet;
+mod pipeline;
 mod profile;
 mod race;
 mod read_set;
 mod replace;
 mod shape;
-mod stage;
 mod target;
 mod transpose;
 
@@ -31,8 +31,8 @@ use crate::types::Type;
 use crate::{Error, Result};
 use encode::{Encoder, Spooled};
 pub use job::Job;
+use pipeline::{Inbox, Stage};
 use shape::Shape;
-use stage::{Inbox, Stage};
 pub use target::{Request, SaveMode};
 use transpose::{Batch, Transposer};
 

@@ -10,7 +10,7 @@ use super::read_set::Read;
 use super::shape::Shape;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::read::changes;
+use crate::read::invalidation;
 use crate::settings::{BY_CATALOG, Settings, Sources};
 use crate::types::Type;
 use crate::{Error, Result, bail};
@@ -90,7 +90,7 @@ impl Target {
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {
             log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
         }
-        let changes = changes::written(&dataset);
+        let changes = invalidation::written(&dataset);
         let plan = Plan {
             access: platform.access.clone(),
             writing: settings.writing.clone(),

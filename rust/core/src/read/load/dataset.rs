@@ -11,9 +11,9 @@ use crate::base::sync::lock;
 use crate::plan::source::{Relation, Source, SourceColumn};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::read::ctas;
-use crate::read::loaded::Load;
-use crate::read::routes::{self, Facts};
+use crate::read::resolved::Load;
+use crate::read::route::choose::{self, Facts};
+use crate::read::route::ctas;
 use crate::read::snapshots::history;
 use crate::read::snapshots::increment::{self, Rows};
 use crate::settings::{Access, Settings, Span};
@@ -42,7 +42,7 @@ pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Lo
     });
     let facts =
         Facts { name: &name, dataset: Some(&dataset.id), rows: dataset.rows(), needs_sql: reading.has_snapshot() };
-    let route = routes::choose(settings, &facts)?;
+    let route = choose::route(settings, &facts)?;
     let source = Source {
         name,
         dataset: Some(dataset.id.clone()),
@@ -50,7 +50,7 @@ pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Lo
         bytes: dataset.bytes(),
         relation: Relation::Files,
         dialect: Dialect::QueryService,
-        abilities: routes::named(route)?.abilities(),
+        abilities: choose::named(route)?.abilities(),
         pushdown: reading.pushdown,
         span: reading.span.clone(),
         namespace: layout.namespace,
@@ -65,11 +65,11 @@ pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Lo
 /// A stream needs SQL, and `load()` is not told of one. So files that were chosen for the user give way to CTAS.
 pub fn for_stream(load: Load) -> Result<Load> {
     let was_chosen = load.reading.batch_source.is_none() && load.reading.batch_id.is_none();
-    let Some(id) = load.source.dataset.as_ref().filter(|_| was_chosen && load.route == routes::FILES) else {
+    let Some(id) = load.source.dataset.as_ref().filter(|_| was_chosen && load.route == choose::FILES) else {
         return Ok(load);
     };
     let platform = Platform::new(&load.access)?;
-    let mut by_jobs = load.by(ctas::NAME, routes::named(ctas::NAME)?.abilities());
+    let mut by_jobs = load.by(ctas::NAME, choose::named(ctas::NAME)?.abilities());
     find_table(&mut by_jobs, &platform, &platform.dataset(id)?).map_err(|error| load.failure(error))?;
     Ok(by_jobs)
 }
@@ -85,7 +85,7 @@ fn find_table(load: &mut Load, platform: &Platform, dataset: &Dataset) -> Result
     if let Some(chosen) = &chosen {
         batch = session(&load.access, |connection| one_batch::condition(connection, &name, chosen))?;
         if batch.is_none() {
-            *load = load.by(routes::FILES, routes::named(routes::FILES)?.abilities());
+            *load = load.by(choose::FILES, choose::named(choose::FILES)?.abilities());
             return Ok(());
         }
     }

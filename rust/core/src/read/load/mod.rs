@@ -1,13 +1,14 @@
 //! What `load()` finds out: the relation to read, its columns, and the route that the rows will take.
 
 mod dataset;
+pub mod invalidation;
 mod one_batch;
 mod profile;
 mod query;
 
-use super::export;
-use super::loaded::Load;
+use super::route::export;
 use crate::platform::Platform;
+use crate::read::resolved::Load;
 use crate::settings::{BY_CATALOG, Settings};
 use crate::types::Type;
 use crate::{Result, bail};

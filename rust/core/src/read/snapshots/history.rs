@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::plan::scan::Scan;
 use crate::plan::select;
-use crate::read::loaded::Load;
+use crate::read::resolved::Load;
 use crate::settings::Span;
 use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};

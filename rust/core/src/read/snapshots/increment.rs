@@ -8,7 +8,7 @@ use super::history;
 use crate::plan::select::table;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Stage};
-use crate::read::loaded::Load;
+use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
 use crate::sql::string_literal;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};

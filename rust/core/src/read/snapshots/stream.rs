@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::history;
 use super::increment::{self, Rows};
-use crate::read::loaded::Load;
+use crate::read::resolved::Load;
 use crate::settings::Span;
 use crate::{Result, bail, error};
 

@@ -1,0 +1,50 @@
+//! A table that gives no rows although Catalog counts some, as one from Analytics does without a time filter.
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{Array, StructArray};
+
+use crate::plan::scan::Scan;
+use crate::plan::source::Source;
+use crate::sql::expr::Expr;
+
+/// Watches a read of a whole table that Catalog says has rows.
+pub struct Emptiness {
+    name: String,
+    counted: u64,
+    /// The position of `count(*)`, if the result is one row whatever the table holds.
+    count: Option<usize>,
+    has_rows: bool,
+}
+
+impl Emptiness {
+    /// `parts` is the number of tasks that share the rows.
+    pub fn watch(source: &Source, scan: &Scan, parts: u32) -> Option<Self> {
+        // A part of a small table may well be empty.
+        let least = if parts > 1 { 100 * u64::from(parts) } else { 1 };
+        let counted = source.rows.filter(|rows| scan.reads_all(source) && *rows >= least)?;
+        let is_count = |call: &Expr| *call == Expr::Call("COUNT".into(), Vec::new());
+        let count = match &scan.aggregate {
+            Some(aggregate) if scan.is_single_row() => Some(aggregate.calls.iter().position(is_count)?),
+            _ => source.statement().and_then(|statement| statement.row_count),
+        };
+        Some(Self { name: source.name.clone(), counted, count, has_rows: false })
+    }
+
+    pub fn see(&mut self, batch: &StructArray) {
+        let count =
+            self.count.and_then(|at| batch.columns().get(at)?.as_primitive_opt::<Int64Type>()?.iter().next()?);
+        self.has_rows |= !batch.is_empty() && count != Some(0);
+    }
+
+    pub fn end(self) {
+        if !self.has_rows {
+            log::warn!(
+                "Query Service gives no rows of {}, where Catalog counts {}. A dataset from Analytics may need a time \
+                 filter: add one on `timestamp`. Otherwise Catalog's count is out of date.",
+                self.name,
+                self.counted
+            );
+        }
+    }
+}

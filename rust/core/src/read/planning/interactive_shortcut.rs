@@ -1,0 +1,59 @@
+//! A few rows of a large dataset in batch mode, fetched interactively to spare a job of minutes.
+//!
+//! It is only an attempt. If the result is not small after all, or the interactive route is closed or too slow, the job
+//! runs as if there had been none.
+
+use std::sync::Arc;
+
+use arrow_array::Array;
+
+use crate::plan::scan::Scan;
+use crate::plan::source::Source;
+use crate::read::exec::reader::{Reader, Task};
+use crate::read::resolved::Load;
+use crate::read::route::Planning;
+use crate::read::route::{choose, ipc};
+use crate::settings::{Access, Patience};
+use crate::{Kind, Result};
+
+const MOST_ROWS: u64 = 10_000;
+const MOST_BYTES: usize = 8 << 20;
+
+pub fn is_worth_trying(source: &Source, scan: &Scan) -> bool {
+    let is_short = scan.is_summary(source) || scan.limit.is_some_and(|rows| rows <= MOST_ROWS);
+    source.is_large() && is_short && !scan.is_covered(source)
+}
+
+/// The batches, encoded, unless the job must run.
+pub fn peek(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
+    match fetch(load, scan) {
+        Err(error) if error.kind != Kind::Cancelled => {
+            log::info!("A job runs, since the interactive route gave no answer: {error}");
+            Ok(None)
+        }
+        outcome => outcome,
+    }
+}
+
+fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
+    let route = choose::named(choose::INTERACTIVE)?;
+    let patience = Patience { max_retries: load.access.patience.max_retries.min(1), ..load.access.patience };
+    let access = Arc::new(Access { patience, ..(*load.access).clone() });
+    let load = Load { access, ..load.by(choose::INTERACTIVE, route.abilities()) };
+    let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(MOST_ROWS + 1)), ..scan.clone() };
+    let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
+    for partition in route.plan(&load, &scan, Planning::default())? {
+        let reader = Reader::open(Task { load: load.clone(), scan: scan.clone(), partition, as_rows: false })?;
+        while let Some(batch) = reader.next_batch()? {
+            rows += batch.len() as u64;
+            let text = ipc::to_text(batch)?;
+            bytes += text.len();
+            if rows > MOST_ROWS || bytes > MOST_BYTES {
+                return Ok(None);
+            }
+            batches.push(text);
+        }
+    }
+    log::info!("{rows} rows of {} were fetched interactively, in place of a job", load.source.name);
+    Ok(Some(batches))
+}

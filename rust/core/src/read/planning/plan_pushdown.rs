@@ -1,0 +1,81 @@
+//! The shim's offer of a whole plan, and the scans that replace parts of it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::wait::Worker;
+use crate::plan::relational::{Leaf, Search};
+use crate::plan::scan::Scan;
+use crate::read::resolved::Load;
+use crate::sql::tree::{Operator, parse_type};
+use crate::{Result, error};
+
+#[derive(Deserialize)]
+pub struct Offer {
+    /// JSON as text, since it may be too deep for the caller's stack.
+    plan: String,
+    types: Vec<String>,
+    has_legacy_formats: bool,
+    loads: Vec<Load>,
+    leaves: Vec<OfferedLeaf>,
+}
+
+#[derive(Deserialize)]
+struct OfferedLeaf {
+    /// A position among the loads.
+    load: usize,
+    scan: Scan,
+}
+
+#[derive(Serialize)]
+pub struct Rewrite {
+    replacements: Vec<Replacement>,
+    reasons: Vec<(usize, String)>,
+    splits: Vec<Vec<usize>>,
+}
+
+#[derive(Serialize)]
+struct Replacement {
+    path: Vec<usize>,
+    load: Load,
+    scan: Scan,
+    leaves: Vec<usize>,
+    reason: Option<String>,
+}
+
+pub fn rewrite(offer: Offer) -> Result<Rewrite> {
+    Worker::spawn("aep-plan", move || search(&offer))?.finish()
+}
+
+fn search(offer: &Offer) -> Result<Rewrite> {
+    let mut input = serde_json::Deserializer::from_str(&offer.plan);
+    input.disable_recursion_limit();
+    let plan =
+        Operator::deserialize(&mut input).map_err(|cause| error!(Internal, "cannot understand the plan: {cause}"))?;
+    let logins: Vec<_> =
+        offer.loads.iter().map(|load| serde_json::json!([load.access.credentials, load.access.connection])).collect();
+    let leaves = offer.leaves.iter().map(|OfferedLeaf { load: at, scan }| {
+        let (load, login) = (&offer.loads[*at], logins.iter().position(|login| *login == logins[*at]).unwrap_or(*at));
+        let is_split = load.reading.num_partitions > 1 && load.source.abilities.is_interactive;
+        Leaf { source: &load.source, scan, login, route: &load.route, is_split }
+    });
+    let (leaves, types): (Vec<_>, Vec<_>) =
+        (leaves.collect(), offer.types.iter().map(|json| parse_type(json)).collect());
+    let findings = Search { types: &types, has_legacy_formats: offer.has_legacy_formats, leaves: &leaves }.run(&plan);
+    let replacements = findings.replacements.into_iter().map(|found| {
+        let Load { access, reading, route, .. } = &offer.loads[offer.leaves[found.pushed.leaves[0]].load];
+        let load = Load {
+            access: access.clone(),
+            reading: reading.clone(),
+            route: route.clone(),
+            source: found.pushed.source,
+        };
+        Replacement {
+            path: found.path,
+            load,
+            scan: found.pushed.scan,
+            leaves: found.pushed.leaves,
+            reason: found.reason,
+        }
+    });
+    Ok(Rewrite { replacements: replacements.collect(), reasons: findings.reasons, splits: findings.splits })
+}

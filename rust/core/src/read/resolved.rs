@@ -1,0 +1,34 @@
+//! What one `load()` found. The shim carries it, so the driver keeps no native state for a read.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::diagnostics::access_labels;
+use crate::plan::source::{Abilities, Source};
+use crate::settings::{Access, Reading};
+use crate::{Error, Kind};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Load {
+    pub access: Arc<Access>,
+    pub reading: Reading,
+    /// A name in the table of routes.
+    pub route: String,
+    pub source: Source,
+}
+
+impl Load {
+    /// The same load by another route.
+    pub fn by(&self, route: &str, abilities: Abilities) -> Self {
+        Self { route: route.into(), source: Source { abilities, ..self.source.clone() }, ..self.clone() }
+    }
+
+    pub fn failure(&self, error: Error) -> Error {
+        let mut error = access_labels::explain(&self.source, error);
+        if self.source.statement().is_some() && matches!(error.kind, Kind::Usage | Kind::Service | Kind::Data) {
+            error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
+        }
+        error.during(format!("reading {}", self.source.name))
+    }
+}

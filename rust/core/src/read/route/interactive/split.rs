@@ -1,0 +1,66 @@
+//! `num-partitions`: a scan in parts, by a hash of each row on one snapshot.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::plan::scan::Scan;
+use crate::plan::source::Source;
+use crate::read::resolved::Load;
+use crate::read::route::Partition;
+use crate::read::snapshots::history;
+use crate::settings::Span;
+use crate::sql::expr::Expr;
+use crate::wire::session;
+
+const HASHED_LEAVES: usize = 8;
+
+/// One connection's part of a scan.
+#[derive(Serialize, Deserialize)]
+pub struct Share {
+    pub span: Span,
+    pub condition: Option<String>,
+    /// From a join.
+    pub filters: Vec<Expr>,
+}
+
+pub fn plan(load: &Load, scan: &Scan, filters: &[Expr]) -> Result<Vec<Partition>> {
+    let source = &load.source;
+    let (parts, mut span) = (load.reading.num_partitions, scan.span(source));
+    let splits = parts > 1 && scan.is_plain() && source.table().is_some();
+    if splits && span.until.is_none() {
+        span.until = session(&load.access, |connection| history::current(load, connection))?;
+    }
+    let partition = |among: u32, condition| {
+        let share = Share { span: span.clone(), condition, filters: filters.to_vec() };
+        Partition::new(filters.is_empty().then_some(among), share)
+    };
+    if !splits || span.until.is_none() {
+        if parts > 1 {
+            log::info!("One partition reads {}: only plain rows of a table with snapshots can be split", source.name);
+        }
+        return Ok(vec![partition(1, None)]);
+    }
+    let hash = format!("pmod(hash({}), {parts})", hashed(source).join(", "));
+    Ok((0..parts).map(|part| partition(parts, Some(format!("({hash} = {part})")))).collect())
+}
+
+/// The shallowest scalar leaves. `hash` is never null, so every row has a partition.
+fn hashed(source: &Source) -> Vec<String> {
+    let known = source.columns.iter().filter_map(|column| Some((column, vec![], column.known.as_ref()?)));
+    let (mut pending, mut leaves, mut others) = (known.collect::<VecDeque<_>>(), Vec::new(), Vec::new());
+    while let Some((column, path, ty)) = pending.pop_front().filter(|_| leaves.len() < HASHED_LEAVES) {
+        let inner = ty
+            .fields()
+            .iter()
+            .map(|field| (column, [&path[..], std::slice::from_ref(&field.name)].concat(), &field.ty));
+        pending.extend(inner);
+        if !ty.is_nested() {
+            leaves.push(source.sql(column, &path));
+        } else if others.is_empty() {
+            others.push(format!("to_json({})", source.sql(column, &path)));
+        }
+    }
+    if leaves.is_empty() { others } else { leaves }
+}

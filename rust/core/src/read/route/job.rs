@@ -1,0 +1,95 @@
+//! Work that the platform does before a scan can be read, from its start to what it leaves.
+
+use serde::{Deserialize, Serialize};
+
+use super::entitlements::{Lacks, lacks_data_access};
+use crate::base::wait;
+use crate::plan::source::Relation;
+use crate::platform::Platform;
+use crate::platform::flows::Parts;
+use crate::platform::jobs::JobOutput;
+use crate::read::resolved::Load;
+use crate::{Error, Result, bail, error};
+
+#[derive(Serialize, Deserialize)]
+pub struct RemoteJob {
+    pub work: Work,
+    /// The name of a dataset that it leaves, to be deleted once nothing can read it.
+    pub temporary: Option<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Work {
+    /// A job of Query Service, by its id.
+    Query(String),
+    Export(Export),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Export {
+    pub flow: String,
+    /// What to delete at its end. A flow of the user's has nothing.
+    pub parts: Option<Parts>,
+    pub dataset: String,
+    /// The dataset's rows at its start, by Catalog or by the job that made them.
+    pub rows: Option<u64>,
+}
+
+pub const TEMPORARY_PREFIX: &str = "aep_spark_tmp_";
+
+/// The one name of a job and of whatever it makes.
+pub fn unique_name() -> String {
+    format!("{TEMPORARY_PREFIX}{}", uuid::Uuid::new_v4().simple())
+}
+
+fn without_distiller(platform: &Platform, load: &Load, error: Error) -> Error {
+    let data_access = lacks_data_access(platform, load.source.dataset.as_deref()).unwrap_or(false);
+    let needs_sql = matches!(load.source.relation, Relation::Query(_)) || load.reading.has_snapshot();
+    error.cure(Lacks { distiller: true, data_access, needs_sql, ..Lacks::default() }.none_open(platform))
+}
+
+impl RemoteJob {
+    pub fn submit(load: &Load, sql: &str, is_ctas: bool) -> Result<Self> {
+        let name = unique_name();
+        let platform = Platform::new(&load.access)?;
+        let id = platform.submit_job(&name, sql, is_ctas).map_err(|error| match error.status {
+            Some(403) if load.reading.batch_source.is_none() => without_distiller(&platform, load, error),
+            _ => error,
+        })?;
+        log::info!("Submitted Query Service job {id} to read {}", load.source.name);
+        Ok(Self { work: Work::Query(id), temporary: is_ctas.then_some(name) })
+    }
+
+    /// Waits for a job of Query Service. If it leaves a dataset, that is found and tagged.
+    pub fn await_query(&self, load: &Load) -> Result<JobOutput> {
+        let Work::Query(id) = &self.work else { bail!(Internal, "an export was taken for a query") };
+        let platform = Platform::new(&load.access)?;
+        let mut output = platform.await_job(id)?;
+        let Some(name) = &self.temporary else { return Ok(JobOutput { dataset: None, ..output }) };
+        if output.dataset.is_none() {
+            output.dataset = platform.find_named(name)?.map(|dataset| dataset.id);
+        }
+        let dataset = output.dataset.as_ref().ok_or_else(|| error!(Service, "job {id} made no dataset"))?;
+        let tags = serde_json::json!({"aep-spark/temporary": ["true"]});
+        wait::clean_up("tag a temporary dataset", || platform.tag_dataset(dataset, tags));
+        Ok(output)
+    }
+
+    /// Called when the wait is over, however it ended.
+    pub fn end(&self, load: &Load, has_succeeded: bool) {
+        let Ok(platform) = Platform::new(&load.access) else { return };
+        match &self.work {
+            Work::Query(_) if has_succeeded => {}
+            Work::Query(id) => drop(wait::clean_up(&format!("cancel job {id}"), || platform.cancel_job(id))),
+            Work::Export(export) => export.parts.iter().for_each(|parts| platform.delete_export(parts)),
+        }
+    }
+
+    pub fn clean(&self, load: &Load) {
+        let Some(name) = &self.temporary else { return };
+        wait::clean_up(&format!("delete the temporary dataset {name}"), || {
+            let platform = Platform::new(&load.access)?;
+            platform.find_named(name)?.map(|dataset| platform.delete_with_schema(&dataset)).transpose()
+        });
+    }
+}

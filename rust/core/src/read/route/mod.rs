@@ -1,0 +1,106 @@
+//! What a route must do: say what it can, cut a scan into partitions on the driver, and read each on an executor.
+
+pub mod choose;
+pub mod copy;
+pub mod ctas;
+pub mod entitlements;
+pub mod export;
+mod files;
+pub mod interactive;
+pub mod ipc;
+pub mod job;
+mod parquet;
+pub mod queue;
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::base::metrics::Metrics;
+use crate::plan::scan::Scan;
+use crate::plan::source::{Abilities, Source};
+use crate::platform::jobs::JobOutput;
+use crate::read::resolved::Load;
+use crate::sql::expr::Expr;
+use crate::{Result, error};
+use job::RemoteJob;
+use queue::Queue;
+
+pub trait Route: Sync {
+    fn abilities(&self) -> Abilities;
+
+    /// Makes no request.
+    fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline>;
+
+    fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>>;
+
+    fn read(&self, load: &Load, scan: Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()>;
+
+    /// Starts the job of an outline, on the driver. `scan` is the one that first needs it.
+    fn submit(&self, load: &Load, _scan: &Scan, sql: &str) -> Result<RemoteJob> {
+        RemoteJob::submit(load, sql, false)
+    }
+
+    /// Waits for a job, in a task.
+    fn finish(&self, load: &Load, job: &RemoteJob) -> Result<JobOutput> {
+        job.await_query(load)
+    }
+
+    /// Starts a further job, on the driver, if the output of the one for `scan` cannot be read yet.
+    fn follow(&self, _load: &Load, _scan: &Scan, _output: &JobOutput) -> Result<Option<RemoteJob>> {
+        Ok(None)
+    }
+}
+
+pub struct Outline {
+    /// For `explain()`.
+    pub text: String,
+    /// The SQL of a remote job that must run first, or what else tells it from the load's other jobs.
+    pub job: Option<String>,
+}
+
+/// What is only known when Spark is about to run a scan.
+#[derive(Default, Deserialize)]
+pub struct Planning {
+    /// From a join.
+    pub filters: Vec<Expr>,
+    /// Of the scan's remote job, if it has one.
+    pub output: Option<JobOutput>,
+    /// That job's scan, if it was for more than this one.
+    pub shared: Option<Scan>,
+    /// What was fetched in place of that job.
+    pub peeked: Option<Vec<String>>,
+    pub parallelism: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Partition {
+    /// The number of partitions that share the rows by chance, unless a join has filtered them.
+    pub among: Option<u32>,
+    /// The rows themselves, if they were fetched in place of a job.
+    pub peeked: Option<Vec<String>>,
+    /// The route that reads it, if that is not the load's.
+    pub route: Option<String>,
+    /// The route's own.
+    work: Value,
+}
+
+impl Partition {
+    pub fn new(among: Option<u32>, work: impl Serialize) -> Self {
+        Self { among, peeked: None, route: None, work: serde_json::json!(work) }
+    }
+
+    pub fn of_rows(batches: Vec<String>) -> Self {
+        Self { among: None, peeked: Some(batches), route: None, work: Value::Null }
+    }
+
+    pub fn by(self, route: &str) -> Self {
+        Self { route: Some(route.into()), ..self }
+    }
+
+    pub fn work<T: DeserializeOwned>(self) -> Result<T> {
+        serde_json::from_value(self.work).map_err(|cause| error!(Internal, "a partition is of another route: {cause}"))
+    }
+}

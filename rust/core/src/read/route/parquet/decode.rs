@@ -1,0 +1,129 @@
+//! A task's row groups into batches. One thread fetches the next group while another decodes this one.
+
+use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, StructArray};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::file::metadata::RowGroupMetaData;
+
+use super::footer::{Footer, Wanted, in_file};
+use super::rebase::Rebaser;
+use super::store::Store;
+use super::windows::Windows;
+use super::{Group, Piece, Share};
+use crate::base::limits;
+use crate::base::metrics::Metrics;
+use crate::base::wait::{self, Worker};
+use crate::columns::conform::Conformer;
+use crate::plan::scan::Scan;
+use crate::platform::Platform;
+use crate::platform::export::RemoteFile;
+use crate::read::resolved::Load;
+use crate::read::route::Partition;
+use crate::read::route::queue::Queue;
+use crate::{Result, bail, error};
+
+/// Batches without columns cost nothing.
+const COUNTED_ROWS: usize = 1 << 20;
+
+struct Fetched {
+    file: RemoteFile,
+    footer: Arc<Footer>,
+    metadata: ArrowReaderMetadata,
+    group: Group,
+    windows: Windows,
+}
+
+pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
+    let share = partition.work::<Share>()?;
+    let wanted = Arc::new(Wanted::new(&load.source, scan, share.shared.as_ref())?);
+    if wanted.fields.is_empty() {
+        let rows = share.pieces.iter().flat_map(|piece| &piece.groups).map(|group| group.rows as usize).sum();
+        return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));
+    }
+    let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&load.access, metrics.clone())?)?);
+    let conformer = Conformer { zone: load.access.connection.zone()? };
+    // Declared before the channel, so that it is joined after the receiver has gone and cannot be stuck sending.
+    let fetcher;
+    let (sender, receiver) = sync_channel(0);
+    let (asked, measured) = (wanted.clone(), metrics.clone());
+    fetcher = Worker::spawn("aep-fetch", move || {
+        share.pieces.iter().try_for_each(|piece| {
+            fetch(&store, piece, &asked, &sender, &measured).map_err(|error| in_file(error, &piece.file))
+        })
+    })?;
+    while let Some(fetched) = metrics.waiting.time(|| wait::receive(&receiver))? {
+        decode(&fetched, &wanted, &conformer, sink, metrics)
+            .map_err(|error| in_file(fetched.windows.failure().unwrap_or(error), &fetched.file))?;
+    }
+    fetcher.finish()
+}
+
+fn sizes(total: usize, most: usize) -> impl Iterator<Item = usize> {
+    (0..total).step_by(most).map(move |start| most.min(total - start))
+}
+
+fn fetch(
+    store: &Arc<Store>,
+    piece: &Piece,
+    wanted: &Wanted,
+    out: &SyncSender<Fetched>,
+    metrics: &Arc<Metrics>,
+) -> Result<()> {
+    let footer = Arc::new(Footer::fetch(store, &piece.file, wanted)?);
+    let metadata = footer.for_reading()?;
+    for &group in &piece.groups {
+        let found =
+            metadata.metadata().row_groups().get(group.index).filter(|found| found.num_rows() as u64 == group.rows);
+        let found = found.ok_or_else(|| error!(Data, "it has changed since the read was planned. Read again."))?;
+        let chunks = footer.leaves.iter().map(|leaf| found.column(*leaf).byte_range());
+        let windows = Windows::fetch(store, &piece.file, chunks.map(|(at, size)| at..at + size).collect(), metrics)?;
+        let fetched =
+            Fetched { file: piece.file.clone(), footer: footer.clone(), metadata: metadata.clone(), group, windows };
+        out.send(fetched).map_err(|_| error!(Cancelled, "the read has ended"))?;
+    }
+    Ok(())
+}
+
+fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queue, metrics: &Metrics) -> Result<()> {
+    let Fetched { footer, metadata, group, windows, .. } = fetched;
+    let batch_rows = batch_rows(metadata.metadata().row_group(group.index), &footer.leaves, wanted);
+    let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(windows.clone(), metadata.clone())
+        .with_projection(ProjectionMask::leaves(metadata.parquet_schema(), footer.leaves.iter().copied()))
+        .with_row_groups(vec![group.index])
+        .with_batch_size(batch_rows)
+        .build()?;
+    let rebaser = Rebaser::of(metadata.metadata().file_metadata(), &footer.leaves, &conformer.zone);
+    let mut next = || {
+        let Some(mut batch) = reader.next().transpose()?.map(StructArray::from) else { return Ok(None) };
+        if let Some(rebaser) = &rebaser {
+            batch = rebaser.batch(&batch)?;
+        }
+        let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
+        conformer.batch(&wrapped.unwrap_or(batch), wanted.wishes()).map(Some)
+    };
+    let mut rows = 0;
+    while let Some(batch) = metrics.coding.time(&mut next)? {
+        rows += batch.len() as u64;
+        sink.push(batch)?;
+    }
+    if rows != group.rows {
+        bail!(Data, "it is damaged: a row group of {} rows gave {rows}", group.rows);
+    }
+    Ok(())
+}
+
+/// The rows that make a batch of the usual size, from the row group's averages.
+fn batch_rows(group: &RowGroupMetaData, leaves: &[usize], wanted: &Wanted) -> usize {
+    let rows = group.num_rows().max(1) as u128;
+    let sizes = leaves
+        .iter()
+        .map(|leaf| group.column(*leaf))
+        .map(|chunk| chunk.uncompressed_size().max(chunk.num_values() * 8));
+    let filled = 8 * wanted.fields.iter().map(|field| field.ty.leaves()).sum::<usize>() as u128;
+    let row_bytes = (sizes.map(|size| size.max(0) as u128).sum::<u128>() / rows).max(filled);
+    (limits::BATCH_BYTES as u128 / row_bytes).clamp(1, limits::BATCH_ROWS as u128) as usize
+}
