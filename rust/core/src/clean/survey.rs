@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use crate::platform::authoring::Resource;
-use crate::platform::batches::Stage;
+use crate::platform::batches::BatchState;
 use crate::platform::catalog::{CREATED_TAG, Dataset};
 use crate::platform::flows::KINDS;
 use crate::platform::{Platform, optional};
@@ -79,7 +79,8 @@ pub fn take(platform: &Platform, is_old: &dyn Fn(Option<i64>) -> bool) -> Result
 }
 
 fn open_batches(platform: &Platform) -> Result<Vec<Leftover>> {
-    let ours = platform.open_batches()?.into_iter().filter(|batch| batch.is_ours() && batch.stage() == Stage::Open);
+    let ours =
+        platform.open_batches()?.into_iter().filter(|batch| batch.is_ours() && batch.state() == BatchState::Open);
     let leftovers = ours.map(|batch| Leftover {
         name: batch.external_id().unwrap_or_default().into(),
         created: batch.created_at(),

@@ -35,11 +35,11 @@ pub struct Scan {
     /// The filters that Spark applies again, so that a job may leave them out.
     pub rechecked: Vec<Expr>,
     /// The jobs that the load has run.
-    pub earlier: Vec<Earlier>,
+    pub earlier: Vec<CompletedJob>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Earlier {
+pub struct CompletedJob {
     pub scan: Scan,
     /// The SQL of a pushed plan, if the job ran one over the scan. Its files then hold something else.
     pub plan: Option<String>,
@@ -80,7 +80,7 @@ pub enum Step {
 /// `Partly` means that Spark must still apply the step.
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "UPPERCASE")]
-pub enum Pushed {
+pub enum Acceptance {
     No,
     Partly,
     Fully,
@@ -100,12 +100,12 @@ impl Aggregate {
 
 impl Scan {
     /// Takes a step if it can. Filters get one answer each; other steps get one in all.
-    pub fn push(&mut self, source: &Source, step: Step) -> Vec<Pushed> {
+    pub fn push(&mut self, source: &Source, step: Step) -> Vec<Acceptance> {
         let answer = match step {
             Step::Filters(filters) => return self.push_filters(source, filters),
             Step::Columns(schema) => {
                 self.columns = Some(schema.fields().to_vec());
-                Pushed::Fully
+                Acceptance::Fully
             }
             Step::Aggregate(aggregate) => answer("An aggregate", self.push_aggregate(source, aggregate)),
             Step::Limit { rows, order } => answer("A limit", self.push_limit(source, rows, order)),
@@ -193,7 +193,7 @@ impl Scan {
         Ok(alias(index))
     }
 
-    pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Pushed> {
+    pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Acceptance> {
         let length = |filter: &Expr| expr::render(source, filter).map(|typed| typed.sql.len());
         let mut used: usize = self.filters.iter().filter_map(|filter| length(filter).ok()).sum();
         let shared = self.shared_filters(source, &filters);
@@ -206,12 +206,12 @@ impl Scan {
             let is_applied = source.abilities.runs_sql && shared.as_ref().is_none_or(|shared| shared.contains(&filter));
             self.rechecked.extend((!is_applied).then(|| filter.clone()));
             self.filters.push(filter);
-            Ok(if is_applied { Pushed::Fully } else { Pushed::Partly })
+            Ok(if is_applied { Acceptance::Fully } else { Acceptance::Partly })
         };
         filters.into_iter().map(|filter| answer("A predicate", push(filter))).collect()
     }
 
-    fn push_aggregate(&mut self, source: &Source, aggregate: Aggregate) -> Rendered<Pushed> {
+    fn push_aggregate(&mut self, source: &Source, aggregate: Aggregate) -> Rendered<Acceptance> {
         runs_sql(source)?;
         require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
         // A correlated subquery looks like this. With its aggregate gone, Spark 3.5 gives null for an empty count.
@@ -225,16 +225,16 @@ impl Scan {
         require(is_clear || !is_planned, "a count of rows or a sum of longs is pushed with its plan")?;
         require(!self.prefers_files(source, &aggregate), "the files of one job have its rows")?;
         self.aggregate = Some(aggregate);
-        Ok(Pushed::Fully)
+        Ok(Acceptance::Fully)
     }
 
-    fn push_limit(&mut self, source: &Source, rows: u64, order: Vec<Order>) -> Rendered<Pushed> {
+    fn push_limit(&mut self, source: &Source, rows: u64, order: Vec<Order>) -> Rendered<Acceptance> {
         enabled(source)?;
         require(self.limit.is_none() && self.offset == 0, "it comes after another limit")?;
         if !source.abilities.runs_sql {
             require(order.is_empty() && self.filters.is_empty(), "files are neither sorted nor filtered")?;
             self.limit = Some(rows);
-            return Ok(Pushed::Partly);
+            return Ok(Acceptance::Partly);
         }
         let allowed = source.dialect == Dialect::Postgres || (1..=LARGEST_LIMIT).contains(&rows);
         require(allowed, "Query Service takes limits from 1 to 100,000")?;
@@ -242,10 +242,10 @@ impl Scan {
         (self.limit, self.order) = (Some(rows), order);
         // A job's files have no promised order, so Spark sorts the few rows again.
         let is_applied = self.order.is_empty() && !self.may_be_copied(source);
-        Ok(if is_applied || source.abilities.is_interactive { Pushed::Fully } else { Pushed::Partly })
+        Ok(if is_applied || source.abilities.is_interactive { Acceptance::Fully } else { Acceptance::Partly })
     }
 
-    fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Pushed> {
+    fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Acceptance> {
         runs_sql(source)?;
         require(
             self.offset == 0 && self.limit.is_none_or(|limit| limit > rows),
@@ -253,10 +253,10 @@ impl Scan {
         )?;
         require(!self.may_be_copied(source), "the files of one job may have its rows")?;
         (self.offset, self.limit) = (rows, self.limit.map(|limit| limit - rows));
-        Ok(Pushed::Fully)
+        Ok(Acceptance::Fully)
     }
 
-    fn push_sort(&mut self, source: &Source, mut order: Vec<Order>) -> Rendered<Pushed> {
+    fn push_sort(&mut self, source: &Source, mut order: Vec<Order>) -> Rendered<Acceptance> {
         enabled(source)?;
         require(source.abilities.is_interactive, "a job's files have no promised order")?;
         require(self.limit.is_none() && self.offset == 0, "it comes after a limit")?;
@@ -270,7 +270,7 @@ impl Scan {
             self.sort_key(source, &key.expr)?;
         }
         self.order = order;
-        Ok(Pushed::Fully)
+        Ok(Acceptance::Fully)
     }
 }
 
@@ -293,6 +293,6 @@ fn runs_sql(source: &Source) -> Rendered<()> {
     require(source.abilities.runs_sql, "its `batch-source` runs no SQL")
 }
 
-fn answer(what: &str, outcome: Rendered<Pushed>) -> Pushed {
-    outcome.inspect_err(|reason| log::debug!("{what} was not pushed down: {reason}")).unwrap_or(Pushed::No)
+fn answer(what: &str, outcome: Rendered<Acceptance>) -> Acceptance {
+    outcome.inspect_err(|reason| log::debug!("{what} was not pushed down: {reason}")).unwrap_or(Acceptance::No)
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::settings::{Pushdown, Span};
-use crate::sql::expr::{Rendered, Scope, Typed};
+use crate::sql::expr::{ColumnResolver, Rendered, Typed};
 use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
 use crate::{Result, error};
@@ -160,7 +160,7 @@ impl Source {
     }
 }
 
-impl Scope for Source {
+impl ColumnResolver for Source {
     fn dialect(&self) -> Dialect {
         self.dialect
     }

@@ -23,7 +23,7 @@ pub const EXCLUSIVE_TAG: &str = "aep-spark/exclusive";
 const BOOKKEEPERS: [&str; 3] = ["acp_core_unifiedProfile_feeds", "acp_core_identity_data", "acp_foundation_compaction"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Stage {
+pub enum BatchState {
     Open,
     UnderWay,
     Landed,
@@ -89,19 +89,19 @@ impl Batch {
         self.status.get().unwrap_or("unknown")
     }
 
-    pub fn stage(&self) -> Stage {
+    pub fn state(&self) -> BatchState {
         match self.status().to_lowercase().as_str() {
-            "loading" => Stage::Open,
-            "success" | "active" => Stage::Landed,
-            "stalled" => Stage::Stalled,
-            "failed" | "failure" | "aborted" | "abandoned" => Stage::Failed,
-            "inactive" | "deleted" | "archived" | "retained" => Stage::Withdrawn,
-            _ => Stage::UnderWay,
+            "loading" => BatchState::Open,
+            "success" | "active" => BatchState::Landed,
+            "stalled" => BatchState::Stalled,
+            "failed" | "failure" | "aborted" | "abandoned" => BatchState::Failed,
+            "inactive" | "deleted" | "archived" | "retained" => BatchState::Withdrawn,
+            _ => BatchState::UnderWay,
         }
     }
 
     pub fn has_ever_landed(&self) -> bool {
-        matches!(self.stage(), Stage::Landed | Stage::Withdrawn)
+        matches!(self.state(), BatchState::Landed | BatchState::Withdrawn)
     }
 
     pub fn external_id(&self) -> Option<&str> {
@@ -137,7 +137,7 @@ impl Batch {
 
     /// Compaction and an overwrite update a batch again, so its last update only tells while it is as it landed.
     pub fn landed_at(&self) -> Option<i64> {
-        let updated = self.updated.0.filter(|_| self.stage() == Stage::Landed && self.successor().is_none());
+        let updated = self.updated.0.filter(|_| self.state() == BatchState::Landed && self.successor().is_none());
         self.completed.0.or(updated).or(self.created.0)?.try_into().ok()
     }
 
@@ -226,8 +226,8 @@ impl Batches {
 
     /// Whether a batch has landed and was not reverted. Compaction or an overwrite may have followed.
     pub fn has_kept(&self, batch: &Batch) -> bool {
-        batch.stage() == Stage::Landed
-            || batch.stage() == Stage::Withdrawn && (batch.successor().is_some() || self.heir(&batch.id).is_some())
+        batch.state() == BatchState::Landed
+            || batch.state() == BatchState::Withdrawn && (batch.successor().is_some() || self.heir(&batch.id).is_some())
     }
 
     fn compacted_into(&self, id: &str) -> Option<&Batch> {
@@ -236,13 +236,13 @@ impl Batches {
 
     /// The batches that have landed and hold rows of their own, whether or not a replay has named them.
     pub fn standing(&self) -> impl Iterator<Item = &Batch> {
-        self.all.iter().filter(|batch| batch.stage() == Stage::Landed && self.compacted_into(&batch.id).is_none())
+        self.all.iter().filter(|batch| batch.state() == BatchState::Landed && self.compacted_into(&batch.id).is_none())
     }
 
     /// The batches whose rows are visible. One that a replay has replaced is left out even if its status lags, unless
     /// that replay was itself reverted.
     pub fn visible(&self) -> Vec<&Batch> {
-        let was_reverted = |heir: &Batch| heir.stage() == Stage::Withdrawn && self.heir(&heir.id).is_none();
+        let was_reverted = |heir: &Batch| heir.state() == BatchState::Withdrawn && self.heir(&heir.id).is_none();
         self.standing().filter(|batch| self.heir(&batch.id).is_none_or(was_reverted)).collect()
     }
 
@@ -270,9 +270,9 @@ impl Batches {
 
     /// Whether rows are between two batches: they have left one, and its successor has yet to land.
     pub fn is_compacting(&self) -> bool {
-        let left = self.all.iter().filter(|batch| batch.stage() == Stage::Withdrawn);
+        let left = self.all.iter().filter(|batch| batch.state() == BatchState::Withdrawn);
         let awaited: HashSet<_> = left.filter_map(Batch::successor).collect();
-        self.all.iter().any(|batch| batch.stage() == Stage::UnderWay && awaited.contains(&batch.id))
+        self.all.iter().any(|batch| batch.state() == BatchState::UnderWay && awaited.contains(&batch.id))
     }
 }
 
@@ -331,7 +331,7 @@ impl Platform {
     pub fn settled_batches(&self, dataset: &str) -> Result<Batches> {
         let look = || {
             let batches = self.batches(dataset)?;
-            Ok(match batches.all.iter().find(|batch| batch.stage() == Stage::UnderWay) {
+            Ok(match batches.all.iter().find(|batch| batch.state() == BatchState::UnderWay) {
                 Some(batch) => Progress::Pending(format!("waiting for batch {}", batch.id)),
                 None => Progress::Done(batches),
             })

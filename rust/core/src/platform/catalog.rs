@@ -51,13 +51,13 @@ struct Extensions {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
 struct Lake {
-    metrics: Size,
+    metrics: LakeSize,
 }
 
 /// These are hints, and may be stale.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-struct Size {
+struct LakeSize {
     row_count: Count,
     storage_size: Count,
 }

@@ -59,12 +59,12 @@ pub struct ListedPart {
 #[derive(Clone, Default, Deserialize)]
 #[serde(default)]
 pub struct Run {
-    metrics: Lenient<Metrics>,
+    metrics: Lenient<RunMetrics>,
 }
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-struct Metrics {
+struct RunMetrics {
     status_summary: Lenient<Summary>,
     record_summary: Lenient<Summary>,
     file_summary: Lenient<Summary>,

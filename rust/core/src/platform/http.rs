@@ -107,7 +107,7 @@ pub fn exchange(
         let response = builder.send().await.map_err(|cause| network_error(url, cause))?;
         receive(response, request, id, &progress).await
     };
-    until_silent(transfer, &progress, access.patience.request_timeout)
+    until_silent(transfer, &progress, access.timeouts.request_timeout)
 }
 
 /// Waits for a transfer for as long as `progress` keeps changing.

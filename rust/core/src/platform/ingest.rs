@@ -7,7 +7,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::Platform;
-use super::batches::{BATCH_TAG, Batch, EXCLUSIVE_TAG, Stage, WRITER_TAG};
+use super::batches::{BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, WRITER_TAG};
 use super::http::{Body, Request};
 use super::lenient::text;
 use crate::Result;
@@ -42,7 +42,8 @@ impl Platform {
         if !predecessors.is_empty() {
             body["replay"] = json!({"predecessors": predecessors, "reason": "replace"});
         }
-        let is_own = |batch: &Batch| batch.stage() == Stage::Open && batch.writer().is_none_or(|found| found == writer);
+        let is_own =
+            |batch: &Batch| batch.state() == BatchState::Open && batch.writer().is_none_or(|found| found == writer);
         self.create(
             &self.post(&["import", "batches"], format!("opening a batch for dataset {dataset}"), body),
             |reply| text(&reply["id"]),
@@ -63,22 +64,22 @@ impl Platform {
     }
 
     /// Sends an action. A repeat after a lost reply may be refused, so on failure Catalog is asked what happened.
-    fn move_batch(&self, batch: &str, action: &str, done: &[Stage]) -> Result<()> {
+    fn move_batch(&self, batch: &str, action: &str, done: &[BatchState]) -> Result<()> {
         self.signal(batch, action).or_else(|error| match self.batch(batch) {
-            Ok(found) if done.contains(&found.stage()) => Ok(()),
+            Ok(found) if done.contains(&found.state()) => Ok(()),
             _ => Err(error),
         })
     }
 
     pub fn complete_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "COMPLETE", &[Stage::UnderWay, Stage::Landed])
+        self.move_batch(batch, "COMPLETE", &[BatchState::UnderWay, BatchState::Landed])
     }
 
     pub fn abort_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "ABORT", &[Stage::Failed])
+        self.move_batch(batch, "ABORT", &[BatchState::Failed])
     }
 
     pub fn revert_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "REVERT", &[Stage::Withdrawn])
+        self.move_batch(batch, "REVERT", &[BatchState::Withdrawn])
     }
 }

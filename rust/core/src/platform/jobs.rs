@@ -40,7 +40,7 @@ pub struct Shortfall {
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-struct Job {
+struct JobReply {
     state: Text,
     row_count: Count,
     errors: List<Problem>,
@@ -92,7 +92,7 @@ impl Platform {
         let what = format!("Query Service job {id}");
         let request = self.get(&["query", "queries", id], format!("checking {what}"));
         let look = || {
-            let job: Job = parse(self.json(&request)?);
+            let job: JobReply = parse(self.json(&request)?);
             Ok(match job.state.get().unwrap_or("unknown") {
                 "SUCCESS" | "FAILED" | "KILLED" | "TIMEOUT" | "CANCELLED" | "DELETED" => Progress::Done(job),
                 state => Progress::Pending(state.into()),
@@ -102,7 +102,7 @@ impl Platform {
             bail!(
                 Timeout,
                 "{what} did not end in {} s. Raise `job-timeout`, or read less.",
-                self.access.patience.job_timeout
+                self.access.timeouts.job_timeout
             );
         };
         // A job that has failed may still end as SUCCESS.

@@ -53,7 +53,7 @@ impl Platform {
         }
         let root = Url::parse(&access.connection.platform_url)
             .map_err(|cause| error!(Usage, "bad `platform-url`: {cause}"))?;
-        let retry = Retry { max_retries: access.patience.max_retries, metrics };
+        let retry = Retry { max_retries: access.timeouts.max_retries, metrics };
         Ok(Self { access: access.clone(), retry, client: http::client(access)?, root })
     }
 
@@ -62,7 +62,7 @@ impl Platform {
     }
 
     pub fn job_timeout(&self) -> Duration {
-        Duration::from_secs(self.access.patience.job_timeout)
+        Duration::from_secs(self.access.timeouts.job_timeout)
     }
 
     /// A request under `/data/foundation`.

@@ -8,7 +8,7 @@ use super::lenient::{count, text};
 use crate::settings::is_loopback;
 use crate::{Result, bail, error};
 
-pub struct Zone {
+pub struct LandingZone {
     pub is_s3: bool,
     /// The folder that all of its files are in.
     pub root: String,
@@ -20,7 +20,7 @@ pub struct Zone {
 
 impl Platform {
     /// This only looks them up. Refreshing them would shut out every other user of the sandbox's zone.
-    pub fn zone(&self) -> Result<Zone> {
+    pub fn zone(&self) -> Result<LandingZone> {
         let path = ["connectors", "landingzone", "credentials"];
         let request = self.get(&path, "fetching the credentials of the Data Landing Zone");
         let reply = self.json(&request.query("type", "dlz_destination"))?;
@@ -34,7 +34,7 @@ impl Platform {
     }
 }
 
-fn on_s3(reply: &Value) -> Option<Zone> {
+fn on_s3(reply: &Value) -> Option<LandingZone> {
     let credentials = &reply["credentials"];
     let mut options = vec![
         ("bucket", text(&reply["dlzPath"]["bucketName"])?),
@@ -43,10 +43,10 @@ fn on_s3(reply: &Value) -> Option<Zone> {
     ];
     options.extend(text(&credentials["awsSessionToken"]).map(|token| ("session_token", token)));
     let root = text(&reply["dlzPath"]["dlzFolder"]).unwrap_or_default();
-    Some(Zone { is_s3: true, root, options, expires: count(&reply["expiryTime"]) })
+    Some(LandingZone { is_s3: true, root, options, expires: count(&reply["expiryTime"]) })
 }
 
-fn on_azure(reply: &Value) -> Option<Zone> {
+fn on_azure(reply: &Value) -> Option<LandingZone> {
     let (account, container) = (text(&reply["storageAccountName"])?, text(&reply["containerName"])?);
     let endpoint = match reply["SASUri"].as_str().and_then(|address| address.split('?').next()) {
         Some(address) => address.trim_end_matches('/').trim_end_matches(&format!("/{container}")).into(),
@@ -55,5 +55,5 @@ fn on_azure(reply: &Value) -> Option<Zone> {
     let signature = text(&reply["SASToken"])?;
     let options =
         [("account_name", account), ("container_name", container), ("endpoint", endpoint), ("sas_key", signature)];
-    Some(Zone { is_s3: false, root: String::new(), options: options.into(), expires: None })
+    Some(LandingZone { is_s3: false, root: String::new(), options: options.into(), expires: None })
 }

@@ -32,11 +32,11 @@ pub use creating::{Class, Creating, Identity};
 pub use credentials::{Credentials, missing};
 pub use endpoint::is_loopback;
 pub use reading::{Cut, HandOver, Mode, Pushdown, Reading, Span};
-use sources::Place;
+use sources::Giver;
 pub use sources::Sources;
 pub use spool::Spool;
 pub use subject::{BY_CATALOG, Subject, require_target};
-pub use timeouts::Patience;
+pub use timeouts::Timeouts;
 use values::Values;
 pub use writing::Writing;
 
@@ -45,7 +45,7 @@ pub use writing::Writing;
 pub struct Access {
     pub credentials: Credentials,
     pub connection: Connection,
-    pub patience: Patience,
+    pub timeouts: Timeouts,
 }
 
 #[derive(Debug)]
@@ -69,7 +69,7 @@ impl Settings {
         let credentials = Credentials::resolve(&values)?;
         let mut connection = Connection::resolve(sources, &values, &credentials)?;
         trust::check(&values, &credentials, &mut connection)?;
-        let access = Access { credentials, connection, patience: Patience::resolve(&values)? };
+        let access = Access { credentials, connection, timeouts: Timeouts::resolve(&values)? };
         access.check_database(&values)?;
         Ok(Self {
             access: Arc::new(access),
@@ -93,7 +93,7 @@ pub fn renew(sources: &Sources, access: &mut Arc<Access>, reading: &mut Reading)
     }
     let credentials = Credentials { sandbox: old.sandbox.clone(), sandbox_id: old.sandbox_id.clone(), ..new.clone() };
     let connection = Connection { password: latest.access.connection.password.clone(), ..access.connection.clone() };
-    *access = Arc::new(Access { credentials, connection, patience: access.patience });
+    *access = Arc::new(Access { credentials, connection, timeouts: access.timeouts });
     reading.storage = latest.reading.storage;
 }
 
@@ -112,8 +112,8 @@ pub fn is_servers_secret(sources: &Sources, key: &str) -> Result<bool> {
 impl Access {
     /// A database's name starts with its sandbox, so `database` must not be a way around a locked one.
     fn check_database(&self, values: &Values) -> Result<()> {
-        let has_own_login = values.get("password").is_some_and(|password| password.place != Place::Process);
-        let asked = values.get("database").filter(|database| database.place != Place::Process && !has_own_login);
+        let has_own_login = values.get("password").is_some_and(|password| password.giver != Giver::Process);
+        let asked = values.get("database").filter(|database| database.giver != Giver::Process && !has_own_login);
         let is_elsewhere = |name: &str| !name.to_lowercase().starts_with(&format!("{}:", self.credentials.sandbox));
         match asked {
             Some(database) if values.policy.is_locked("sandbox-name") && is_elsewhere(&database.value) => {

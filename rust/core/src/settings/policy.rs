@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::options::{STORAGE_PREFIX, canonical, definition};
-use super::sources::{Given, Place, Rank, Sources};
+use super::sources::{Given, Giver, Rank, Sources};
 use crate::{Result, bail, error};
 
 const EVERY_STORAGE_OPTION: &str = "storage.*";
 
-pub struct Policy {
+pub struct ServerPolicy {
     /// Whether sessions belong to other people than the one who started the process.
     pub is_shared: bool,
     locked_keys: Vec<String>,
@@ -16,7 +16,7 @@ pub struct Policy {
     locked_values: Vec<Given>,
 }
 
-impl Policy {
+impl ServerPolicy {
     pub fn resolve(sources: &Sources) -> Result<Self> {
         let is_shared = match sources.at_start("AEP_SHARED_SERVER", "shared-server").as_slice() {
             [] => sources.is_server,
@@ -30,7 +30,7 @@ impl Policy {
                 error!(Usage, "AEP_LOCKED_OPTIONS has `{}`, which is not an option. Correct it.", name.trim())
             })?;
             let given =
-                |value: &str| Given { key: key.clone(), value: value.into(), rank: Rank::Conf, place: Place::Process };
+                |value: &str| Given { key: key.clone(), value: value.into(), rank: Rank::Conf, giver: Giver::Process };
             policy.locked_values.extend(value.map(given));
             policy.locked_keys.push(key);
         }
@@ -54,7 +54,7 @@ impl Policy {
     /// Gives each locked option the process's value, and refuses any other that somebody asks for.
     pub fn enforce_locks(&self, found: &mut BTreeMap<String, Given>, at_start: &[Given]) -> Result<()> {
         let fixed = || self.locked_values.iter().chain(at_start).filter(|given| self.is_locked(&given.key));
-        for asked in found.values().filter(|given| given.place != Place::Process && self.is_locked(&given.key)) {
+        for asked in found.values().filter(|given| given.giver != Giver::Process && self.is_locked(&given.key)) {
             let own = fixed().find(|given| given.key == asked.key).map(|given| given.value.as_str());
             let locked = own.or_else(|| definition(&asked.key)?.default);
             if !locked.is_some_and(|value| value.eq_ignore_ascii_case(&asked.value)) {

@@ -64,7 +64,7 @@ pub struct Sources {
 
 /// Who gave a value.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Place {
+pub enum Giver {
     /// Whoever started the process: its variables, and the confs that Spark started with.
     Process,
     /// The user of a session: options, and any conf or variable that differs from the process's.
@@ -92,7 +92,7 @@ pub struct Given {
     pub key: String,
     pub value: String,
     pub rank: Rank,
-    pub place: Place,
+    pub giver: Giver,
 }
 
 /// A value under the key that its source gives it, which may be misspelt or unknown.
@@ -100,7 +100,7 @@ struct Written<'a> {
     key: &'a str,
     value: &'a str,
     rank: Rank,
-    place: Place,
+    giver: Giver,
 }
 
 impl Sources {
@@ -109,7 +109,7 @@ impl Sources {
     }
 
     /// A variable of a Spark Connect client, or else of the session, or else of the process.
-    pub fn variable(&self, name: &str) -> Option<(&str, Place)> {
+    pub fn variable(&self, name: &str) -> Option<(&str, Giver)> {
         if let Some(sent) = self.conf_value(&format!("{CLIENT_PREFIX}{name}")) {
             return Some(sent);
         }
@@ -117,15 +117,15 @@ impl Sources {
             return None;
         }
         let value = self.session_env.as_ref().unwrap_or(&self.env).get(name)?;
-        let place = if self.env.get(name) == Some(value) { Place::Process } else { Place::Session };
-        Some((options::given(value)?, place))
+        let giver = if self.env.get(name) == Some(value) { Giver::Process } else { Giver::Session };
+        Some((options::given(value)?, giver))
     }
 
     /// A session inherits the confs that Spark started with, so an equal value is the process's.
-    fn conf_value(&self, key: &str) -> Option<(&str, Place)> {
+    fn conf_value(&self, key: &str) -> Option<(&str, Giver)> {
         let value = self.conf.get(key)?;
-        let place = if self.start_conf.get(key) == Some(value) { Place::Process } else { Place::Session };
-        Some((options::given(value)?, place))
+        let giver = if self.start_conf.get(key) == Some(value) { Giver::Process } else { Giver::Session };
+        Some((options::given(value)?, giver))
     }
 
     /// Whether an option is Spark's copy of one of the process's confs. The copy in a view outlives the session's conf,
@@ -138,7 +138,7 @@ impl Sources {
     fn confs_under(&self, prefix: &'static str, rank: Rank) -> impl Iterator<Item = Written<'_>> {
         self.conf.keys().filter_map(move |name| {
             let key = name.strip_prefix(prefix)?;
-            self.conf_value(name).map(|(value, place)| Written { key, value, rank, place })
+            self.conf_value(name).map(|(value, giver)| Written { key, value, rank, giver })
         })
     }
 
@@ -187,13 +187,13 @@ impl Sources {
             env: self.env.clone(),
             ..Self::default()
         };
-        process.written().iter().filter_map(Written::understood).filter(|one| one.place == Place::Process).collect()
+        process.written().iter().filter_map(Written::understood).filter(|one| one.giver == Giver::Process).collect()
     }
 
     fn written(&self) -> Vec<Written<'_>> {
         let callers = || {
-            let own = self.options.iter().map(|pair| (pair, Place::Session));
-            own.chain(self.stored.iter().map(|pair| (pair, Place::Table)))
+            let own = self.options.iter().map(|pair| (pair, Giver::Session));
+            own.chain(self.stored.iter().map(|pair| (pair, Giver::Table)))
         };
         // If the session may be another, only the options tell which of its confs the reading one has too.
         let is_readers = |conf: &Written| callers().any(|((key, _), _)| key.eq_ignore_ascii_case(conf.key));
@@ -211,14 +211,14 @@ impl Sources {
         };
         let mut all: Vec<_> = callers()
             .filter(|((key, value), _)| !is_copied(key, value))
-            .map(|((key, value), place)| {
-                let place = if self.started_with(key, value) { Place::Process } else { place };
-                Written { key, value, rank: Rank::Option, place }
+            .map(|((key, value), giver)| {
+                let giver = if self.started_with(key, value) { Giver::Process } else { giver };
+                Written { key, value, rank: Rank::Option, giver }
             })
             .collect();
         all.extend(self.catalog.iter().map(|(key, value)| {
-            let place = if self.catalog_overrides.contains(key) { Place::Session } else { Place::Process };
-            Written { key, value, rank: Rank::Catalog, place }
+            let giver = if self.catalog_overrides.contains(key) { Giver::Session } else { Giver::Process };
+            Written { key, value, rank: Rank::Catalog, giver }
         }));
         all.extend(session);
         all.extend(self.confs_under(CONF_PREFIX, Rank::Conf));
@@ -235,7 +235,7 @@ impl Sources {
         let yarn = option.variable.and_then(|name| self.conf_value(&format!("spark.yarn.appMasterEnv.{name}")));
         let others = adobe.chain([yarn]).flatten().map(|found| (found, Rank::Adobe));
         let all = own.map(|found| (found, Rank::Variable)).into_iter().chain(others);
-        all.map(|((value, place), rank)| Written { key: option.key, value, rank, place })
+        all.map(|((value, giver), rank)| Written { key: option.key, value, rank, giver })
     }
 
     /// Warns of a key that no option has, and refuses one that would seem to guard the process and not do so.
@@ -262,6 +262,6 @@ impl Written<'_> {
         if self.key.trim().eq_ignore_ascii_case("path") && value.contains(":/") {
             return None;
         }
-        Some(Given { key: canonical(self.key)?, value: value.into(), rank: self.rank, place: self.place })
+        Some(Given { key: canonical(self.key)?, value: value.into(), rank: self.rank, giver: self.giver })
     }
 }

@@ -9,14 +9,14 @@ const WEEK: u64 = 7 * 86_400;
 
 /// Timeouts are in seconds.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Patience {
+pub struct Timeouts {
     pub max_retries: u32,
     pub request_timeout: u64,
     pub query_timeout: u64,
     pub job_timeout: u64,
 }
 
-impl Patience {
+impl Timeouts {
     pub(super) fn resolve(values: &Values) -> Result<Self> {
         Ok(Self {
             max_retries: values.number("max-retries", 0, 100)?,

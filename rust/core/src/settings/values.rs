@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::str::FromStr;
 
 use super::options::{STORAGE_PREFIX, definition, squash};
-use super::policy::Policy;
-use super::sources::{Given, Pairs, Place, Rank, Sources, TARGETS, TOKENS};
+use super::policy::ServerPolicy;
+use super::sources::{Given, Giver, Pairs, Rank, Sources, TARGETS, TOKENS};
 use super::storage;
 use crate::{Result, error};
 
@@ -17,13 +17,13 @@ pub struct Values {
     found: BTreeMap<String, Given>,
     /// Every value, also one that another outranks, or that a session has hidden.
     all: Vec<Given>,
-    pub(super) policy: Policy,
+    pub(super) policy: ServerPolicy,
 }
 
 impl Values {
     pub fn collect(sources: &Sources) -> Result<Self> {
         let (mut offered, at_start) = (sources.given()?, sources.given_at_start());
-        let policy = Policy::resolve(sources)?;
+        let policy = ServerPolicy::resolve(sources)?;
         let all = [&offered[..], &at_start, policy.locked_values()].concat();
         keep_one_identity(&mut offered, policy.is_shared || sources.has_client_token());
         let mut found = BTreeMap::new();
@@ -105,16 +105,16 @@ impl Values {
 /// A user of a shared server who brings a token must not fall back on any of the server's credentials. And a stored
 /// table with its own gateway and token has no use for its reader's tokens, which could not go there.
 fn keep_one_identity(offered: &mut Vec<Given>, users_are_separate: bool) {
-    let has = |place, keys: &[&str]| offered.iter().any(|one| one.place == place && keys.contains(&one.key.as_str()));
-    let user_displaces = users_are_separate && has(Place::Session, &TOKENS);
-    let table_displaces = has(Place::Table, &TOKENS) && has(Place::Table, &["platform-url"]);
+    let has = |giver, keys: &[&str]| offered.iter().any(|one| one.giver == giver && keys.contains(&one.key.as_str()));
+    let user_displaces = users_are_separate && has(Giver::Session, &TOKENS);
+    let table_displaces = has(Giver::Table, &TOKENS) && has(Giver::Table, &["platform-url"]);
     offered.retain(|given| {
         let is_token = TOKENS.contains(&given.key.as_str());
         let is_credential = is_token
             || OF_AN_IDENTITY.contains(&given.key.as_str())
             || given.key.strip_prefix(STORAGE_PREFIX).is_some_and(storage::is_credential);
-        let is_displaced_by_user = user_displaces && is_credential && given.place == Place::Process;
-        let is_displaced_by_table = table_displaces && is_token && given.place != Place::Table;
+        let is_displaced_by_user = user_displaces && is_credential && given.giver == Giver::Process;
+        let is_displaced_by_table = table_displaces && is_token && given.giver != Giver::Table;
         !is_displaced_by_user && !is_displaced_by_table
     });
 }

@@ -1,19 +1,19 @@
 //! Aggregate functions as SQL.
 
 use super::Dialect;
-use super::expr::{Expr, Rendered, Scope, Typed, comparable, render};
+use super::expr::{ColumnResolver, Expr, Rendered, Typed, comparable, render};
 use crate::types::Type;
 
 /// Renders a call such as `SUM` or `SUM DISTINCT`. `ansi` is Spark's mode; the server's is unknown.
-pub fn render_aggregate(scope: &dyn Scope, call: &Expr, ansi: bool) -> Rendered<Typed> {
+pub fn render_aggregate(columns: &dyn ColumnResolver, call: &Expr, ansi: bool) -> Rendered<Typed> {
     let Expr::Call(name, inputs) = call else { return Err("an aggregate is not a function".into()) };
     let (name, distinct) = name.strip_suffix(" DISTINCT").map_or((name.as_str(), ""), |name| (name, "DISTINCT "));
     let input = match (name, inputs.as_slice()) {
         ("COUNT", []) => return Ok(Typed::new("count(*)".into(), Type::Long)),
-        (_, [input]) => render(scope, input)?,
+        (_, [input]) => render(columns, input)?,
         _ => return Err(format!("{name} with {} arguments is not pushed", inputs.len())),
     };
-    let dialect = scope.dialect();
+    let dialect = columns.dialect();
     if name != "COUNT" || !distinct.is_empty() {
         comparable(dialect, &input.ty)?;
     }

@@ -49,7 +49,7 @@ impl Typed {
 }
 
 /// What expressions may refer to.
-pub trait Scope {
+pub trait ColumnResolver {
     fn dialect(&self) -> Dialect;
     /// A column or nested field whose type on the server is the one that Spark sees.
     fn column(&self, path: &[String]) -> Rendered<Typed>;
@@ -94,22 +94,22 @@ pub fn comparable(dialect: Dialect, ty: &Type) -> Rendered<()> {
 }
 
 /// Something to group or sort by. A constant would be read as a column's position.
-pub fn key(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
-    let typed = render(scope, expr)?;
-    comparable(scope.dialect(), &typed.ty)?;
+pub fn key(columns: &dyn ColumnResolver, expr: &Expr) -> Rendered<Typed> {
+    let typed = render(columns, expr)?;
+    comparable(columns.dialect(), &typed.ty)?;
     if expr.has_column() { Ok(typed) } else { Err("a key is constant".into()) }
 }
 
-pub fn render(scope: &dyn Scope, expr: &Expr) -> Rendered<Typed> {
+pub fn render(columns: &dyn ColumnResolver, expr: &Expr) -> Rendered<Typed> {
     match expr {
-        Expr::Column(path) => scope.column(path),
-        Expr::Literal(text, ty) => literal(scope.dialect(), text.as_deref(), ty),
-        Expr::Cast(inner, ty) => cast(scope.dialect(), render(scope, inner)?, ty),
+        Expr::Column(path) => columns.column(path),
+        Expr::Literal(text, ty) => literal(columns.dialect(), text.as_deref(), ty),
+        Expr::Cast(inner, ty) => cast(columns.dialect(), render(columns, inner)?, ty),
         Expr::Call(name, inputs) => {
-            let arguments = inputs.iter().map(|input| render(scope, input)).collect::<Rendered<Vec<_>>>()?;
+            let arguments = inputs.iter().map(|input| render(columns, input)).collect::<Rendered<Vec<_>>>()?;
             let mut found =
-                predicate(scope.dialect(), name, inputs, &arguments)?.map(|sql| Typed::new(sql, Type::Boolean));
-            if found.is_none() && scope.dialect() == Dialect::QueryService {
+                predicate(columns.dialect(), name, inputs, &arguments)?.map(|sql| Typed::new(sql, Type::Boolean));
+            if found.is_none() && columns.dialect() == Dialect::QueryService {
                 found = arithmetic(name, inputs, &arguments)?.or_else(|| function(name, inputs, &arguments));
             }
             if found.as_ref().is_some_and(|typed| typed.sql.len() > PREDICATE_BYTES) {

@@ -129,7 +129,7 @@ impl Connection {
         let attempt = || {
             let mut transport = Transport::connect(&login.host, login.port, access, metrics)?;
             let token = login::log_in(&mut transport, login)?;
-            transport.set_patience(access.patience.query_timeout, "query-timeout");
+            transport.set_patience(access.timeouts.query_timeout, "query-timeout");
             let (host, port) = (login.host.clone(), login.port);
             // Query Service ignores a request to cancel, so only a server that the user named gets one.
             let canceller =
@@ -265,6 +265,6 @@ impl Drop for Connection {
 
 /// Runs read-only `work` on a connection of its own, and again on a new one after a passing fault.
 pub fn session<T>(access: &Arc<Access>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
-    let retry = crate::base::retry::Retry { max_retries: access.patience.max_retries, metrics: Arc::default() };
+    let retry = crate::base::retry::Retry { max_retries: access.timeouts.max_retries, metrics: Arc::default() };
     retry.run(|| work(&mut Connection::open(access, &retry.metrics)?))
 }

@@ -89,7 +89,7 @@ pub struct Transport {
 impl Transport {
     pub fn connect(host: &str, port: u16, access: &Access, metrics: &Arc<Metrics>) -> Result<Self> {
         access.connection.check_host(host)?;
-        let timeout = Duration::from_secs(access.patience.request_timeout);
+        let timeout = Duration::from_secs(access.timeouts.request_timeout);
         let dial = async { tokio::time::timeout(timeout, tokio::net::TcpStream::connect((host, port))).await };
         let stream = wait::block_on(dial)?.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()));
         let stream = stream.and_then(tokio::net::TcpStream::into_std).and_then(|stream| {
@@ -98,7 +98,7 @@ impl Transport {
             stream.set_read_timeout(Some(wait::TICK))?;
             stream.set_write_timeout(Some(wait::TICK)).map(|()| stream)
         });
-        let patience = (access.patience.request_timeout, "request-timeout");
+        let patience = (access.timeouts.request_timeout, "request-timeout");
         let socket = Socket { stream: stream.map_err(failure)?, patience, metrics: metrics.clone(), trickling: false };
         let socket = Buffered(io::BufReader::with_capacity(READ_AHEAD, socket));
         let tls = (access.connection.ssl_mode != SslMode::Disable).then(|| tls_session(host, access)).transpose()?;

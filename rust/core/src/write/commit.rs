@@ -1,15 +1,15 @@
 //! One batch, from its opening to its landing, among whatever other writers there are.
 
 use super::create::sharing;
-use super::idempotency::{self, Earlier};
+use super::idempotency::{self, PriorRun};
 use super::landing::{self, Behaviour, Sent};
-use super::race::{self, Entry, Turn};
+use super::race::{self, Contender, Turn};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
 use super::target::SaveMode;
 use crate::base::wait::{self, now_ms};
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Batches, Stage};
+use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::platform::ingest::Opening;
 use crate::{Kind, Result};
 
@@ -37,7 +37,7 @@ pub enum Destination {
 
 pub struct OpenBatch {
     pub id: String,
-    pub entry: Entry,
+    pub contender: Contender,
     replaces: Replaced,
 }
 
@@ -50,7 +50,7 @@ pub enum Start {
 /// A batch that may now be opened.
 pub struct Prepared {
     external_id: String,
-    entry: Entry,
+    contender: Contender,
     replaces: Replaced,
 }
 
@@ -70,38 +70,42 @@ impl Terms {
             match name.as_ref().map(|name| idempotency::earlier(platform, &self.dataset, name, self.behaviour)) {
                 None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
                 Some(earlier) => match earlier? {
-                    Earlier::Unused(external_id) => external_id,
-                    Earlier::Landed(batch) => return Ok(Start::Landed(batch)),
+                    PriorRun::Unused(external_id) => external_id,
+                    PriorRun::Landed(batch) => return Ok(Start::Landed(batch)),
                 },
             };
         // A batch that is being ingested would outlive the overwrite, so it is waited for.
         let is_overwrite = self.mode == SaveMode::Overwrite;
         let old = if is_overwrite { platform.settled_batches(&self.dataset)? } else { Batches::default() };
-        let mut entry =
-            Entry { batch: None, is_exclusive: self.mode != SaveMode::Append, name, began, ..Entry::default() };
+        let mut contender =
+            Contender { batch: None, is_exclusive: self.mode != SaveMode::Append, name, began, ..Contender::default() };
         // A run with the same key that has only just landed is a rival still, unless it was kept short.
         let is_known =
-            |batch: &&Batch| !entry.is_same_write(batch) || idempotency::was_kept_short(batch, self.behaviour);
-        entry.known = old
+            |batch: &&Batch| !contender.is_same_write(batch) || idempotency::was_kept_short(batch, self.behaviour);
+        contender.known = old
             .all
             .iter()
             .filter(|batch| batch.has_ever_landed())
             .filter(is_known)
             .map(|batch| batch.id.clone())
             .collect();
-        Ok(Start::Ready(Prepared { external_id, entry, replaces: Replaced::everything(&old) }))
+        Ok(Start::Ready(Prepared { external_id, contender, replaces: Replaced::everything(&old) }))
     }
 
-    pub fn open(&self, platform: &Platform, Prepared { external_id, entry, replaces }: Prepared) -> Result<OpenBatch> {
+    pub fn open(
+        &self,
+        platform: &Platform,
+        Prepared { external_id, contender, replaces }: Prepared,
+    ) -> Result<OpenBatch> {
         let id = platform.open_batch(&Opening {
             dataset: &self.dataset,
             external_id: &external_id,
             writer: &self.writer,
-            is_exclusive: entry.is_exclusive,
+            is_exclusive: contender.is_exclusive,
             predecessors: &replaces.predecessors,
             bad_rows_percent: self.behaviour.bad_rows_percent,
         })?;
-        Ok(OpenBatch { entry: Entry { batch: Some(id.clone()), ..entry }, id, replaces })
+        Ok(OpenBatch { contender: Contender { batch: Some(id.clone()), ..contender }, id, replaces })
     }
 
     /// Whether the batch may be completed, now that it has all of its files. After an error it must be aborted.
@@ -109,11 +113,11 @@ impl Terms {
         if self.is_joined {
             sharing::require_kept(platform, &self.dataset)?;
         }
-        if !batch.entry.can_race() {
+        if !batch.contender.can_race() {
             return Ok(Clearance::Granted);
         }
-        let (turn, batches) = batch.entry.await_turn(platform, &self.dataset)?;
-        let is_repeat = |id: &String| batches.all.iter().any(|one| one.id == *id && batch.entry.is_same_write(one));
+        let (turn, batches) = batch.contender.await_turn(platform, &self.dataset)?;
+        let is_repeat = |id: &String| batches.all.iter().any(|one| one.id == *id && batch.contender.is_same_write(one));
         match (&turn, &self.read_set) {
             _ if self.mode == SaveMode::Ignore && !batches.visible().is_empty() => return Ok(Clearance::Needless),
             (Turn::Overtaken(rival), _) if is_repeat(rival) => {}
@@ -123,26 +127,31 @@ impl Terms {
         match turn {
             Turn::Complete => Ok(Clearance::Granted),
             Turn::Overtaken(rival) => Ok(Clearance::Again(format!("another write landed batch {rival} meanwhile"))),
-            Turn::Aborted => Err(batch.entry.defeat(&batches)),
+            Turn::Aborted => Err(batch.contender.defeat(&batches)),
         }
     }
 
     /// Completes the batch, and sees that its `rows`, and no rows that it replaces, are in the dataset.
-    pub fn land(&self, platform: &Platform, OpenBatch { id, entry, replaces }: &OpenBatch, rows: u64) -> Result<()> {
+    pub fn land(
+        &self,
+        platform: &Platform,
+        OpenBatch { id, contender, replaces }: &OpenBatch,
+        rows: u64,
+    ) -> Result<()> {
         let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.behaviour };
         landing::land(platform, &self.dataset, id, sent, self.waits).map_err(|error| {
             // A rival's request to abort the batch may cross ours to complete it.
-            let is_refused = error.kind == Kind::Service && entry.can_race();
-            let rivals = is_refused.then(|| entry.list(platform, &self.dataset).ok()).flatten();
-            match rivals.filter(|batches| entry.has_given_way(batches)) {
-                Some(batches) => entry.defeat(&batches),
+            let is_refused = error.kind == Kind::Service && contender.can_race();
+            let rivals = is_refused.then(|| contender.list(platform, &self.dataset).ok()).flatten();
+            match rivals.filter(|batches| contender.has_given_way(batches)) {
+                Some(batches) => contender.defeat(&batches),
                 None => error,
             }
         })?;
-        if !self.waits || !entry.can_race() {
+        if !self.waits || !contender.can_race() {
             return Ok(());
         }
-        let (losers, winner) = match entry.losers_after_landing(platform, &self.dataset) {
+        let (losers, winner) = match contender.losers_after_landing(platform, &self.dataset) {
             Err(error) if self.mode == SaveMode::Overwrite => return Err(old_rows_may_stay(error, Some(id))),
             Err(error) => {
                 log::warn!(
@@ -159,7 +168,7 @@ impl Terms {
     /// Finishes what the run that landed `batch` may have left undone. This run has `rows`.
     pub fn confirm(&self, platform: &Platform, batch: &Batch, rows: u64) -> Result<()> {
         log::info!("This write has landed before, as batch {}, and is not written again", batch.id);
-        if batch.stage() != Stage::Landed && batch.successor().is_none() {
+        if batch.state() != BatchState::Landed && batch.successor().is_none() {
             return Ok(());
         }
         let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
@@ -170,16 +179,16 @@ impl Terms {
 
     /// An overwrite with no rows, which can only revert what is there.
     pub fn empty(&self, platform: &Platform, name: Option<String>) -> Result<()> {
-        let Start::Ready(Prepared { entry, .. }) = self.prepare(platform, name)? else { return Ok(()) };
-        let (_, batches) = entry.await_turn(platform, &self.dataset)?;
+        let Start::Ready(Prepared { contender, .. }) = self.prepare(platform, name)? else { return Ok(()) };
+        let (_, batches) = contender.await_turn(platform, &self.dataset)?;
         self.read_set.iter().try_for_each(|read_set| read_set.check(&batches))?;
         Replaced::everything(&batches).remove(platform, &self.dataset, None)
     }
 
     /// Why the tasks of a write failed, if the cause is that a rival aborted its batch.
-    pub fn explain(&self, platform: &Platform, OpenBatch { entry, .. }: &OpenBatch) -> Option<String> {
-        let look = || entry.list(platform, &self.dataset);
-        let batches = entry.can_race().then(|| wait::clean_up("look for another write", look)).flatten()?;
-        entry.is_aborted(&batches).then(|| format!("The cause is that {}", entry.defeat(&batches)))
+    pub fn explain(&self, platform: &Platform, OpenBatch { contender, .. }: &OpenBatch) -> Option<String> {
+        let look = || contender.list(platform, &self.dataset);
+        let batches = contender.can_race().then(|| wait::clean_up("look for another write", look)).flatten()?;
+        contender.is_aborted(&batches).then(|| format!("The cause is that {}", contender.defeat(&batches)))
     }
 }

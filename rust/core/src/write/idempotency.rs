@@ -6,12 +6,12 @@
 use super::landing::{self, Behaviour};
 use crate::base::secret::fingerprint;
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::{Result, bail};
 
 const MOST_RUNS: u32 = 1000;
 
-pub enum Earlier {
+pub enum PriorRun {
     /// No run has landed, and this `externalId` is free for the next.
     Unused(String),
     Landed(Box<Batch>),
@@ -27,16 +27,16 @@ pub fn key_name(dataset: &str, key: &str) -> String {
 }
 
 /// Goes through the earlier runs of a write, and aborts any that was left open.
-pub fn earlier(platform: &Platform, dataset: &str, name: &str, behaviour: Behaviour) -> Result<Earlier> {
+pub fn earlier(platform: &Platform, dataset: &str, name: &str, behaviour: Behaviour) -> Result<PriorRun> {
     for run in 0..MOST_RUNS {
         let external_id = format!("{name}-{run}");
         let batches = platform.find_batches(dataset, &external_id)?;
         if batches.is_empty() {
-            return Ok(Earlier::Unused(external_id));
+            return Ok(PriorRun::Unused(external_id));
         }
         for batch in batches {
             if let Some(landed) = settle(platform, dataset, batch, behaviour)? {
-                return Ok(Earlier::Landed(landed.into()));
+                return Ok(PriorRun::Landed(landed.into()));
             }
         }
     }
@@ -45,25 +45,25 @@ pub fn earlier(platform: &Platform, dataset: &str, name: &str, behaviour: Behavi
 
 /// The batch of an earlier run, if it has landed for good. One that is still open is aborted.
 fn settle(platform: &Platform, dataset: &str, mut batch: Batch, behaviour: Behaviour) -> Result<Option<Batch>> {
-    if matches!(batch.stage(), Stage::Open | Stage::Stalled)
+    if matches!(batch.state(), BatchState::Open | BatchState::Stalled)
         && let Err(error) = platform.abort_batch(&batch.id)
     {
         // A run that is still alive may have completed its batch first.
         batch = platform.batch(&batch.id)?;
-        if matches!(batch.stage(), Stage::Open | Stage::Stalled) {
+        if matches!(batch.state(), BatchState::Open | BatchState::Stalled) {
             return Err(error);
         }
     }
-    if batch.stage() == Stage::UnderWay {
+    if batch.state() == BatchState::UnderWay {
         batch = landing::await_end(platform, &batch.id)?;
-        if batch.stage() == Stage::Stalled {
+        if batch.state() == BatchState::Stalled {
             platform.abort_batch(&batch.id)?;
         }
     }
-    let has_landed = match batch.stage() {
-        Stage::Landed | Stage::Withdrawn if was_kept_short(&batch, behaviour) => false,
-        Stage::Landed => true,
-        Stage::Withdrawn => batch.successor().is_some() || platform.batches(dataset)?.has_kept(&batch),
+    let has_landed = match batch.state() {
+        BatchState::Landed | BatchState::Withdrawn if was_kept_short(&batch, behaviour) => false,
+        BatchState::Landed => true,
+        BatchState::Withdrawn => batch.successor().is_some() || platform.batches(dataset)?.has_kept(&batch),
         _ => false,
     };
     Ok(has_landed.then_some(batch))

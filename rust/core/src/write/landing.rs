@@ -2,7 +2,7 @@
 
 use crate::base::retry::{Progress, poll};
 use crate::base::wait;
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::platform::lenient::reasons;
 use crate::platform::{Platform, optional};
 use crate::{Error, Kind, Result, bail, error};
@@ -40,7 +40,7 @@ pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: boo
         Err(error) => withdraw(platform, id, error)?,
     };
     // Another writer's overwrite may replace the batch before we first see that it has landed.
-    if !is_in(&batch) && batch.stage() == Stage::Withdrawn && platform.batches(dataset)?.has_kept(&batch) {
+    if !is_in(&batch) && batch.state() == BatchState::Withdrawn && platform.batches(dataset)?.has_kept(&batch) {
         log::info!("Batch {id} landed, and an overwrite has since replaced it");
         return Ok(());
     }
@@ -50,19 +50,19 @@ pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: boo
 pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
     let look = || {
         Ok(match optional(platform.batch(id))? {
-            Some(batch) if !matches!(batch.stage(), Stage::Open | Stage::UnderWay) => Progress::Done(batch),
+            Some(batch) if !matches!(batch.state(), BatchState::Open | BatchState::UnderWay) => Progress::Done(batch),
             batch => Progress::Pending(batch.as_ref().map_or("not yet in Catalog", Batch::status).into()),
         })
     };
     poll(&format!("Batch {id}"), platform.job_timeout(), look)?.ok_or_else(|| {
-        error!(Timeout, "batch {id} was not ingested in {} s", platform.access.patience.job_timeout)
+        error!(Timeout, "batch {id} was not ingested in {} s", platform.access.timeouts.job_timeout)
             .cure("Raise `job-timeout`, or set `wait` to false.")
     })
 }
 
 /// Whether the batch's rows are in the dataset. Compaction may move them on before we first see that it has landed.
 fn is_in(batch: &Batch) -> bool {
-    batch.stage() == Stage::Landed || batch.stage() == Stage::Withdrawn && batch.successor().is_some()
+    batch.state() == BatchState::Landed || batch.state() == BatchState::Withdrawn && batch.successor().is_some()
 }
 
 /// Stops a batch whose fate is not known, and gives the error with what became of it; or the batch, if it landed.
@@ -109,8 +109,8 @@ pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
     };
     if !is_in(batch) {
         let error = Error::new(Kind::Service, explain(format!("ended as {}", batch.status())));
-        return match batch.stage() {
-            Stage::Stalled => verify(platform, &withdraw(platform, id, error)?, sent),
+        return match batch.state() {
+            BatchState::Stalled => verify(platform, &withdraw(platform, id, error)?, sent),
             _ => Err(error.cure("None of its rows are visible.")),
         };
     }

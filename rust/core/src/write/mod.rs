@@ -31,7 +31,7 @@ use crate::types::Type;
 use crate::{Error, Result};
 use encode::{Encoder, Spooled};
 pub use job::Job;
-use pipeline::{Inbox, Stage};
+use pipeline::{Inbox, PipelineThread};
 use shape::Shape;
 pub use target::{Request, SaveMode};
 use transpose::{Batch, Transposer};
@@ -74,7 +74,7 @@ pub struct Task {
 /// One task attempt. While Spark produces rows, one thread makes columns of them and another makes files of those.
 pub struct Writer {
     plan: Arc<Plan>,
-    blocks: Stage<Vec<u8>, Vec<Spooled>>,
+    blocks: PipelineThread<Vec<u8>, Vec<Spooled>>,
     files: Vec<Spooled>,
     pub metrics: Arc<Metrics>,
 }
@@ -82,7 +82,7 @@ pub struct Writer {
 fn transpose(
     plan: &Plan,
     blocks: &Inbox<Vec<u8>>,
-    encoder: &Stage<Batch, Vec<Spooled>>,
+    encoder: &PipelineThread<Batch, Vec<Spooled>>,
     metrics: &Metrics,
 ) -> Result<()> {
     let mut transposer = Transposer::new(plan)?;
@@ -107,11 +107,11 @@ impl Writer {
     pub fn open(Task { plan, partition }: Task) -> Result<Self> {
         let (plan, metrics) = (Arc::new(plan), Arc::new(Metrics::default()));
         let (planned, measured) = (plan.clone(), metrics.clone());
-        let encoder = Stage::spawn("aep-encode", 1, move |batches| {
+        let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
             encode(Encoder::new(&planned, partition), &batches, &measured)
         })?;
         let (planned, measured) = (plan.clone(), metrics.clone());
-        let blocks = Stage::spawn("aep-write", QUEUED_BLOCKS, move |blocks| {
+        let blocks = PipelineThread::spawn("aep-write", QUEUED_BLOCKS, move |blocks| {
             transpose(&planned, &blocks, &encoder, &measured)?;
             encoder.finish()
         })?;

@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use crate::base::wait::{self, Worker};
 use crate::{Result, error};
 
-pub struct Stage<I, O> {
+pub struct PipelineThread<I, O> {
     /// `None` marks the end of the items. It is dropped first, so that the thread does not wait for more.
     items: SyncSender<Option<I>>,
     worker: Worker<O>,
@@ -20,7 +20,7 @@ impl<I> Inbox<I> {
     }
 }
 
-impl<I: Send + 'static, O: Send + 'static> Stage<I, O> {
+impl<I: Send + 'static, O: Send + 'static> PipelineThread<I, O> {
     /// Up to `queued` items wait for the thread.
     pub fn spawn(name: &str, queued: usize, work: impl FnOnce(Inbox<I>) -> Result<O> + Send + 'static) -> Result<Self> {
         let (items, receiver) = sync_channel(queued);
@@ -43,7 +43,7 @@ mod tests {
     use super::*;
     use crate::{Kind, bail};
 
-    fn summing() -> Stage<u32, u32> {
+    fn summing() -> PipelineThread<u32, u32> {
         let work = |inbox: Inbox<u32>| {
             let mut sum = 0;
             while let Some(number) = inbox.take()? {
@@ -54,7 +54,7 @@ mod tests {
             }
             Ok(sum)
         };
-        Stage::spawn("test", 0, work).unwrap()
+        PipelineThread::spawn("test", 0, work).unwrap()
     }
 
     #[test]

@@ -17,7 +17,7 @@ use std::collections::HashSet;
 
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Batches, Stage};
+use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::{Error, Kind, Result, error};
 
 /// How far the platform's clock may be behind ours before a listing by time misses a rival.
@@ -25,7 +25,7 @@ const CLOCK_MARGIN_MS: i64 = 10 * 60 * 1000;
 
 /// One write's place in a race.
 #[derive(Clone, Default)]
-pub struct Entry {
+pub struct Contender {
     /// `None` for an empty overwrite, which opens no batch.
     pub batch: Option<String>,
     /// Whether the write is an overwrite, or is only for an empty dataset.
@@ -39,7 +39,7 @@ pub struct Entry {
 }
 
 #[derive(Debug, PartialEq)]
-enum Step {
+enum Move {
     Abort(String),
     Await(String),
     End(Turn),
@@ -55,7 +55,7 @@ pub enum Turn {
     Aborted,
 }
 
-impl Entry {
+impl Contender {
     pub fn can_race(&self) -> bool {
         self.is_exclusive || self.name.is_some()
     }
@@ -76,21 +76,21 @@ impl Entry {
     }
 
     /// `spared` are the batches that could not be aborted.
-    fn next_step(&self, batches: &Batches, spared: &HashSet<String>) -> Step {
+    fn next_move(&self, batches: &Batches, spared: &HashSet<String>) -> Move {
         let own = self.own(batches);
         if self.is_aborted(batches) {
-            return Step::End(Turn::Aborted);
+            return Move::End(Turn::Aborted);
         }
         let rival =
             |test: &dyn Fn(&Batch) -> bool| self.rivals(batches).find(|one| test(one)).map(|one| one.id.clone());
         let is_older = |batch: &Batch| own.is_none_or(|own| batch.order() < own.order());
         let is_in_the_way = |batch: &Batch| {
-            batch.stage() == Stage::Open && batch.is_ours() && is_older(batch) && !spared.contains(&batch.id)
+            batch.state() == BatchState::Open && batch.is_ours() && is_older(batch) && !spared.contains(&batch.id)
         };
-        (rival(&|batch| batch.stage() == Stage::UnderWay).map(Step::Await))
-            .or_else(|| rival(&is_in_the_way).map(Step::Abort))
-            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Step::End(Turn::Overtaken(id))))
-            .unwrap_or(Step::End(Turn::Complete))
+        (rival(&|batch| batch.state() == BatchState::UnderWay).map(Move::Await))
+            .or_else(|| rival(&is_in_the_way).map(Move::Abort))
+            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Move::End(Turn::Overtaken(id))))
+            .unwrap_or(Move::End(Turn::Complete))
     }
 
     pub fn list(&self, platform: &Platform, dataset: &str) -> Result<Batches> {
@@ -107,10 +107,10 @@ impl Entry {
         let mut spared = HashSet::new();
         let look = || loop {
             let batches = self.list(platform, dataset)?;
-            match self.next_step(&batches, &spared) {
-                Step::End(turn) => return Ok(Progress::Done((turn, batches))),
-                Step::Await(id) => return Ok(Progress::Pending(format!("waiting for batch {id} of another write"))),
-                Step::Abort(id) => {
+            match self.next_move(&batches, &spared) {
+                Move::End(turn) => return Ok(Progress::Done((turn, batches))),
+                Move::Await(id) => return Ok(Progress::Pending(format!("waiting for batch {id} of another write"))),
+                Move::Abort(id) => {
                     match platform.abort_batch(&id) {
                         Ok(()) => {
                             log::warn!("Aborted batch {id}: it belongs to an earlier write that this one replaces")
@@ -144,7 +144,7 @@ impl Entry {
     }
 
     pub fn is_aborted(&self, batches: &Batches) -> bool {
-        self.own(batches).is_some_and(|own| own.stage() == Stage::Failed)
+        self.own(batches).is_some_and(|own| own.state() == BatchState::Failed)
     }
 
     /// After landing: the batches whose rows are visible beside a rival's, and must go. With them comes the winner, if
@@ -184,36 +184,39 @@ mod tests {
         json!({"status": status, "created": created, "tags": {"aep-spark/id": ["aep-spark-x"], "aep-spark/exclusive": ["true"]}})
     }
 
-    fn entry(batch: &str) -> Entry {
-        Entry { batch: Some(batch.into()), is_exclusive: true, ..Entry::default() }
+    fn contender(batch: &str) -> Contender {
+        Contender { batch: Some(batch.into()), is_exclusive: true, ..Contender::default() }
     }
 
-    fn step(entry: &Entry, listing: Value) -> Step {
-        entry.next_step(&Batches::of(listing), &HashSet::new())
+    fn next_move(contender: &Contender, listing: Value) -> Move {
+        contender.next_move(&Batches::of(listing), &HashSet::new())
     }
 
     #[test]
     fn of_two_open_overwrites_the_newer_aborts_the_older() {
         for created in [1, 2] {
             let listing = json!({"a": overwrite("loading", 1), "b": overwrite("loading", created)});
-            assert_eq!(step(&entry("a"), listing.clone()), Step::End(Turn::Complete));
-            assert_eq!(step(&entry("b"), listing), Step::Abort("a".into()));
+            assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(Turn::Complete));
+            assert_eq!(next_move(&contender("b"), listing), Move::Abort("a".into()));
         }
     }
 
     #[test]
-    fn each_state_of_an_older_rival_has_its_step() {
+    fn each_state_of_an_older_rival_has_its_move() {
         for (status, expected) in [
-            ("staging", Step::Await("a".into())),
-            ("success", Step::End(Turn::Overtaken("a".into()))),
-            ("aborted", Step::End(Turn::Complete)),
-            ("inactive", Step::End(Turn::Complete)),
+            ("staging", Move::Await("a".into())),
+            ("success", Move::End(Turn::Overtaken("a".into()))),
+            ("aborted", Move::End(Turn::Complete)),
+            ("inactive", Move::End(Turn::Complete)),
         ] {
-            assert_eq!(step(&entry("b"), json!({"a": overwrite(status, 1), "b": overwrite("loading", 2)})), expected);
+            assert_eq!(
+                next_move(&contender("b"), json!({"a": overwrite(status, 1), "b": overwrite("loading", 2)})),
+                expected
+            );
         }
         let listing = json!({"a": overwrite("aborted", 1), "b": overwrite("success", 2)});
-        assert_eq!(step(&entry("a"), listing.clone()), Step::End(Turn::Aborted));
-        assert!(entry("a").defeat(&Batches::of(listing)).message.contains("batch b"));
+        assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(Turn::Aborted));
+        assert!(contender("a").defeat(&Batches::of(listing)).message.contains("batch b"));
     }
 
     #[test]
@@ -223,27 +226,28 @@ mod tests {
         let listing = json!({
             "known": overwrite("success", 1), "append": {"status": "success"}, "foreign": foreign, "b": overwrite("loading", 2),
         });
-        let entry = Entry { known: ["known".into()].into(), ..entry("b") };
-        assert_eq!(step(&entry, listing), Step::End(Turn::Complete));
+        let contender = Contender { known: ["known".into()].into(), ..contender("b") };
+        assert_eq!(next_move(&contender, listing), Move::End(Turn::Complete));
     }
 
     #[test]
     fn runs_of_one_key_are_rivals_and_other_epochs_are_not() {
         let run = |id: &str, created: u64| json!({"status": "loading", "created": created, "externalId": id});
-        let entry = Entry { batch: Some("b".into()), name: Some("aep-spark-q-1".into()), ..Entry::default() };
-        let with = |id| step(&entry, json!({"a": run(id, 1), "b": run("aep-spark-q-1-0", 2)}));
-        assert_eq!(with("aep-spark-q-1-0"), Step::Abort("a".into()));
-        assert_eq!(with("aep-spark-q-11-0"), Step::End(Turn::Complete));
+        let contender =
+            Contender { batch: Some("b".into()), name: Some("aep-spark-q-1".into()), ..Contender::default() };
+        let with = |id| next_move(&contender, json!({"a": run(id, 1), "b": run("aep-spark-q-1-0", 2)}));
+        assert_eq!(with("aep-spark-q-1-0"), Move::Abort("a".into()));
+        assert_eq!(with("aep-spark-q-11-0"), Move::End(Turn::Complete));
     }
 
     #[test]
     fn if_both_land_both_name_the_same_loser() {
         let both = Batches::of(json!({"a": overwrite("success", 1), "b": overwrite("success", 2)}));
-        assert_eq!(entry("a").losers(&both), (vec!["a".into()], Some("b".into())));
-        assert_eq!(entry("b").losers(&both), (vec!["a".into()], None));
+        assert_eq!(contender("a").losers(&both), (vec!["a".into()], Some("b".into())));
+        assert_eq!(contender("b").losers(&both), (vec!["a".into()], None));
         let mut replacing = overwrite("success", 2);
         replacing["replay"] = json!({"predecessors": ["a"], "reason": "replace"});
         let in_turn = Batches::of(json!({"a": overwrite("success", 1), "b": replacing}));
-        assert_eq!(entry("a").losers(&in_turn), (vec![], None));
+        assert_eq!(contender("a").losers(&in_turn), (vec![], None));
     }
 }

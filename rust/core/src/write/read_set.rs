@@ -10,7 +10,7 @@ use std::collections::HashSet;
 use serde::Deserialize;
 
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Batches, Stage};
+use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::{Result, error};
 
 /// One of the frame's scans.
@@ -57,7 +57,7 @@ impl ReadSet {
         let (had_landed, was_kept) = (earlier(|_, batch| batch.has_ever_landed()), earlier(Batches::has_kept));
         now.all.iter().filter(|batch| batch.has_ever_landed()).find_map(|batch| {
             let is_new = !batch.is_consolidation() && (!had_landed.contains(&batch.id) || is_later(batch.landed_at()));
-            let is_reverted = batch.stage() == Stage::Withdrawn && !now.has_kept(batch);
+            let is_reverted = batch.state() == BatchState::Withdrawn && !now.has_kept(batch);
             match (is_new, is_reverted && (was_kept.contains(&batch.id) || is_later(batch.updated_at()))) {
                 (true, _) => Some(format!("batch {} landed", batch.id)),
                 (_, true) => Some(format!("batch {} was reverted", batch.id)),

@@ -85,7 +85,7 @@ impl Replaced {
                 log::warn!("Batch {new} has not replaced {} old batches, so they are reverted", survivors.len());
             }
             survivors.iter().try_for_each(|id| platform.revert_batch(id))?;
-            let patience = Duration::from_secs(platform.access.patience.request_timeout);
+            let patience = Duration::from_secs(platform.access.timeouts.request_timeout);
             match self.survivors(&self.await_gone(platform, dataset, patience)?).as_slice() {
                 [] => Ok(()),
                 left => Err(error!(Service, "these old batches are still there: {}", left.join(", "))),

@@ -19,7 +19,7 @@ pub struct Key {
 
 /// What decides whether a result is worth computing on the server.
 #[derive(Clone, Default)]
-pub struct Facts {
+pub struct PlanProperties {
     /// Whether it does something that the scans below it do not, and that sends less.
     pub is_useful: bool,
     /// Whether it may have more rows than its inputs.
@@ -50,7 +50,7 @@ pub struct Block {
     pub order: Vec<Key>,
     pub limit: Option<u64>,
     pub offset: u64,
-    pub facts: Facts,
+    pub properties: PlanProperties,
 }
 
 /// The list of a SELECT.
@@ -157,7 +157,7 @@ impl Block {
             clause(&mut sql, "OFFSET", (self.offset > 0).then(|| self.offset.to_string()).as_slice(), "");
             context.may_vary.set(true);
         }
-        Self { columns, order, facts: self.facts, ..Self::subquery(context, &sql) }
+        Self { columns, order, properties: self.properties, ..Self::subquery(context, &sql) }
     }
 
     /// Without any order, limit or offset.

@@ -1,7 +1,7 @@
 //! Operators of several inputs. Semi and anti joins, which Adobe's grammar lacks, become EXISTS.
 
 use super::Renderer;
-use super::block::{Block, Facts, Items};
+use super::block::{Block, Items, PlanProperties};
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::Scope;
 use crate::sql::tree::{Node, Operator};
@@ -29,13 +29,13 @@ pub fn join<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Blo
         "FullOuter" => "FULL JOIN",
         "LeftSemi" | "LeftAnti" => {
             left.conditions.push(if kind == "LeftSemi" { exists } else { format!("NOT {exists}") });
-            left.facts = Facts { is_useful: true, grows: false, has_join_keys: false, ..left.facts };
+            left.properties = PlanProperties { is_useful: true, grows: false, has_join_keys: false, ..left.properties };
             return Ok(left);
         }
         "ExistenceJoin" => {
             left.columns
                 .push((operator.one("exists")?.id.ok_or("a column has no id")?, Typed::new(exists, Type::Boolean)));
-            left.facts.is_useful = true;
+            left.properties.is_useful = true;
             return Ok(left.close(context, Items::default()));
         }
         _ => return Err(format!("a join of the type {kind} is not pushed")),
@@ -44,25 +44,25 @@ pub fn join<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Blo
     let [left_once, right_once] =
         [(&left, &right), (&right, &left)].map(|(own, other)| matches_once(own, other, &pairs));
     renderer.adds_rows.set(renderer.adds_rows.get() || !left_once && !right_once);
-    let facts = Facts {
+    let properties = PlanProperties {
         is_useful: true,
-        grows: !left_once && !right_once || left.facts.grows || right.facts.grows,
+        grows: !left_once && !right_once || left.properties.grows || right.properties.grows,
         is_repartitioned: false,
         has_join_keys: false,
         row_count: None,
-        is_summary: left.facts.is_summary && right.facts.is_summary,
-        most_rows: left.facts.most_rows.zip(right.facts.most_rows).and_then(|(a, b)| match words {
+        is_summary: left.properties.is_summary && right.properties.is_summary,
+        most_rows: left.properties.most_rows.zip(right.properties.most_rows).and_then(|(a, b)| match words {
             "JOIN" => a.checked_mul(b),
             _ => a.checked_mul(b)?.checked_add(a + b),
         }),
         unique: match words {
-            "JOIN" | "LEFT JOIN" if right_once => left.facts.unique,
-            "JOIN" | "RIGHT JOIN" if left_once => right.facts.unique,
+            "JOIN" | "LEFT JOIN" if right_once => left.properties.unique,
+            "JOIN" | "RIGHT JOIN" if left_once => right.properties.unique,
             _ => None,
         },
     };
     let from = format!("{} {words} {} ON {on}", left.from, right.from);
-    Ok(Block { from, is_join: true, columns: [left.columns, right.columns].concat(), facts, ..Block::default() })
+    Ok(Block { from, is_join: true, columns: [left.columns, right.columns].concat(), properties, ..Block::default() })
 }
 
 /// The SQL of both sides of each equality that a condition demands, both ways round.
@@ -78,13 +78,14 @@ fn equal_columns<'a>(scope: &Scope<'a>, condition: &'a [Node]) -> Vec<(String, S
 fn matches_once(own: &Block, other: &Block, pairs: &[(String, String)]) -> bool {
     let is_others = |sql: &str| other.columns.iter().any(|(_, column)| sql.contains(&column.sql));
     let is_matched = |key: &String| pairs.iter().any(|(a, b)| a == key && is_others(b));
-    own.facts.most_rows == Some(1) || own.facts.unique.as_ref().is_some_and(|keys| keys.iter().all(is_matched))
+    own.properties.most_rows == Some(1)
+        || own.properties.unique.as_ref().is_some_and(|keys| keys.iter().all(is_matched))
 }
 
 pub fn union<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Block> {
     operator.fields.check()?;
     let (context, names) = (renderer.context, renderer.new_names(operator.output.len()));
-    let mut facts = Facts { is_summary: true, most_rows: Some(0), ..Facts::default() };
+    let mut properties = PlanProperties { is_summary: true, most_rows: Some(0), ..PlanProperties::default() };
     let (mut parts, mut bits) = (Vec::new(), vec![0; names.len()]);
     for child in &operator.children {
         let mut block = renderer.render(child)?;
@@ -95,14 +96,14 @@ pub fn union<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Bl
         for (most, attribute) in bits.iter_mut().zip(&child.output) {
             *most = block.column(attribute)?.bits.max(*most);
         }
-        facts.is_useful |= block.facts.is_useful;
-        facts.grows |= block.facts.grows;
-        facts.is_repartitioned |= block.facts.is_repartitioned;
-        facts.has_join_keys |= block.facts.has_join_keys;
-        facts.is_summary &= block.facts.is_summary;
-        facts.most_rows = facts.most_rows.zip(block.facts.most_rows).and_then(|(a, b)| a.checked_add(b));
+        properties.is_useful |= block.properties.is_useful;
+        properties.grows |= block.properties.grows;
+        properties.is_repartitioned |= block.properties.is_repartitioned;
+        properties.has_join_keys |= block.properties.has_join_keys;
+        properties.is_summary &= block.properties.is_summary;
+        properties.most_rows = properties.most_rows.zip(block.properties.most_rows).and_then(|(a, b)| a.checked_add(b));
     }
-    let mut block = Block { facts, ..Block::subquery(context, &parts.join(" UNION ALL ")) };
+    let mut block = Block { properties, ..Block::subquery(context, &parts.join(" UNION ALL ")) };
     for ((attribute, name), bits) in operator.output.iter().zip(names).zip(bits) {
         block.columns.push((attribute.id, Typed::new(name, context.ty(attribute.ty)?.clone()).fitting(bits)));
     }

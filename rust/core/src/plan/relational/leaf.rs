@@ -1,12 +1,12 @@
 //! One of our scans as the start of a statement.
 
-use super::block::{Block, Facts, Key};
+use super::block::{Block, Key, PlanProperties};
 use crate::plan::scan::Scan;
 use crate::plan::select;
 use crate::plan::source::{Relation, Source};
 use crate::settings::{Pushdown, Span};
 use crate::sql::Dialect;
-use crate::sql::expr::{self, Rendered, Scope, Typed};
+use crate::sql::expr::{self, ColumnResolver, Rendered, Typed};
 use crate::sql::functions::{Context, require};
 use crate::sql::tree::Attribute;
 use crate::types::{self, Field, Type};
@@ -67,14 +67,14 @@ impl Leaf<'_> {
             require(value.ty.same_shape(context.ty(attribute.ty)?), "a scan's types are not those of its plan")?;
             block.columns.push((attribute.id, value));
         }
-        block.facts = Facts {
+        block.properties = PlanProperties {
             is_summary: scan.is_summary(source),
             most_rows: scan.limit.or(scan.is_single_row().then_some(1)),
-            ..Facts::default()
+            ..PlanProperties::default()
         };
         if keys.is_some() || block.is_cut() {
             block = block.close(context, Default::default());
-            block.facts.unique =
+            block.properties.unique =
                 keys.map(|keys| block.columns[..keys].iter().map(|(_, key)| key.sql.clone()).collect());
         }
         // Spark sorts the rows of a job again.

@@ -16,7 +16,7 @@ use std::cell::{Cell, RefCell};
 use crate::sql::expr::Rendered;
 use crate::sql::functions::Context;
 use crate::sql::tree::Operator;
-use block::{Block, Facts};
+use block::{Block, PlanProperties};
 pub use leaf::Leaf;
 use operators::rows;
 pub use search::Search;
@@ -55,7 +55,7 @@ impl<'a> Renderer<'a> {
             "LocalLimit" | "WindowGroupLimit" => input(),
             "Repartition" | "RepartitionByExpression" | "RebalancePartitions" => {
                 let block = self.render(operator.child(0)?)?;
-                Ok(Block { facts: Facts { is_repartitioned: true, ..block.facts }, ..block })
+                Ok(Block { properties: PlanProperties { is_repartitioned: true, ..block.properties }, ..block })
             }
             "Generate" => widening::generate(self, input()?, operator),
             "Expand" => widening::expand(self, input()?, operator),

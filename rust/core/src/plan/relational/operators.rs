@@ -1,7 +1,7 @@
 //! Each operator of a plan as clauses of a SELECT.
 
 use super::Renderer;
-use super::block::{Block, Facts, Items, Key, is_path, new_name};
+use super::block::{Block, Items, Key, PlanProperties, is_path, new_name};
 use crate::sql::LARGEST_LIMIT;
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::{Scope, aggregates, require, values};
@@ -26,7 +26,7 @@ impl<'a> Renderer<'a> {
             block
                 .columns
                 .push((id, Typed::new(format!("({})", inner.select(&items)), value.ty.clone()).fitting(value.bits)));
-            block.facts.is_useful = true;
+            block.properties.is_useful = true;
         }
         Ok(block.open(self.context))
     }
@@ -38,7 +38,7 @@ impl<'a> Renderer<'a> {
         let has_collection = |block: &Block| block.columns.iter().any(|(_, value)| is_collection(&value.ty));
         let had_collection = has_collection(&block);
         block.columns = list.iter().map(column).collect::<Rendered<_>>()?;
-        block.facts.is_useful |= had_collection && !has_collection(&block);
+        block.properties.is_useful |= had_collection && !has_collection(&block);
         Ok(block)
     }
 
@@ -52,9 +52,9 @@ impl<'a> Renderer<'a> {
         }
         // The optimizer infers tests for null, which seldom drop much.
         let is_selective = conditions.iter().any(|condition| condition.name != "IsNotNull");
-        block.facts.is_useful |= !conditions.is_empty();
-        block.facts.grows &= !is_selective;
-        block.facts.has_join_keys |= !hints.is_empty();
+        block.properties.is_useful |= !conditions.is_empty();
+        block.properties.grows &= !is_selective;
+        block.properties.has_join_keys |= !hints.is_empty();
         self.drops_rows.set(true);
         Ok(block)
     }
@@ -89,9 +89,15 @@ impl<'a> Renderer<'a> {
         }
         block.groups = Some(keys.into_iter().map(|key| key.sql).collect());
         block.columns.clear();
-        let most_rows = if groups.is_empty() { Some(1) } else { block.facts.most_rows };
-        block.facts = Facts { is_useful: true, is_summary: true, most_rows, unique: Some(unique), ..Facts::default() };
-        block.facts.row_count = items.find("count(*)").filter(|_| groups.is_empty());
+        let most_rows = if groups.is_empty() { Some(1) } else { block.properties.most_rows };
+        block.properties = PlanProperties {
+            is_useful: true,
+            is_summary: true,
+            most_rows,
+            unique: Some(unique),
+            ..PlanProperties::default()
+        };
+        block.properties.row_count = items.find("count(*)").filter(|_| groups.is_empty());
         // A subquery among the results closes the block again, and these must come through.
         let columns = items.as_columns();
         Ok((Block { columns, ..block.close(self.context, items) }, computed))
@@ -124,23 +130,23 @@ impl<'a> Renderer<'a> {
             })
         };
         block.order = order.iter().map(key).collect::<Rendered<_>>()?;
-        block.facts.is_repartitioned = false;
+        block.properties.is_repartitioned = false;
         Ok(block)
     }
 
     pub fn limit(&self, mut block: Block, rows: u64) -> Rendered<Block> {
-        if block.facts.most_rows.is_some_and(|most| most <= rows) {
+        if block.properties.most_rows.is_some_and(|most| most <= rows) {
             return Ok(block);
         }
         require((1..=LARGEST_LIMIT).contains(&rows), "Query Service takes limits from 1 to 100,000")?;
         block.limit = Some(rows);
-        let is_summary = block.facts.is_summary || !block.order.is_empty();
-        block.facts = Facts {
+        let is_summary = block.properties.is_summary || !block.order.is_empty();
+        block.properties = PlanProperties {
             is_useful: true,
             is_summary,
             most_rows: Some(rows),
-            unique: block.facts.unique,
-            ..Facts::default()
+            unique: block.properties.unique,
+            ..PlanProperties::default()
         };
         Ok(block)
     }
@@ -150,8 +156,8 @@ impl<'a> Renderer<'a> {
         let has_room = block.limit.is_none_or(|limit| limit > rows);
         let mut block = if has_room { block } else { block.close(self.context, Items::default()) };
         (block.offset, block.limit) = (block.offset + rows, block.limit.map(|limit| limit - rows));
-        block.facts.most_rows = block.facts.most_rows.map(|most| most.saturating_sub(rows));
-        block.facts.is_useful = true;
+        block.properties.most_rows = block.properties.most_rows.map(|most| most.saturating_sub(rows));
+        block.properties.is_useful = true;
         self.drops_rows.set(true);
         block
     }

@@ -4,7 +4,7 @@ use super::Renderer;
 use super::block::Block;
 use super::leaf::Leaf;
 use super::operators::rows;
-use super::statement::{Pushed, finish};
+use super::statement::{PushedPlan, finish};
 use crate::plan::source::Relation;
 use crate::sql::LARGEST_LIMIT;
 use crate::sql::expr::Rendered;
@@ -30,7 +30,7 @@ pub struct Findings {
 pub struct Replacement {
     /// Which child to take at each level.
     pub path: Vec<usize>,
-    pub pushed: Pushed,
+    pub pushed: PushedPlan,
     pub reason: Option<String>,
 }
 
@@ -103,7 +103,7 @@ impl Search<'_> {
     }
 
     /// An input that has had part of the work of its operator, which Spark then does again.
-    fn part_of(&self, operator: &Operator, limit: Option<u64>) -> Option<Pushed> {
+    fn part_of(&self, operator: &Operator, limit: Option<u64>) -> Option<PushedPlan> {
         match operator.name.as_str() {
             "Sort" if limit.is_some() => self.attempt(operator, limit, &[], false).ok()?,
             "Filter" => {
@@ -142,7 +142,7 @@ impl Search<'_> {
         limit: Option<u64>,
         conditions: &[&Node],
         keeps_order: bool,
-    ) -> Rendered<Option<Pushed>> {
+    ) -> Rendered<Option<PushedPlan>> {
         let context = Context::new(self.types, self.has_legacy_formats);
         let renderer = Renderer::new(&context, self.leaves);
         let mut block = renderer.render(operator)?;
@@ -161,7 +161,7 @@ impl Search<'_> {
     }
 
     /// A job takes minutes, so a small dataset is better copied once than asked one thing after another.
-    fn check_job(&self, pushed: &Pushed) -> Rendered<()> {
+    fn check_job(&self, pushed: &PushedPlan) -> Rendered<()> {
         let mut leaves = pushed.leaves.iter().map(|index| &self.leaves[*index]);
         let Relation::Plan(plan) = &pushed.source.relation else { return Ok(()) };
         if !pushed.source.is_small() {

@@ -18,7 +18,7 @@ use crate::types::Field;
 const OUTPUT: &str = "aep_o";
 
 /// One scan in place of a subtree.
-pub struct Pushed {
+pub struct PushedPlan {
     pub source: Source,
     pub scan: Scan,
     /// The leaves that it reads. The first gives the route.
@@ -26,7 +26,7 @@ pub struct Pushed {
 }
 
 /// `Ok(None)` means that Spark's own scans would do as well.
-pub fn finish(renderer: &Renderer, mut block: Block, output: &[Attribute]) -> Rendered<Option<Pushed>> {
+pub fn finish(renderer: &Renderer, mut block: Block, output: &[Attribute]) -> Rendered<Option<PushedPlan>> {
     let mut indexes = renderer.used.borrow().clone();
     indexes.sort_by_key(|index| renderer.leaves[*index].source.abilities.is_interactive);
     let leaves: Vec<&Leaf> = indexes.iter().map(|index| &renderer.leaves[*index]).collect();
@@ -34,24 +34,24 @@ pub fn finish(renderer: &Renderer, mut block: Block, output: &[Attribute]) -> Re
     check_together(first, &leaves)?;
     let is_interactive = first.source.abilities.is_interactive;
     require(
-        is_interactive || block.order.is_empty() || block.facts.most_rows == Some(1),
+        is_interactive || block.order.is_empty() || block.properties.most_rows == Some(1),
         "a job's files have no promised order",
     )?;
-    require(!block.facts.grows, "it could send more rows than its inputs have")?;
-    require(!block.facts.has_join_keys, "a join's keys filter it at run time")?;
-    require(!block.facts.is_repartitioned, "the partitions were chosen by the user")?;
+    require(!block.properties.grows, "it could send more rows than its inputs have")?;
+    require(!block.properties.has_join_keys, "a join's keys filter it at run time")?;
+    require(!block.properties.is_repartitioned, "the partitions were chosen by the user")?;
     // A scan that is already sorted gains nothing, and Spark would run any other twice to sort it.
     let sorts = is_interactive && !block.order.is_empty() && leaves.iter().all(|leaf| leaf.scan.order.is_empty());
-    if !block.facts.is_useful && !sorts {
+    if !block.properties.is_useful && !sorts {
         return Ok(None);
     }
-    let is_short = block.facts.is_summary || block.facts.most_rows.is_some();
+    let is_short = block.properties.is_summary || block.properties.most_rows.is_some();
     require(is_short || sorts || !leaves.iter().any(|leaf| leaf.is_split), "`num-partitions` splits plain rows only")?;
     // One row needs no order, unless that is what picks it.
     if !is_interactive && !block.is_cut() {
         block.order.clear();
     }
-    statement(renderer, block, output, &leaves).map(|(source, scan)| Some(Pushed { source, scan, leaves: indexes }))
+    statement(renderer, block, output, &leaves).map(|(source, scan)| Some(PushedPlan { source, scan, leaves: indexes }))
 }
 
 fn check_together(first: &Leaf, leaves: &[&Leaf]) -> Rendered<()> {
@@ -102,7 +102,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
     scan.columns = Some(fields);
     // It tells Spark's planner the size, and spares the guard on the row cap.
     if scan.offset == 0 {
-        scan.limit = scan.limit.or(block.facts.most_rows.filter(|rows| (1..=ROW_CAP).contains(rows)));
+        scan.limit = scan.limit.or(block.properties.most_rows.filter(|rows| (1..=ROW_CAP).contains(rows)));
     }
     let sql = format!("({}) {QUERY_ALIAS}", block.select(&items));
     require(sql.len() <= STATEMENT_BYTES, "its SQL would be too long")?;
@@ -110,12 +110,12 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         leaves.iter().map(|leaf| part(leaf.source).filter(|n| *n > 0)).sum::<Option<u64>>()
     };
     let is_current = leaves.iter().all(|leaf| leaf.source.span.until.is_none());
-    let row_count = block.facts.row_count.as_ref();
+    let row_count = block.properties.row_count.as_ref();
     let statement = Statement {
         sql,
         may_vary: context.may_vary.get(),
         needs_system_columns: leaves.iter().any(|leaf| leaf.source.needs_system_columns()),
-        is_summary: block.facts.is_summary,
+        is_summary: block.properties.is_summary,
         reads_all: !renderer.drops_rows.get() && leaves.iter().all(|leaf| leaf.scan.reads_all(leaf.source)),
         has_live_part: leaves.iter().any(|leaf| leaf.source.abilities.is_interactive || leaf.source.has_live_part()),
         has_names,

@@ -1,7 +1,7 @@
 //! Operators that make several rows of one. Each becomes one `explode` in a select list, the form that Adobe documents.
 
 use super::Renderer;
-use super::block::{Block, Facts, Items};
+use super::block::{Block, Items, PlanProperties};
 use crate::sql::Dialect;
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::require;
@@ -13,7 +13,8 @@ fn explode(renderer: &Renderer, block: Block, call: String) -> (Block, String) {
     let mut items = Items::default();
     let element = items.name(renderer.context, call);
     let mut block = block.close(renderer.context, items);
-    block.facts = Facts { grows: true, most_rows: None, unique: None, is_summary: false, ..block.facts };
+    block.properties =
+        PlanProperties { grows: true, most_rows: None, unique: None, is_summary: false, ..block.properties };
     renderer.adds_rows.set(true);
     (block, element)
 }

@@ -12,7 +12,7 @@ use crate::plan::source::{Relation, Source, SourceColumn};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::read::resolved::Load;
-use crate::read::route::choose::{self, Facts};
+use crate::read::route::choose::{self, RouteInputs};
 use crate::read::route::ctas;
 use crate::read::snapshots::history;
 use crate::read::snapshots::increment::{self, Rows};
@@ -40,9 +40,13 @@ pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Lo
         exact: true,
         field,
     });
-    let facts =
-        Facts { name: &name, dataset: Some(&dataset.id), rows: dataset.rows(), needs_sql: reading.has_snapshot() };
-    let route = choose::route(settings, &facts)?;
+    let inputs = RouteInputs {
+        name: &name,
+        dataset: Some(&dataset.id),
+        rows: dataset.rows(),
+        needs_sql: reading.has_snapshot(),
+    };
+    let route = choose::route(settings, &inputs)?;
     let source = Source {
         name,
         dataset: Some(dataset.id.clone()),
@@ -101,10 +105,11 @@ fn find_table(load: &mut Load, platform: &Platform, dataset: &Dataset) -> Result
 /// Whether an ad hoc table has its columns inside the namespace's struct. A table keeps its shape.
 fn is_nested(access: &Arc<Access>, dataset: &str, table: &str, namespace: &str) -> Result<bool> {
     #[derive(Default)]
-    struct Shape(Mutex<Option<bool>>);
+    struct KnownNesting(Mutex<Option<bool>>);
 
     // Labels may hide a column from one user and not from another.
-    let known = cache::entry::<Shape>(&fingerprint(&[&serde_json::json!(access).to_string(), dataset, namespace]));
+    let known =
+        cache::entry::<KnownNesting>(&fingerprint(&[&serde_json::json!(access).to_string(), dataset, namespace]));
     if let Some(is_nested) = *lock(&known.0) {
         return Ok(is_nested);
     }

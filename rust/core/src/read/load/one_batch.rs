@@ -3,7 +3,7 @@
 //! Two system columns hold a batch's id, the one that ingested a row and the one that stores it, and Adobe's examples
 //! look for Catalog's id in each. So either may match, and the count shows whether the rows were found.
 
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::sql::{string_literal, table_name};
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS};
 use crate::{Result, bail};
@@ -14,7 +14,7 @@ const METADATA: &str = "_acp_system_metadata";
 const INGESTED_IN: [&str; 2] = ["acp_sourceBatchId", "sourceBatchId"];
 
 pub fn check(batch: &Batch, dataset: &str) -> Result<()> {
-    if !batch.belongs_to(dataset) || batch.stage() != Stage::Landed && batch.successor().is_none() {
+    if !batch.belongs_to(dataset) || batch.state() != BatchState::Landed && batch.successor().is_none() {
         let (id, status) = (&batch.id, batch.status());
         bail!(Usage, "batch {id} ({status}) is not a successful batch of this dataset. Check `batch-id`.");
     }

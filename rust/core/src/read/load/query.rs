@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::plan::source::{QUERY_ALIAS, Relation, Source, SourceColumn};
 use crate::platform::Platform;
 use crate::read::resolved::Load;
-use crate::read::route::choose::{self, Facts};
+use crate::read::route::choose::{self, RouteInputs};
 use crate::settings::{Access, Mode, Settings, Span, Subject};
 use crate::sql::user_query::{Lineage, UserQuery};
 use crate::sql::{Dialect, is_plain, table_name};
@@ -43,7 +43,7 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
     let (dataset, traced) = lineage.map(|lineage| trace(access, &lineage)).transpose()?.flatten().unzip();
     let traced = traced.unwrap_or_default();
     let route =
-        choose::route(settings, &Facts { name: NAME, dataset: dataset.as_deref(), rows: None, needs_sql: true })?;
+        choose::route(settings, &RouteInputs { name: NAME, dataset: dataset.as_deref(), rows: None, needs_sql: true })?;
     let abilities = choose::named(route)?.abilities();
     if !abilities.runs_sql {
         bail!(Usage, "batch-source={route} runs no SQL. Give `dataset-id`, or use batch-source=copy.");

@@ -13,7 +13,7 @@ use crate::read::exec::reader::{Reader, Task};
 use crate::read::resolved::Load;
 use crate::read::route::Planning;
 use crate::read::route::{choose, ipc};
-use crate::settings::{Access, Patience};
+use crate::settings::{Access, Timeouts};
 use crate::{Kind, Result};
 
 const MOST_ROWS: u64 = 10_000;
@@ -37,8 +37,8 @@ pub fn peek(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
 
 fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
     let route = choose::named(choose::INTERACTIVE)?;
-    let patience = Patience { max_retries: load.access.patience.max_retries.min(1), ..load.access.patience };
-    let access = Arc::new(Access { patience, ..(*load.access).clone() });
+    let timeouts = Timeouts { max_retries: load.access.timeouts.max_retries.min(1), ..load.access.timeouts };
+    let access = Arc::new(Access { timeouts, ..(*load.access).clone() });
     let load = Load { access, ..load.by(choose::INTERACTIVE, route.abilities()) };
     let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(MOST_ROWS + 1)), ..scan.clone() };
     let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);

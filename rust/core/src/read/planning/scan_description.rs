@@ -35,7 +35,7 @@ pub struct Description {
 #[derive(Serialize)]
 struct Job {
     sql: String,
-    /// What the load remembers of it: see `Earlier`.
+    /// What the load remembers of it: see `CompletedJob`.
     scan: Scan,
     plan: Option<String>,
     /// Whether its output may serve a later scan.

@@ -31,7 +31,7 @@ pub fn named(name: &str) -> Result<&'static dyn Route> {
 }
 
 /// What the choice knows of a source.
-pub struct Facts<'a> {
+pub struct RouteInputs<'a> {
     pub name: &'a str,
     pub dataset: Option<&'a str>,
     pub rows: Option<u64>,
@@ -48,8 +48,8 @@ fn batch_source(reading: &Reading) -> Result<Option<&'static str>> {
     reading.batch_source.as_ref().map(known).transpose()
 }
 
-pub fn route(settings: &Settings, facts: &Facts) -> Result<&'static str> {
-    let (reading, Facts { name, rows, .. }) = (&settings.reading, facts);
+pub fn route(settings: &Settings, inputs: &RouteInputs) -> Result<&'static str> {
+    let (reading, RouteInputs { name, rows, .. }) = (&settings.reading, inputs);
     let batch_source = batch_source(reading)?;
     let batch = reading.mode == Mode::Batch || reading.mode == Mode::Auto && *rows > Some(INTERACTIVE_ROWS);
     if reading.mode == Mode::Auto {
@@ -65,15 +65,15 @@ pub fn route(settings: &Settings, facts: &Facts) -> Result<&'static str> {
         Some(EXPORT) if !reading.allow_export => {
             bail!(Usage, "`allow-export` is false, so no export may start. Use another `batch-source`.")
         }
-        Some(EXPORT) if facts.needs_sql => EXPORT_BY_SQL,
+        Some(EXPORT) if inputs.needs_sql => EXPORT_BY_SQL,
         Some(named) => named,
-        None => open_route(&Platform::new(&settings.access)?, reading, facts)?,
+        None => open_route(&Platform::new(&settings.access)?, reading, inputs)?,
     })
 }
 
 /// COPY, unless its output is known to be out of reach. An export costs too much to be chosen unasked.
-fn open_route(platform: &Platform, reading: &Reading, facts: &Facts) -> Result<&'static str> {
-    let Facts { name, dataset, needs_sql, .. } = *facts;
+fn open_route(platform: &Platform, reading: &Reading, inputs: &RouteInputs) -> Result<&'static str> {
+    let RouteInputs { name, dataset, needs_sql, .. } = *inputs;
     let Some(why) = copy::credentials::lacking(platform, reading, dataset)? else { return Ok(COPY) };
     if lacks_data_access(platform, dataset)? {
         let lacks = Lacks { storage_credentials: true, data_access: true, needs_sql, distiller: false };

@@ -7,7 +7,7 @@
 use super::history;
 use crate::plan::select::table;
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
 use crate::sql::string_literal;
@@ -40,7 +40,7 @@ pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
         let batches = platform.batches_since(dataset, since)?;
         let is_removal = |batch: &Batch| {
             !batch.is_consolidation() && batch.predecessors().next().is_some()
-                || batch.stage() == Stage::Withdrawn && batch.successor().is_none()
+                || batch.state() == BatchState::Withdrawn && batch.successor().is_none()
         };
         let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
         let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();

@@ -15,7 +15,7 @@ use super::connection::{Connection, SQL_PORT, read_pem};
 use super::credentials::Credentials;
 use super::endpoint::Endpoint;
 use super::options::squash;
-use super::sources::{Given, Place};
+use super::sources::{Given, Giver};
 use super::storage::{self, Role};
 use super::values::Values;
 use crate::base::tls::SslMode;
@@ -43,14 +43,14 @@ pub fn check(values: &Values, credentials: &Credentials, connection: &mut Connec
     }
     connection.lends_machine_identity = values
         .storage()
-        .all(|(name, option)| trust.owner(option) == Place::Process || storage::role(name) == Role::Name);
+        .all(|(name, option)| trust.owner(option) == Giver::Process || storage::role(name) == Role::Name);
 
     let mut for_https = for_rest.iter().chain(&storage_secrets);
     if let Some(refusal) = for_https.find_map(|secret| trust.check_roots(secret, connection).err()) {
         if connection.host.is_none() || connection.password.is_none() {
             return Err(refusal);
         }
-        let own = values.every("ssl-root-cert").find(|roots| trust.owner(roots) == Place::Process);
+        let own = values.every("ssl-root-cert").find(|roots| trust.owner(roots) == Giver::Process);
         connection.root_pem = own.map(|roots| read_pem(&roots.value)).transpose()?;
     }
     Ok(())
@@ -58,7 +58,7 @@ pub fn check(values: &Values, credentials: &Credentials, connection: &mut Connec
 
 /// Whether a value is one that a shared server started with, which its users may use but not see.
 pub fn is_servers(values: &Values, key: &str) -> bool {
-    values.policy.is_shared && values.get(key).is_some_and(|given| given.place == Place::Process)
+    values.policy.is_shared && values.get(key).is_some_and(|given| given.giver == Giver::Process)
 }
 
 struct Trust<'a> {
@@ -67,12 +67,12 @@ struct Trust<'a> {
 
 impl Trust<'_> {
     /// On an ordinary driver, a session's code is the process's code.
-    fn owner(&self, given: &Given) -> Place {
-        if given.place == Place::Session && !self.values.policy.is_shared { Place::Process } else { given.place }
+    fn owner(&self, given: &Given) -> Giver {
+        if given.giver == Giver::Session && !self.values.policy.is_shared { Giver::Process } else { given.giver }
     }
 
     fn is_trusted(&self, secret: &Given, option: &Given) -> bool {
-        [Place::Process, self.owner(secret)].contains(&self.owner(option))
+        [Giver::Process, self.owner(secret)].contains(&self.owner(option))
     }
 
     /// The option in force under a key, if the secret's owner does not trust whoever gave it.
@@ -168,7 +168,7 @@ impl Trust<'_> {
     }
 
     fn check_machine(&self, option: &Given) -> Result<()> {
-        if self.owner(option) == Place::Process {
+        if self.owner(option) == Giver::Process {
             return Ok(());
         }
         let cause = error!(Usage, "{} would use this machine's own identity or files", describe(option));
@@ -177,8 +177,8 @@ impl Trust<'_> {
 
     fn diverted(&self, secret: &Given, option: &Given, endpoint: &Endpoint) -> Error {
         let (owner, where_to_allow) = match self.owner(secret) {
-            Place::Process if self.values.policy.is_shared => ("the server's", "in the server's AEP_ALLOWED_ENDPOINTS"),
-            Place::Table => ("the stored table's", "in the table's option `allowed-endpoints`"),
+            Giver::Process if self.values.policy.is_shared => ("the server's", "in the server's AEP_ALLOWED_ENDPOINTS"),
+            Giver::Table => ("the stored table's", "in the table's option `allowed-endpoints`"),
             _ => ("your", "in AEP_ALLOWED_ENDPOINTS, or the conf spark.datasource.aep.allowed-endpoints"),
         };
         let (option, key) = (describe(option), &secret.key);
@@ -202,6 +202,6 @@ impl Trust<'_> {
 }
 
 fn describe(option: &Given) -> String {
-    let whose = if option.place == Place::Table { "a stored table's" } else { "a session's" };
+    let whose = if option.giver == Giver::Table { "a stored table's" } else { "a session's" };
     format!("{whose} `{}`", option.key)
 }

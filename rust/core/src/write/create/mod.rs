@@ -33,11 +33,11 @@ pub struct Created {
 struct Enabling {
     schema: Layout,
     upserts: bool,
-    stage: Stage,
+    step: EnablingStep,
 }
 
 #[derive(PartialEq)]
-enum Stage {
+enum EnablingStep {
     Due,
     /// The request may have arrived.
     Asked,
@@ -96,7 +96,7 @@ impl Created {
         // A warning, because Spark's shells show nothing less and the user needs the id.
         log::warn!("Created the dataset '{name}' with the id {id}");
         let dataset = platform.dataset(&id)?;
-        let enabling = Enabling { schema: layout, upserts: options.upsert, stage: Stage::Due };
+        let enabling = Enabling { schema: layout, upserts: options.upsert, step: EnablingStep::Due };
         self.enabling = options.enable_profile.then_some(enabling);
         Ok(Some(dataset))
     }
@@ -106,31 +106,31 @@ impl Created {
     }
 
     pub fn is_enabling_due(&self) -> bool {
-        self.enabling.as_ref().is_some_and(|enabling| enabling.stage != Stage::Done)
+        self.enabling.as_ref().is_some_and(|enabling| enabling.step != EnablingStep::Done)
     }
 
     /// Enables the schema and the dataset, if that is due. Call it once rows have passed every check, and before any
     /// is sent: Profile never sees what lands earlier.
     pub fn enable(&mut self, platform: &Platform) -> Result<()> {
-        let Some(enabling) = self.enabling.as_mut().filter(|enabling| enabling.stage != Stage::Done) else {
+        let Some(enabling) = self.enabling.as_mut().filter(|enabling| enabling.step != EnablingStep::Done) else {
             return Ok(());
         };
         let Some(dataset) = &self.dataset else { bail!(Internal, "there is no dataset to enable") };
         if !enabling.schema.is_enabled {
-            enabling.stage = Stage::Asked;
+            enabling.step = EnablingStep::Asked;
             platform.enable_schema(&enabling.schema.alt_id)?;
-            enabling.stage = Stage::SchemaEnabled;
+            enabling.step = EnablingStep::SchemaEnabled;
             log::warn!("Enabled the schema {} for Profile, which cannot be undone", enabling.schema.id);
         }
         platform.enable_dataset(dataset, enabling.upserts)?;
-        enabling.stage = Stage::Done;
+        enabling.step = EnablingStep::Done;
         sharing::open_to_others(platform, dataset)
     }
 
     /// Removes what it can, and says what is left behind, if anything is. A dataset stays, with its schema, if it has a
     /// batch that is not the write's own.
     pub fn undo(self, platform: &Platform, is_own: impl Fn(&Batch) -> bool) -> Option<String> {
-        let is_closed = self.enabling.as_ref().is_some_and(|enabling| enabling.stage == Stage::Due);
+        let is_closed = self.enabling.as_ref().is_some_and(|enabling| enabling.step == EnablingStep::Due);
         let kept = self.dataset.as_ref().and_then(|id| {
             let remove = || optional(sharing::remove(platform, id, is_closed, &is_own)).map(Option::flatten);
             match wait::clean_up(&format!("delete the unfinished dataset {id}"), remove) {
@@ -165,11 +165,11 @@ impl Enabling {
     /// The schema and its state, if this write has enabled it or may have.
     fn lasting(self, platform: &Platform) -> Option<(String, &'static str)> {
         let look = || platform.layout(&self.schema.id, &Default::default(), "the schema");
-        let is_enabled = match self.stage {
+        let is_enabled = match self.step {
             _ if self.schema.is_enabled => Some(false),
-            Stage::Due => Some(false),
-            Stage::Asked => wait::clean_up("look the schema up", look).map(|layout| layout.is_enabled),
-            Stage::SchemaEnabled | Stage::Done => Some(true),
+            EnablingStep::Due => Some(false),
+            EnablingStep::Asked => wait::clean_up("look the schema up", look).map(|layout| layout.is_enabled),
+            EnablingStep::SchemaEnabled | EnablingStep::Done => Some(true),
         };
         let state = match is_enabled {
             Some(false) => return None,

@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::platform::catalog::Dataset;
 use crate::{Result, bail};
 
@@ -38,7 +38,7 @@ pub fn remove(
     }
     let removal = || {
         let batches = platform.batches(id)?;
-        match batches.all.iter().find(|batch| batch.stage() != Stage::Failed && !is_own(batch)) {
+        match batches.all.iter().find(|batch| batch.state() != BatchState::Failed && !is_own(batch)) {
             Some(foreign) => Ok(Some(foreign.id.clone())),
             None => platform.delete_dataset(id).map(|()| None),
         }

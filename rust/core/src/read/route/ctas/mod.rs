@@ -14,7 +14,7 @@ use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::{Abilities, Source};
 use crate::platform::Platform;
-use crate::platform::batches::{Batches, Stage};
+use crate::platform::batches::{BatchState, Batches};
 use crate::read::resolved::Load;
 use crate::{Result, error};
 
@@ -55,8 +55,8 @@ impl Route for Ctas {
 pub fn created_batches(platform: &Platform, dataset: &str, rows: Option<u64>) -> Result<Batches> {
     let look = || {
         let batches = platform.settled_batches(dataset)?;
-        let pending =
-            batches.all.is_empty() && rows.is_some() || batches.all.iter().any(|batch| batch.stage() == Stage::Open);
+        let pending = batches.all.is_empty() && rows.is_some()
+            || batches.all.iter().any(|batch| batch.state() == BatchState::Open);
         Ok(if pending { Progress::Pending("awaited".into()) } else { Progress::Done(batches) })
     };
     Ok(poll("The job's batch", CATALOG_DELAY, look)?.unwrap_or_default())

@@ -71,7 +71,7 @@ fn await_run(platform: &Platform, flow: &str) -> Result<Run> {
         })
     };
     let Some(run) = poll(&what, platform.job_timeout(), look)? else {
-        let seconds = platform.access.patience.job_timeout;
+        let seconds = platform.access.timeouts.job_timeout;
         bail!(Timeout, "the export of flow {flow} did not end in {seconds} s. Raise `job-timeout`.");
     };
     if !run.has_succeeded() {

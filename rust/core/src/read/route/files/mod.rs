@@ -9,7 +9,7 @@ use crate::base::metrics::Metrics;
 use crate::base::wait;
 use crate::plan::scan::Scan;
 use crate::plan::source::{Abilities, Source};
-use crate::platform::batches::{Batch, Stage};
+use crate::platform::batches::{Batch, BatchState};
 use crate::platform::{Platform, optional};
 use crate::read::resolved::Load;
 use crate::{Result, bail, error};
@@ -48,7 +48,7 @@ fn dataset_files(platform: &Platform, load: &Load) -> Result<Vec<Listing>> {
     }
     let mut chosen = batches.visible();
     if let Some(id) = &load.reading.batch_id {
-        chosen = batches.all.iter().filter(|batch| batch.id == *id && batch.stage() == Stage::Landed).collect();
+        chosen = batches.all.iter().filter(|batch| batch.id == *id && batch.state() == BatchState::Landed).collect();
         if chosen.is_empty() {
             bail!(
                 Usage,

@@ -24,7 +24,7 @@ const MOST_PAGES: u64 = 40;
 
 /// What the guard has learnt of an endpoint.
 #[derive(Default)]
-struct Lifts(Mutex<Option<bool>>);
+struct RowCapState(Mutex<Option<bool>>);
 
 /// The LIMIT of the first statement that a scan sends.
 pub fn first_limit(source: &Source, scan: &Scan) -> Option<u64> {
@@ -48,7 +48,7 @@ impl Fetch<'_> {
         if fits || source.dialect == Dialect::Postgres {
             return self.whole(false).map(drop);
         }
-        let known = cache::entry::<Lifts>(&self.connection.tenant);
+        let known = cache::entry::<RowCapState>(&self.connection.tenant);
         let lifts = *lock(&known.0);
         let mut guard = Guard { limit: self.scan.limit, offset: self.scan.offset, lifts };
         let outcome = guard.read(self);

@@ -56,7 +56,7 @@ impl Store {
             };
             let outcome = self.platform.retry.run(|| {
                 let progress = AtomicU64::new(0);
-                http::until_silent(work(&client, &progress), &progress, self.platform.access.patience.request_timeout)
+                http::until_silent(work(&client, &progress), &progress, self.platform.access.timeouts.request_timeout)
             });
             match outcome {
                 Err(error) if error.kind != Kind::Auth || error.message.contains(tls::CURE) => return Err(error),
