@@ -1,6 +1,6 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.catalyst.Scala;
+import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;

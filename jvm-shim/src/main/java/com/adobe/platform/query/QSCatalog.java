@@ -3,8 +3,8 @@ package com.adobe.platform.query;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Native;
-import com.adobe.platform.query.read.Changes;
 import com.adobe.platform.query.session.BoundSources;
+import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
@@ -200,7 +200,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   @Override
   public boolean dropTable(Identifier table) {
     Set<String> changed = Json.texts(call("drop_table", address(table.namespace(), QSOption.table(), table.name())));
-    Changes.announce(changed);
+    Invalidation.announce(changed);
     return !changed.isEmpty();
   }
 

@@ -1,6 +1,6 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.catalyst.Confs;
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.session.ProcessVariables;
 import com.adobe.platform.query.session.SessionState;

@@ -1,6 +1,6 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.catalyst.Rules;
+import com.adobe.platform.query.optimizer.Rules;
 import org.apache.spark.sql.SparkSession;
 
 /** Adds plan pushdown to a live session. What Spark itself offers a source is pushed without it. */

@@ -1,6 +1,6 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.catalyst.Rules;
+import com.adobe.platform.query.optimizer.Rules;
 import org.apache.spark.sql.SparkSessionExtensions;
 import scala.runtime.AbstractFunction1;
 import scala.runtime.BoxedUnit;

@@ -6,7 +6,7 @@ import com.adobe.platform.query.session.BoundSources;
 import com.fasterxml.jackson.databind.JsonNode;
 
 /** The core's `Load`, with the credentials that its session has now. It holds secrets, so it is never printed. */
-final class CurrentLoad {
+public final class CurrentLoad {
   private final BoundSources sources;
   private String json;
   private JsonNode renewedFrom;
@@ -17,7 +17,7 @@ final class CurrentLoad {
   }
 
   /** Another load that the core has made from this one. */
-  CurrentLoad derived(String other) {
+  public CurrentLoad derived(String other) {
     return new CurrentLoad(sources, other);
   }
 
@@ -26,7 +26,7 @@ final class CurrentLoad {
     return json;
   }
 
-  synchronized String get() {
+  public synchronized String get() {
     JsonNode now = sources.json();
     if (now != renewedFrom && now.has("latest")) {
       json = Handle.CORE.call("renew", "load", Json.raw(json), "sources", now).toString();

@@ -52,7 +52,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   }
 
   /** A pushed plan. The load of its first part remembers its job. */
-  DatasetScan(List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
+  public DatasetScan(List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
     this(parts.get(0).source, parts, load, scan);
   }
 
@@ -84,20 +84,20 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
     return changed(source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
   }
 
-  CurrentLoad load() {
+  public CurrentLoad load() {
     return load;
   }
 
-  JsonNode json() {
+  public JsonNode json() {
     return scan;
   }
 
-  List<DatasetScan> parts() {
+  public List<DatasetScan> parts() {
     return parts;
   }
 
   /** Notes why the step above stays in Spark. */
-  void explain(String why) {
+  public void explain(String why) {
     reason = why;
   }
 
@@ -156,7 +156,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
 
   @Override
   public void filter(Predicate[] predicates) {
-    joinFilters.set(Translator.all(predicates));
+    joinFilters.set(V2ExpressionSerializer.all(predicates));
   }
 
   @Override

@@ -1,9 +1,9 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.catalyst.Confs;
-import com.adobe.platform.query.catalyst.Rules;
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.optimizer.Rules;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -55,7 +55,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public Predicate[] pushPredicates(Predicate[] predicates) {
-    JsonNode answers = push("filters", Translator.all(predicates));
+    JsonNode answers = push("filters", V2ExpressionSerializer.all(predicates));
     List<Predicate> kept = new ArrayList<>();
     for (int i = 0; i < predicates.length; i++) {
       if (!answers.get(i).asText().equals("NO")) {
@@ -80,8 +80,8 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushAggregation(Aggregation aggregation) {
-    return pushFully("aggregate", Json.object("groups", Translator.all(aggregation.groupByExpressions()),
-        "calls", Translator.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi(),
+    return pushFully("aggregate", Json.object("groups", V2ExpressionSerializer.all(aggregation.groupByExpressions()),
+        "calls", V2ExpressionSerializer.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi(),
         "in_subquery", Rules.isInSubquery()));
   }
 
@@ -92,7 +92,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushTopN(SortOrder[] orders, int limit) {
-    String answer = push("limit", Json.object("rows", limit, "order", Translator.orders(orders))).get(0).asText();
+    String answer = push("limit", Json.object("rows", limit, "order", V2ExpressionSerializer.orders(orders))).get(0).asText();
     limitIsPartial = !answer.equals("FULLY");
     return !answer.equals("NO");
   }

@@ -3,6 +3,7 @@ package com.adobe.platform.query.read;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.session.BoundSources;
+import com.adobe.platform.query.session.Invalidation;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.util.RawValue;
 import java.util.ArrayList;
@@ -40,7 +41,7 @@ public final class LoadedSource {
     String own = UUID.randomUUID().toString();
     dependsOn.add(own);
     refreshes.add(own);
-    Changes.watch(this);
+    Invalidation.watch(this);
   }
 
   private LoadedSource(LoadedSource other, String json) {
@@ -88,7 +89,7 @@ public final class LoadedSource {
     return !Collections.disjoint(dependsOn, keys);
   }
 
-  void markStale() {
+  public void markStale() {
     stale = true;
     jobs.forget();
   }

@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.catalyst.RowView;
+import com.adobe.platform.query.compat.RowView;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.PartitionReader;

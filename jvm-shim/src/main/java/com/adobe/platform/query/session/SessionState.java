@@ -1,6 +1,6 @@
 package com.adobe.platform.query.session;
 
-import com.adobe.platform.query.catalyst.Servers;
+import com.adobe.platform.query.compat.Servers;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.UUID;

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.session;
 
-import com.adobe.platform.query.catalyst.Scala;
-import com.adobe.platform.query.catalyst.Servers;
+import com.adobe.platform.query.compat.Scala;
+import com.adobe.platform.query.compat.Servers;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.fasterxml.jackson.databind.node.ObjectNode;

@@ -1,9 +1,9 @@
 package com.adobe.platform.query.table;
 
-import com.adobe.platform.query.catalyst.Rules;
-import com.adobe.platform.query.catalyst.SparkCache;
-import com.adobe.platform.query.read.Changes;
+import com.adobe.platform.query.compat.SparkCache;
+import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
+import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.write.DatasetWrite;
@@ -97,7 +97,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
   public void refresh() {
     Set<String> keys = new HashSet<>();
     loaded.values().forEach(source -> keys.addAll(source.refreshes()));
-    Changes.announce(keys);
+    Invalidation.announce(keys);
   }
 
   @Override

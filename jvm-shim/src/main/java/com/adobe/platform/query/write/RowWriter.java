@@ -1,8 +1,8 @@
 package com.adobe.platform.query.write;
 
-import com.adobe.platform.query.catalyst.Claims;
-import com.adobe.platform.query.catalyst.RowBlock;
-import com.adobe.platform.query.catalyst.TaskMetrics;
+import com.adobe.platform.query.compat.Claims;
+import com.adobe.platform.query.compat.RowBlock;
+import com.adobe.platform.query.compat.TaskMetrics;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;

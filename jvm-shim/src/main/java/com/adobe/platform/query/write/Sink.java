@@ -1,7 +1,7 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.BatchSink;
-import com.adobe.platform.query.catalyst.Frames;
+import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.session.BoundSources;
 import java.util.EnumSet;

@@ -1,15 +1,14 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.QSException.Kind;
-import com.adobe.platform.query.catalyst.Claims;
-import com.adobe.platform.query.catalyst.Confs;
-import com.adobe.platform.query.catalyst.Frames;
+import com.adobe.platform.query.compat.Claims;
+import com.adobe.platform.query.compat.Confs;
+import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.read.Changes;
 import com.adobe.platform.query.read.FrameReads;
 import com.adobe.platform.query.session.BoundSources;
+import com.adobe.platform.query.session.Invalidation;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.ArrayList;
@@ -83,7 +82,8 @@ public final class WriteJob implements AutoCloseable {
       if (left.isNull()) {
         throw failure;
       }
-      Kind kind = failure instanceof QSException ? ((QSException) failure).kind() : Kind.Service;
+      QSException.Kind kind =
+          failure instanceof QSException ? ((QSException) failure).kind() : QSException.Kind.Service;
       QSException explained = new QSException(kind, failure.getMessage() + "\n" + left.asText());
       explained.initCause(failure);
       throw explained;
@@ -95,7 +95,7 @@ public final class WriteJob implements AutoCloseable {
     try (Handle closing = job) {
       claims.close();
       closing.call("abort");
-      Changes.announce(Json.texts(closing.call("changes")));
+      Invalidation.announce(Json.texts(closing.call("changes")));
     }
   }
 }

@@ -1,6 +1,7 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Native;
 import java.io.InterruptedIOException;
 import java.util.Arrays;

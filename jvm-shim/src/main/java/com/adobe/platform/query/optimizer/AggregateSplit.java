@@ -1,5 +1,6 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Scala;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.LinkedHashMap;

@@ -1,8 +1,9 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.read.DatasetScan;
-import com.adobe.platform.query.read.Translator;
+import com.adobe.platform.query.read.V2ExpressionSerializer;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -52,7 +53,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
         return plan;
       }
       boolean nullsFirst = order.nullOrdering().sql().endsWith("FIRST");
-      keys.add(Translator.order(Translator.column(path), !order.isAscending(), nullsFirst));
+      keys.add(V2ExpressionSerializer.order(V2ExpressionSerializer.column(path), !order.isAscending(), nullsFirst));
     }
     DatasetScan sorted = scan.with("sort", keys);
     return sorted == null ? plan : replace(child, sorted);
@@ -67,7 +68,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
     if (plan instanceof Project || plan instanceof Filter) {
       return scanUnder(onlyChild(plan));
     }
-    return Describer.scanOf(plan);
+    return PlanSerializer.scanOf(plan);
   }
 
   /** The scan's column or field that an expression over `plan` stands for, or null. */

@@ -1,8 +1,10 @@
-package com.adobe.platform.query.read;
+package com.adobe.platform.query.optimizer;
 
-import com.adobe.platform.query.catalyst.Confs;
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.read.CurrentLoad;
+import com.adobe.platform.query.read.DatasetScan;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;

@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import java.util.function.ObjIntConsumer;
 import org.apache.spark.sql.catalyst.InternalRow;

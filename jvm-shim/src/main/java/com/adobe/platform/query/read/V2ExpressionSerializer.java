@@ -29,10 +29,10 @@ import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.unsafe.types.UTF8String;
 
 /** Spark's V2 expressions as the core's tree. The core decides what is pushed: it declines a call it does not know. */
-public final class Translator {
+public final class V2ExpressionSerializer {
   private static final int DEPTH = 40;
 
-  private Translator() { }
+  private V2ExpressionSerializer() { }
 
   static List<JsonNode> all(Expression[] expressions) {
     return all(Arrays.asList(expressions), 0);

@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import java.lang.reflect.Constructor;
 import java.util.ArrayList;
@@ -25,7 +25,7 @@ public final class Scala {
     }
   }
 
-  static List<Object> list(scala.collection.Iterable<?> items) {
+  public static List<Object> list(scala.collection.Iterable<?> items) {
     List<Object> list = new ArrayList<>();
     for (scala.collection.Iterator<?> each = items.iterator(); each.hasNext();) {
       list.add(each.next());
@@ -34,7 +34,7 @@ public final class Scala {
   }
 
   /** A `Seq` for both versions. */
-  static Object seq(List<?> items) {
+  public static Object seq(List<?> items) {
     scala.collection.immutable.List<?> list = Nil$.MODULE$;
     for (int i = items.size() - 1; i >= 0; i--) {
       list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
@@ -43,7 +43,7 @@ public final class Scala {
   }
 
   /** Calls a class's main constructor. Any further list or option that it takes is empty. */
-  static <T> T make(Class<T> type, Object... first) {
+  public static <T> T make(Class<T> type, Object... first) {
     Constructor<?> main = constructor(type);
     Class<?>[] kinds = main.getParameterTypes();
     Object[] arguments = new Object[kinds.length];
@@ -57,7 +57,7 @@ public final class Scala {
   }
 
   /** The one with the most parameters, or null for an object. */
-  static Constructor<?> constructor(Class<?> type) {
+  public static Constructor<?> constructor(Class<?> type) {
     return Arrays.stream(type.getConstructors()).max(Comparator.comparingInt(Constructor::getParameterCount))
         .orElse(null);
   }

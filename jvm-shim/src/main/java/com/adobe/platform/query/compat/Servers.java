@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import com.adobe.platform.query.jni.Native;
 import java.util.regex.Pattern;

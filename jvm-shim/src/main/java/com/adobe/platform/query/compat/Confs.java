@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.util.DateTimeUtils;

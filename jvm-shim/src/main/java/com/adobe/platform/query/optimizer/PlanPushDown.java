@@ -1,7 +1,7 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.read.DatasetScan;
-import com.adobe.platform.query.read.PlanOffer;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -26,7 +26,7 @@ final class PlanPushDown extends Rule<LogicalPlan> {
   }
 
   private static boolean hasScan(LogicalPlan plan) {
-    return Describer.scanOf(plan) != null
+    return PlanSerializer.scanOf(plan) != null
         || Scala.list(plan, "children", LogicalPlan.class).stream().anyMatch(PlanPushDown::hasScan);
   }
 
@@ -34,13 +34,13 @@ final class PlanPushDown extends Rule<LogicalPlan> {
     if (!hasScan(plan)) {
       return plan;
     }
-    Describer describer = new Describer();
-    String tree = describer.operator(plan, 0).toString();
-    List<DatasetScan> scans = describer.leaves().stream().map(Describer::scanOf).collect(Collectors.toList());
-    PlanOffer offer = new PlanOffer(tree, describer.types(), scans);
+    PlanSerializer serializer = new PlanSerializer();
+    String tree = serializer.operator(plan, 0).toString();
+    List<DatasetScan> scans = serializer.leaves().stream().map(PlanSerializer::scanOf).collect(Collectors.toList());
+    PlanOffer offer = new PlanOffer(tree, serializer.types(), scans);
     LogicalPlan result = plan;
     for (PlanOffer.Replacement found : offer.replacements()) {
-      DataSourceV2ScanRelation model = describer.leaves().get(found.firstLeaf());
+      DataSourceV2ScanRelation model = serializer.leaves().get(found.firstLeaf());
       result = replace(result, found.path(), part -> relation(model, found.scan(), part));
     }
     for (List<Integer> path : offer.splits()) {

@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;

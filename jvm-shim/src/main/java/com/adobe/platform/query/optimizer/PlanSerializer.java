@@ -1,7 +1,8 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.read.DatasetScan;
-import com.adobe.platform.query.read.Translator;
+import com.adobe.platform.query.read.V2ExpressionSerializer;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
@@ -41,7 +42,7 @@ import scala.Tuple2;
  * A plan as JSON, for rust/core/src/sql/tree.rs. It knows no operator and no function: each node goes by its class's
  * name, and its fields by the names of its constructor's parameters. So a new Spark needs no change here.
  */
-final class Describer {
+final class PlanSerializer {
   private static final JsonNodeFactory JSON = JsonNodeFactory.instance;
   private static final String CATALYST = "org.apache.spark.sql.catalyst.";
   private static final int DEPTH = 200;
@@ -181,7 +182,7 @@ final class Describer {
       }
       return items;
     }
-    String text = Translator.text(value);
+    String text = V2ExpressionSerializer.text(value);
     return text == null ? JSON.booleanNode(true) : JSON.textNode(text);
   }
 

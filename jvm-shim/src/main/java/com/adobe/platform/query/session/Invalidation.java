@@ -1,18 +1,19 @@
-package com.adobe.platform.query.read;
+package com.adobe.platform.query.session;
 
-import com.adobe.platform.query.catalyst.SparkCache;
+import com.adobe.platform.query.compat.SparkCache;
+import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.table.DatasetTable;
 import java.util.Collections;
 import java.util.Set;
 import java.util.WeakHashMap;
 
 /** Drops what this process remembers of a dataset that has changed. The core makes the keys. */
-public final class Changes {
+public final class Invalidation {
   private static final Set<LoadedSource> LOADS = Collections.newSetFromMap(new WeakHashMap<>());
 
-  private Changes() { }
+  private Invalidation() { }
 
-  static void watch(LoadedSource source) {
+  public static void watch(LoadedSource source) {
     synchronized (LOADS) {
       LOADS.add(source);
     }

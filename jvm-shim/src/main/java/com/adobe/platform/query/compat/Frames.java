@@ -1,4 +1,4 @@
-package com.adobe.platform.query.catalyst;
+package com.adobe.platform.query.compat;
 
 import java.util.Arrays;
 import java.util.List;
