@@ -1,4 +1,4 @@
-"""Checks that imports run one way, as docs/architecture.md says, and that Spark's internals stay in one package."""
+"""Checks that imports run one way, as docs/architecture.md says, in Rust and in Java."""
 
 import graphlib
 import re
@@ -27,6 +27,12 @@ LAYERS = [
 ]
 # What to read knows no transport.
 FORBIDDEN = {("plan", "wire"), ("plan", "platform"), ("sql", "wire"), ("sql", "platform")}
+SHIM = "com.adobe.platform.query"
+# A package of the shim may import only those in later lines. "" is the package that users name.
+SHIM_LAYERS = [[""], ["optimizer"], ["table"], ["read", "write"], ["session"], ["jni"], ["compat"]]
+# Users and Spark's reflection name these, so they are at the top, but they import nothing of ours.
+OPEN_TO_ALL = ["QSException", "QSMetric"]
+MAY_USE_INTERNALS = ["optimizer", "compat"]
 INTERNAL = re.compile(r"org\.apache\.spark\.(?:sql\.(?:catalyst|execution|internal)|rpc|util|SparkEnv)[\w.$]*")
 # Spark's public interfaces have these in their own signatures.
 PUBLIC_IN_EFFECT = re.compile(r"\.InternalRow$|\.NoSuch\w+Exception$")
@@ -82,10 +88,20 @@ def rust_faults(crate: str) -> Iterator[str]:
 
 
 def java_faults() -> Iterator[str]:
-    for file in (ROOT / "jvm-shim").rglob("*.java"):
-        for name in INTERNAL.findall(file.read_text()):
-            if file.parent.name != "catalyst" and not PUBLIC_IN_EFFECT.search(name):
-                yield f"{file.relative_to(ROOT)}: {name} is internal to Spark, so it belongs in the package catalyst"
+    level = {package: at for at, packages in enumerate(SHIM_LAYERS) for package in packages}
+    top = ROOT / "jvm-shim/src/main/java" / SHIM.replace(".", "/")
+    for file in top.rglob("*.java"):
+        own, shown = "" if file.parent == top else file.parent.name, file.relative_to(ROOT)
+        code = re.sub(r'"[^"\n]*"|//.*|/\*(?s:.*?)\*/', "", file.read_text())
+        if own not in level:
+            yield f"{shown}: the package {own} has no place in SHIM_LAYERS"
+            continue
+        for package, name in re.findall(rf"\b{re.escape(SHIM)}\.(?:([a-z]+)\.)?([A-Z]\w*)", code):
+            if package != own and level.get(package, 0) <= level[own] and name not in OPEN_TO_ALL:
+                yield f"{shown}: {own} must not import {name}, which is not in a lower layer"
+        for name in INTERNAL.findall(code):
+            if own not in MAY_USE_INTERNALS and not PUBLIC_IN_EFFECT.search(name):
+                yield f"{shown}: {name} is internal to Spark, so it belongs in compat or optimizer"
 
 
 if __name__ == "__main__":

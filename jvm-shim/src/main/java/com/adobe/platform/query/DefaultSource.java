@@ -2,6 +2,7 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
@@ -54,6 +55,7 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
 
   @Override
   public StructType inferSchema(CaseInsensitiveStringMap options) {
+    Rules.installIfAsked(SparkSession.active());
     inferred = DatasetTable.ofFormat(origin.ofTable(options.asCaseSensitiveMap()), null);
     return inferred.schema();
   }

@@ -1,8 +1,9 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
@@ -139,6 +140,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     if (table.namespace().length > 1) {
       throw new NoSuchTableException(table);
     }
+    Rules.installIfAsked(SparkSession.active());
     DatasetTable found = new DatasetTable(address(table.namespace(), QSOption.table(), table.name(), key, value), null);
     try {
       found.schema();
@@ -209,7 +211,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     try {
       load(table, QSOption.snapshotId(), null).refresh();
     } catch (NoSuchTableException absent) {
-      Native.LOG.debug("There is no table {} to refresh", table);
+      ConnectorLog.LOG.debug("There is no table {} to refresh", table);
     }
   }
 

@@ -1,6 +1,6 @@
 package com.adobe.platform.query.compat;
 
-import com.adobe.platform.query.table.SessionRelation;
+import java.lang.reflect.Method;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -21,16 +21,14 @@ public final class PlanSearch {
   private PlanSearch() { }
 
   /** Plans are case classes in every Spark, so their fields are followed without naming any. */
-  public static List<Object> find(Dataset<?> frame, Class<?>... kinds) {
-    List<Object> found = new ArrayList<>();
+  public static <T> List<T> find(Dataset<?> frame, Class<T> kind) {
+    List<T> found = new ArrayList<>();
     Set<Object> seen = Collections.newSetFromMap(new IdentityHashMap<>());
     Deque<Object> waiting = new ArrayDeque<>(Collections.singleton(frame.queryExecution().optimizedPlan()));
     while (!waiting.isEmpty()) {
       Object next = waiting.pop();
-      for (Class<?> kind : kinds) {
-        if (kind.isInstance(next)) {
-          found.add(next);
-        }
+      if (kind.isInstance(next)) {
+        found.add(kind.cast(next));
       }
       parts(next).stream().filter(part -> part != null && seen.add(part)).forEach(waiting::push);
     }
@@ -49,8 +47,8 @@ public final class PlanSearch {
       parts.addAll(inputPartitions(whole));
     } else if (whole instanceof RDD) {
       Scala.list(whole, "dependencies", Dependency.class).forEach(dependency -> parts.add(dependency.rdd()));
-    } else if (whole instanceof SessionRelation) {
-      parts.add(((SessionRelation) whole).frame().queryExecution().optimizedPlan());
+    } else if (whole instanceof FrameRelation) {
+      parts.add(((FrameRelation) whole).frame().queryExecution().optimizedPlan());
     } else if (whole instanceof Product) {
       for (int i = 0; i < ((Product) whole).productArity(); i++) {
         parts.add(((Product) whole).productElement(i));
@@ -62,7 +60,7 @@ public final class PlanSearch {
   /** The getter gives a list in some versions of Spark, and an option in others. */
   private static List<Object> inputPartitions(Object partition) {
     List<Object> values = new ArrayList<>();
-    for (java.lang.reflect.Method getter : partition.getClass().getMethods()) {
+    for (Method getter : partition.getClass().getMethods()) {
       if (getter.getName().startsWith("inputPartition") && getter.getParameterCount() == 0) {
         try {
           values.add(getter.invoke(partition));

@@ -1,6 +1,5 @@
 package com.adobe.platform.query.compat;
 
-import com.adobe.platform.query.jni.Native;
 import java.util.regex.Pattern;
 import org.apache.spark.SparkContext;
 import org.apache.spark.SparkContext$;
@@ -28,7 +27,7 @@ public final class Servers {
       return context.listenerBus().listeners().stream()
           .anyMatch(listener -> SERVER.matcher(listener.getClass().getName()).find());
     } catch (RuntimeException | LinkageError unknownSpark) {
-      Native.LOG.debug("This Spark's listeners cannot be listed", unknownSpark);
+      ConnectorLog.LOG.debug("This Spark's listeners cannot be listed", unknownSpark);
       return false;
     }
   }

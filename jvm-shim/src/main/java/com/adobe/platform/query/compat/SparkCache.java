@@ -1,7 +1,5 @@
 package com.adobe.platform.query.compat;
 
-import com.adobe.platform.query.jni.Native;
-import com.adobe.platform.query.table.SessionRelation;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.util.Arrays;
@@ -34,9 +32,9 @@ public final class SparkCache {
         }
       });
     } catch (InvocationTargetException failure) {
-      Native.LOG.warn("Frames of a dataset that has changed are no longer cached: " + failure.getCause());
+      ConnectorLog.LOG.warn("Frames of a dataset that has changed are no longer cached: " + failure.getCause());
     } catch (ReflectiveOperationException | IllegalArgumentException | LinkageError unknownSpark) {
-      Native.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset after "
+      ConnectorLog.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset after "
           + "you write to it: " + unknownSpark);
     }
   }
@@ -45,8 +43,8 @@ public final class SparkCache {
     if (plan instanceof DataSourceV2Relation) {
       return isChanged.test(((DataSourceV2Relation) plan).table());
     }
-    if (plan instanceof LogicalRelation && ((LogicalRelation) plan).relation() instanceof SessionRelation) {
-      return reads(((SessionRelation) ((LogicalRelation) plan).relation()).frame().queryExecution().analyzed(),
+    if (plan instanceof LogicalRelation && ((LogicalRelation) plan).relation() instanceof FrameRelation) {
+      return reads(((FrameRelation) ((LogicalRelation) plan).relation()).frame().queryExecution().analyzed(),
           isChanged);
     }
     return Stream.of("children", "subqueries").flatMap(part -> Scala.list(plan, part, LogicalPlan.class).stream())

@@ -1,7 +1,6 @@
 package com.adobe.platform.query.compat;
 
 import com.adobe.platform.query.QSMetric;
-import com.adobe.platform.query.jni.Native;
 import java.util.HashMap;
 import java.util.Map;
 import org.apache.spark.TaskContext;
@@ -24,7 +23,7 @@ public final class TaskMetrics {
         ours.get(labels[i]).set(counters[i]);
       }
     } catch (IllegalStateException | LinkageError unknownSpark) {
-      Native.LOG.debug("The upload's metrics cannot be shown on this Spark", unknownSpark);
+      ConnectorLog.LOG.debug("The upload's metrics cannot be shown on this Spark", unknownSpark);
     }
   }
 }

@@ -1,17 +1,17 @@
 package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.ConnectorLog;
 import java.io.InterruptedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.SparkSession;
 import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** The library's entry points, which rust/jni documents, and the two methods that it calls back. */
 public final class Native {
-  public static final Logger LOG = LoggerFactory.getLogger("com.adobe.platform.query");
+  private static final Logger LOG = ConnectorLog.LOG;
   private static volatile String lastProgress = "";
 
   private Native() { }

@@ -1,5 +1,6 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.read.DatasetScan;
 import java.util.Collections;
@@ -19,7 +20,7 @@ import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that it takes. */
-final class PlanPushDown extends Rule<LogicalPlan> {
+final class PlanPushDown extends Rule<LogicalPlan> implements Optimizer.PlanRule {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
     return Rules.guarded(plan, PlanPushDown::rewrite);

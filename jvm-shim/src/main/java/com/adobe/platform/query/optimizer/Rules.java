@@ -1,13 +1,11 @@
 package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Native;
 import java.io.InterruptedIOException;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;
@@ -19,33 +17,30 @@ import scala.runtime.AbstractFunction1;
 
 /** Puts our rules into Spark's optimizer. */
 public final class Rules {
-  private static final String RULES = "extraOptimizations";
-  private static final AtomicBoolean WARNED = new AtomicBoolean();
-
   private Rules() { }
 
-  /** Safe to repeat. */
+  /** Installs the rules in one session. A second call changes nothing. */
   public static synchronized void install(SparkSession spark) {
     try {
       ExperimentalMethods methods = spark.experimental();
-      List<Object> rules = Scala.list(methods, RULES, Object.class);
+      List<Object> rules = Scala.list(methods, Optimizer.EXTRA_RULES, Object.class);
       if (rules.stream().noneMatch(SortPushDown.class::isInstance)) {
         Collections.addAll(rules, new SortPushDown(), new PlanPushDown());
-        Scala.setList(methods, RULES, rules);
+        Scala.setList(methods, Optimizer.EXTRA_RULES, rules);
       }
     } catch (RuntimeException | LinkageError unknownSpark) {
-      warnOnce(unknownSpark);
+      Optimizer.noteUnknown(unknownSpark);
     }
   }
 
-  /** A client of Spark Connect can call no method, so it asks with a conf. */
+  /** A client of Spark Connect can call no method, so the client asks for the rules with a conf. */
   public static void installIfAsked(SparkSession spark) {
     if (spark.conf().get("spark.aep_client.optimizations", "").equals("true")) {
       install(spark);
     }
   }
 
-  /** Installs them in every session. */
+  /** Installs the rules in every session. */
   public static void inject(SparkSessionExtensions extensions) {
     // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the
     // session's extra rules, which do.
@@ -58,22 +53,6 @@ public final class Rules {
     });
   }
 
-  /** Whether the session that is planning a query has them. */
-  public static boolean areInstalled() {
-    try {
-      return Scala.list(SparkSession.active().experimental(), RULES, Object.class).stream()
-          .anyMatch(PlanPushDown.class::isInstance) && !WARNED.get();
-    } catch (RuntimeException | LinkageError unknownSpark) {
-      return false;
-    }
-  }
-
-  /** Whether this thread is optimizing a subquery. Spark does not tell a source. */
-  public static boolean isInSubquery() {
-    return Arrays.stream(new Throwable().getStackTrace())
-        .anyMatch(frame -> frame.getClassName().contains("$OptimizeSubqueries$"));
-  }
-
   /** On a Spark whose internals are not as expected, a plan stays as it is. */
   static LogicalPlan guarded(LogicalPlan plan, UnaryOperator<LogicalPlan> rule) {
     try {
@@ -82,7 +61,7 @@ public final class Rules {
       if (unknownSpark instanceof QSException || unknownSpark instanceof InterruptedIOException) {
         throw unknownSpark;
       }
-      warnOnce(unknownSpark);
+      Optimizer.noteUnknown(unknownSpark);
       return plan;
     }
   }
@@ -94,11 +73,5 @@ public final class Rules {
         return change.apply(child);
       }
     });
-  }
-
-  private static void warnOnce(Throwable cause) {
-    if (!WARNED.getAndSet(true)) {
-      Native.LOG.warn("This Spark's internals are not known to aep-spark, so less is pushed down", cause);
-    }
   }
 }

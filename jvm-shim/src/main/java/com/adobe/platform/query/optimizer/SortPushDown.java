@@ -1,7 +1,7 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.read.DatasetScan;
 import com.adobe.platform.query.read.V2ExpressionSerializer;
 import com.fasterxml.jackson.databind.JsonNode;
@@ -49,7 +49,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
     for (SortOrder order : Scala.list(plan, "order", SortOrder.class)) {
       List<String> path = path(order.child(), child);
       if (path == null) {
-        Native.LOG.debug("A sort was not pushed down: a key is neither a column nor a field");
+        ConnectorLog.LOG.debug("A sort was not pushed down: a key is neither a column nor a field");
         return plan;
       }
       boolean nullsFirst = order.nullOrdering().sql().endsWith("FIRST");

@@ -5,6 +5,7 @@ import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.session.FrameReads;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
@@ -94,7 +95,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   }
 
   /** The core's plan for one task. It may hold storage credentials, so it is never printed. */
-  static final class Partition implements InputPartition {
+  static final class Partition implements InputPartition, FrameReads.Reader {
     private static final long serialVersionUID = 1L;
     private final String json;
     /** These two stay on the driver. The result is only held, so that its files last as long as any RDD over them. */
@@ -107,8 +108,9 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       this.result = result;
     }
 
-    DatasetScan scan() {
-      return scan;
+    @Override
+    public JsonNode asRead() {
+      return scan.asRead();
     }
   }
 

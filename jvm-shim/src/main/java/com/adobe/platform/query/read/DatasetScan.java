@@ -1,10 +1,11 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
-import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.session.FrameReads;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.ArrayList;
@@ -33,7 +34,8 @@ import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
 import org.apache.spark.sql.types.StructType;
 
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
-public final class DatasetScan implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering {
+public final class DatasetScan
+    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader {
   private final LoadedSource source;
   /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
   private final List<DatasetScan> parts;
@@ -195,7 +197,7 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
       if (failure.kind() != QSException.Kind.Auth) {
         throw failure;
       }
-      Native.LOG.info("A job for all of a dataset's scans was refused, so one runs for this scan alone", failure);
+      ConnectorLog.LOG.info("A job for all of a dataset's scans was refused, so one runs for this scan alone", failure);
       return null;
     }
     InputPartition[] partitions = plan(Collections.emptyList(), job, result);
@@ -240,7 +242,8 @@ public final class DatasetScan implements Scan, Batch, SupportsReportStatistics,
   }
 
   /** What this scan depends on, and the age of the oldest rows that it has read or may take from an earlier job. */
-  synchronized JsonNode asRead() {
+  @Override
+  public synchronized JsonNode asRead() {
     Stream<Long> jobs = sources().stream().flatMap(part -> part.jobs().results()).map(JobResult::startedAt);
     Long age = Stream.concat(jobs, Stream.of(firstRead).filter(Objects::nonNull))
         .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);

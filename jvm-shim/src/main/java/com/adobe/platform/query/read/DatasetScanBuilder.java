@@ -1,9 +1,9 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.Confs;
+import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.optimizer.Rules;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -28,7 +28,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   public DatasetScanBuilder(LoadedSource source) {
     this(source,
-        Json.object("zone", Confs.zone(), "has_rule", Rules.areInstalled(), "earlier", source.jobs().earlier()));
+        Json.object("zone", Confs.zone(), "has_rule", Optimizer.pushesPlans(), "earlier", source.jobs().earlier()));
   }
 
   public DatasetScanBuilder(LoadedSource source, JsonNode scan) {
@@ -82,7 +82,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   public boolean pushAggregation(Aggregation aggregation) {
     return pushFully("aggregate", Json.object("groups", V2ExpressionSerializer.all(aggregation.groupByExpressions()),
         "calls", V2ExpressionSerializer.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi(),
-        "in_subquery", Rules.isInSubquery()));
+        "in_subquery", Optimizer.isInSubquery()));
   }
 
   @Override

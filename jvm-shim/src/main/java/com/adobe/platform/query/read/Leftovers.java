@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.compat.ConnectorLog;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
 import java.lang.ref.WeakReference;
@@ -87,7 +87,7 @@ final class Leftovers extends SparkListener {
           action.run();
         }
       } catch (RuntimeException failure) {
-        Native.LOG.warn("What a remote job left could not be removed. `aep-spark clean` lists it", failure);
+        ConnectorLog.LOG.warn("What a remote job left could not be removed. `aep-spark clean` lists it", failure);
       } finally {
         cancel();
       }

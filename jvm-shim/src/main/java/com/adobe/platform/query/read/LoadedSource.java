@@ -16,7 +16,7 @@ import org.apache.spark.sql.connector.read.ScanBuilder;
 import org.apache.spark.sql.types.StructType;
 
 /** What one `load()` found, and the output of the remote jobs that have run for it. */
-public final class LoadedSource {
+public final class LoadedSource implements Invalidation.Remembering {
   private final BoundSources sources;
   private final CurrentLoad load;
   private final String name;
@@ -85,10 +85,12 @@ public final class LoadedSource {
     return dependsOn;
   }
 
+  @Override
   public boolean dependsOn(Set<String> keys) {
     return !Collections.disjoint(dependsOn, keys);
   }
 
+  @Override
   public void markStale() {
     stale = true;
     jobs.forget();

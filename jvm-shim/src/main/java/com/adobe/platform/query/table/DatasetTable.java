@@ -1,7 +1,6 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.compat.SparkCache;
-import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
@@ -25,7 +24,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
-public class DatasetTable implements SupportsRead, SupportsWrite {
+public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.Dependent {
   private final Sources sources;
   private final Owner owner;
   private final boolean isOfCatalog;
@@ -76,7 +75,6 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
 
   private synchronized LoadedSource first() {
     if (first == null) {
-      Rules.installIfAsked(owner.session());
       first = new LoadedSource(owner.bind(sources), null, isOfCatalog);
       loaded.put(sources, first);
     }
@@ -89,6 +87,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite {
     }
   }
 
+  @Override
   public boolean dependsOn(Set<String> keys) {
     return loaded.values().stream().anyMatch(source -> source.dependsOn(keys));
   }

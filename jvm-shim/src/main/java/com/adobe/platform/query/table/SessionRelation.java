@@ -1,6 +1,6 @@
 package com.adobe.platform.query.table;
 
-import com.adobe.platform.query.DefaultSource;
+import com.adobe.platform.query.compat.FrameRelation;
 import com.adobe.platform.query.session.OptionOrigin;
 import java.util.Arrays;
 import java.util.Map;
@@ -24,8 +24,11 @@ import org.apache.spark.sql.sources.LessThanOrEqual;
 import org.apache.spark.sql.sources.PrunedFilteredScan;
 import org.apache.spark.sql.types.StructType;
 
-/** A table in Spark 3's own catalog, which can only read a source of the older kind. It stands for a `load()`. */
-public final class SessionRelation extends BaseRelation implements PrunedFilteredScan, InsertableRelation {
+/** A table in Spark 3's own catalog, which can only read a source of the older kind. The relation wraps a `load()`. */
+public final class SessionRelation extends BaseRelation
+    implements PrunedFilteredScan, InsertableRelation, FrameRelation {
+  private static final String FORMAT = "com.adobe.platform.query";
+
   private final SQLContext context;
   private final Map<String, String> options;
   private final Dataset<Row> frame;
@@ -34,9 +37,10 @@ public final class SessionRelation extends BaseRelation implements PrunedFiltere
   public SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
     this.context = context;
     this.options = OptionOrigin.markStored(options);
-    frame = context.read().format(DefaultSource.class.getName()).options(this.options).schema(given).load();
+    frame = context.read().format(FORMAT).options(this.options).schema(given).load();
   }
 
+  @Override
   public Dataset<Row> frame() {
     return frame;
   }
@@ -88,7 +92,7 @@ public final class SessionRelation extends BaseRelation implements PrunedFiltere
 
   @Override
   public void insert(Dataset<Row> rows, boolean overwrite) {
-    rows.write().format(DefaultSource.class.getName()).options(options)
+    rows.write().format(FORMAT).options(options)
         .mode(overwrite ? SaveMode.Overwrite : SaveMode.Append).save();
   }
 

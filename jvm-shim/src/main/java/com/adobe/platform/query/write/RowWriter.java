@@ -1,6 +1,6 @@
 package com.adobe.platform.query.write;
 
-import com.adobe.platform.query.compat.Claims;
+import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.TaskMetrics;
 import com.adobe.platform.query.jni.Handle;
@@ -46,7 +46,8 @@ final class RowWriter implements DataWriter<InternalRow> {
     block.flush();
     JsonNode files = writer.call("finish");
     String batch = files.isEmpty() ? null
-        : Claims.send(factory.claims, Json.object("attempt", factory.attempt, "epoch", epoch, "files", files));
+        : Json.parse(DriverEndpoint.ask(factory.claims,
+            Json.object("attempt", factory.attempt, "epoch", epoch, "files", files).toString(), Native::poll)).textValue();
     if (batch != null) {
       writer.call("upload", "batch", batch);
     }

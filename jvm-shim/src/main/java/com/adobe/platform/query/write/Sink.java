@@ -1,6 +1,5 @@
 package com.adobe.platform.query.write;
 
-import com.adobe.platform.query.BatchSink;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.session.BoundSources;
@@ -33,6 +32,8 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
  * registered, so no credential is among its options.
  */
 public class Sink implements TableProvider {
+  /** The public subclass by which Spark finds this format. */
+  private static final String FORMAT = "com.adobe.platform.query.BatchSink";
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
 
   public static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode) {
@@ -47,7 +48,7 @@ public class Sink implements TableProvider {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
         Attempt attempt = new Attempt(frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
-        Frames.atMost(frame, factory.mostTasks()).write().format(BatchSink.class.getName()).option("id", id)
+        Frames.atMost(frame, factory.mostTasks()).write().format(FORMAT).option("id", id)
             .mode(SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }

@@ -1,13 +1,13 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.compat.Claims;
 import com.adobe.platform.query.compat.Confs;
+import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.read.FrameReads;
 import com.adobe.platform.query.session.BoundSources;
+import com.adobe.platform.query.session.FrameReads;
 import com.adobe.platform.query.session.Invalidation;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
@@ -23,7 +23,7 @@ import org.apache.spark.sql.types.StructType;
 /** The driver's side of a write. Closing it undoes whatever was not committed. */
 public final class WriteJob implements AutoCloseable {
   private final Handle job;
-  private final Claims claims;
+  private final DriverEndpoint claims;
   private final StructType schema;
   private final BoundSources sources;
   private JsonNode renewedFrom;
@@ -45,7 +45,13 @@ public final class WriteJob implements AutoCloseable {
     renewedFrom = sources.json();
     request.setAll(Json.object("sources", renewedFrom, "schema", Json.raw(schema.json()), "zone", Confs.zone()));
     job = Handle.open(Handle.Kind.JOB, request);
-    claims = new Claims(job);
+    claims = new DriverEndpoint(this::answer);
+  }
+
+  private String answer(String question) {
+    JsonNode claim = Json.parse(question);
+    return job.call("claim",
+        "attempt", claim.get("attempt"), "epoch", claim.get("epoch"), "files", claim.get("files")).toString();
   }
 
   /** The job, with the credentials that the session has now. */

@@ -1,13 +1,11 @@
 package com.adobe.platform.query.compat;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.jni.Native;
-import com.fasterxml.jackson.databind.JsonNode;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.BooleanSupplier;
+import java.util.function.UnaryOperator;
 import org.apache.spark.SparkEnv;
 import org.apache.spark.rpc.RpcCallContext;
 import org.apache.spark.rpc.RpcEndpoint;
@@ -22,34 +20,32 @@ import scala.reflect.ClassTag$;
 import scala.runtime.AbstractPartialFunction;
 import scala.runtime.BoxedUnit;
 
-/**
- * Carries a task's claim of its files to the driver, over Spark's own RPC. A commit message would not do: the
- * driver must also know the files of an attempt that dies after its upload.
- */
-public final class Claims implements RpcEndpoint {
+/** Lets a task ask its driver a question, over Spark's own RPC. Both are text, since RPC cannot load our classes. */
+public final class DriverEndpoint implements RpcEndpoint {
   private static final RpcTimeout TIMEOUT = new RpcTimeout(new FiniteDuration(1, TimeUnit.DAYS), "aep-spark's claim");
 
   private final String name = "aep-spark-" + UUID.randomUUID();
   private final RpcEnv env = SparkEnv.get().rpcEnv();
-  private final Handle job;
+  private final UnaryOperator<String> answerer;
   private final RpcEndpointRef reference;
 
-  public Claims(Handle job) {
-    this.job = job;
+  /** On the driver. `answerer` runs on a thread of its own for each question. */
+  public DriverEndpoint(UnaryOperator<String> answerer) {
+    this.answerer = answerer;
     reference = env.setupEndpoint(name, this);
   }
 
-  /** On an executor: gives the id of the batch to upload to, or null if there is no need to. */
-  public static String send(String endpoint, JsonNode claim) {
+  /** On an executor: asks the endpoint that has this {@link #name}, and waits for the answer. */
+  public static String ask(String endpoint, String question, BooleanSupplier isKilled) {
     Future<String> reply = RpcUtils.makeDriverRef(endpoint, SparkEnv.get().conf(), SparkEnv.get().rpcEnv())
-        .ask(claim.toString(), TIMEOUT, ClassTag$.MODULE$.apply(String.class));
+        .ask(question, TIMEOUT, ClassTag$.MODULE$.apply(String.class));
     while (!reply.isCompleted()) {
-      if (Native.poll()) {
+      if (isKilled.getAsBoolean()) {
         throw new QSException(QSException.Kind.Cancelled, "the task was killed");
       }
       LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(1));
     }
-    return Json.parse(reply.value().get().get()).textValue();
+    return reply.value().get().get();
   }
 
   public String name() {
@@ -75,8 +71,8 @@ public final class Claims implements RpcEndpoint {
 
       @Override
       public BoxedUnit apply(Object message) {
-        // The first claim opens the batch, which must not hold up Spark's dispatcher.
-        Thread thread = new Thread(() -> answer(Json.parse((String) message), context), "aep-claim");
+        // An answer may take requests, which must not hold up Spark's dispatcher.
+        Thread thread = new Thread(() -> answer((String) message, context), "aep-claim");
         thread.setDaemon(true);
         thread.start();
         return BoxedUnit.UNIT;
@@ -84,10 +80,9 @@ public final class Claims implements RpcEndpoint {
     };
   }
 
-  private void answer(JsonNode claim, RpcCallContext context) {
+  private void answer(String question, RpcCallContext context) {
     try {
-      context.reply(job.call("claim",
-          "attempt", claim.get("attempt"), "epoch", claim.get("epoch"), "files", claim.get("files")).toString());
+      context.reply(answerer.apply(question));
     } catch (RuntimeException failure) {
       context.sendFailure(failure);
     }

@@ -1,0 +1,9 @@
+package com.adobe.platform.query.compat;
+
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+
+/** A relation that stands for a frame, whose plan Spark does not see. Searches of a plan go on into that frame. */
+public interface FrameRelation {
+  Dataset<Row> frame();
+}
