@@ -1,9 +1,5 @@
-//! The driver's side of a write: one batch, and a ledger of every file that any task attempt may have put in it.
-//!
-//! An uploaded file cannot be deleted. So an attempt claims its files before it uploads them, and if a claim is not
-//! one of the winners' files, the batch is aborted and the write runs again into a new one.
+//! The driver's side of a write: its attempts, from the first claim of a file to the commit or the undoing.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
@@ -11,6 +7,7 @@ use serde::Serialize;
 
 use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
+use super::ledger::{BATCH_BYTES, Ledger, ended, too_large};
 use super::read_set::ReadSet;
 use super::target::{Request, SaveMode, Target, writing};
 use super::{FileInfo, Plan, idempotency, pace};
@@ -20,26 +17,14 @@ use crate::platform::Platform;
 use crate::settings::{Settings, Sources};
 use crate::{Error, Kind, Result, error};
 
-const BATCH_FILES: usize = 1500;
-const BATCH_BYTES: u64 = 100_000_000_000;
 /// With this many tasks, a batch of the largest size stays under the limit on files.
 const MOST_TASKS: u32 = 1000;
-const ATTEMPTS: u32 = 3;
 
 #[derive(Serialize)]
 pub struct Assignment {
     pub plan: Plan,
     pub attempt: u32,
     tasks: u32,
-}
-
-#[derive(Default)]
-struct Ledger {
-    /// Tasks of an earlier attempt, and any task once the ledger is closed, may claim nothing.
-    attempt: u32,
-    destination: Option<Destination>,
-    /// Names and sizes.
-    claimed: BTreeMap<String, u64>,
 }
 
 pub struct Job {
@@ -52,7 +37,7 @@ pub struct Job {
     key: Option<String>,
     stream: Option<String>,
     created: Mutex<Created>,
-    ledger: Mutex<Ledger>,
+    ledger: Mutex<Ledger<Destination>>,
     /// The id of every batch that the write has opened.
     opened: Mutex<Vec<String>>,
     may_have_changed: AtomicBool,
@@ -148,20 +133,13 @@ impl Job {
     /// before. The batch is opened by the first claim, so that an empty frame opens none.
     pub fn claim(&self, attempt: u32, epoch: Option<i64>, files: &[FileInfo]) -> Result<Option<String>> {
         let mut ledger = lock_slow(&self.ledger)?;
-        if attempt != ledger.attempt || self.has_ended.load(SeqCst) {
+        if self.has_ended.load(SeqCst) {
             return Err(ended());
         }
-        if ledger.destination.is_none() {
-            ledger.destination = Some(self.open_batch(epoch).map_err(|error| writing(error, &self.terms.dataset))?);
-        }
-        let Some(Destination::Open(OpenBatch { id, .. })) = &ledger.destination else { return Ok(None) };
+        let open = || self.open_batch(epoch).map_err(|error| writing(error, &self.terms.dataset));
+        let Destination::Open(OpenBatch { id, .. }) = ledger.destination(attempt, open)? else { return Ok(None) };
         let id = id.clone();
-        ledger.claimed.extend(files.iter().map(|file| (file.name.clone(), file.bytes)));
-        let (count, bytes) = (ledger.claimed.len(), ledger.claimed.values().sum::<u64>());
-        if count > BATCH_FILES || bytes > BATCH_BYTES {
-            return Err(too_large(format!("the write has come to {count} files and {bytes} bytes")));
-        }
-        Ok(Some(id))
+        ledger.claim(files).map(|()| Some(id))
     }
 
     /// The name by which a later run finds this write's batch. A write with neither an epoch nor a key has none.
@@ -192,10 +170,8 @@ impl Job {
         Ok(Destination::Open(batch))
     }
 
-    fn close_ledger(&self) -> Result<Ledger> {
-        let mut ledger = lock_slow(&self.ledger)?;
-        let next = Ledger { attempt: ledger.attempt + 1, ..Ledger::default() };
-        Ok(std::mem::replace(&mut ledger, next))
+    fn close_ledger(&self) -> Result<Ledger<Destination>> {
+        Ok(lock_slow(&self.ledger)?.close())
     }
 
     /// Lands the files of the attempts that Spark accepted. False means that the write must run again.
@@ -222,8 +198,7 @@ impl Job {
             None if is_overwrite => return self.terms.empty(&platform, self.name(None)).map(|()| true),
             None => return Ok(true),
         };
-        let winners: BTreeMap<_, _> = files.iter().map(|file| (file.name.clone(), file.bytes)).collect();
-        let (clearance, kind, cure) = if winners == ledger.claimed {
+        let (clearance, kind, cure) = if ledger.holds_exactly(files) {
             (self.terms.clear(&platform, batch), Kind::Conflict, "")
         } else {
             let cause =
@@ -236,12 +211,12 @@ impl Job {
         match clearance? {
             Clearance::Granted => {
                 if let Some(stream) = &self.stream {
-                    pace::note(stream, winners.values().sum(), self.terms.behaviour.feeds_profile);
+                    pace::note(stream, ledger.bytes(), self.terms.behaviour.feeds_profile);
                 }
                 self.terms.land(&platform, batch, rows).map(|()| true)
             }
             Clearance::Needless => Ok(true),
-            Clearance::Again(cause) if ledger.attempt + 1 >= ATTEMPTS || self.stream.is_some() => {
+            Clearance::Again(cause) if ledger.is_last_attempt() || self.stream.is_some() => {
                 Err(Error::new(kind, format!("{cause}. Nothing was written: run it again{cure}.")))
             }
             Clearance::Again(cause) => {
@@ -272,13 +247,4 @@ impl Job {
             .undo(&platform, |batch| opened.contains(&batch.id) || batch.writer().as_ref() == Some(&self.terms.writer));
         cause.into_iter().chain(left).reduce(|cause, left| format!("{cause} {left}"))
     }
-}
-
-fn ended() -> Error {
-    error!(Cancelled, "the write that this task belongs to has ended")
-}
-
-fn too_large(size: String) -> Error {
-    error!(Usage, "{size}, and one batch holds at most {BATCH_FILES} files and 100 GB")
-        .cure("Write it in parts, such as one month at a time, or coalesce it.")
 }

@@ -6,6 +6,7 @@ mod create;
 mod encode;
 mod idempotency;
 mod job;
+mod ledger;
 mod landing;
 mod matching;
 mod pace;
