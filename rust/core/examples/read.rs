@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use aep_core::plan::scan::Scan;
-use aep_core::read::{self, Planning, Reader};
+use aep_core::read::{self, Reader};
 use aep_core::settings::{Settings, Sources};
 use aep_core::wire::session;
 use aep_core::{Result, api};
@@ -31,8 +31,10 @@ fn main() -> Result<()> {
             Ok(())
         })?;
     } else {
-        for partition in read::plan(&load, &scan, Planning::default())? {
-            let task = json!({"load": load, "scan": scan, "partition": partition});
+        let execution = json!({"filters": [], "parallelism": 1, "parts": [], "outcomes": []});
+        let planned = json!(read::plan(&load, &scan, api::decode(execution.to_string().as_bytes())?)?);
+        for partition in planned["partitions"].as_array().into_iter().flatten() {
+            let task = json!({"load": load, "scan": scan, "partition": partition, "as_rows": false});
             let reader = Reader::open(api::decode(task.to_string().as_bytes())?)?;
             while let Some(batch) = reader.next_batch()? {
                 rows += batch.len();

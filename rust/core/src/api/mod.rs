@@ -1,29 +1,31 @@
-//! The calls that the shim makes, as JSON. A request is an object whose one key names the call. This only dispatches.
+//! The calls that the shim makes, as JSON. A request is an object whose one key names the call, and an unknown key is
+//! refused. The shim has one method for each call, in `jni/Core.java` and its siblings. This module only dispatches.
 
 mod account;
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::plan::scan::{Scan, Step};
+use crate::plan::scan::{Acceptance, CompletedJob, Scan, Step};
 use crate::platform::jobs::JobOutput;
 use crate::read::snapshots::stream::{self, Offset};
-use crate::read::{self, Load, Offer, Planning, RemoteJob, invalidation};
+use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
 use crate::types::Type;
 use crate::write::{self, FileInfo};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 enum Call {
     Load { sources: Sources, schema: Option<Type>, comments: bool },
     Renew { load: Load, sources: Sources },
+    NewScan { zone: String, has_rule: bool, earlier: Vec<CompletedJob> },
     Push { load: Load, scan: Scan, step: Step },
     Describe { load: Load, scan: Scan },
-    Plan { load: Load, scan: Scan, planning: Box<Planning> },
-    Rewrite(Offer),
+    Plan { load: Load, scan: Scan, execution: Execution },
+    Rewrite { offer: Offer },
     Peek { load: Load, scan: Scan },
     SubmitJob { load: Load, scan: Scan, sql: String },
     FollowJob { load: Load, scan: Scan, output: JobOutput },
@@ -44,24 +46,60 @@ enum Call {
 }
 
 #[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 enum JobCall {
     Task {},
     Renew { sources: Box<Sources> },
-    Claim { attempt: u32, epoch: Option<i64>, files: Vec<FileInfo> },
+    Claim { claim: write::Claim },
     Commit { files: Vec<FileInfo> },
     Abort {},
     Changes {},
 }
 
 #[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
 enum WriterCall {
     Finish {},
     Upload { batch: String },
 }
 
-/// Reads a request. The shim bounds its depth, which a schema may take past serde's own limit.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Loaded {
+    load: Load,
+    name: String,
+    schema: Type,
+    /// Whether Spark should offer filters, limits and aggregates, or only the choice of columns.
+    takes_steps: bool,
+    /// The keys of the changes that make the load stale.
+    depends_on: Vec<String>,
+    /// The keys that a refresh of the load announces.
+    refreshes: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pushed {
+    /// One answer for each filter, or one for any other step.
+    answers: Vec<Acceptance>,
+    scan: Scan,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Submitted {
+    job: RemoteJob,
+    /// Whether the job leaves a temporary dataset, for `clean_job` to delete.
+    leaves_dataset: bool,
+}
+
+impl Submitted {
+    fn of(job: RemoteJob) -> Self {
+        Self { leaves_dataset: job.temporary.is_some(), job }
+    }
+}
+
+/// Reads a request. The shim bounds the request's depth, which a schema may take past serde's own limit.
 pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
     let mut input = serde_json::Deserializer::from_slice(request);
     input.disable_recursion_limit();
@@ -73,26 +111,29 @@ pub fn call(request: &[u8]) -> Result<Value> {
     Ok(match decode(request)? {
         Call::Load { sources, schema, comments } => {
             let load = read::load(Settings::resolve(&sources)?, schema.as_ref(), comments)?;
-            json!({
-                "schema": Type::Struct(load.source.fields()),
-                "name": load.source.name,
-                "takes_steps": load.source.pushdown != Pushdown::Off,
-                "depends_on": invalidation::depended_on(&load.source),
-                "refreshes": invalidation::refreshed(&load.source),
-                "load": load,
+            json!(Loaded {
+                schema: Type::Struct(load.source.fields()),
+                name: load.source.name.clone(),
+                takes_steps: load.source.pushdown != Pushdown::Off,
+                depends_on: invalidation::depended_on(&load.source),
+                refreshes: invalidation::refreshed(&load.source),
+                load,
             })
         }
         Call::Renew { mut load, sources } => {
             settings::renew(&sources, &mut load.access, &mut load.reading);
             json!(load)
         }
-        Call::Push { load, mut scan, step } => json!({"pushed": scan.push(&load.source, step), "scan": scan}),
+        Call::NewScan { zone, has_rule, earlier } => {
+            json!(Scan { zone: Some(zone), has_rule, earlier, ..Scan::default() })
+        }
+        Call::Push { load, mut scan, step } => json!(Pushed { answers: scan.push(&load.source, step), scan }),
         Call::Describe { load, scan } => json!(read::describe(&load, &scan)?),
-        Call::Plan { load, scan, planning } => json!(read::plan(&load, &scan, *planning)?),
-        Call::Rewrite(offer) => json!(read::rewrite(offer)?),
+        Call::Plan { load, scan, execution } => json!(read::plan(&load, &scan, execution)?),
+        Call::Rewrite { offer } => json!(read::rewrite(offer)?),
         Call::Peek { load, scan } => json!(read::peek(&load, &scan)?),
-        Call::SubmitJob { load, scan, sql } => json!(read::submit_job(&load, &scan, &sql)?),
-        Call::FollowJob { load, scan, output } => json!(read::follow_job(&load, &scan, &output)?),
+        Call::SubmitJob { load, scan, sql } => json!(Submitted::of(read::submit_job(&load, &scan, &sql)?)),
+        Call::FollowJob { load, scan, output } => json!(read::follow_job(&load, &scan, &output)?.map(Submitted::of)),
         Call::AwaitJob { load, job } => json!(read::await_job(&load, &job)?),
         Call::EndJob { load, job, has_succeeded } => json!(job.end(&load, has_succeeded)),
         Call::CleanJob { load, job } => json!(job.clean(&load)),
@@ -116,7 +157,7 @@ pub fn call_job(job: &write::Job, request: &[u8]) -> Result<Value> {
     Ok(match decode(request)? {
         JobCall::Task {} => json!(job.task()?),
         JobCall::Renew { sources } => json!(job.renew(&sources)?),
-        JobCall::Claim { attempt, epoch, files } => json!(job.claim(attempt, epoch, &files)?),
+        JobCall::Claim { claim } => json!(job.claim(&claim)?),
         JobCall::Commit { files } => json!(job.commit(&files)?),
         JobCall::Abort {} => json!(job.abort()),
         JobCall::Changes {} => json!(job.changes()),

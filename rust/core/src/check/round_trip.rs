@@ -12,7 +12,7 @@ use crate::platform::Platform;
 use crate::settings::Settings;
 use crate::types::time::{self, Zone};
 use crate::types::{Field, Type};
-use crate::write::{Job, Request, SaveMode, Task, Writer};
+use crate::write::{Claim, Job, Request, SaveMode, Task, Writer};
 use crate::{Result, bail, error, read};
 
 const COLUMNS: [(&str, Type); 6] = [
@@ -75,13 +75,15 @@ fn schema(ty: impl Fn(Type) -> Type) -> Type {
 fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Finding> {
     let sources = tenant.with(&[("create-dataset", name)]);
     let (schema, zone) = (schema(|ty| ty), "UTC".into());
-    let job = Job::open(Request { sources, schema, zone, mode, bytes: None, stream: None, reads: Vec::new() })?;
+    let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;
     let attempt = || {
         let task = job.task()?.ok_or_else(|| error!(Internal, "there is nothing to write"))?;
         let mut writer = Writer::open(Task { plan: task.plan, partition: 0 })?;
         writer.write(rows.iter().flat_map(unsafe_row).collect())?;
         let files = writer.finish()?;
-        writer.upload(&job.claim(task.attempt, None, &files)?.unwrap_or_default())?;
+        writer.upload(
+            &job.claim(&Claim { attempt: task.attempt, epoch: None, files: files.clone() })?.unwrap_or_default(),
+        )?;
         job.commit(&files)
     };
     match (attempt(), job.abort()) {

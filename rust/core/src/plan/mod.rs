@@ -1,5 +1,7 @@
 //! What to read: a source, and the steps on it that the server can take over. Nothing here knows how rows travel.
 
+#[cfg(test)]
+pub mod fixtures;
 pub mod relational;
 mod reuse;
 pub mod scan;

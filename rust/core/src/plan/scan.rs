@@ -14,7 +14,7 @@ use crate::sql::{Dialect, LARGEST_LIMIT, alias};
 use crate::types::{Field, Type};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
+#[serde(default, deny_unknown_fields)]
 pub struct Scan {
     /// `None` is every column.
     pub columns: Option<Vec<Field>>,
@@ -46,6 +46,7 @@ pub struct CompletedJob {
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Aggregate {
     pub groups: Vec<Expr>,
     pub calls: Vec<Expr>,
@@ -54,6 +55,7 @@ pub struct Aggregate {
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Order {
     pub expr: Expr,
     pub descending: bool,
@@ -66,19 +68,23 @@ pub enum Step {
     Columns(Type),
     Filters(Vec<Expr>),
     Aggregate(Aggregate),
-    /// With an order, a top-N.
-    Limit {
-        rows: u64,
-        order: Vec<Order>,
-    },
+    Limit(Limit),
     /// Spark applies it after any limit.
     Offset(u64),
     /// A sort of the whole result, by the scan's own output columns.
     Sort(Vec<Order>),
 }
 
+/// With an order, a limit is a top-N.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Limit {
+    pub rows: u64,
+    pub order: Vec<Order>,
+}
+
 /// `Partly` means that Spark must still apply the step.
-#[derive(Clone, Copy, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "UPPERCASE")]
 pub enum Acceptance {
     No,
@@ -108,7 +114,7 @@ impl Scan {
                 Acceptance::Fully
             }
             Step::Aggregate(aggregate) => answer("An aggregate", self.push_aggregate(source, aggregate)),
-            Step::Limit { rows, order } => answer("A limit", self.push_limit(source, rows, order)),
+            Step::Limit(Limit { rows, order }) => answer("A limit", self.push_limit(source, rows, order)),
             Step::Offset(rows) => answer("An offset", self.push_offset(source, rows)),
             Step::Sort(order) => answer("A sort", self.push_sort(source, order)),
         };

@@ -6,7 +6,7 @@
 mod diagnostics;
 mod exec;
 mod load;
-mod planning;
+pub mod planning;
 mod resolved;
 pub mod route;
 pub mod snapshots;
@@ -15,18 +15,17 @@ use crate::Result;
 use crate::plan::scan::Scan;
 use crate::platform::jobs::JobOutput;
 pub use diagnostics::access_labels::is_label_suspected;
-use diagnostics::empty_result::Emptiness;
 pub use exec::collect::collect;
-pub use exec::reader::Reader;
+pub use exec::reader::{Reader, Task};
 pub use load::{for_stream, invalidation, load};
 pub use planning::interactive_shortcut::peek;
+pub use planning::partitions::{Execution, plan};
 pub use planning::plan_pushdown::{Offer, rewrite};
 pub use planning::scan_description::describe;
 pub use resolved::Load;
 use route::choose;
 pub use route::copy::credentials::lacking as copy_lacks;
 pub use route::job::{RemoteJob, TEMPORARY_PREFIX, unique_name};
-pub use route::{Partition, Planning};
 
 pub fn submit_job(load: &Load, scan: &Scan, sql: &str) -> Result<RemoteJob> {
     choose::named(&load.route)?.submit(load, scan, sql).map_err(|error| load.failure(error))
@@ -38,17 +37,4 @@ pub fn follow_job(load: &Load, scan: &Scan, output: &JobOutput) -> Result<Option
 
 pub fn await_job(load: &Load, job: &RemoteJob) -> Result<JobOutput> {
     choose::named(&load.route)?.finish(load, job).map_err(|error| load.failure(error))
-}
-
-pub fn plan(load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {
-    if let Some(batches) = planning.peeked {
-        return Ok(vec![Partition::of_rows(batches)]);
-    }
-    let partitions = choose::named(&load.route)?.plan(load, scan, planning).map_err(|error| load.failure(error))?;
-    if partitions.is_empty()
-        && let Some(emptiness) = Emptiness::watch(&load.source, scan, 1)
-    {
-        emptiness.end();
-    }
-    Ok(partitions)
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
@@ -17,14 +17,23 @@ use crate::platform::Platform;
 use crate::settings::{Settings, Sources};
 use crate::{Error, Kind, Result, error};
 
-/// With this many tasks, a batch of the largest size stays under the limit on files.
-const MOST_TASKS: u32 = 1000;
-
-#[derive(Serialize)]
+/// What the tasks of one attempt need.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Assignment {
     pub plan: Plan,
     pub attempt: u32,
-    tasks: u32,
+    /// The number of partitions that the frame must be brought down to, if it may have more.
+    coalesce_to: Option<u32>,
+}
+
+/// Files that a task is about to upload.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Claim {
+    pub attempt: u32,
+    pub epoch: Option<i64>,
+    pub files: Vec<FileInfo>,
 }
 
 pub struct Job {
@@ -38,6 +47,7 @@ pub struct Job {
     stream: Option<String>,
     created: Mutex<Created>,
     ledger: Mutex<Ledger<Destination>>,
+    coalesce_to: Option<u32>,
     /// The id of every batch that the write has opened.
     opened: Mutex<Vec<String>>,
     may_have_changed: AtomicBool,
@@ -55,7 +65,8 @@ impl Job {
                 error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
             return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
         }
-        if let Some(bytes) = request.bytes.filter(|bytes| options.size_check && *bytes > BATCH_BYTES as f64) {
+        let frame = request.frame.clone().unwrap_or_default();
+        if let Some(bytes) = frame.sound_size().filter(|bytes| options.size_check && *bytes > BATCH_BYTES as f64) {
             let estimate = format!("Spark estimates the DataFrame at {:.0} GB", bytes / 1e9);
             return Err(too_large(estimate).cure("If it compresses to less, set `size-check` to false."));
         }
@@ -92,6 +103,7 @@ impl Job {
             stream: request.stream,
             created: created.into(),
             ledger: Mutex::default(),
+            coalesce_to: frame.coalesce_to(),
             opened: Mutex::default(),
             may_have_changed: AtomicBool::new(false),
             has_ended: Arc::default(),
@@ -120,7 +132,7 @@ impl Job {
         Ok(self.plan.clone().map(|plan| Assignment {
             plan: Plan { is_trial, access, ..plan },
             attempt,
-            tasks: MOST_TASKS,
+            coalesce_to: self.coalesce_to,
         }))
     }
 
@@ -131,13 +143,13 @@ impl Job {
 
     /// Records files that are about to be uploaded, and gives the batch for them, or `None` if they have landed
     /// before. The batch is opened by the first claim, so that an empty frame opens none.
-    pub fn claim(&self, attempt: u32, epoch: Option<i64>, files: &[FileInfo]) -> Result<Option<String>> {
+    pub fn claim(&self, Claim { attempt, epoch, files }: &Claim) -> Result<Option<String>> {
         let mut ledger = lock_slow(&self.ledger)?;
         if self.has_ended.load(SeqCst) {
             return Err(ended());
         }
-        let open = || self.open_batch(epoch).map_err(|error| writing(error, &self.terms.dataset));
-        let Destination::Open(OpenBatch { id, .. }) = ledger.destination(attempt, open)? else { return Ok(None) };
+        let open = || self.open_batch(*epoch).map_err(|error| writing(error, &self.terms.dataset));
+        let Destination::Open(OpenBatch { id, .. }) = ledger.destination(*attempt, open)? else { return Ok(None) };
         let id = id.clone();
         ledger.claim(files).map(|()| Some(id))
     }

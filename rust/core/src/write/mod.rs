@@ -4,10 +4,11 @@
 mod commit;
 mod create;
 mod encode;
+mod frame;
 mod idempotency;
 mod job;
-mod ledger;
 mod landing;
+mod ledger;
 mod matching;
 mod pace;
 mod parquet;
@@ -31,8 +32,10 @@ use crate::settings::{Access, Writing};
 use crate::types::Type;
 use crate::{Error, Result};
 use encode::{Encoder, Spooled};
-pub use job::Job;
+pub use frame::Frame;
+pub use job::{Assignment, Claim, Job};
 use pipeline::{Inbox, PipelineThread};
+pub use read_set::Read;
 use shape::Shape;
 pub use target::{Request, SaveMode};
 use transpose::{Batch, Transposer};
@@ -67,6 +70,7 @@ pub struct FileInfo {
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Task {
     pub plan: Plan,
     pub partition: u32,

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use super::Plan;
 use super::create::{Created, agreement, primary_of, sharing};
+use super::frame::Frame;
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
 use super::read_set::Read;
@@ -28,14 +29,15 @@ pub enum SaveMode {
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Request {
     pub sources: Sources,
     pub schema: Type,
     /// The session's time zone.
     pub zone: String,
     pub mode: SaveMode,
-    /// The frame's size, if Spark knows it well.
-    pub bytes: Option<f64>,
+    /// `None` for a stream's epoch, and for a write of no rows.
+    pub frame: Option<Frame>,
     /// A streaming query's lasting id.
     pub stream: Option<String>,
     /// The frame's scans of datasets. Only an overwrite needs them.

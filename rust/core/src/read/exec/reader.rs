@@ -22,11 +22,11 @@ use crate::types::Field;
 use crate::types::time::Zone;
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Task {
     pub load: Load,
     pub scan: Scan,
     pub partition: Partition,
-    #[serde(default)]
     pub as_rows: bool,
 }
 

@@ -1,5 +1,7 @@
 //! What Spark asks on the driver, before any task runs.
 
 pub mod interactive_shortcut;
+mod jobs;
+pub mod partitions;
 pub mod plan_pushdown;
 pub mod scan_description;

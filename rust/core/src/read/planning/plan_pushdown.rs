@@ -10,6 +10,7 @@ use crate::sql::tree::{Operator, parse_type};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Offer {
     /// JSON as text, since it may be too deep for the caller's stack.
     plan: String,
@@ -20,26 +21,37 @@ pub struct Offer {
 }
 
 #[derive(Deserialize)]
-struct OfferedLeaf {
+#[serde(deny_unknown_fields)]
+pub struct OfferedLeaf {
     /// A position among the loads.
     load: usize,
     scan: Scan,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Rewrite {
     replacements: Vec<Replacement>,
-    reasons: Vec<(usize, String)>,
+    reasons: Vec<Reason>,
     splits: Vec<Vec<usize>>,
 }
 
-#[derive(Serialize)]
-struct Replacement {
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Replacement {
     path: Vec<usize>,
     load: Load,
     scan: Scan,
     leaves: Vec<usize>,
     reason: Option<String>,
+}
+
+/// Why the step above a leaf stays in Spark.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Reason {
+    leaf: usize,
+    text: String,
 }
 
 pub fn rewrite(offer: Offer) -> Result<Rewrite> {
@@ -77,5 +89,6 @@ fn search(offer: &Offer) -> Result<Rewrite> {
             reason: found.reason,
         }
     });
-    Ok(Rewrite { replacements: replacements.collect(), reasons: findings.reasons, splits: findings.splits })
+    let reasons = findings.reasons.into_iter().map(|(leaf, text)| Reason { leaf, text }).collect();
+    Ok(Rewrite { replacements: replacements.collect(), reasons, splits: findings.splits })
 }

@@ -62,7 +62,7 @@ pub struct Outline {
 }
 
 /// What is only known when Spark is about to run a scan.
-#[derive(Default, Deserialize)]
+#[derive(Default)]
 pub struct Planning {
     /// From a join.
     pub filters: Vec<Expr>,
@@ -70,8 +70,6 @@ pub struct Planning {
     pub output: Option<JobOutput>,
     /// That job's scan, if it was for more than this one.
     pub shared: Option<Scan>,
-    /// What was fetched in place of that job.
-    pub peeked: Option<Vec<String>>,
     pub parallelism: u64,
 }
 

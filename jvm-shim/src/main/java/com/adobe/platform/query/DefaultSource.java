@@ -1,7 +1,7 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;
@@ -70,7 +70,7 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
     }
     SparkSession active = SparkSession.active();
     if (!active.version().startsWith("3.")) {
-      Handle.CORE.call("require_target", "sources", sources.in(active));
+      Core.requireTarget(sources.in(active));
     }
     origin.expectSave(options);
     // Any field may hold a null, and Spark answers wrongly for one that is said not to.

@@ -1,8 +1,8 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.ConnectorLog;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
@@ -11,16 +11,12 @@ import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
 import com.adobe.platform.query.write.WriteJob;
-import com.fasterxml.jackson.databind.JsonNode;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
-import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
@@ -60,7 +56,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     return new String[] {options.credential(QSOption.sandboxName())};
   }
 
-  /** The options that name a table under `key`, with more keys and values. */
+  /** The catalog's options, with a sandbox and with more keys and values that name a table. */
   private Sources address(String[] namespace, String... pairs) {
     if (namespace.length > 1) {
       throw new QSException(QSException.Kind.Usage, "a table's full name is " + name + ".SANDBOX.TABLE");
@@ -73,15 +69,13 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     return options.withCallers(address);
   }
 
-  private JsonNode call(String call, Sources address) {
-    return Handle.CORE.call(call, "sources", address.in(SessionState.activeOrNull()));
+  private static Requests.Settings now(Sources sources) {
+    return sources.in(SessionState.activeOrNull());
   }
 
   @Override
   public String[][] listNamespaces() {
-    List<String[]> names = new ArrayList<>();
-    call("sandboxes", options).forEach(sandbox -> names.add(new String[] {sandbox.asText()}));
-    return names.toArray(new String[0][]);
+    return Arrays.stream(Core.sandboxes(now(options))).map(sandbox -> new String[] {sandbox}).toArray(String[][]::new);
   }
 
   @Override
@@ -109,16 +103,15 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public Identifier[] listTables(String[] namespace) throws NoSuchNamespaceException {
-    List<Identifier> tables = new ArrayList<>();
     try {
-      call("tables", address(namespace)).forEach(table -> tables.add(Identifier.of(namespace, table.asText())));
+      return Arrays.stream(Core.tables(now(address(namespace)))).map(table -> Identifier.of(namespace, table))
+          .toArray(Identifier[]::new);
     } catch (QSException failure) {
       if (isUnknownSandbox(namespace, failure)) {
         throw new NoSuchNamespaceException(namespace);
       }
       throw failure;
     }
-    return tables.toArray(new Identifier[0]);
   }
 
   @Override
@@ -201,9 +194,9 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public boolean dropTable(Identifier table) {
-    Set<String> changed = Json.texts(call("drop_table", address(table.namespace(), QSOption.table(), table.name())));
-    Invalidation.announce(changed);
-    return !changed.isEmpty();
+    String[] changed = Core.dropTable(now(address(table.namespace(), QSOption.table(), table.name())));
+    Invalidation.announce(Arrays.asList(changed));
+    return changed.length > 0;
   }
 
   @Override

@@ -1,41 +1,56 @@
 package com.adobe.platform.query.compat;
 
-import java.util.Arrays;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.apache.spark.sql.Dataset;
-import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 import org.apache.spark.sql.internal.SQLConf;
 
-/** What a write needs to know of a frame's plan. */
+/** The outline of a frame's optimized plan. The core decides what a write makes of that outline. */
 public final class Frames {
-  /** Operators that keep the number of rows. */
-  private static final List<String> SIZE_KEEPING =
-      Arrays.asList("Project", "Repartition", "RepartitionByExpression", "Sort", "Union");
-
   private Frames() { }
 
-  /** Spark keeps only the outer of two coalesces, so ours must not cover a tighter one of the user's. */
-  public static Dataset<Row> atMost(Dataset<Row> frame, int tasks) {
-    LogicalPlan plan = frame.queryExecution().optimizedPlan();
-    return plan instanceof Repartition && ((Repartition) plan).numPartitions() <= tasks ? frame : frame.coalesce(tasks);
+  /** The names of the operators above the plan's leaves. */
+  public static List<String> operators(Dataset<?> frame) {
+    return nodes(plan(frame)).filter(node -> !children(node).isEmpty()).map(LogicalPlan::nodeName).distinct()
+        .collect(Collectors.toList());
   }
 
-  /** Null unless Spark's estimate is sound: after a join or a filter it can be too large by any factor. */
-  public static Double size(Dataset<Row> frame) {
-    LogicalPlan plan = frame.queryExecution().optimizedPlan();
-    return isSized(plan) ? plan.stats().sizeInBytes().doubleValue() : null;
+  /** Spark's estimate of the frame's size, or null unless each leaf knows its own. */
+  public static Double bytes(Dataset<?> frame) {
+    // The estimate of a V2 scan ignores what was pushed into the scan.
+    boolean areKnown = nodes(plan(frame)).filter(node -> children(node).isEmpty()).allMatch(leaf ->
+        !(leaf instanceof DataSourceV2ScanRelation) && size(leaf) < SQLConf.get().defaultSizeInBytes());
+    return areKnown ? Math.min(size(plan(frame)), Double.MAX_VALUE) : null;
   }
 
-  private static boolean isSized(LogicalPlan plan) {
-    List<LogicalPlan> children = Scala.list(plan, "children", LogicalPlan.class);
-    if (children.isEmpty()) {
-      // A scan's estimate ignores what was pushed into it.
-      return !(plan instanceof DataSourceV2ScanRelation)
-          && plan.stats().sizeInBytes().doubleValue() < SQLConf.get().defaultSizeInBytes();
+  /** The number of partitions if the plan ends in a `coalesce` or a `repartition`, and otherwise null. */
+  public static Integer partitions(Dataset<?> frame) {
+    return plan(frame) instanceof Repartition ? ((Repartition) plan(frame)).numPartitions() : null;
+  }
+
+  private static LogicalPlan plan(Dataset<?> frame) {
+    return frame.queryExecution().optimizedPlan();
+  }
+
+  private static double size(LogicalPlan plan) {
+    return plan.stats().sizeInBytes().doubleValue();
+  }
+
+  private static List<LogicalPlan> children(LogicalPlan plan) {
+    return Scala.list(plan, "children", LogicalPlan.class);
+  }
+
+  private static Stream<LogicalPlan> nodes(LogicalPlan root) {
+    List<LogicalPlan> all = new ArrayList<>(Collections.singletonList(root));
+    for (int i = 0; i < all.size(); i++) {
+      all.addAll(children(all.get(i)));
     }
-    return SIZE_KEEPING.contains(plan.nodeName()) && children.stream().allMatch(Frames::isSized);
+    return all.stream();
   }
 }

@@ -17,7 +17,7 @@ public final class Servers {
     return running.isDefined() ? running.get() : null;
   }
 
-  /** Spark's servers each add a listener, however they are started. The main class and the plug-ins are a second sign. */
+  /** Each of Spark's servers adds a listener, however it starts. The main class and the plug-ins tell too. */
   public static boolean isServer(SparkContext context) {
     String mainClass = System.getProperty("sun.java.command", "");
     if (SERVER.matcher(mainClass + " " + context.getConf().get("spark.plugins", "")).find()) {

@@ -34,8 +34,8 @@ public final class SparkCache {
     } catch (InvocationTargetException failure) {
       ConnectorLog.LOG.warn("Frames of a dataset that has changed are no longer cached: " + failure.getCause());
     } catch (ReflectiveOperationException | IllegalArgumentException | LinkageError unknownSpark) {
-      ConnectorLog.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset after "
-          + "you write to it: " + unknownSpark);
+      ConnectorLog.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset "
+          + "after you write to it: " + unknownSpark);
     }
   }
 

@@ -3,13 +3,13 @@ package com.adobe.platform.query.jni;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.nio.charset.StandardCharsets;
 
-/** Something that lives in the library until it is closed. Using it afterwards throws. */
+/** Something that lives in the library until it is closed. A closed handle throws when it is used. */
 public final class Handle implements AutoCloseable {
   /** For the calls that need no state. */
-  public static final Handle CORE = new Handle(0);
+  static final Handle CORE = new Handle(0);
 
   /** In the order that the library expects. */
-  public enum Kind { READER, WRITER, JOB }
+  enum Kind { READER, WRITER, JOB }
 
   private final long id;
 
@@ -17,8 +17,8 @@ public final class Handle implements AutoCloseable {
     this.id = id;
   }
 
-  public static Handle open(Kind kind, JsonNode request) {
-    return new Handle(Native.run(() -> Native.open(kind.ordinal(), Json.bytes(request))));
+  static Handle open(Kind kind, Object request) {
+    return new Handle(Native.run(() -> Native.open(kind.ordinal(), bytes(request))));
   }
 
   public long id() {
@@ -26,9 +26,18 @@ public final class Handle implements AutoCloseable {
   }
 
   /** Makes a call of rust/core/src/api, with alternating keys and values. */
-  public JsonNode call(String name, Object... arguments) {
-    byte[] request = Json.bytes(Json.object(name, Json.object(arguments)));
-    return Json.parse(new String(Native.run(() -> Native.call(id, request)), StandardCharsets.UTF_8));
+  <T> T call(Class<T> reply, String name, Object... arguments) {
+    byte[] request = bytes(Json.object(name, Json.object(arguments)));
+    return Json.parse(Native.run(() -> Native.call(id, request)), reply);
+  }
+
+  /** A call whose reply is of no use. */
+  JsonNode call(String name, Object... arguments) {
+    return call(JsonNode.class, name, arguments);
+  }
+
+  private static byte[] bytes(Object request) {
+    return Json.text(request).getBytes(StandardCharsets.UTF_8);
   }
 
   @Override

@@ -1,57 +1,52 @@
 package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
-import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
-import com.fasterxml.jackson.databind.node.ObjectNode;
-import com.fasterxml.jackson.databind.util.RawValue;
+import com.fasterxml.jackson.databind.PropertyNamingStrategies;
 import java.io.IOException;
-import java.nio.charset.StandardCharsets;
-import java.util.HashSet;
-import java.util.Set;
-import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.StructType;
+import java.util.LinkedHashMap;
+import java.util.Map;
 
-/** Builds and reads the core's requests and replies. */
+/** Writes the core's requests and reads its replies. A field such as `takesSteps` has the key `takes_steps`. */
 public final class Json {
-  private static final ObjectMapper MAPPER = new ObjectMapper();
+  private static final ObjectMapper MAPPER =
+      new ObjectMapper().setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE);
 
   private Json() { }
 
   /** An object from alternating keys and values. */
-  public static ObjectNode object(Object... pairs) {
-    ObjectNode object = MAPPER.createObjectNode();
+  public static Map<String, Object> object(Object... pairs) {
+    Map<String, Object> object = new LinkedHashMap<>();
     for (int i = 0; i < pairs.length; i += 2) {
-      object.putPOJO((String) pairs[i], pairs[i + 1]);
+      object.put((String) pairs[i], pairs[i + 1]);
     }
     return object;
   }
 
   /** Text that is already JSON. */
-  public static RawValue raw(String json) {
-    return json == null ? null : new RawValue(json);
+  static Opaque raw(String json) {
+    return Opaque.ofText(json);
   }
 
-  static byte[] bytes(JsonNode node) {
-    return node.toString().getBytes(StandardCharsets.UTF_8);
-  }
-
-  public static JsonNode parse(String json) {
+  static String text(Object request) {
     try {
-      return MAPPER.readTree(json);
+      return MAPPER.writeValueAsString(request);
     } catch (IOException cause) {
-      // The cause would quote the text, which may hold credentials.
-      throw new QSException(QSException.Kind.Internal, "cannot read JSON: " + cause.getClass().getName());
+      throw unusable(cause);
     }
   }
 
-  public static Set<String> texts(JsonNode array) {
-    Set<String> texts = new HashSet<>();
-    array.forEach(text -> texts.add(text.asText()));
-    return texts;
+  /** A key that `type` lacks is an error. */
+  static <T> T parse(byte[] reply, Class<T> type) {
+    try {
+      return MAPPER.readValue(reply, type);
+    } catch (IOException cause) {
+      throw unusable(cause);
+    }
   }
 
-  public static StructType schema(JsonNode node) {
-    return (StructType) DataType.fromJson(node.toString());
+  /** The cause would quote the text, which may hold credentials. */
+  private static QSException unusable(IOException cause) {
+    return new QSException(QSException.Kind.Internal, "cannot convert JSON: " + cause.getClass().getName());
   }
 }

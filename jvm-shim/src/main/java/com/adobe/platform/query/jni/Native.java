@@ -18,9 +18,9 @@ public final class Native {
 
   static native void configure(boolean debug);
 
-  public static native byte[] call(long handle, byte[] request);
+  static native byte[] call(long handle, byte[] request);
 
-  public static native long open(int kind, byte[] request);
+  static native long open(int kind, byte[] request);
 
   public static native long[] next(long reader);
 

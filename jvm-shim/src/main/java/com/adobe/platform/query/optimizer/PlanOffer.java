@@ -1,75 +1,58 @@
 package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.Confs;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.read.CurrentLoad;
 import com.adobe.platform.query.read.DatasetScan;
-import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 
-/** Offers the core a plan over some of our scans, and makes the scans that it answers with. */
+/** A plan over some of our scans as the core is offered it, and the scans that the core's answer makes of them. */
 public final class PlanOffer {
-  private final List<Replacement> replacements = new ArrayList<>();
-  private final List<List<Integer>> splits = new ArrayList<>();
+  private final List<DataSourceV2ScanRelation> relations;
+  private final List<DatasetScan> scans;
+  private final Requests.Offer request;
 
-  /** The scans that stay are told why. */
-  public PlanOffer(String plan, List<String> types, List<DatasetScan> scans) {
+  public PlanOffer(LogicalPlan plan) {
+    PlanSerializer serializer = new PlanSerializer();
+    String tree = serializer.operator(plan, 0).toString();
+    relations = serializer.leaves();
+    scans = relations.stream().map(PlanSerializer::scanOf).collect(Collectors.toList());
     List<CurrentLoad> loads = scans.stream().map(DatasetScan::load).distinct().collect(Collectors.toList());
-    List<JsonNode> leaves = new ArrayList<>();
-    scans.forEach(scan -> leaves.add(Json.object("load", loads.indexOf(scan.load()), "scan", scan.json())));
-    JsonNode reply = Handle.CORE.call("rewrite", "plan", plan, "types", types, "leaves", leaves,
-        "loads", loads.stream().map(load -> Json.raw(load.get())).collect(Collectors.toList()),
-        "has_legacy_formats", Confs.hasLegacyFormats());
-    reply.get("reasons").forEach(reason -> scans.get(reason.get(0).asInt()).explain(reason.get(1).asText()));
-    reply.get("replacements").forEach(found -> replacements.add(new Replacement(found, scans)));
-    reply.get("splits").forEach(path -> splits.add(numbers(path)));
+    List<Requests.OfferedLeaf> leaves = new ArrayList<>();
+    scans.forEach(scan -> leaves.add(new Requests.OfferedLeaf(loads.indexOf(scan.load()), scan.json())));
+    request = new Requests.Offer(tree, serializer.types(), Confs.hasLegacyFormats(),
+        loads.stream().map(CurrentLoad::get).collect(Collectors.toList()), leaves);
   }
 
-  private static List<Integer> numbers(JsonNode array) {
-    List<Integer> numbers = new ArrayList<>();
-    array.forEach(number -> numbers.add(number.asInt()));
-    return numbers;
+  /** The offer as JSON, from which `make record-plans` makes the inputs of the planner's unit tests. */
+  public Opaque json() {
+    return Opaque.of(request);
   }
 
-  public List<Replacement> replacements() {
-    return replacements;
+  /** Asks the core, and tells each scan that stays why the step above it is not pushed. */
+  Replies.Rewrite send() {
+    Replies.Rewrite reply = Core.rewrite(request);
+    reply.reasons.forEach(reason -> scans.get(reason.leaf).explain(reason.text));
+    return reply;
   }
 
-  /** The paths of aggregates that the core would take without the expressions around their keys and calls. */
-  public List<List<Integer>> splits() {
-    return splits;
+  /** The relation of a replacement's first leaf, after which the new relation is modelled. */
+  DataSourceV2ScanRelation firstRelation(Replies.Replacement found) {
+    return relations.get(found.leaves.get(0));
   }
 
-  /** A scan for a part of the plan. */
-  public static final class Replacement {
-    private final List<Integer> path;
-    private final int firstLeaf;
-    private final DatasetScan scan;
-
-    Replacement(JsonNode found, List<DatasetScan> scans) {
-      path = numbers(found.get("path"));
-      firstLeaf = found.get("leaves").get(0).asInt();
-      List<DatasetScan> parts = new ArrayList<>();
-      found.get("leaves").forEach(leaf -> parts.addAll(scans.get(leaf.asInt()).parts()));
-      scan = new DatasetScan(parts, scans.get(firstLeaf).load().derived(found.get("load").toString()),
-          found.get("scan"));
-      scan.explain(found.get("reason").textValue());
-    }
-
-    /** Which child to take at each level. */
-    public List<Integer> path() {
-      return path;
-    }
-
-    public int firstLeaf() {
-      return firstLeaf;
-    }
-
-    public DatasetScan scan() {
-      return scan;
-    }
+  DatasetScan scan(Replies.Replacement found) {
+    List<DatasetScan> parts = new ArrayList<>();
+    found.leaves.forEach(leaf -> parts.addAll(scans.get(leaf).parts()));
+    DatasetScan scan = new DatasetScan(parts, scans.get(found.leaves.get(0)).load().derived(found.load), found.scan);
+    scan.explain(found.reason);
+    return scan;
   }
 }

@@ -2,12 +2,12 @@ package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
+import com.adobe.platform.query.jni.Replies;
 import com.adobe.platform.query.read.DatasetScan;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
-import java.util.stream.Collectors;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.DynamicPruningSubquery;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -19,7 +19,7 @@ import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 import scala.runtime.AbstractPartialFunction;
 
-/** Offers the core the optimized plan, and puts one scan in place of each part that it takes. */
+/** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
 final class PlanPushDown extends Rule<LogicalPlan> implements Optimizer.PlanRule {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
@@ -35,19 +35,16 @@ final class PlanPushDown extends Rule<LogicalPlan> implements Optimizer.PlanRule
     if (!hasScan(plan)) {
       return plan;
     }
-    PlanSerializer serializer = new PlanSerializer();
-    String tree = serializer.operator(plan, 0).toString();
-    List<DatasetScan> scans = serializer.leaves().stream().map(PlanSerializer::scanOf).collect(Collectors.toList());
-    PlanOffer offer = new PlanOffer(tree, serializer.types(), scans);
+    PlanOffer offer = new PlanOffer(plan);
+    Replies.Rewrite answer = offer.send();
     LogicalPlan result = plan;
-    for (PlanOffer.Replacement found : offer.replacements()) {
-      DataSourceV2ScanRelation model = serializer.leaves().get(found.firstLeaf());
-      result = replace(result, found.path(), part -> relation(model, found.scan(), part));
+    for (Replies.Replacement found : answer.replacements) {
+      result = replace(result, found.path, part -> relation(offer.firstRelation(found), offer.scan(found), part));
     }
-    for (List<Integer> path : offer.splits()) {
+    for (List<Integer> path : answer.splits) {
       result = replace(result, path, AggregateSplit::of);
     }
-    result = offer.splits().isEmpty() ? result : rewrite(result);
+    result = answer.splits.isEmpty() ? result : rewrite(result);
     return result == plan ? plan : withSameJoinKeys(result);
   }
 
@@ -60,7 +57,7 @@ final class PlanPushDown extends Rule<LogicalPlan> implements Optimizer.PlanRule
         child -> next.getAndIncrement() == path.get(0) ? replace(child, path.subList(1, path.size()), change) : child);
   }
 
-  /** The constructor differs between versions. Its first list is the output, and any other describes the old scan. */
+  /** Versions differ. The constructor's first list is the output; any other describes the old scan. */
   private static LogicalPlan relation(DataSourceV2ScanRelation model, DatasetScan scan, LogicalPlan replaced) {
     Object[] fields = new Object[model.productArity()];
     List<Attribute> output = Scala.list(replaced, "output", Attribute.class);

@@ -2,9 +2,9 @@ package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.compat.Scala;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.read.DatasetScan;
 import com.adobe.platform.query.read.V2ExpressionSerializer;
-import com.fasterxml.jackson.databind.JsonNode;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -45,7 +45,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
     if (scan == null || !child.deterministic()) {
       return plan;
     }
-    List<JsonNode> keys = new ArrayList<>();
+    List<Requests.Order> keys = new ArrayList<>();
     for (SortOrder order : Scala.list(plan, "order", SortOrder.class)) {
       List<String> path = path(order.child(), child);
       if (path == null) {
@@ -53,9 +53,9 @@ final class SortPushDown extends Rule<LogicalPlan> {
         return plan;
       }
       boolean nullsFirst = order.nullOrdering().sql().endsWith("FIRST");
-      keys.add(V2ExpressionSerializer.order(V2ExpressionSerializer.column(path), !order.isAscending(), nullsFirst));
+      keys.add(new Requests.Order(V2ExpressionSerializer.column(path), !order.isAscending(), nullsFirst));
     }
-    DatasetScan sorted = scan.with("sort", keys);
+    DatasetScan sorted = scan.with(Requests.Step.sort(keys));
     return sorted == null ? plan : replace(child, sorted);
   }
 

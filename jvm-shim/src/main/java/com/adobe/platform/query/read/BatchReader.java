@@ -1,12 +1,13 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.session.FrameReads;
-import com.fasterxml.jackson.databind.JsonNode;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -17,7 +18,7 @@ import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 
-/** Hands Spark the library's batches. Each stays valid until the next is asked for, as with Spark's own readers. */
+/** Hands Spark the library's batches. A batch is valid until the next is asked for, as with Spark's own readers. */
 final class BatchReader implements PartitionReader<ColumnarBatch> {
   private final Handle reader;
   private final ArrowVector root;
@@ -26,10 +27,10 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   private Thread consumer;
   private long[] counters = new long[Metrics.COUNT];
 
-  private BatchReader(JsonNode task, StructType schema) {
+  private BatchReader(Requests.ReadTask task, StructType schema) {
     root = new ArrowVector(schema);
     batch = new ColumnarBatch(root.children());
-    reader = Handle.open(Handle.Kind.READER, task);
+    reader = Core.openReader(task);
   }
 
   @Override
@@ -94,22 +95,22 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     waiter.start();
   }
 
-  /** The core's plan for one task. It may hold storage credentials, so it is never printed. */
+  /** The core's plan for one task. */
   static final class Partition implements InputPartition, FrameReads.Reader {
     private static final long serialVersionUID = 1L;
-    private final String json;
+    private final Opaque json;
     /** These two stay on the driver. The result is only held, so that its files last as long as any RDD over them. */
     private final transient DatasetScan scan;
     private final transient JobResult result;
 
-    Partition(String json, DatasetScan scan, JobResult result) {
+    Partition(Opaque json, DatasetScan scan, JobResult result) {
       this.json = json;
       this.scan = scan;
       this.result = result;
     }
 
     @Override
-    public JsonNode asRead() {
+    public Requests.Read asRead() {
       return scan.asRead();
     }
   }
@@ -118,12 +119,12 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     private static final long serialVersionUID = 1L;
     /** Null on an executor. */
     private final transient CurrentLoad current;
-    private volatile String source;
-    private final String scan;
+    private volatile Opaque source;
+    private final Opaque scan;
     private final StructType schema;
     private final boolean givesRows;
 
-    Factory(CurrentLoad current, String scan, StructType schema, boolean givesRows) {
+    Factory(CurrentLoad current, Opaque scan, StructType schema, boolean givesRows) {
       this.current = current;
       source = current.lastKnown();
       this.scan = scan;
@@ -154,9 +155,8 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       return new RowReader(new BatchReader(task(partition, true), RowReader.BLOCK), schema.length());
     }
 
-    private JsonNode task(InputPartition partition, boolean asRows) {
-      return Json.object("load", Json.raw(source), "scan", Json.raw(scan),
-          "partition", Json.raw(((Partition) partition).json), "as_rows", asRows);
+    private Requests.ReadTask task(InputPartition partition, boolean asRows) {
+      return new Requests.ReadTask(source, scan, ((Partition) partition).json, asRows);
     }
   }
 }

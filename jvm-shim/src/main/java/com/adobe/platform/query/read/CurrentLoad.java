@@ -1,35 +1,35 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.session.BoundSources;
-import com.fasterxml.jackson.databind.JsonNode;
 
 /** The core's `Load`, with the credentials that its session has now. It holds secrets, so it is never printed. */
 public final class CurrentLoad {
   private final BoundSources sources;
-  private String json;
-  private JsonNode renewedFrom;
+  private Opaque json;
+  private Opaque renewedFrom;
 
-  CurrentLoad(BoundSources sources, String json) {
+  CurrentLoad(BoundSources sources, Opaque json) {
     this.sources = sources;
     this.json = json;
+    renewedFrom = sources.atStart();
   }
 
   /** Another load that the core has made from this one. */
-  public CurrentLoad derived(String other) {
+  public CurrentLoad derived(Opaque other) {
     return new CurrentLoad(sources, other);
   }
 
   /** For the calls that make no request, and so need no valid token. */
-  synchronized String lastKnown() {
+  synchronized Opaque lastKnown() {
     return json;
   }
 
-  public synchronized String get() {
-    JsonNode now = sources.json();
-    if (now != renewedFrom && now.has("latest")) {
-      json = Handle.CORE.call("renew", "load", Json.raw(json), "sources", now).toString();
+  public synchronized Opaque get() {
+    Opaque now = sources.now();
+    if (now != renewedFrom) {
+      json = Core.renew(json, now);
       renewedFrom = now;
     }
     return json;

@@ -1,13 +1,13 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.compat.ConnectorLog;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Metrics;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.session.FrameReads;
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.node.ObjectNode;
+import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -40,57 +40,53 @@ public final class DatasetScan
   /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
   private final List<DatasetScan> parts;
   private final CurrentLoad load;
-  private final JsonNode scan;
-  private final JsonNode described;
+  private final Opaque scan;
+  private final Replies.Description described;
   private final StructType schema;
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
-  private final ThreadLocal<List<JsonNode>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
+  private final ThreadLocal<List<Object>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
   private volatile String reason;
   /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
   private Long firstRead;
 
-  DatasetScan(LoadedSource source, JsonNode scan) {
+  DatasetScan(LoadedSource source, Opaque scan) {
     this(source, null, source.load(), scan);
   }
 
-  /** A pushed plan. The load of its first part remembers its job. */
-  public DatasetScan(List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
+  /** A pushed plan. The load of the plan's first part remembers the plan's job. */
+  public DatasetScan(List<DatasetScan> parts, CurrentLoad load, Opaque scan) {
     this(parts.get(0).source, parts, load, scan);
   }
 
-  private DatasetScan(LoadedSource source, List<DatasetScan> parts, CurrentLoad load, JsonNode scan) {
+  private DatasetScan(LoadedSource source, List<DatasetScan> parts, CurrentLoad load, Opaque scan) {
     this.source = source;
     this.parts = parts == null ? Collections.singletonList(this) : parts;
     this.load = load;
     this.scan = scan;
-    described = Handle.CORE.call("describe", "load", Json.raw(load.lastKnown()), "scan", scan);
-    schema = Json.schema(described.get("schema"));
+    described = Core.describe(load.lastKnown(), scan);
+    schema = Replies.schema(described.schema);
   }
 
-  private JsonNode call(String name, String key, Object argument) {
-    return Handle.CORE.call(name, "load", Json.raw(load.get()), "scan", scan, key, argument);
-  }
-
-  private DatasetScan changed(JsonNode other) {
+  private DatasetScan changed(Opaque other) {
     return parts.get(0) == this ? new DatasetScan(source, other) : new DatasetScan(parts, load, other);
   }
 
-  /** This scan with one more step, or null if the core declines it. */
-  public DatasetScan with(String step, Object argument) {
-    JsonNode reply = call("push", "step", Json.object(step, argument));
-    return reply.get("pushed").get(0).asText().equals("FULLY") ? changed(reply.get("scan")) : null;
+  /** This scan with one more step, or null if the core declines the step. */
+  public DatasetScan with(Requests.Step step) {
+    Replies.Pushed reply = Core.push(load.lastKnown(), scan, step);
+    return reply.answers.get(0) == Replies.Acceptance.FULLY ? changed(reply.scan) : null;
   }
 
   /** This scan of what a stream gained between two offsets. */
   DatasetScan between(String start, String end) {
-    return changed(source.call("increment", "scan", scan, "start", Json.raw(start), "end", Json.raw(end)));
+    return changed(Core.increment(load.get(), scan, Opaque.ofText(start), Opaque.ofText(end)));
   }
 
   public CurrentLoad load() {
     return load;
   }
 
-  public JsonNode json() {
+  public Opaque json() {
     return scan;
   }
 
@@ -110,16 +106,12 @@ public final class DatasetScan
 
   @Override
   public String description() {
-    return described.get("text").asText() + (reason == null ? "" : ", left in Spark=[" + reason + "]");
+    return described.text + (reason == null ? "" : ", left in Spark=[" + reason + "]");
   }
 
   @Override
   public ColumnarSupportMode columnarSupportMode() {
-    return givesRows() ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
-  }
-
-  private boolean givesRows() {
-    return described.get("gives_rows").asBoolean();
+    return described.givesRows ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
   }
 
   @Override
@@ -132,28 +124,24 @@ public final class DatasetScan
     return new Statistics() {
       @Override
       public OptionalLong sizeInBytes() {
-        return estimate("bytes");
+        return estimate(described.bytes);
       }
 
       @Override
       public OptionalLong numRows() {
-        return estimate("rows");
+        return estimate(described.rows);
       }
     };
   }
 
-  private OptionalLong estimate(String name) {
-    JsonNode value = described.get(name);
-    return value.canConvertToLong() ? OptionalLong.of(value.asLong()) : OptionalLong.empty();
+  private static OptionalLong estimate(BigInteger value) {
+    return value != null && value.bitLength() < Long.SIZE ? OptionalLong.of(value.longValue()) : OptionalLong.empty();
   }
 
   @Override
   public NamedReference[] filterAttributes() {
-    List<NamedReference> columns = new ArrayList<>();
-    for (JsonNode name : described.get("filterable")) {
-      columns.add(Expressions.column("`" + name.asText().replace("`", "``") + "`"));
-    }
-    return columns.toArray(new NamedReference[0]);
+    return described.filterable.stream().map(name -> Expressions.column("`" + name.replace("`", "``") + "`"))
+        .toArray(NamedReference[]::new);
   }
 
   @Override
@@ -172,69 +160,41 @@ public final class DatasetScan
     return new SnapshotStream(followed, new DatasetScan(followed, scan));
   }
 
+  /** Runs each job that the core orders, until the core gives partitions. */
   @Override
   public InputPartition[] planInputPartitions() {
-    List<JsonNode> filters = joinFilters.get();
-    joinFilters.remove();
     noteRead(System.nanoTime());
-    JsonNode jobs = described.get("jobs");
-    if (jobs.size() > 1) {
-      InputPartition[] partitions = fromSharedJob(jobs.get(0));
-      if (partitions != null) {
-        return partitions;
+    Requests.Execution execution = new Requests.Execution(joinFilters.get(),
+        SparkSession.active().sparkContext().defaultParallelism(),
+        parts.stream().map(DatasetScan::json).collect(Collectors.toList()), new ArrayList<>());
+    joinFilters.remove();
+    JobResult last = null;
+    Replies.Planned planned = Core.plan(load.get(), scan, execution);
+    while (planned.job != null) {
+      try {
+        last = resultOf(planned.job);
+        noteRead(last.startedAt());
+        execution.outcomes.add(last.outcome());
+      } catch (QSException failure) {
+        execution.outcomes.add(Requests.JobOutcome.failure(new Requests.Failure(failure.kind(), failure.getMessage())));
       }
+      planned = Core.plan(load.get(), scan, execution);
     }
-    JsonNode own = jobs.size() == 0 ? null : jobs.get(jobs.size() - 1);
-    return plan(filters, own, own == null ? null : result(own));
+    JobResult read = last;
+    return planned.partitions.stream().map(one -> new BatchReader.Partition(one, this, read))
+        .toArray(InputPartition[]::new);
   }
 
-  /** Null if the job is of no use: it was refused a field, or it found no rows for want of this scan's filters. */
-  private InputPartition[] fromSharedJob(JsonNode job) {
-    JobResult result;
-    try {
-      result = result(job);
-    } catch (QSException failure) {
-      if (failure.kind() != QSException.Kind.Auth) {
-        throw failure;
-      }
-      ConnectorLog.LOG.info("A job for all of a dataset's scans was refused, so one runs for this scan alone", failure);
-      return null;
-    }
-    InputPartition[] partitions = plan(Collections.emptyList(), job, result);
-    return partitions.length == 0 && job.get("is_doubted_if_empty").asBoolean() ? null : partitions;
-  }
-
-  /** `job` and its `result` are null for a scan that needs no job. */
-  private InputPartition[] plan(List<JsonNode> filters, JsonNode job, JobResult result) {
-    int parallelism = SparkSession.active().sparkContext().defaultParallelism();
-    ObjectNode planning = Json.object("filters", filters, "parallelism", parallelism);
-    if (result != null) {
-      noteRead(result.startedAt());
-      planning.putPOJO("shared", job.get("is_shared").asBoolean() ? job.get("scan") : null).setAll(result.outcome());
-    }
-    List<InputPartition> partitions = new ArrayList<>();
-    call("plan", "planning", planning)
-        .forEach(one -> partitions.add(new BatchReader.Partition(one.toString(), this, result)));
-    return partitions.toArray(new InputPartition[0]);
-  }
-
-  /** Runs the scan's job, unless the same has succeeded before on the same loads. */
-  private JobResult result(JsonNode job) {
+  /** Runs a job, unless the same job has succeeded before on the same loads. */
+  private JobResult resultOf(Replies.JobOrder order) {
     Supplier<JobResult> run = () -> {
-      JobResult result = new JobResult();
-      JsonNode peeked = job.get("peeks").asBoolean() ? RemoteJob.peek(load, scan) : null;
-      if (peeked != null) {
-        return result.succeed(Json.object("peeked", peeked));
+      JobResult result = RemoteJob.run(load, scan, order);
+      for (int i = 0; result.outcome().output != null && i < parts.size(); i++) {
+        parts.get(i).source.jobs().note(order.completed.get(i));
       }
-      JsonNode output = RemoteJob.run(load, scan, job, result);
-      for (DatasetScan part : parts) {
-        JsonNode asked = part == this ? job.get("scan") : part.described.get("bare");
-        part.source.jobs().note(Json.object("scan", asked, "plan", job.get("plan")));
-      }
-      return result.succeed(Json.object("output", output));
+      return result;
     };
-    List<Object> key = Arrays.asList(job.get("sql").asText(), sources());
-    return job.get("is_kept").asBoolean() ? source.jobs().result(key, run) : run.get();
+    return order.reuseKey == null ? run.get() : source.jobs().result(Arrays.asList(order.reuseKey, sources()), run);
   }
 
   private synchronized void noteRead(long time) {
@@ -243,12 +203,12 @@ public final class DatasetScan
 
   /** What this scan depends on, and the age of the oldest rows that it has read or may take from an earlier job. */
   @Override
-  public synchronized JsonNode asRead() {
+  public synchronized Requests.Read asRead() {
     Stream<Long> jobs = sources().stream().flatMap(part -> part.jobs().results()).map(JobResult::startedAt);
     Long age = Stream.concat(jobs, Stream.of(firstRead).filter(Objects::nonNull))
         .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);
-    return Json.object("age_ms", age,
-        "depends_on", sources().stream().flatMap(part -> part.dependencies().stream()).collect(Collectors.toSet()));
+    return new Requests.Read(
+        sources().stream().flatMap(part -> part.dependencies().stream()).collect(Collectors.toSet()), age);
   }
 
   private List<LoadedSource> sources() {
@@ -257,7 +217,7 @@ public final class DatasetScan
 
   @Override
   public PartitionReaderFactory createReaderFactory() {
-    return new BatchReader.Factory(load, scan.toString(), schema, givesRows());
+    return new BatchReader.Factory(load, scan, schema, described.givesRows);
   }
 
   /** Spark runs equal scans once. Each load remembers its own jobs, so those of two loads may hold other rows. */
@@ -267,13 +227,13 @@ public final class DatasetScan
       return false;
     }
     DatasetScan that = (DatasetScan) other;
-    return that.described.get("fingerprint").equals(described.get("fingerprint"))
-        && (described.get("jobs").size() == 0 || that.sources().equals(sources()));
+    return that.described.fingerprint.equals(described.fingerprint)
+        && (!described.hasJobs || that.sources().equals(sources()));
   }
 
   @Override
   public int hashCode() {
-    return described.get("fingerprint").hashCode();
+    return described.fingerprint.hashCode();
   }
 
   @Override

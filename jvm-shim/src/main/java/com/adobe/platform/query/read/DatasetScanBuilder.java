@@ -2,9 +2,10 @@ package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.Optimizer;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.spark.sql.connector.expressions.SortOrder;
@@ -18,50 +19,47 @@ import org.apache.spark.sql.connector.read.SupportsPushDownTopN;
 import org.apache.spark.sql.connector.read.SupportsPushDownV2Filters;
 import org.apache.spark.sql.types.StructType;
 
-/** Offers the core each step that Spark could push, and reports its answers. */
+/** Offers the core each step that Spark could push, and reports the core's answers. */
 public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns, SupportsPushDownV2Filters,
     SupportsPushDownAggregates, SupportsPushDownLimit, SupportsPushDownTopN, SupportsPushDownOffset {
   private final LoadedSource source;
   private final List<Predicate> pushed = new ArrayList<>();
-  private JsonNode scan;
+  private Opaque scan;
   private boolean limitIsPartial = true;
 
   public DatasetScanBuilder(LoadedSource source) {
-    this(source,
-        Json.object("zone", Confs.zone(), "has_rule", Optimizer.pushesPlans(), "earlier", source.jobs().earlier()));
+    this(source, Core.newScan(Confs.zone(), Optimizer.pushesPlans(), source.jobs().completed()));
   }
 
-  public DatasetScanBuilder(LoadedSource source, JsonNode scan) {
+  private DatasetScanBuilder(LoadedSource source, Opaque scan) {
     this.source = source;
     this.scan = scan;
   }
 
-  /** Each answer is NO, PARTLY or FULLY. */
-  private JsonNode push(String step, Object argument) {
-    JsonNode reply = Handle.CORE.call("push",
-        "load", Json.raw(source.load().lastKnown()), "scan", scan, "step", Json.object(step, argument));
-    scan = reply.get("scan");
-    return reply.get("pushed");
+  private List<Replies.Acceptance> push(Requests.Step step) {
+    Replies.Pushed reply = Core.push(source.load().lastKnown(), scan, step);
+    scan = reply.scan;
+    return reply.answers;
   }
 
-  private boolean pushFully(String step, Object argument) {
-    return push(step, argument).get(0).asText().equals("FULLY");
+  private boolean pushFully(Requests.Step step) {
+    return push(step).get(0) == Replies.Acceptance.FULLY;
   }
 
   @Override
   public void pruneColumns(StructType required) {
-    push("columns", Json.raw(required.json()));
+    push(Requests.Step.columns(Opaque.ofText(required.json())));
   }
 
   @Override
   public Predicate[] pushPredicates(Predicate[] predicates) {
-    JsonNode answers = push("filters", V2ExpressionSerializer.all(predicates));
+    List<Replies.Acceptance> answers = push(Requests.Step.filters(V2ExpressionSerializer.all(predicates)));
     List<Predicate> kept = new ArrayList<>();
     for (int i = 0; i < predicates.length; i++) {
-      if (!answers.get(i).asText().equals("NO")) {
+      if (answers.get(i) != Replies.Acceptance.NO) {
         pushed.add(predicates[i]);
       }
-      if (!answers.get(i).asText().equals("FULLY")) {
+      if (answers.get(i) != Replies.Acceptance.FULLY) {
         kept.add(predicates[i]);
       }
     }
@@ -80,9 +78,9 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushAggregation(Aggregation aggregation) {
-    return pushFully("aggregate", Json.object("groups", V2ExpressionSerializer.all(aggregation.groupByExpressions()),
-        "calls", V2ExpressionSerializer.all(aggregation.aggregateExpressions()), "ansi", Confs.isAnsi(),
-        "in_subquery", Optimizer.isInSubquery()));
+    return pushFully(Requests.Step.aggregate(new Requests.Aggregate(
+        V2ExpressionSerializer.all(aggregation.groupByExpressions()),
+        V2ExpressionSerializer.all(aggregation.aggregateExpressions()), Confs.isAnsi(), Optimizer.isInSubquery())));
   }
 
   @Override
@@ -92,9 +90,10 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushTopN(SortOrder[] orders, int limit) {
-    String answer = push("limit", Json.object("rows", limit, "order", V2ExpressionSerializer.orders(orders))).get(0).asText();
-    limitIsPartial = !answer.equals("FULLY");
-    return !answer.equals("NO");
+    Requests.Limit top = new Requests.Limit(limit, V2ExpressionSerializer.orders(orders));
+    Replies.Acceptance answer = push(Requests.Step.limit(top)).get(0);
+    limitIsPartial = answer != Replies.Acceptance.FULLY;
+    return answer != Replies.Acceptance.NO;
   }
 
   @Override
@@ -104,7 +103,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushOffset(int offset) {
-    return pushFully("offset", offset);
+    return pushFully(Requests.Step.offset(offset));
   }
 
   @Override

@@ -1,28 +1,28 @@
 package com.adobe.platform.query.read;
 
-import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.adobe.platform.query.jni.Requests;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /**
- * What one remote job left. Its load holds this, and so does each partition that reads the job's files. Once nothing
- * does, {@link Leftovers} deletes the job's temporary dataset.
+ * What one remote job left. The job's load holds this result, and so does each partition that reads the job's
+ * files. Once nothing does, {@link Leftovers} deletes the job's temporary dataset.
  */
 final class JobResult {
   private final long startedAt = System.nanoTime();
   private final List<Runnable> removals = new CopyOnWriteArrayList<>();
-  private volatile ObjectNode outcome;
+  private volatile Requests.JobOutcome outcome;
 
   /** By `System.nanoTime`. The job's rows are no older than this. */
   long startedAt() {
     return startedAt;
   }
 
-  ObjectNode outcome() {
+  Requests.JobOutcome outcome() {
     return outcome;
   }
 
-  JobResult succeed(ObjectNode value) {
+  JobResult succeed(Requests.JobOutcome value) {
     outcome = value;
     return this;
   }
@@ -31,7 +31,7 @@ final class JobResult {
     removals.add(removal);
   }
 
-  /** Deletes the job's temporary dataset now. Nothing may read it afterwards. */
+  /** Deletes the job's temporary dataset now. Nothing may read the dataset afterwards. */
   void discard() {
     removals.forEach(Runnable::run);
   }

@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Opaque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -13,37 +13,37 @@ import java.util.stream.Stream;
 
 /** The remote jobs that have succeeded for one load. */
 final class Jobs {
-  private final Map<Object, AtomicReference<JobResult>> outcomes = new ConcurrentHashMap<>();
-  private final List<JsonNode> earlier = new CopyOnWriteArrayList<>();
+  private final Map<Object, AtomicReference<JobResult>> results = new ConcurrentHashMap<>();
+  private final List<Opaque> completed = new CopyOnWriteArrayList<>();
 
   /** Runs a job, unless one with this key has succeeded before. */
   JobResult result(Object key, Supplier<JobResult> run) {
-    AtomicReference<JobResult> outcome = outcomes.computeIfAbsent(key, unknown -> new AtomicReference<>());
-    synchronized (outcome) {
-      if (outcome.get() == null) {
-        outcome.set(run.get());
+    AtomicReference<JobResult> result = results.computeIfAbsent(key, unknown -> new AtomicReference<>());
+    synchronized (result) {
+      if (result.get() == null) {
+        result.set(run.get());
       }
-      return outcome.get();
+      return result.get();
     }
   }
 
-  /** Keeps the core's `Earlier`, by which it finds a job whose files can serve another scan. */
-  void note(JsonNode job) {
-    earlier.add(job);
+  /** Keeps a `CompletedJob`, by which the core finds a job whose files can serve another scan. */
+  void note(Opaque job) {
+    completed.add(job);
   }
 
-  List<JsonNode> earlier() {
-    return new ArrayList<>(earlier);
+  List<Opaque> completed() {
+    return new ArrayList<>(completed);
   }
 
   Stream<JobResult> results() {
-    return outcomes.values().stream().map(AtomicReference::get).filter(Objects::nonNull);
+    return results.values().stream().map(AtomicReference::get).filter(Objects::nonNull);
   }
 
   /** Frames that have already planned their reads of a job's files may still use them. */
   void forget() {
-    outcomes.clear();
-    earlier.clear();
+    results.clear();
+    completed.clear();
   }
 
   /** Forgets the jobs, and deletes their temporary datasets at once. */

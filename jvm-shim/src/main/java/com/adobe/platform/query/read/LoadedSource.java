@@ -1,21 +1,18 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.util.RawValue;
-import java.util.ArrayList;
-import java.util.Arrays;
+import java.util.Collection;
 import java.util.Collections;
-import java.util.List;
 import java.util.Set;
 import java.util.UUID;
 import org.apache.spark.sql.connector.read.ScanBuilder;
 import org.apache.spark.sql.types.StructType;
 
-/** What one `load()` found, and the output of the remote jobs that have run for it. */
+/** What one `load()` found, and the output of the remote jobs that have run for that load. */
 public final class LoadedSource implements Invalidation.Remembering {
   private final BoundSources sources;
   private final CurrentLoad load;
@@ -28,15 +25,14 @@ public final class LoadedSource implements Invalidation.Remembering {
   private volatile boolean stale;
 
   public LoadedSource(BoundSources sources, StructType given, boolean comments) {
-    RawValue wanted = Json.raw(given == null ? null : given.json());
-    JsonNode reply = Handle.CORE.call("load", "sources", sources.json(), "schema", wanted, "comments", comments);
+    Replies.Loaded reply = Core.load(sources.now(), given, comments);
     this.sources = sources;
-    load = new CurrentLoad(sources, reply.get("load").toString());
-    name = reply.get("name").asText();
-    schema = Json.schema(reply.get("schema"));
-    takesSteps = reply.get("takes_steps").asBoolean();
-    dependsOn = Json.texts(reply.get("depends_on"));
-    refreshes = Json.texts(reply.get("refreshes"));
+    load = new CurrentLoad(sources, reply.load);
+    name = reply.name;
+    schema = Replies.schema(reply.schema);
+    takesSteps = reply.takesSteps;
+    dependsOn = reply.dependsOn;
+    refreshes = reply.refreshes;
     // A refresh also reaches a load that names no dataset.
     String own = UUID.randomUUID().toString();
     dependsOn.add(own);
@@ -44,7 +40,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     Invalidation.watch(this);
   }
 
-  private LoadedSource(LoadedSource other, String json) {
+  private LoadedSource(LoadedSource other, Opaque json) {
     load = other.load.derived(json);
     sources = other.sources;
     name = other.name;
@@ -56,7 +52,7 @@ public final class LoadedSource implements Invalidation.Remembering {
 
   /** This source by a route that can follow snapshots. */
   LoadedSource forStream() {
-    return new LoadedSource(this, call("for_stream").toString());
+    return new LoadedSource(this, Core.forStream(load.get()));
   }
 
   CurrentLoad load() {
@@ -86,7 +82,7 @@ public final class LoadedSource implements Invalidation.Remembering {
   }
 
   @Override
-  public boolean dependsOn(Set<String> keys) {
+  public boolean dependsOn(Collection<String> keys) {
     return !Collections.disjoint(dependsOn, keys);
   }
 
@@ -100,15 +96,8 @@ public final class LoadedSource implements Invalidation.Remembering {
     return jobs;
   }
 
-  /** This source, or after a change, a new load of it with the columns that Spark already knows. */
+  /** This source, or after a change, a new load of the same dataset with the columns that Spark already knows. */
   public LoadedSource current() {
     return stale ? new LoadedSource(sources, schema, false) : this;
-  }
-
-  /** Makes a call whose first argument is this source. */
-  JsonNode call(String call, Object... arguments) {
-    List<Object> all = new ArrayList<>(Arrays.asList("load", Json.raw(load.get())));
-    Collections.addAll(all, arguments);
-    return Handle.CORE.call(call, all.toArray());
   }
 }

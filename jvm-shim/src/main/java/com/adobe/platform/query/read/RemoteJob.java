@@ -1,82 +1,71 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
+import java.io.Serializable;
 import java.util.Collections;
 import org.apache.spark.api.java.JavaSparkContext;
-import org.apache.spark.api.java.function.Function;
 import org.apache.spark.sql.SparkSession;
 
-/** Waits for a remote job inside a Spark job of one task, so that whatever cancels Spark's jobs cancels it too. */
-final class RemoteJob implements Function<String, Object> {
-  private static final long serialVersionUID = 1L;
+/** Runs a job that the core has ordered. Each wait is a Spark job of one task, so that Spark can cancel the wait. */
+final class RemoteJob {
+  private RemoteJob() { }
 
-  private final String call;
-  private final String load;
-  private final String argument;
-
-  private RemoteJob(String call, String load, String argument) {
-    this.call = call;
-    this.load = load;
-    this.argument = argument;
-  }
-
-  /** Runs one of the jobs that the core described for a scan, and any that must follow it. */
-  static JsonNode run(CurrentLoad load, JsonNode scan, JsonNode described, JobResult result) {
-    JsonNode job = Handle.CORE.call("submit_job", "load", Json.raw(load.get()), "scan", scan, "sql", described.get("sql"));
-    JsonNode output = null;
-    while (!job.isNull()) {
-      output = await(load, job, result);
-      job = Handle.CORE.call("follow_job", "load", Json.raw(load.get()), "scan", described.get("scan"), "output", output);
+  /** Runs the job for `scan`, and any that must follow that job. */
+  static JobResult run(CurrentLoad load, Opaque scan, Replies.JobOrder order) {
+    JobResult result = new JobResult();
+    Opaque peeked = order.peeks ? inTask(Core::peek, load.get(), scan) : null;
+    if (peeked != null) {
+      return result.succeed(Requests.JobOutcome.peeked(peeked));
     }
-    return output;
+    Replies.Submitted next = Core.submitJob(load.get(), scan, order.sql);
+    Opaque output = null;
+    while (next != null) {
+      output = await(load, next, result);
+      next = Core.followJob(load.get(), order.scan, output);
+    }
+    return result.succeed(Requests.JobOutcome.output(output));
   }
 
-  private static JsonNode await(CurrentLoad load, JsonNode job, JobResult result) {
+  private static Opaque await(CurrentLoad load, Replies.Submitted submitted, JobResult result) {
     Leftovers leftovers = Leftovers.of(SparkSession.active().sparkContext());
-    if (!job.get("temporary").isNull()) {
-      result.onDiscard(leftovers.add(result,
-          () -> Handle.CORE.call("clean_job", "load", Json.raw(load.get()), "job", job)));
+    Opaque job = submitted.job;
+    if (submitted.leavesDataset) {
+      result.onDiscard(leftovers.add(result, () -> Core.cleanJob(load.get(), job)));
     }
-    Leftovers.Step abandon = leftovers.add(result, () -> end(load, job, false));
-    JsonNode output = null;
+    Leftovers.Step abandon = leftovers.add(result, () -> Core.endJob(load.get(), job, false));
+    Opaque output = null;
     try {
-      output = new RemoteJob("await_job", load.get(), "job").inTask(job);
+      output = inTask(Core::awaitJob, load.get(), job);
       return output;
     } finally {
-      end(load, job, output != null);
+      Core.endJob(load.get(), job, output != null);
       abandon.cancel();
     }
   }
 
-  private static void end(CurrentLoad load, JsonNode job, boolean hasSucceeded) {
-    Handle.CORE.call("end_job", "load", Json.raw(load.get()), "job", job, "has_succeeded", hasSucceeded);
+  /** A call on the core that Spark can send to an executor. */
+  private interface Wait extends Serializable {
+    Opaque call(Opaque load, Opaque argument);
   }
 
-  /** A scan's rows by the interactive route, or null if its job must run. */
-  static JsonNode peek(CurrentLoad load, JsonNode scan) {
-    JsonNode rows = new RemoteJob("peek", load.get(), "scan").inTask(scan);
-    return rows.isNull() ? null : rows;
-  }
-
-  private JsonNode inTask(JsonNode value) {
+  private static Opaque inTask(Wait wait, Opaque load, Opaque argument) {
     Object outcome = JavaSparkContext.fromSparkContext(SparkSession.active().sparkContext())
-        .parallelize(Collections.singletonList(value.toString()), 1).map(this).collect().get(0);
+        .parallelize(Collections.singletonList(argument.text()), 1).map(text -> {
+          try {
+            Opaque reply = wait.call(load, Opaque.ofText(text));
+            return reply == null ? null : reply.text();
+          } catch (QSException failure) {
+            // The failure is returned, since Spark would try a task that throws again.
+            return failure;
+          }
+        }).collect().get(0);
     if (outcome instanceof QSException) {
       throw new QSException(((QSException) outcome).kind(), ((QSException) outcome).getMessage());
     }
-    return Json.parse((String) outcome);
-  }
-
-  /** A failure is returned, since Spark would try a task that throws again. */
-  @Override
-  public Object call(String value) {
-    try {
-      return Handle.CORE.call(call, "load", Json.raw(load), argument, Json.raw(value)).toString();
-    } catch (QSException failure) {
-      return failure;
-    }
+    return Opaque.ofText((String) outcome);
   }
 }

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Json;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
 import org.apache.spark.sql.connector.read.InputPartition;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
@@ -14,40 +14,43 @@ import org.apache.spark.sql.connector.read.streaming.SupportsTriggerAvailableNow
 final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailableNow {
   private final LoadedSource source;
   private final DatasetScan scan;
-  private JsonNode bound;
+  private Opaque bound;
 
   SnapshotStream(LoadedSource source, DatasetScan scan) {
     this.source = source;
     this.scan = scan;
   }
 
+  private Opaque load() {
+    return source.load().get();
+  }
+
   @Override
   public Offset initialOffset() {
-    return deserializeOffset(source.call("first_offset").toString());
+    return deserializeOffset(Core.firstOffset(load()).text());
   }
 
   @Override
   public void prepareForTriggerAvailableNow() {
-    bound = source.call("last_offset");
+    bound = Core.lastOffset(load());
   }
 
   /** Spark has no limit in snapshots, so its limit in files stands for one. */
   @Override
   public ReadLimit getDefaultReadLimit() {
-    JsonNode most = source.call("snapshots_per_trigger");
-    return most.isNull() ? ReadLimit.allAvailable() : ReadLimit.maxFiles(most.asInt());
+    Integer most = Core.snapshotsPerTrigger(load());
+    return most == null ? ReadLimit.allAvailable() : ReadLimit.maxFiles(most);
   }
 
   @Override
   public Offset latestOffset(Offset start, ReadLimit limit) {
     Integer most = limit instanceof ReadMaxFiles ? ((ReadMaxFiles) limit).maxFiles() : null;
-    return deserializeOffset(
-        source.call("next_offset", "start", Json.raw(start.json()), "bound", bound, "most", most).toString());
+    return deserializeOffset(Core.nextOffset(load(), Opaque.ofText(start.json()), bound, most).text());
   }
 
   @Override
   public Offset latestOffset() {
-    return deserializeOffset(source.call("last_offset").toString());
+    return deserializeOffset(Core.lastOffset(load()).text());
   }
 
   @Override

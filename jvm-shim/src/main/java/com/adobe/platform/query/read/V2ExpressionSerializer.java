@@ -1,7 +1,7 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.jni.Json;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Requests;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -28,42 +28,38 @@ import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.unsafe.types.UTF8String;
 
-/** Spark's V2 expressions as the core's tree. The core decides what is pushed: it declines a call it does not know. */
+/** Spark's V2 expressions as the core's tree. The core decides what is pushed: an unknown call is declined. */
 public final class V2ExpressionSerializer {
   private static final int DEPTH = 40;
 
   private V2ExpressionSerializer() { }
 
-  static List<JsonNode> all(Expression[] expressions) {
+  static List<Object> all(Expression[] expressions) {
     return all(Arrays.asList(expressions), 0);
   }
 
-  static List<JsonNode> orders(SortOrder[] orders) {
-    List<JsonNode> keys = new ArrayList<>();
+  static List<Requests.Order> orders(SortOrder[] orders) {
+    List<Requests.Order> keys = new ArrayList<>();
     for (SortOrder order : orders) {
-      keys.add(order(one(order.expression(), 0), order.direction() == SortDirection.DESCENDING,
+      keys.add(new Requests.Order(one(order.expression(), 0), order.direction() == SortDirection.DESCENDING,
           order.nullOrdering() == NullOrdering.NULLS_FIRST));
     }
     return keys;
   }
 
-  public static JsonNode order(JsonNode key, boolean descending, boolean nullsFirst) {
-    return Json.object("expr", key, "descending", descending, "nulls_first", nullsFirst);
-  }
-
-  public static JsonNode column(List<String> path) {
+  public static Object column(List<String> path) {
     return Json.object("column", path);
   }
 
-  private static List<JsonNode> all(List<Expression> expressions, int depth) {
-    List<JsonNode> nodes = new ArrayList<>();
+  private static List<Object> all(List<Expression> expressions, int depth) {
+    List<Object> nodes = new ArrayList<>();
     for (Expression expression : expressions) {
       nodes.add(one(expression, depth + 1));
     }
     return nodes;
   }
 
-  private static JsonNode one(Expression expression, int depth) {
+  private static Object one(Expression expression, int depth) {
     if (depth > DEPTH) {
       return call("An expression over " + DEPTH + " levels deep", Collections.emptyList());
     }
@@ -100,7 +96,7 @@ public final class V2ExpressionSerializer {
     return expression instanceof Min ? "MIN" : expression instanceof Max ? "MAX" : expression.getClass().getName();
   }
 
-  /** A long chain of ANDs or ORs is flattened, so that it does not count as deep. */
+  /** A long chain of ANDs or ORs is flattened, so that the chain does not count as deep. */
   private static List<Expression> operands(GeneralScalarExpression parent) {
     boolean chains = parent.name().equals("AND") || parent.name().equals("OR");
     Deque<Expression> pending = new ArrayDeque<>(Arrays.asList(parent.children()));
@@ -131,7 +127,7 @@ public final class V2ExpressionSerializer {
     return isPlain ? value.toString() : null;
   }
 
-  private static JsonNode literal(Literal<?> literal) {
+  private static Object literal(Literal<?> literal) {
     Object value = literal.value();
     String text = text(value);
     if (value != null && text == null) {
@@ -140,7 +136,7 @@ public final class V2ExpressionSerializer {
     return Json.object("literal", Arrays.asList(text, literal.dataType().typeName()));
   }
 
-  private static JsonNode call(String name, List<JsonNode> arguments) {
+  private static Object call(String name, List<Object> arguments) {
     return Json.object("call", Arrays.asList(name, arguments));
   }
 }

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.session;
 
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Requests;
 import java.lang.ref.WeakReference;
 import org.apache.spark.sql.SparkSession;
 
@@ -13,25 +13,34 @@ public final class BoundSources {
   private final Sources sources;
   /** Weak, since a clean-up that waits for its session's loads to go must not keep that session alive. */
   private final WeakReference<SparkSession> session;
-  private final ObjectNode first;
-  private ObjectNode latest;
-  private ObjectNode both;
+  private final Requests.Settings first;
+  private final Opaque unchanged;
+  private Opaque latest;
+  private Opaque both;
 
   BoundSources(Sources sources, SparkSession session, boolean isSessionAssumed) {
     this.sources = sources;
     this.session = new WeakReference<>(session);
-    latest = sources.in(session);
-    first = latest.deepCopy().put("conf_is_unsure", isSessionAssumed);
-    both = first;
+    first = sources.in(session);
+    latest = Opaque.of(first);
+    first.confIsUnsure = isSessionAssumed;
+    unchanged = Opaque.of(first);
+    both = unchanged;
   }
 
-  /** The core's `Sources`. The same object is given again until something in the session changes. */
-  public synchronized JsonNode json() {
+  /** The sources as they were at the start. */
+  public Opaque atStart() {
+    return unchanged;
+  }
+
+  /** The sources at the start and now. The same object is given again until something in the session changes. */
+  public synchronized Opaque now() {
     SparkSession living = session.get();
-    ObjectNode now = living == null ? latest : sources.in(living);
+    Opaque now = living == null ? latest : Opaque.of(sources.in(living));
     if (!now.equals(latest)) {
       latest = now;
-      both = first.deepCopy().set("latest", now);
+      first.latest = now;
+      both = Opaque.of(first);
     }
     return both;
   }

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.PlanSearch;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Requests;
 import java.util.List;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.Dataset;
@@ -10,13 +10,13 @@ import org.apache.spark.sql.Dataset;
 public final class FrameReads {
   /** A scan, or one partition of a scan. */
   public interface Reader {
-    JsonNode asRead();
+    Requests.Read asRead();
   }
 
   private FrameReads() { }
 
   /** One entry for each scan and partition behind the frame. */
-  public static List<JsonNode> of(Dataset<?> frame) {
+  public static List<Requests.Read> of(Dataset<?> frame) {
     return PlanSearch.find(frame, Reader.class).stream().map(Reader::asRead).collect(Collectors.toList());
   }
 }

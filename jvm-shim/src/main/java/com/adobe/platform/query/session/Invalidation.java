@@ -1,6 +1,7 @@
 package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.SparkCache;
+import java.util.Collection;
 import java.util.Collections;
 import java.util.Set;
 import java.util.WeakHashMap;
@@ -14,7 +15,7 @@ public final class Invalidation {
 
   /** A table or a load whose rows depend on some datasets. */
   public interface Dependent {
-    boolean dependsOn(Set<String> keys);
+    boolean dependsOn(Collection<String> keys);
   }
 
   /** A load, which remembers its dataset's columns and the output of its jobs. */
@@ -30,7 +31,7 @@ public final class Invalidation {
     }
   }
 
-  public static void announce(Set<String> keys) {
+  public static void announce(Collection<String> keys) {
     boolean affected = false;
     synchronized (LOADS) {
       for (Remembering load : LOADS) {

@@ -71,7 +71,7 @@ public final class SessionState {
     return hasSession ? SparkSession.active() : null;
   }
 
-  /** Whether the active session may be another than the one that calls `load()`. A server always activates its user's. */
+  /** Whether `load()` may run while another session is active. A server always activates its user's. */
   static boolean isLoadBlind(SparkSession active) {
     return active.version().startsWith("3.") && !Servers.isServer(active.sparkContext());
   }
@@ -81,7 +81,7 @@ public final class SessionState {
     return sources.option(ID_OPTION) != null;
   }
 
-  /** The session that these options come from, as far as its mark tells; null if it is known not to be the active one. */
+  /** The session that these options come from. Null means an unknown one, which is not the active session. */
   static SparkSession origin(Sources sources, SparkSession active) {
     String id = sources.option(ID_OPTION);
     if (active.conf().get(Sources.SESSION_PREFIX + ID_OPTION, "").equals(id == null ? "" : id)) {

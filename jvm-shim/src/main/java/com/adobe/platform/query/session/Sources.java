@@ -2,9 +2,8 @@ package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.compat.Servers;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
-import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Requests;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
@@ -99,19 +98,25 @@ public final class Sources {
   }
 
   /** The core's `Sources`. Without a session, there are only the process's confs and variables. */
-  public ObjectNode in(SparkSession session) {
+  public Requests.Settings in(SparkSession session) {
     SparkContext context = contextOf(session);
-    Map<String, String> startConf = startConf(context);
-    return Json.object("options", options, "stored", stored, "copied", copied, "catalog", catalog,
-        "catalog_overrides", catalogOverrides, "conf", session == null ? startConf : confOf(session),
-        "start_conf", startConf, "env", ProcessVariables.get(),
-        "session_env", session == null ? null : SessionState.of(session).variables(),
-        "is_server", context != null && Servers.isServer(context));
+    Requests.Settings all = new Requests.Settings();
+    all.options = options;
+    all.stored = stored;
+    all.copied = copied;
+    all.catalog = catalog;
+    all.catalogOverrides = catalogOverrides;
+    all.startConf = startConf(context);
+    all.conf = session == null ? all.startConf : confOf(session);
+    all.env = ProcessVariables.get();
+    all.sessionEnv = session == null ? null : SessionState.of(session).variables();
+    all.isServer = context != null && Servers.isServer(context);
+    return all;
   }
 
   /** The value that a credential option has in the active session, or "" if it has none. */
   public String credential(String key) {
-    return Handle.CORE.call("credential", "sources", in(SessionState.activeOrNull()), "key", key).asText();
+    return Core.credential(in(SessionState.activeOrNull()), key);
   }
 
   private static Map<String, String> confOf(SparkSession session) {

@@ -6,6 +6,7 @@ import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.write.DatasetWrite;
+import java.util.Collection;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -88,7 +89,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
   }
 
   @Override
-  public boolean dependsOn(Set<String> keys) {
+  public boolean dependsOn(Collection<String> keys) {
     return loaded.values().stream().anyMatch(source -> source.dependsOn(keys));
   }
 

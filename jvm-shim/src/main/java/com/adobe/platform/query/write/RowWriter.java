@@ -3,11 +3,12 @@ package com.adobe.platform.query.write;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.TaskMetrics;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.CoreWriter;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
-import com.fasterxml.jackson.databind.JsonNode;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.write.DataWriter;
@@ -20,7 +21,7 @@ import org.apache.spark.sql.types.StructType;
 final class RowWriter implements DataWriter<InternalRow> {
   private final Factory factory;
   private final Long epoch;
-  private final Handle writer;
+  private final CoreWriter writer;
   private final RowBlock block;
   private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
 
@@ -28,7 +29,7 @@ final class RowWriter implements DataWriter<InternalRow> {
     this.factory = factory;
     this.epoch = epoch;
     block = new RowBlock(factory.schema, this::send);
-    writer = Handle.open(Handle.Kind.WRITER, Json.object("plan", Json.raw(factory.plan), "partition", partition));
+    writer = new CoreWriter(new Requests.WriteTask(factory.plan, partition));
   }
 
   @Override
@@ -37,24 +38,26 @@ final class RowWriter implements DataWriter<InternalRow> {
   }
 
   private void send(byte[] bytes, int length) {
-    Native.write(writer.id(), bytes, length);
-    metrics = Metrics.WRITE.values(Native.counters(writer.id()));
+    writer.write(bytes, length);
+    metrics = Metrics.WRITE.values(writer.counters());
   }
 
   @Override
   public WriterCommitMessage commit() {
     block.flush();
-    JsonNode files = writer.call("finish");
-    String batch = files.isEmpty() ? null
-        : Json.parse(DriverEndpoint.ask(factory.claims,
-            Json.object("attempt", factory.attempt, "epoch", epoch, "files", files).toString(), Native::poll)).textValue();
-    if (batch != null) {
-      writer.call("upload", "batch", batch);
+    Opaque[] files = writer.finish();
+    if (files.length > 0) {
+      String claim = Opaque.of(new Requests.Claim(factory.attempt, epoch, files)).text();
+      // An empty answer means that an earlier run of the write has landed.
+      String batch = DriverEndpoint.ask(factory.claims, claim, Native::poll);
+      if (!batch.isEmpty()) {
+        writer.upload(batch);
+      }
     }
-    long[] counters = Native.counters(writer.id());
+    long[] counters = writer.counters();
     metrics = Metrics.WRITE.values(counters);
     TaskMetrics.set(Metrics.WRITE.labels(), counters);
-    return new Uploaded(files.toString());
+    return new Uploaded(files);
   }
 
   @Override
@@ -74,36 +77,36 @@ final class RowWriter implements DataWriter<InternalRow> {
 
   static final class Uploaded implements WriterCommitMessage {
     private static final long serialVersionUID = 1L;
-    private final String files;
+    private final Opaque[] files;
 
-    Uploaded(String files) {
+    Uploaded(Opaque[] files) {
       this.files = files;
     }
 
-    JsonNode files() {
-      return Json.parse(files);
+    Opaque[] files() {
+      return files;
     }
   }
 
   static final class Factory implements DataWriterFactory, StreamingDataWriterFactory {
     private static final long serialVersionUID = 1L;
-    /** It holds credentials, so it is never printed. */
-    private final String plan;
+    private final Opaque plan;
     private final int attempt;
-    private final int mostTasks;
+    private final Integer coalesceTo;
     private final StructType schema;
     private final String claims;
 
-    Factory(JsonNode assignment, StructType schema, String claims) {
-      plan = assignment.get("plan").toString();
-      attempt = assignment.get("attempt").asInt();
-      mostTasks = assignment.get("tasks").asInt();
+    Factory(Replies.Assignment assignment, StructType schema, String claims) {
+      plan = assignment.plan;
+      attempt = assignment.attempt;
+      coalesceTo = assignment.coalesceTo;
       this.schema = schema;
       this.claims = claims;
     }
 
-    int mostTasks() {
-      return mostTasks;
+    /** Null if the frame keeps its partitions. */
+    Integer coalesceTo() {
+      return coalesceTo;
     }
 
     @Override

@@ -1,6 +1,5 @@
 package com.adobe.platform.query.write;
 
-import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.session.BoundSources;
 import java.util.EnumSet;
@@ -28,8 +27,8 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /**
- * Saves a DataFrame through Spark's commit protocol. As a format, it finds the write that {@link #save} has
- * registered, so no credential is among its options.
+ * Saves a DataFrame through Spark's commit protocol. As a format, the class finds the write that {@link #save} has
+ * registered, so no credential is among the format's options.
  */
 public class Sink implements TableProvider {
   /** The public subclass by which Spark finds this format. */
@@ -48,8 +47,8 @@ public class Sink implements TableProvider {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
         Attempt attempt = new Attempt(frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
-        Frames.atMost(frame, factory.mostTasks()).write().format(FORMAT).option("id", id)
-            .mode(SaveMode.Append).save();
+        Dataset<Row> narrowed = factory.coalesceTo() == null ? frame : frame.coalesce(factory.coalesceTo());
+        narrowed.write().format(FORMAT).option("id", id).mode(SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }
     } finally {
@@ -67,7 +66,7 @@ public class Sink implements TableProvider {
     return ATTEMPTS.get(options.get("id"));
   }
 
-  /** One run of the tasks. It only collects their messages: {@link #save} commits, and may run them again. */
+  /** One run of the tasks. The run only collects their messages: {@link #save} commits, and may run them again. */
   private static final class Attempt implements SupportsWrite, WriteBuilder, Write, BatchWrite {
     private final StructType schema;
     private final RowWriter.Factory factory;

@@ -4,61 +4,66 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
-import com.adobe.platform.query.jni.Handle;
-import com.adobe.platform.query.jni.Json;
+import com.adobe.platform.query.jni.CoreJob;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.FrameReads;
 import com.adobe.platform.query.session.Invalidation;
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.node.ObjectNode;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.Objects;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.types.StructType;
 
-/** The driver's side of a write. Closing it undoes whatever was not committed. */
+/** The driver's side of a write. Closing the job undoes whatever was not committed. */
 public final class WriteJob implements AutoCloseable {
-  private final Handle job;
+  private final CoreJob job;
   private final DriverEndpoint claims;
   private final StructType schema;
   private final BoundSources sources;
-  private JsonNode renewedFrom;
+  private Opaque renewedFrom;
 
   /** A write of a frame. */
   WriteJob(BoundSources sources, Dataset<Row> frame, SaveMode mode) {
-    this(sources, frame.schema(), Json.object("mode", mode.name(), "bytes", Frames.size(frame),
-        "reads", mode == SaveMode.Overwrite ? FrameReads.of(frame) : Collections.emptyList()));
+    this(sources, frame.schema(), mode, frame, null);
   }
 
   /** One epoch of a stream, or with a null `stream`, a write of no rows. */
   public WriteJob(BoundSources sources, StructType schema, SaveMode mode, String stream) {
-    this(sources, schema, Json.object("mode", mode.name(), "stream", stream));
+    this(sources, schema, mode, null, stream);
   }
 
-  private WriteJob(BoundSources sources, StructType schema, ObjectNode request) {
+  private WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
     this.sources = sources;
     this.schema = schema;
-    renewedFrom = sources.json();
-    request.setAll(Json.object("sources", renewedFrom, "schema", Json.raw(schema.json()), "zone", Confs.zone()));
-    job = Handle.open(Handle.Kind.JOB, request);
-    claims = new DriverEndpoint(this::answer);
-  }
-
-  private String answer(String question) {
-    JsonNode claim = Json.parse(question);
-    return job.call("claim",
-        "attempt", claim.get("attempt"), "epoch", claim.get("epoch"), "files", claim.get("files")).toString();
+    renewedFrom = sources.now();
+    Requests.Write write = new Requests.Write();
+    write.sources = renewedFrom;
+    write.schema = Opaque.ofText(schema.json());
+    write.zone = Confs.zone();
+    write.mode = mode.name();
+    write.stream = stream;
+    if (frame != null) {
+      write.frame = new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame));
+      write.reads = mode == SaveMode.Overwrite ? FrameReads.of(frame) : write.reads;
+    }
+    job = new CoreJob(write);
+    // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
+    claims = new DriverEndpoint(claim -> Objects.toString(job.claim(Opaque.ofText(claim)), ""));
   }
 
   /** The job, with the credentials that the session has now. */
-  private Handle renewed() {
-    JsonNode now = sources.json();
+  private CoreJob renewed() {
+    Opaque now = sources.now();
     if (now != renewedFrom) {
-      job.call("renew", "sources", now);
+      job.renew(now);
       renewedFrom = now;
     }
     return job;
@@ -66,17 +71,17 @@ public final class WriteJob implements AutoCloseable {
 
   /** The tasks of the next attempt, or null if there is nothing to write. */
   RowWriter.Factory factory() {
-    JsonNode task = renewed().call("task");
-    return task.isNull() ? null : new RowWriter.Factory(task, schema, claims.name());
+    Replies.Assignment assignment = renewed().task();
+    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name());
   }
 
   /** False means that the tasks must run again. */
   public boolean commit(WriterCommitMessage[] messages) {
-    List<JsonNode> files = new ArrayList<>();
+    List<Opaque> files = new ArrayList<>();
     for (WriterCommitMessage message : messages) {
-      ((RowWriter.Uploaded) message).files().forEach(files::add);
+      Collections.addAll(files, ((RowWriter.Uploaded) message).files());
     }
-    return renewed().call("commit", "files", files).asBoolean();
+    return renewed().commit(files);
   }
 
   /** Runs a part of the write. If that fails and something cannot be undone, the exception says what. */
@@ -84,13 +89,13 @@ public final class WriteJob implements AutoCloseable {
     try {
       work.run();
     } catch (Exception failure) { // Scala throws checked exceptions too.
-      JsonNode left = renewed().call("abort");
-      if (left.isNull()) {
+      String left = renewed().abort();
+      if (left == null) {
         throw failure;
       }
       QSException.Kind kind =
           failure instanceof QSException ? ((QSException) failure).kind() : QSException.Kind.Service;
-      QSException explained = new QSException(kind, failure.getMessage() + "\n" + left.asText());
+      QSException explained = new QSException(kind, failure.getMessage() + "\n" + left);
       explained.initCause(failure);
       throw explained;
     }
@@ -98,10 +103,10 @@ public final class WriteJob implements AutoCloseable {
 
   @Override
   public void close() {
-    try (Handle closing = job) {
+    try (CoreJob closing = job) {
       claims.close();
-      closing.call("abort");
-      Invalidation.announce(Json.texts(closing.call("changes")));
+      closing.abort();
+      Invalidation.announce(Arrays.asList(closing.changes()));
     }
   }
 }
