@@ -2,6 +2,8 @@
 //! refused. The shim has one method for each call, in `jni/Core.java` and its siblings. This module only dispatches.
 
 mod account;
+#[cfg(test)]
+mod drift_tests;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
