@@ -1,6 +1,7 @@
 """The two promises, against what each release left in `released/`."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -40,3 +41,10 @@ def test_its_data_folder_opens_and_its_stream_resumes(spark, tmp_path, release):
         assert emulator.stored(target) == list(range(7))
     finally:
         emulator.stop()
+
+
+def test_the_sinks_own_save_still_takes_its_sources_as_json(spark, emulator, target):
+    jvm, sources = spark._jvm, json.dumps({"options": {"dataset-id": target.id}, "env": dict(os.environ)})
+    sources = jvm.com.fasterxml.jackson.databind.ObjectMapper().readTree(sources)
+    jvm.com.adobe.platform.query.BatchSink.save(spark.range(3)._jdf, sources, jvm.org.apache.spark.sql.SaveMode.Append)
+    assert emulator.stored(target) == [0, 1, 2]

@@ -28,6 +28,16 @@ public final class BoundSources {
     both = unchanged;
   }
 
+  /** Sources that are already the core's JSON. They follow no session, so nothing renews them. */
+  public BoundSources(Opaque fixed) {
+    sources = null;
+    session = new WeakReference<>(null);
+    first = null;
+    unchanged = fixed;
+    latest = fixed;
+    both = fixed;
+  }
+
   /** The sources as they were at the start. */
   public Opaque atStart() {
     return unchanged;
