@@ -11,6 +11,7 @@ import pytest
 from support import data
 from support.checks import ROUTES, eventually, ids, read, write
 from support.emulator import Emulator, unique
+from support.sessions import HEARTBEAT
 
 MARKER = "0123456789abcdef" * 2
 TEMPORARY = f"aep_spark_tmp_{MARKER}"
@@ -48,7 +49,9 @@ def test_a_stream_keeps_only_its_current_epochs_dataset(spark, emulator, target,
     eventually(lambda: not temporary(emulator) - before)
 
 
-def test_a_dataset_goes_when_nothing_can_read_it_even_if_the_token_was_renewed(spark, emulator, thousand):
+def test_a_dataset_goes_when_nothing_can_read_it_even_if_the_token_was_renewed(sessions_of_its_own, emulator, thousand):
+    spark = sessions_of_its_own.get(HEARTBEAT)
+
     def collect_garbage():
         gc.collect()
         spark.range(1).count()

@@ -48,7 +48,9 @@ def test_a_flat_frame_makes_an_enabled_dataset_and_appends_to_it(spark, emulator
     name = unique()
     write(scores(spark, ("a@x", 0.5)), create_dataset=name, **PROFILE)
     order = [re.search(r"\w+ .*/(fieldgroups|schemas|descriptors|dataSets|batches)", e)[1] for e in changes(emulator)]
-    assert order[:7] == ["fieldgroups", "schemas", "descriptors", "dataSets", "schemas", "dataSets", "batches"]
+    created = ["fieldgroups", "schemas", "descriptors", "dataSets"]
+    enabled, opened_to_others = ["schemas", "dataSets"], ["dataSets"]
+    assert order[:8] == [*created, *enabled, *opened_to_others, "batches"]
     dataset, tags, schema = made(emulator, name)
     assert (tags["unifiedProfile"], tags["unifiedIdentity"]) == (["enabled:true"], ["enabled:true"])
     assert schema["meta:immutableTags"] == ["union"]

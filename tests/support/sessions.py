@@ -38,6 +38,9 @@ COMMON = {
 }
 # Two cores are shared by several JVMs, and tests are short.
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
+# A heartbeat starts the removal of what dropped frames left, whose requests would meet a later test's log and faults.
+NO_HEARTBEAT = {"spark.executor.heartbeatInterval": "10h", "spark.network.timeout": "11h"}
+HEARTBEAT = {"spark.executor.heartbeatInterval": "1s", "spark.network.timeout": "120s"}
 CLUSTER = {"spark.master": "local-cluster[2,1,1024]", "spark.executor.extraJavaOptions": QUICK_JVM}
 
 
@@ -67,7 +70,7 @@ class Sessions:
                 "spark.eventLog.enabled": "false",
                 "spark.speculation": "false",
             }
-            self.running = (settings, aep_spark.session({**COMMON, **own, **settings}))
+            self.running = (settings, aep_spark.session({**COMMON, **NO_HEARTBEAT, **own, **settings}))
         return self.running[1]
 
     def stop(self):
