@@ -105,6 +105,10 @@ publish: dist
 record-release: test-tools
 	$(call with_spark,$(firstword $(SPARKS))) python -m support.release tests/released/$$(git rev-parse --short HEAD)
 
+# The inputs of the planner's unit tests.
+record-plans: test-tools
+	$(call with_spark,$(SPARK)) python -m support.record_plans rust/core/src/plan/relational/recorded
+
 bench: $(JAR) build/jdbc
 	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
 	cargo build --release --locked --workspace --examples

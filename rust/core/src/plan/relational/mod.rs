@@ -9,6 +9,8 @@ mod leaf;
 mod operators;
 mod search;
 mod statement;
+#[cfg(test)]
+mod tests;
 mod widening;
 
 use std::cell::{Cell, RefCell};

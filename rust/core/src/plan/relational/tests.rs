@@ -1,0 +1,107 @@
+//! Spark's own plans, each in `recorded/` beside what the planner makes of it. `make record-plans` records the plans.
+//!
+//! When a change to the planner fails a case, read the diff. If the new SQL is right, accept it with
+//! `INSTA_UPDATE=always make unit`. Whether SQL gives Spark's rows is for `tests/test_plans.py` to say.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use super::search::Findings;
+use super::{Leaf, Search};
+use crate::plan::scan::Scan;
+use crate::plan::select::Select;
+use crate::plan::source::Source;
+use crate::sql::tree::{Operator, parse_type};
+
+#[derive(Deserialize)]
+struct Case {
+    query: String,
+    plan: Operator,
+    types: Vec<String>,
+    leaves: Vec<RecordedLeaf>,
+}
+
+#[derive(Deserialize)]
+struct RecordedLeaf {
+    route: String,
+    source: Source,
+    scan: Scan,
+}
+
+impl Case {
+    fn read(path: &Path) -> Self {
+        serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
+    }
+
+    fn search(&self) -> Findings {
+        let types: Vec<_> = self.types.iter().map(|json| parse_type(json)).collect();
+        let leaves: Vec<_> = (self.leaves.iter())
+            .map(|RecordedLeaf { route, source, scan }| Leaf { source, scan, login: 0, route, is_split: false })
+            .collect();
+        Search { types: &types, has_legacy_formats: false, leaves: &leaves }.run(&self.plan)
+    }
+
+    fn at(&mut self, path: &[usize]) -> &mut Operator {
+        path.iter().fold(&mut self.plan, |operator, child| &mut operator.children[*child])
+    }
+
+    /// Puts one scan in place of each part that was taken, as the shim does.
+    fn rewrite(&mut self) -> Findings {
+        let findings = self.search();
+        for found in &findings.replacements {
+            let (route, leaf) = (self.leaves[found.pushed.leaves[0]].route.clone(), self.leaves.len());
+            self.leaves.push(RecordedLeaf {
+                route,
+                source: found.pushed.source.clone(),
+                scan: found.pushed.scan.clone(),
+            });
+            let part = self.at(&found.path);
+            (part.name, part.leaf) = ("DataSourceV2ScanRelation".into(), Some(leaf));
+            (part.children, part.expressions, part.fields) = Default::default();
+        }
+        findings
+    }
+}
+
+/// The steps that stay in Spark, with the SQL of each scan below them.
+fn outline(case: &Case, operator: &Operator, indent: &str, lines: &mut Vec<String>) {
+    let text = operator.leaf.map_or(operator.name.clone(), |leaf| {
+        let RecordedLeaf { route, source, scan } = &case.leaves[leaf];
+        let sql = Select::new(source, scan).map(|select| select.sql(scan.limit, scan.offset));
+        format!("{route}: {}", sql.as_deref().unwrap_or("no SQL"))
+    });
+    lines.push(format!("{indent}{text}"));
+    for child in &operator.children {
+        outline(case, child, &format!("{indent}  "), lines);
+    }
+}
+
+#[test]
+fn each_recorded_plan_becomes_the_sql_beside_it() {
+    insta::glob!("recorded/*.json", |path| {
+        let (mut case, mut lines) = (Case::read(path), Vec::new());
+        let Findings { replacements, reasons, splits } = case.rewrite();
+        outline(&case, &case.plan, "", &mut lines);
+        let reasons =
+            replacements.into_iter().filter_map(|found| found.reason).chain(reasons.into_iter().map(|it| it.1));
+        lines.extend(reasons.map(|reason| format!("-- not pushed: {reason}")));
+        lines.extend(splits.iter().map(|path| format!("-- the shim splits the aggregate at {path:?}, and asks again")));
+        let mut settings = insta::Settings::clone_current();
+        settings.set_snapshot_path("recorded");
+        settings.set_snapshot_suffix("");
+        settings.set_prepend_module_to_snapshot(false);
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        settings.bind(|| insta::assert_snapshot!(name, lines.join("\n"), &case.query));
+    });
+}
+
+/// Spark runs the rule until the plan stops changing, so a rewrite of a rewrite would nest the SQL again and again.
+#[test]
+fn a_second_rewrite_changes_nothing() {
+    insta::glob!("recorded/*.json", |path| {
+        let mut case = Case::read(path);
+        let (first, second) = (case.rewrite(), case.search());
+        assert!(second.replacements.is_empty() && second.splits == first.splits, "{}", case.query);
+    });
+}
