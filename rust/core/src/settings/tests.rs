@@ -27,6 +27,29 @@ fn the_first_source_that_is_set_wins() {
 }
 
 #[test]
+fn each_source_outranks_every_later_one() {
+    let strongest_first = [
+        ("options", "orgId"),
+        ("catalog", "ims-org"),
+        ("conf", "spark.datasource.aep.ims-org"),
+        ("conf", "spark.aep.ims-org"),
+        ("env", "ORG_ID"),
+        ("env", "IMS_ORG_ID"),
+        ("conf", "spark.ML_FRAMEWORK_IMS_ORG_ID"),
+        ("conf", "spark.yarn.appMasterEnv.ORG_ID"),
+    ];
+    for (at, (strong_source, strong_key)) in strongest_first.iter().enumerate() {
+        for (weak_source, weak_key) in &strongest_first[at + 1..] {
+            let mut sources = serde_json::json!({});
+            sources[strong_source][strong_key] = "strong".into();
+            sources[weak_source][weak_key] = "weak".into();
+            let settings = Settings::resolve(&serde_json::from_value(sources).unwrap()).unwrap();
+            assert_eq!(settings.access.credentials.ims_org.as_deref(), Some("strong"), "{strong_key} and {weak_key}");
+        }
+    }
+}
+
+#[test]
 fn confs_that_spark_copied_into_the_options_rank_below_them() {
     let conf = [
         ("spark.datasource.aep.sandbox-name", "dev"),

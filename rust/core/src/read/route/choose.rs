@@ -22,7 +22,7 @@ const ROUTES: [(&str, &dyn Route); 6] = [
     (ctas::NAME, &ctas::Ctas),
     (EXPORT, &export::OfDataset),
 ];
-/// Adobe advises batch mode above this.
+/// Adobe advises batch mode above this many rows.
 const INTERACTIVE_ROWS: u64 = 5_000_000;
 
 pub fn named(name: &str) -> Result<&'static dyn Route> {
@@ -35,7 +35,7 @@ pub struct RouteInputs<'a> {
     pub name: &'a str,
     pub dataset: Option<&'a str>,
     pub rows: Option<u64>,
-    /// A query does, and so does a snapshot.
+    /// Whether only SQL can give the rows, as for a query or a snapshot.
     pub needs_sql: bool,
 }
 
@@ -49,7 +49,15 @@ fn batch_source(reading: &Reading) -> Result<Option<&'static str>> {
 }
 
 pub fn route(settings: &Settings, inputs: &RouteInputs) -> Result<&'static str> {
-    let (reading, RouteInputs { name, rows, .. }) = (&settings.reading, inputs);
+    match asked_for(&settings.reading, inputs)? {
+        Some(route) => Ok(route),
+        None => open_route(&Platform::new(&settings.access)?, &settings.reading, inputs),
+    }
+}
+
+/// The route that the options imply. `None` means a batch read by whichever route the tenant has.
+fn asked_for(reading: &Reading, inputs: &RouteInputs) -> Result<Option<&'static str>> {
+    let RouteInputs { name, rows, .. } = inputs;
     let batch_source = batch_source(reading)?;
     let batch = reading.mode == Mode::Batch || reading.mode == Mode::Auto && *rows > Some(INTERACTIVE_ROWS);
     if reading.mode == Mode::Auto {
@@ -58,16 +66,15 @@ pub fn route(settings: &Settings, inputs: &RouteInputs) -> Result<&'static str> 
         log::info!("mode=auto chose {mode} for {name}: Catalog {count}, and batch is for over {INTERACTIVE_ROWS}");
     }
     Ok(match batch_source {
-        _ if reading.export_flow_id.is_some() => EXPORT,
-        _ if !batch => INTERACTIVE,
+        _ if reading.export_flow_id.is_some() => Some(EXPORT),
+        _ if !batch => Some(INTERACTIVE),
         // A job cannot run the SET that shows which batch a row came in.
-        _ if reading.batch_id.is_some() => FILES,
+        _ if reading.batch_id.is_some() => Some(FILES),
         Some(EXPORT) if !reading.allow_export => {
             bail!(Usage, "`allow-export` is false, so no export may start. Use another `batch-source`.")
         }
-        Some(EXPORT) if inputs.needs_sql => EXPORT_BY_SQL,
-        Some(named) => named,
-        None => open_route(&Platform::new(&settings.access)?, reading, inputs)?,
+        Some(EXPORT) if inputs.needs_sql => Some(EXPORT_BY_SQL),
+        named => named,
     })
 }
 
@@ -82,4 +89,49 @@ fn open_route(platform: &Platform, reading: &Reading, inputs: &RouteInputs) -> R
     let route = if needs_sql { ctas::NAME } else { FILES };
     log::warn!("Reading {name} by batch-source={route}, since COPY's output could not be opened: {why}");
     Ok(route)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::settings::Sources;
+
+    /// `options` is as in "mode=batch batch-source=files".
+    fn choose(options: &str, rows: Option<u64>, needs_sql: bool) -> Result<Option<&'static str>> {
+        let pairs = options.split_whitespace().filter_map(|pair| pair.split_once('='));
+        let options = pairs.map(|(key, value)| (key.into(), value.into())).collect();
+        let settings = Settings::resolve(&Sources { options, ..Sources::default() })?;
+        asked_for(&settings.reading, &RouteInputs { name: "events", dataset: Some("1"), rows, needs_sql })
+    }
+
+    #[test]
+    fn each_set_of_options_has_its_route() {
+        for (options, needs_sql, route) in [
+            ("", false, Some("interactive")),
+            ("batch-source=files", false, Some("interactive")),
+            ("mode=batch", false, None),
+            ("mode=batch batch-source=COPY", false, Some("copy")),
+            ("mode=batch batch-source=ctas", true, Some("ctas")),
+            ("mode=batch batch-source=export", false, Some("export")),
+            ("mode=batch batch-source=export", true, Some("export of a query")),
+            ("mode=batch batch-source=copy batch-id=b", false, Some("files")),
+            ("batch-id=b", false, Some("interactive")),
+            ("export-flow-id=f allow-export=false", false, Some("export")),
+        ] {
+            assert_eq!(choose(options, Some(u64::MAX), needs_sql).unwrap(), route, "{options}");
+        }
+    }
+
+    #[test]
+    fn auto_is_batch_only_for_a_known_count_above_five_million() {
+        let routes = [None, Some(5_000_000), Some(5_000_001)].map(|rows| choose("mode=auto", rows, false).unwrap());
+        assert_eq!(routes, [Some("interactive"), Some("interactive"), None]);
+    }
+
+    #[test]
+    fn a_route_that_is_unknown_or_forbidden_is_refused_with_the_cure() {
+        let message = |options| choose(options, None, false).unwrap_err().message;
+        assert!(message("batch-source=interactive").contains("copy, files, ctas, export"));
+        assert!(message("mode=batch batch-source=export allow-export=false").contains("another `batch-source`"));
+    }
 }
