@@ -13,7 +13,7 @@ ARCH := $(subst arm64,aarch64,$(shell uname -m))
 LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
 JAR := build/libs/aep-spark-$(VERSION).jar
 INSTALL := scripts/install
-GRADLE := gradle --no-daemon --quiet
+GRADLE := $(CACHE)/bin/gradle --no-daemon --quiet
 FUZZ_SECONDS := 600
 TARGETS = $(shell rustc --print host-tuple)
 PANDAS := 3.1.2
@@ -42,13 +42,14 @@ build/native/$(OS)-$(ARCH)/$(LIBRARY): native ;
 build/THIRD-PARTY-NOTICES.txt: Cargo.lock scripts/notices.py
 	@mkdir -p build && python3 scripts/notices.py aep-jni > $@.part && mv $@.part $@
 
-$(JAR): build/native/$(OS)-$(ARCH)/$(LIBRARY) build/THIRD-PARTY-NOTICES.txt build.gradle $(shell find jvm-shim recipes -type f)
+$(JAR): build/native/$(OS)-$(ARCH)/$(LIBRARY) build/THIRD-PARTY-NOTICES.txt build.gradle jars.json $(shell find jvm-shim recipes -type f)
 	@$(INSTALL) gradle
 	$(GRADLE) jar recipesJar && touch $@
 
 jar: $(JAR)
 
 build/jdbc: | $(JAR)
+	@$(INSTALL) gradle
 	$(GRADLE) jdbcDriver
 
 test-tools: $(JAR) build/jdbc

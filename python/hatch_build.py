@@ -1,12 +1,13 @@
 """Puts the jars, the emulator and the notices in the wheel.
 
-`make dist` builds them first, and names them in variables. For `pip install` of the source they are built here, with
-only Rust and a JDK: nothing is installed on the system.
+`make dist` builds those files first, and names them in variables. For `pip install` of the source, this hook builds
+them as jars.json says, with only Rust and a JDK: nothing is installed on the system.
 """
 
 from __future__ import annotations
 
 import importlib.util
+import json
 import os
 import platform
 import shutil
@@ -56,29 +57,43 @@ class Hook(BuildHookInterface):  # type: ignore[type-arg]
         subprocess.run(["cargo", "build", "--release", "--locked"], cwd=self.root, check=True)
         release = Path(self.root, os.environ.get("CARGO_TARGET_DIR", "target"), "release")
         system, library = ("macos", "libaep_spark.dylib") if sys.platform == "darwin" else ("linux", "libaep_spark.so")
-        native = f"native/{system}-{platform.machine().replace('arm64', 'aarch64')}/{library}"
-        carried = {native: release / library, f"META-INF/{NOTICES}": self.notices("aep-jni")}
-        return {
-            "aep-spark.jar": self.jar("jvm-shim", "com.adobe.platform.query.QSCheck", carried),
-            "aep-spark-recipes.jar": self.jar("recipes", "com.adobe.platform.ml.runner.Main", {}),
-            "aep-emulator": release / "aep-emulator",
-        }
+        native = self.scratch / "native" / f"{system}-{platform.machine().replace('arm64', 'aarch64')}"
+        native.mkdir(parents=True)
+        shutil.copy(release / library, native)
+        self.notices("aep-jni").rename(self.scratch / NOTICES)
+        definition = json.loads(Path(self.root, "jars.json").read_text())
+        for contents in definition["jars"].values():
+            self.compile(Path(self.root, contents["sources"]), definition["java_release"])
+        jars = {f"{title}.jar": self.pack(title, contents) for title, contents in definition["jars"].items()}
+        return {**jars, "aep-emulator": release / "aep-emulator"}
 
-    def jar(self, project: str, main_class: str, carried: dict[str, Path]) -> Path:
-        """What build.gradle makes of a project."""
+    def classes(self, sources: Path) -> Path:
+        return self.scratch / "classes" / "-".join(sources.relative_to(self.root).parts)
+
+    def compile(self, sources: Path, java_release: int) -> None:
+        """Compiles against Spark, and against the classes of the earlier jars."""
         spark = importlib.util.find_spec("pyspark")
-        jars = Path(str(spark and spark.origin)).with_name("jars") / "*"
-        source, classes, jar = (
-            Path(self.root, project, "src/main"),
-            self.scratch / project,
-            self.scratch / f"{project}.jar",
-        )
-        flags = ["--release", "8", "-nowarn", "-proc:none", "-encoding", "UTF-8", "-d", str(classes)]
-        path = os.pathsep.join([str(jars), str(self.scratch / "jvm-shim")])
-        subprocess.run(["javac", *flags, "-cp", path, *map(str, source.rglob("*.java"))], check=True)
-        files = {str(file.relative_to(top)): file for top in [classes, source / "resources"] for file in top.rglob("*")}
+        class_path = [Path(str(spark and spark.origin)).with_name("jars") / "*", *self.scratch.glob("classes/*")]
+        flags = ["--release", str(java_release), "-nowarn", "-proc:none", "-encoding", "UTF-8"]
+        places = ["-d", str(self.classes(sources)), "-cp", os.pathsep.join(map(str, class_path))]
+        subprocess.run(["javac", *flags, *places, *map(str, sources.rglob("*.java"))], check=True)
+
+    def pack(self, title: str, contents: dict[str, Any]) -> Path:
+        """Makes one jar of jars.json. The scratch folder stands for the build folder."""
+        sources, jar = Path(self.root, contents["sources"]), self.scratch / f"{title}.jar"
+        folders = {self.classes(sources): "", sources / "resources": ""}
+        folders |= {Path(self.root, path): folder for path, folder in contents["from_project"].items()}
+        folders |= {self.scratch / path: folder for path, folder in contents["from_build"].items()}
+        manifest = {
+            "Manifest-Version": "1.0",
+            "Implementation-Title": title,
+            "Implementation-Version": self.metadata.version,
+            "Main-Class": contents["main_class"],
+        }
         with zipfile.ZipFile(jar, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-            archive.writestr("META-INF/MANIFEST.MF", f"Manifest-Version: 1.0\nMain-Class: {main_class}\n")
-            for name, file in {**files, **carried, "META-INF/LICENSE": Path(self.root, "LICENSE")}.items():
-                archive.write(file, name)
+            archive.writestr("META-INF/MANIFEST.MF", "".join(f"{key}: {value}\n" for key, value in manifest.items()))
+            for path, folder in folders.items():
+                top, files = (path.parent, [path]) if path.is_file() else (path, sorted(path.rglob("*")))
+                for file in files:
+                    archive.write(file, Path(folder, file.relative_to(top)))
         return jar

@@ -13,6 +13,18 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: ("cluster" in item.fixturenames, "sessions_of_its_own" in item.fixturenames))
 
 
+@pytest.fixture(autouse=True)
+def build_stays_as_it_is():
+    """Two Sparks run from one build at once, so a test that rebuilt a jar would fail the other's tests at random."""
+
+    def times():
+        return [os.stat(os.environ[name]).st_mtime_ns for name in ["AEP_SPARK_JAR", "AEP_RECIPES_JAR", "AEP_EMULATOR"]]
+
+    before = times()
+    yield
+    assert times() == before, "a jar or the emulator was rewritten during this test"
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     server = Emulator(tmp_path_factory.mktemp("emulator"))

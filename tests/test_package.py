@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -89,15 +90,27 @@ def test_the_jar_and_the_wheel_carry_their_notices(installed):
     assert (installed.package / "py.typed").exists() and (installed.package / "aep-spark-recipes.jar").exists()
 
 
+def test_pip_and_gradle_make_the_same_jars(installed):
+    def contents(path):
+        jar = zipfile.ZipFile(path)
+        files = {name for name in jar.namelist() if not name.endswith("/")}
+        return files, set(jar.read("META-INF/MANIFEST.MF").decode().splitlines()) - {""}
+
+    assert contents(installed.package / "aep-spark.jar") == contents(aep_spark.jar_path())
+    assert contents(installed.package / "aep-spark-recipes.jar") == contents(os.environ["AEP_RECIPES_JAR"])
+
+
 def test_gradle_publishes_under_our_own_group(tmp_path):
-    publish = [
-        "gradle",
-        "--no-daemon",
-        "-q",
+    """Gradle gets folders of its own, since another Spark is reading the checkout's jar."""
+    shutil.copytree(ROOT / "build/native", tmp_path / "build/native")
+    shutil.copy(ROOT / "build/THIRD-PARTY-NOTICES.txt", tmp_path / "build")
+    folders = [
+        f"-PoutputDir={tmp_path}/build",
+        f"--project-cache-dir={tmp_path}/cache",
         f"-Dmaven.repo.local={tmp_path}",
         "publishToMavenLocal",
     ]
-    subprocess.run(publish, cwd=ROOT, check=True)
+    subprocess.run(["gradle", "--no-daemon", "-q", *folders, "publishToMavenLocal"], cwd=ROOT, check=True)
     assert {path.suffix for path in tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*")} >= {".jar", ".pom"}
 
 

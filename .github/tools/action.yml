@@ -1,5 +1,5 @@
 name: tools
-description: Java, Python and Gradle. The runners have Rust, and make installs the rest.
+description: Java and Python. The runners have Rust, and make installs the rest.
 runs:
   using: composite
   steps:
@@ -7,5 +7,3 @@ runs:
       with: {distribution: temurin, java-version: 17}
     - uses: actions/setup-python@v5
       with: {python-version: "3.11"}
-    - uses: gradle/actions/setup-gradle@v4
-      with: {gradle-version: "7.6.4"}
