@@ -33,7 +33,8 @@ fn core_calls<T: DeserializeOwned>() -> BTreeMap<String, Names> {
     keys::<T>().into_iter().map(|name| (name.clone(), accepted::<T>(&format!(r#"{{"{name}": {{"?": 0}}}}"#)))).collect()
 }
 
-/// In a statement such as `call(Reply.class, "name", "key", value)`, the first string names the call and the rest are keys.
+/// In a statement such as `call(Reply.class, "name", "key", value)`, the first string names the call and the rest are
+/// keys.
 fn shim_calls(file: &str) -> BTreeMap<String, Names> {
     let source = java(file);
     let calls = source.split(';').filter_map(|statement| {

@@ -14,7 +14,8 @@ enum Verdict {
     NotTried,
 }
 
-/// Its texts go into the JSON, so they hold only our own words and numbers: no name, id, value or server's message.
+/// A finding's texts go into the JSON, so they hold only our own words and numbers: no name, id, value or server's
+/// message.
 pub struct Finding {
     verdict: Verdict,
     observed: String,

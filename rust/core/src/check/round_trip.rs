@@ -23,7 +23,7 @@ const COLUMNS: [(&str, Type); 6] = [
     ("day", Type::Date),
     ("seen", Type::Timestamp),
 ];
-/// As Spark casts them to strings, in UTC. An empty one is null.
+/// A row's values as Spark casts them to strings, in UTC. An empty string stands for null.
 type Row = [&'static str; 6];
 const FIRST: [Row; 1] = [["0", "replaced", "", "", "", ""]];
 const SECOND: [Row; 3] = [

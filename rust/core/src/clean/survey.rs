@@ -22,7 +22,7 @@ pub enum Thing {
 pub struct Leftover {
     pub thing: Thing,
     pub name: String,
-    /// In milliseconds since 1970. Without it, nothing counts as old.
+    /// When the object was made, in milliseconds since 1970. An object without a time never counts as old.
     pub created: Option<i64>,
 }
 

@@ -22,7 +22,7 @@ pub struct Conformer {
 pub struct Wish<'a> {
     pub field: &'a Field,
     pub name: &'a str,
-    /// Whether it is given as JSON inside `[` and `]`.
+    /// Whether the given column is JSON inside `[` and `]`.
     pub is_wrapped: bool,
 }
 

@@ -1,8 +1,18 @@
-//! One job for a frame. A job takes minutes however little it asks, so its files serve every scan that they cover.
+//! Job reuse. A job takes minutes however little it asks, so a job's files serve every later scan that they cover.
 //!
-//! A small dataset's job takes every column and no limit, since a later scan is likely to want more. Only its first
-//! job may be a summary or keep a filter; the next that is needed copies it all. Spark settles the filters before the
-//! columns, so a step that files might have to serve is pushed only partly, and Spark applies it again.
+//! A small dataset's job takes every column and no limit, since a later scan is likely to want more. Only a load's
+//! first job may be a summary or keep a filter; the next job that is needed copies the whole dataset. For one `load()`
+//! of a small dataset:
+//!
+//! | Action, in this order                   | Job                         | Why                                    |
+//! |-----------------------------------------|-----------------------------|----------------------------------------|
+//! | `where("k = 1").select("id").collect()` | every column, `WHERE k = 1` | the first job keeps its filter         |
+//! | `where("k = 1 AND id > 5").show()`      | none                        | the files hold these rows, and more    |
+//! | `where("k = 2").show()`                 | every column, every row     | a second filter suggests more to come  |
+//! | `groupBy("k").count().show()`           | none                        | Spark counts in the whole copy's files |
+//!
+//! Spark settles the filters before the columns. So a filter that files might have to serve, such as `id > 5`, is
+//! pushed only partly (`Scan::rechecked`), and Spark applies that filter again.
 
 use super::scan::{Aggregate, Scan};
 use super::source::Source;
@@ -18,7 +28,8 @@ impl Scan {
         })
     }
 
-    /// Of the filters on offer, those that the job to be used has applied. `None` is all of them.
+    /// The offered filters that the serving job applies. `None` means that no job is shared, so every filter may be
+    /// pushed.
     pub(super) fn shared_filters(&self, source: &Source, offered: &[Expr]) -> Option<Vec<Expr>> {
         if !source.shares_jobs() {
             return None;

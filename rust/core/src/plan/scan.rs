@@ -16,7 +16,7 @@ use crate::types::{Field, Type};
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Scan {
-    /// `None` is every column.
+    /// The columns to read. `None` means every column.
     pub columns: Option<Vec<Field>>,
     pub filters: Vec<Expr>,
     pub aggregate: Option<Aggregate>,
@@ -69,7 +69,7 @@ pub enum Step {
     Filters(Vec<Expr>),
     Aggregate(Aggregate),
     Limit(Limit),
-    /// Spark applies it after any limit.
+    /// The rows to skip. Spark applies an offset after any limit.
     Offset(u64),
     /// A sort of the whole result, by the scan's own output columns.
     Sort(Vec<Order>),
@@ -105,7 +105,7 @@ impl Aggregate {
 }
 
 impl Scan {
-    /// Takes a step if it can. Filters get one answer each; other steps get one in all.
+    /// Adds a step to the scan if the source can take the step. Each filter gets an answer; any other step gets one.
     pub fn push(&mut self, source: &Source, step: Step) -> Vec<Acceptance> {
         let answer = match step {
             Step::Filters(filters) => return self.push_filters(source, filters),
@@ -130,7 +130,7 @@ impl Scan {
         self.aggregate.is_none() && self.order.is_empty() && self.limit.is_none() && self.offset == 0
     }
 
-    /// Whether it gives groups, or the top of an order, rather than rows.
+    /// Whether the scan gives groups, or the top of an order, rather than plain rows.
     pub fn is_summary(&self, source: &Source) -> bool {
         self.aggregate.is_some()
             || self.limit.is_some() && !self.order.is_empty()

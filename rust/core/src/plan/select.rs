@@ -13,9 +13,9 @@ use crate::{Result, bail, error};
 
 #[derive(Clone)]
 pub struct Select {
-    /// In their stored types.
+    /// The result's fields, in their stored types.
     pub fields: Vec<Field>,
-    /// One for each field.
+    /// For each field, how its values are fetched.
     pub slots: Vec<Slot>,
     items: Vec<String>,
     from: String,

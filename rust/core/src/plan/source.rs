@@ -46,31 +46,31 @@ pub enum Relation {
 /// A part of Spark's plan.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Statement {
-    /// In parentheses, with its alias. Tables that have no snapshot yet are marked, so that they can be pinned.
+    /// The SQL, in parentheses and with an alias. A table without a snapshot is marked, so that it can be pinned later.
     pub sql: String,
     /// Whether two runs on the same snapshots may give other rows.
     pub may_vary: bool,
     pub needs_system_columns: bool,
-    /// Whether it gives groups, or the top of an order, rather than rows.
+    /// Whether the statement gives groups, or the top of an order, rather than plain rows.
     pub is_summary: bool,
-    /// Whether it filters nothing.
+    /// Whether the statement filters nothing.
     pub reads_all: bool,
-    /// Whether it reads an interactive load, whose rows must not be remembered.
+    /// Whether the statement reads an interactive load, whose rows must not be remembered.
     pub has_live_part: bool,
-    /// Whether its columns have the names that Spark gives them.
+    /// Whether the statement's columns have the names that Spark gives them.
     pub has_names: bool,
     /// The position of `count(*)`, if the result is one row whatever the tables hold.
     pub row_count: Option<usize>,
-    /// Whether it has those conditions of the filter above it that can be pushed.
+    /// Whether the statement holds the pushable conditions of a filter that stays above in Spark.
     pub has_part_of_filter: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SourceColumn {
-    /// As Spark sees it.
+    /// The column as Spark sees it.
     pub field: Field,
     pub server_name: String,
-    /// Its type on the server, if that is known.
+    /// The column's type on the server, if that is known.
     pub known: Option<Type>,
     /// False if `known` only approximates the server's type, so that expressions on it could differ.
     pub exact: bool,
@@ -78,10 +78,10 @@ pub struct SourceColumn {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Source {
-    /// For plans and messages.
+    /// What plans and messages call the source.
     pub name: String,
     pub dataset: Option<String>,
-    /// Catalog's estimates.
+    /// Catalog's estimates of the rows and the bytes.
     pub rows: Option<u64>,
     pub bytes: Option<u64>,
     pub relation: Relation,
@@ -138,12 +138,12 @@ impl Source {
         self.statement().is_some_and(|statement| statement.has_live_part)
     }
 
-    /// Whether its scans run as jobs that may serve one another.
+    /// Whether the source's scans run as jobs, each of which may serve later scans.
     pub fn shares_jobs(&self) -> bool {
         self.pushdown == Pushdown::Full && self.abilities.runs_sql && !self.abilities.is_interactive
     }
 
-    /// Whether it is read by jobs, and Catalog says that copying all of it costs less than a second job would.
+    /// Whether the source is read by jobs, and Catalog says that a whole copy costs less than a second job would.
     pub fn is_small(&self) -> bool {
         self.shares_jobs() && self.bytes.is_some_and(|bytes| (1..SMALL_BYTES).contains(&bytes))
     }

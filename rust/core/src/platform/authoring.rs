@@ -30,9 +30,9 @@ pub struct Resource {
     /// The ids of the class and the field groups that it is made from.
     pub parts: Vec<String>,
     pub is_ad_hoc: bool,
-    /// Whether it is enabled for Profile, and so can never be deleted.
+    /// Whether the resource is enabled for Profile, and so can never be deleted.
     pub is_enabled: bool,
-    /// In milliseconds since 1970.
+    /// When the resource was made, in milliseconds since 1970.
     pub created: Option<i64>,
 }
 
@@ -101,7 +101,8 @@ impl Platform {
         Ok(Resource::of(&self.json(&Request { accept: "application/vnd.adobe.xed+json; version=1", ..request })?))
     }
 
-    /// All of the sandbox's own `schemas`, `classes` or `fieldgroups`. A page starts after the last title of the one before.
+    /// All of the sandbox's own `schemas`, `classes` or `fieldgroups`. A page starts after the last title of the page
+    /// before.
     pub fn resources(&self, kind: &str) -> Result<Vec<Resource>> {
         let mut found: Vec<Resource> = Vec::new();
         while found.len() < limits::LISTED_ITEMS {
@@ -143,7 +144,7 @@ impl Platform {
             Err(error) if matches!(error.status, Some(400 | 403..=406)) => return Ok(None),
             outcome => outcome?,
         };
-        // They come grouped by type, or in one list.
+        // The descriptors come grouped by type, or in one list.
         let mut all =
             [&listed[IDENTITY], &listed["results"], &listed].into_iter().filter_map(Value::as_array).flatten();
         let is_it = |one: &&Value| one["xdm:sourceSchema"] == schema && one["xdm:isPrimary"] == true;

@@ -28,9 +28,9 @@ pub enum BatchState {
     UnderWay,
     Landed,
     Stalled,
-    /// Failed, aborted or abandoned: it never landed.
+    /// The batch never landed: it failed, or was aborted or abandoned.
     Failed,
-    /// It was reverted, replaced, compacted or has expired.
+    /// The batch was reverted, replaced or compacted, or has expired.
     Withdrawn,
 }
 
@@ -41,7 +41,7 @@ pub struct Batch {
     pub id: String,
     status: Text,
     external_id: Text,
-    /// These three are in milliseconds since 1970.
+    /// The next three fields are in milliseconds since 1970.
     created: Count,
     completed: Count,
     updated: Count,
@@ -167,7 +167,7 @@ impl Batch {
         self.replay.predecessors.iter().filter_map(|id| id.get()).map(|id| id.trim_matches(['$', '{', '}']))
     }
 
-    /// Whether compaction made it, from the rows of other batches.
+    /// Whether compaction made the batch, from the rows of other batches.
     pub fn is_consolidation(&self) -> bool {
         self.replay.reason.is("consolidation")
     }
@@ -212,7 +212,7 @@ impl Batches {
         Self { all, compacted, replaced }
     }
 
-    /// From a listing as Catalog gives it.
+    /// The batches of a listing as Catalog gives it.
     #[cfg(test)]
     pub fn of(listing: Value) -> Self {
         let entries = listing.as_object().into_iter().flatten();
@@ -311,7 +311,7 @@ impl Platform {
         Ok(listed.into_iter().map(|(id, properties)| Batch::new(id, properties)).collect())
     }
 
-    /// Those created after a time, in milliseconds since 1970.
+    /// The batches created after a time, in milliseconds since 1970.
     pub fn batches_since(&self, dataset: &str, time: i64) -> Result<Batches> {
         self.list_batches(dataset, Some(("createdAfter", &time.to_string())))
     }
@@ -354,7 +354,10 @@ mod tests {
     #[test]
     fn rows_are_visible_in_exactly_one_batch() {
         let plain = |status: &str| json!({"status": status});
-        let replay = |status: &str, reason: &str, of: &str| json!({"status": status, "replay": {"reason": reason, "predecessors": [of]}});
+        let replay = |status: &str, reason: &str, of: &str| {
+            let replay = json!({"reason": reason, "predecessors": [of]});
+            json!({"status": status, "replay": replay})
+        };
         let tagged = |status: &str| json!({"status": status, "tags": {"acp_successor": ["b"]}});
         let pointing = |client: Value| {
             let related = json!([{"type": "batch", "id": "a"}]);

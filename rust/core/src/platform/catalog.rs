@@ -54,7 +54,7 @@ struct Lake {
     metrics: LakeSize,
 }
 
-/// These are hints, and may be stale.
+/// The lake's counts are hints, and may be stale.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct LakeSize {
@@ -80,7 +80,7 @@ impl Dataset {
         self.name.get().unwrap_or_default()
     }
 
-    /// In milliseconds since 1970.
+    /// When the dataset was made, in milliseconds since 1970.
     pub fn created_at(&self) -> Option<i64> {
         self.created.0?.try_into().ok()
     }

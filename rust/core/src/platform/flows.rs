@@ -18,7 +18,7 @@ const TO_ZONE: &str = "cd2fc47e-e838-4f38-a581-8fff2f99b63a";
 const PAGE: usize = 100;
 /// Adobe does not say what becomes of a flow whose start has passed by the time that it is ready.
 pub const LEAD_MINUTES: i64 = 15;
-/// In the order in which they are deleted.
+/// The kinds of part that an export has, in the order in which they are deleted.
 pub const KINDS: [&str; 4] = ["flows", "targetConnections", "sourceConnections", "connections"];
 
 /// Where a flow puts its files.
@@ -44,7 +44,7 @@ pub struct Flow {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Parts {
     name: String,
-    /// For each of `KINDS`.
+    /// The id of the part of each of `KINDS`.
     ids: [Option<String>; 4],
 }
 
@@ -52,7 +52,7 @@ pub struct Parts {
 pub struct ListedPart {
     pub id: String,
     pub name: String,
-    /// In milliseconds since 1970.
+    /// When the part was made, in milliseconds since 1970.
     pub created: Option<i64>,
 }
 
@@ -84,7 +84,7 @@ struct Summary {
 }
 
 impl Run {
-    /// In lower case, since Adobe's documents have both.
+    /// The run's status in lower case, since Adobe's documents have both cases.
     pub fn status(&self) -> String {
         self.metrics.status_summary.status.get().unwrap_or("waiting").to_lowercase()
     }
@@ -157,7 +157,7 @@ impl Platform {
             let request = self.post(&["flowservice", KINDS[at]], format!("creating one of the {}", KINDS[at]), body);
             match self.create(&request, |reply| text(&reply["id"]), || self.find_part(KINDS[at], name)) {
                 Ok(id) => Ok(parts.ids[at].insert(id).clone()),
-                // It may have been made all the same.
+                // The request failed, but the part may have been made all the same.
                 Err(error) => {
                     parts.ids[at] = wait::clean_up("look for it", || self.find_part(KINDS[at], name)).flatten();
                     Err(error)
@@ -190,7 +190,7 @@ impl Platform {
         Ok(found.and_then(|one| text(&one["id"])))
     }
 
-    /// Deletes what it can, and logs what it cannot.
+    /// Deletes an export's parts, and logs any part that stays.
     pub fn delete_export(&self, parts: &Parts) {
         for (kind, id) in KINDS.iter().zip(&parts.ids).filter_map(|(kind, id)| Some((kind, id.as_ref()?))) {
             wait::clean_up(&format!("delete a part of the export {}", parts.name), || self.delete_flow_part(kind, id));
@@ -202,7 +202,8 @@ impl Platform {
         optional(self.send(&request)).map(drop)
     }
 
-    /// All of the sandbox's flows, or its connections of one kind. Of the link to the next page, only the token is used.
+    /// All of the sandbox's flows, or its connections of one kind. Of the link to the next page, only the token is
+    /// used.
     pub fn flow_parts(&self, kind: &str) -> Result<Vec<ListedPart>> {
         let (mut found, mut token) = (Vec::new(), None);
         while found.len() < limits::LISTED_ITEMS {

@@ -16,12 +16,12 @@ use crate::Result;
 pub struct Opening<'a> {
     pub dataset: &'a str,
     pub external_id: &'a str,
-    /// Unique to one `save()`.
+    /// An id that is unique to one `save()`.
     pub writer: &'a str,
     pub is_exclusive: bool,
-    /// The batches that it replaces when it lands.
+    /// The batches that the new batch replaces when it lands.
     pub predecessors: &'a [String],
-    /// The percentage of its rows that may be dropped for being bad.
+    /// The percentage of the batch's rows that may be dropped for being bad.
     pub bad_rows_percent: u8,
 }
 
@@ -29,7 +29,7 @@ impl Platform {
     pub fn open_batch(&self, opening: &Opening) -> Result<String> {
         let Opening { dataset, external_id, writer, is_exclusive, predecessors, bad_rows_percent: bad } = *opening;
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
-        // Without this the platform keeps no errors of single rows.
+        // Without diagnostics the platform keeps no errors of single rows.
         body["enableErrorDiagnostics"] = true.into();
         body["tags"] = json!({BATCH_TAG: [external_id], WRITER_TAG: [writer]});
         if is_exclusive {

@@ -16,7 +16,7 @@ use crate::{Error, Kind, Result, bail};
 pub struct JobOutput {
     /// `None` also stands for a `rowCount` of 0, which is what the service gives when it has not counted.
     pub rows: Option<u64>,
-    /// It may be signed.
+    /// Where the job's files are. The URL may carry a signature, which is a secret.
     pub location: Option<String>,
     pub dataset: Option<String>,
     pub exported: Option<Exported>,
@@ -26,7 +26,7 @@ pub struct JobOutput {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Exported {
     pub storage: Storage,
-    /// The start of its 365 days, in microseconds since 1970, if it may lack events for being older.
+    /// The start of the export's 365 days, in microseconds since 1970, if older events may have been left out.
     pub window: Option<i64>,
     pub shortfall: Option<Shortfall>,
 }

@@ -12,14 +12,14 @@ pub struct LandingZone {
     pub is_s3: bool,
     /// The folder that all of its files are in.
     pub root: String,
-    /// In object_store's words.
+    /// The zone's credentials, under object_store's keys.
     pub options: Vec<(&'static str, String)>,
-    /// Seconds since 1970.
+    /// When the credentials end, in seconds since 1970.
     pub expires: Option<u64>,
 }
 
 impl Platform {
-    /// This only looks them up. Refreshing them would shut out every other user of the sandbox's zone.
+    /// Looks up the zone's credentials. To refresh them would shut out every other user of the sandbox's zone.
     pub fn zone(&self) -> Result<LandingZone> {
         let path = ["connectors", "landingzone", "credentials"];
         let request = self.get(&path, "fetching the credentials of the Data Landing Zone");

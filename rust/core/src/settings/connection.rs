@@ -27,7 +27,7 @@ pub struct Connection {
     pub ims_url: String,
     /// The content of `ssl-root-cert` for REST and storage, since executors may not have the file.
     pub root_pem: Option<String>,
-    /// The same for SQL. It differs if a user gave it for a server of their own: see `trust`.
+    /// The trust roots for SQL, which differ if a user gave some for a server of their own: see `trust`.
     pub sql_root_pem: Option<String>,
     pub host: Option<String>,
     pub port: Option<u16>,

@@ -63,7 +63,7 @@ pub struct Reading {
     pub pushdown: Pushdown,
     pub hand_over: HandOver,
     pub span: Span,
-    /// Microseconds since 1970.
+    /// The time to read as of, in microseconds since 1970.
     pub snapshot_time: Option<i64>,
     pub batch_id: Option<String>,
     pub snapshots_per_trigger: Option<u32>,

@@ -88,7 +88,7 @@ pub enum Rank {
 /// One value for one option.
 #[derive(Clone)]
 pub struct Given {
-    /// As [`canonical`] spells it.
+    /// The option's key, as [`canonical`] spells it.
     pub key: String,
     pub value: String,
     pub rank: Rank,

@@ -36,11 +36,11 @@ pub struct Attribute {
 pub struct Node {
     pub name: String,
     pub ty: usize,
-    /// Of an attribute, an alias, a lambda's variable or a subquery.
+    /// Spark's id for an attribute, an alias, a lambda's variable or a subquery.
     pub id: Option<i64>,
     pub children: Vec<Node>,
     pub fields: Fields,
-    /// Of a scalar subquery.
+    /// The plan of a scalar subquery.
     pub plan: Option<Box<Operator>>,
 }
 

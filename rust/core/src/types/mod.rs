@@ -115,7 +115,7 @@ impl Type {
         ((1..=38).contains(&precision) && scale <= precision).then_some(Self::Decimal(precision as u8, scale as u8))
     }
 
-    /// Whether it is the `Other` type of this name.
+    /// Whether the type is the `Other` type of this name.
     pub fn is(&self, name: &str) -> bool {
         matches!(self, Self::Other(own) if own == name)
     }

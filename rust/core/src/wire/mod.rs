@@ -87,7 +87,8 @@ impl Connection {
         Self::open_on(None, access, metrics)
     }
 
-    /// With a table, the session may see that one alone, which spares Query Service the listing of all others.
+    /// Opens a connection. With a table, the session may see that table alone, which spares Query Service the listing
+    /// of all others.
     pub fn open_on(table: Option<&str>, access: &Arc<Access>, metrics: &Arc<Metrics>) -> Result<Self> {
         let given = |host: &String, password: Option<Secret>| {
             let user = access.connection.user.as_ref().or(access.credentials.ims_org.as_ref());

@@ -80,7 +80,7 @@ impl Write for Buffered {
 
 pub struct Transport {
     socket: Buffered,
-    /// `None` for ssl-mode=disable.
+    /// The TLS session, or `None` for ssl-mode=disable.
     tls: Option<ClientConnection>,
     /// Whether the server has agreed to TLS yet.
     is_encrypted: bool,

@@ -16,7 +16,7 @@ use crate::{Kind, Result};
 /// What stays the same for every attempt of a write.
 pub struct Terms {
     pub dataset: String,
-    /// Unique to the write.
+    /// An id that is unique to the write.
     pub writer: String,
     /// `Append`, `Overwrite`, or `Ignore` for a write that is only for an empty dataset.
     pub mode: SaveMode,

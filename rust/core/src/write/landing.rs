@@ -36,7 +36,7 @@ pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: boo
     let batch = match outcome {
         Ok(None) => return Ok(()),
         Ok(Some(batch)) => batch,
-        // It may have landed meanwhile, and then the write has succeeded.
+        // The batch may have landed meanwhile, and then the write has succeeded.
         Err(error) => withdraw(platform, id, error)?,
     };
     // Another writer's overwrite may replace the batch before we first see that it has landed.

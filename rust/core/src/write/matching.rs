@@ -62,7 +62,7 @@ fn match_type(given: &Type, dataset: &Type, path: &str, problems: &mut Vec<Strin
     }
 }
 
-/// For a nested field that gets only nulls. A file names each leaf that it has, and so makes it one that reads show.
+/// The type to write for a nested field that gets only nulls. Each leaf that a file names becomes one that reads show.
 fn narrowest(ty: &Type) -> Type {
     match ty {
         Type::Struct(fields) => {

@@ -51,7 +51,7 @@ pub struct Plan {
     dataset: String,
     /// The frame's schema.
     source: Type,
-    /// The session's.
+    /// The session's time zone.
     zone: String,
     shape: Shape,
     rules: profile::Rules,

@@ -20,7 +20,7 @@ const LONGEST_ID: usize = 1024;
 pub struct Rules {
     /// The path of the primary identity, and its namespace.
     identity: Option<(Vec<String>, String)>,
-    /// Of a row, as JSON.
+    /// The largest size of a row, as JSON.
     most_bytes: Option<usize>,
 }
 

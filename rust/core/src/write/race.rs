@@ -181,7 +181,8 @@ mod tests {
     use super::*;
 
     fn overwrite(status: &str, created: u64) -> Value {
-        json!({"status": status, "created": created, "tags": {"aep-spark/id": ["aep-spark-x"], "aep-spark/exclusive": ["true"]}})
+        let tags = json!({"aep-spark/id": ["aep-spark-x"], "aep-spark/exclusive": ["true"]});
+        json!({"status": status, "created": created, "tags": tags})
     }
 
     fn contender(batch: &str) -> Contender {
@@ -224,7 +225,8 @@ mod tests {
         let foreign =
             json!({"status": "loading", "created": 1, "replay": {"predecessors": ["x"], "reason": "replace"}});
         let listing = json!({
-            "known": overwrite("success", 1), "append": {"status": "success"}, "foreign": foreign, "b": overwrite("loading", 2),
+            "known": overwrite("success", 1), "append": {"status": "success"}, "foreign": foreign,
+            "b": overwrite("loading", 2),
         });
         let contender = Contender { known: ["known".into()].into(), ..contender("b") };
         assert_eq!(next_move(&contender, listing), Move::End(Turn::Complete));

@@ -70,7 +70,10 @@ impl ReadSet {
         self.missed(now).map_or(Ok(()), |change| {
             let cause =
                 error!(Conflict, "the frame reads the dataset that it overwrites, and {change} after that read began");
-            Err(cause.cure("Nothing was written, and the dataset keeps that change. Run the write again; if the frame comes from an RDD, make that again too."))
+            Err(cause.cure(
+                "Nothing was written, and the dataset keeps that change. Run the write again; if the frame comes from \
+                 an RDD, make that again too.",
+            ))
         })
     }
 }

@@ -18,7 +18,7 @@ const GRACE: Duration = Duration::from_secs(2);
 pub struct Replaced {
     /// The batches for the replay to name.
     pub predecessors: Vec<String>,
-    /// Those, and any that an earlier replay named in vain.
+    /// The predecessors, and any batch that an earlier replay named in vain.
     old: HashSet<String>,
 }
 

@@ -22,7 +22,7 @@ pub struct Shape {
 #[derive(Clone, Serialize, Deserialize)]
 struct Nesting {
     name: String,
-    /// One for each column.
+    /// For each of the frame's columns, whether the column goes into the struct.
     is_inside: Vec<bool>,
 }
 

@@ -17,7 +17,7 @@ pub enum Value<'a> {
     Scalar(Scalar<'a>),
     /// `timestamp_ntz`.
     Local(i64),
-    /// Of a type that fits no field of another.
+    /// A value of a type that fits no field of another type.
     Foreign(String),
 }
 
@@ -65,7 +65,7 @@ pub fn push(value: &Value, column: &mut Column, row: usize, zone: &Zone) -> Resu
     fn put<T>(values: &mut Vec<T>, value: Option<T>) -> bool {
         value.map(|value| values.push(value)).is_some()
     }
-    // It is how pandas says null.
+    // NaN is how pandas says null.
     if value.float().is_some_and(f64::is_nan) && !column.ty.is_floating() {
         return Ok(());
     }

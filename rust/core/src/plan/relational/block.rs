@@ -20,15 +20,15 @@ pub struct Key {
 /// What decides whether a result is worth computing on the server.
 #[derive(Clone, Default)]
 pub struct PlanProperties {
-    /// Whether it does something that the scans below it do not, and that sends less.
+    /// Whether the block has a step that the scans below lack, and that makes the server send less.
     pub is_useful: bool,
-    /// Whether it may have more rows than its inputs.
+    /// Whether the block may have more rows than its inputs, as a join may.
     pub grows: bool,
-    /// Whether the user chose its partitions, which one scan could not give.
+    /// Whether the user chose the block's partitions, which one scan could not give.
     pub is_repartitioned: bool,
-    /// Whether it has lost a filter by the keys of a join above it, which would send fewer rows.
+    /// Whether pushing the block would lose a scan's filter by the keys of a join above, which sends fewer rows.
     pub has_join_keys: bool,
-    /// Whether it is groups, or the top of an order, rather than rows.
+    /// Whether the block gives groups, or the top of an order, rather than plain rows.
     pub is_summary: bool,
     pub most_rows: Option<u64>,
     /// The columns that no two rows have in common.
@@ -45,7 +45,7 @@ pub struct Block {
     pub conditions: Vec<String>,
     /// `Some` for an aggregate, even one without keys.
     pub groups: Option<Vec<String>>,
-    /// By the id of the attribute or subquery that each stands for.
+    /// The block's values, each by the id of the attribute or subquery that the value stands for.
     pub columns: Vec<(i64, Typed)>,
     pub order: Vec<Key>,
     pub limit: Option<u64>,
@@ -76,7 +76,7 @@ impl Items {
         Typed::new(self.name(context, value.sql.clone()), value.ty.clone()).fitting(value.bits)
     }
 
-    /// As columns that no attribute stands for.
+    /// The items as columns that no attribute stands for.
     pub fn as_columns(&self) -> Vec<(i64, Typed)> {
         self.0.iter().map(|(_, name)| (-1, Typed::new(name.clone(), Type::Boolean))).collect()
     }
@@ -160,7 +160,7 @@ impl Block {
         Self { columns, order, properties: self.properties, ..Self::subquery(context, &sql) }
     }
 
-    /// Without any order, limit or offset.
+    /// The block's SELECT, without any order, limit or offset.
     pub fn select(&self, items: &Items) -> String {
         let item = |(sql, name): &(String, String)| if sql == name { name.clone() } else { format!("{sql} AS {name}") };
         let mut list: Vec<_> = items.0.iter().map(item).collect();

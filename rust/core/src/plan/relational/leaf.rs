@@ -32,7 +32,7 @@ impl Leaf<'_> {
             Relation::Table { name, batch } => {
                 let span = scan.span(source);
                 block.from = if span == Span::default() { select::unpinned(name) } else { select::table(name, &span) };
-                // Such an increment grows, and has no way to be pinned.
+                // An increment without an end grows, and has no way to be pinned.
                 context.may_vary.set(context.may_vary.get() || span.after.is_some() && span.until.is_none());
                 block.conditions.extend(batch.clone());
             }

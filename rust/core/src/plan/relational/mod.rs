@@ -27,7 +27,7 @@ pub use search::Search;
 struct Renderer<'a> {
     context: &'a Context<'a>,
     leaves: &'a [Leaf<'a>],
-    /// The leaves that it reads.
+    /// The positions of the leaves that the statement reads.
     used: RefCell<Vec<usize>>,
     /// Whether any step may drop rows, or add some.
     drops_rows: Cell<bool>,
@@ -53,7 +53,7 @@ impl<'a> Renderer<'a> {
             "Sort" if operator.fields.flag("global") => self.sort(input()?, operator.list("order")),
             "GlobalLimit" => self.limit(input()?, rows(operator, "limitExpr")?),
             "Offset" => Ok(self.offset(input()?, rows(operator, "offsetExpr")?)),
-            // The optimizer puts these below a step that drops the same rows.
+            // The optimizer puts these two operators below a step that drops the same rows.
             "LocalLimit" | "WindowGroupLimit" => input(),
             "Repartition" | "RepartitionByExpression" | "RebalancePartitions" => {
                 let block = self.render(operator.child(0)?)?;

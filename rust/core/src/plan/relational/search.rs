@@ -38,7 +38,7 @@ pub struct Replacement {
 #[derive(Clone, Default)]
 struct Above {
     path: Vec<usize>,
-    /// They need only so many of its first rows.
+    /// How many of the subtree's first rows the steps above need, if not all.
     limit: Option<u64>,
     reason: Option<String>,
 }
@@ -57,7 +57,7 @@ impl Search<'_> {
         if !has_leaf(operator) {
             return;
         }
-        // It stands for a limit that is further up.
+        // A `LocalLimit` stands for a limit that is further up.
         let own_limit = rows(operator, "limitExpr").ok().filter(|_| operator.name == "LocalLimit");
         let reason = match self.attempt(operator, above.limit.into_iter().chain(own_limit).min(), &[], true) {
             Ok(Some(pushed)) => {
@@ -122,7 +122,7 @@ impl Search<'_> {
         }
     }
 
-    /// Those that can be pushed, and cannot fail on a row that another condition would have dropped first.
+    /// The conditions that can be pushed, and cannot fail on a row that another condition would have dropped first.
     fn safe_conditions<'a>(&self, input: &Operator, all: &[&'a Node]) -> Option<Vec<&'a Node>> {
         let is_safe = |condition: &&Node| {
             let context = Context::new(self.types, self.has_legacy_formats);

@@ -21,7 +21,7 @@ const OUTPUT: &str = "aep_o";
 pub struct PushedPlan {
     pub source: Source,
     pub scan: Scan,
-    /// The leaves that it reads. The first gives the route.
+    /// The positions of the leaves that the statement reads. The first leaf gives the route.
     pub leaves: Vec<usize>,
 }
 
@@ -100,7 +100,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         scan.order.push(Order { expr, descending: key.descending, nulls_first: key.nulls_first });
     }
     scan.columns = Some(fields);
-    // It tells Spark's planner the size, and spares the guard on the row cap.
+    // A known bound as a limit tells Spark's planner the size, and spares the guard on the row cap.
     if scan.offset == 0 {
         scan.limit = scan.limit.or(block.properties.most_rows.filter(|rows| (1..=ROW_CAP).contains(rows)));
     }

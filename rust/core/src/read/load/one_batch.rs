@@ -10,7 +10,7 @@ use crate::{Result, bail};
 
 const STORED_IN: &str = "_acp_batchid";
 const METADATA: &str = "_acp_system_metadata";
-/// Adobe's documents spell it in two ways.
+/// The field that names a row's batch, which Adobe's documents spell in two ways.
 const INGESTED_IN: [&str; 2] = ["acp_sourceBatchId", "sourceBatchId"];
 
 pub fn check(batch: &Batch, dataset: &str) -> Result<()> {

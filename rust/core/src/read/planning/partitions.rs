@@ -31,7 +31,7 @@ pub struct Execution {
     parallelism: u64,
     /// The scans that a pushed plan stands for, each of which belongs to a load. Any other scan stands for itself.
     parts: Vec<Scan>,
-    /// One for each job that the shim has been told to run for this scan.
+    /// The outcome of each job that the shim has been told to run for this scan.
     outcomes: Vec<JobOutcome>,
 }
 

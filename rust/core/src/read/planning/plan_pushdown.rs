@@ -12,7 +12,7 @@ use crate::{Result, error};
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Offer {
-    /// JSON as text, since it may be too deep for the caller's stack.
+    /// The plan's JSON as text, since the tree may be too deep for the caller's stack.
     plan: String,
     types: Vec<String>,
     has_legacy_formats: bool,

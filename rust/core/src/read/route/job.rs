@@ -28,10 +28,10 @@ pub enum Work {
 #[derive(Serialize, Deserialize)]
 pub struct Export {
     pub flow: String,
-    /// What to delete at its end. A flow of the user's has nothing.
+    /// What to delete when the export ends. `None` for a flow of the user's.
     pub parts: Option<Parts>,
     pub dataset: String,
-    /// The dataset's rows at its start, by Catalog or by the job that made them.
+    /// The dataset's rows when the export started, by Catalog or by the job that made the rows.
     pub rows: Option<u64>,
 }
 

@@ -31,7 +31,7 @@ use queue::Queue;
 pub trait Route: Sync {
     fn abilities(&self) -> Abilities;
 
-    /// Makes no request.
+    /// What the route would do for a scan. This makes no request.
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline>;
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>>;
@@ -55,7 +55,7 @@ pub trait Route: Sync {
 }
 
 pub struct Outline {
-    /// For `explain()`.
+    /// The text that `explain()` shows.
     pub text: String,
     /// The SQL of a remote job that must run first, or what else tells it from the load's other jobs.
     pub job: Option<String>,
@@ -64,11 +64,11 @@ pub struct Outline {
 /// What is only known when Spark is about to run a scan.
 #[derive(Default)]
 pub struct Planning {
-    /// From a join.
+    /// The filters that a join's keys give.
     pub filters: Vec<Expr>,
-    /// Of the scan's remote job, if it has one.
+    /// The output of the scan's remote job, if the scan has one.
     pub output: Option<JobOutput>,
-    /// That job's scan, if it was for more than this one.
+    /// What the job read, if the job was for more than this scan.
     pub shared: Option<Scan>,
     pub parallelism: u64,
 }
@@ -79,9 +79,9 @@ pub struct Partition {
     pub among: Option<u32>,
     /// The rows themselves, if they were fetched in place of a job.
     pub peeked: Option<Vec<String>>,
-    /// The route that reads it, if that is not the load's.
+    /// The route that reads the partition, if that is not the load's route.
     pub route: Option<String>,
-    /// The route's own.
+    /// What to read, in a form that only the route knows.
     work: Value,
 }
 

@@ -13,7 +13,7 @@ use crate::{Result, bail, error};
 
 pub struct Snapshot {
     pub id: i64,
-    /// Microseconds since 1970.
+    /// When the snapshot was made, in microseconds since 1970.
     pub made_at: Option<i64>,
 }
 

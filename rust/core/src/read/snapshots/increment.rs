@@ -21,7 +21,8 @@ const LONGEST_INGESTION: i64 = 7 * 86_400_000;
 pub enum Rows {
     /// Whatever the server gives for the range.
     Added,
-    /// Also those that a later snapshot removed, so that a stream's rows do not depend on when it polls.
+    /// Every row that was added, even one that a later snapshot removed, so that a stream's rows do not depend on when
+    /// the stream polls.
     EverAdded,
 }
 

@@ -56,7 +56,8 @@ pub fn last(load: &Load) -> Result<Offset> {
     Ok(Offset::at(load, load.source.span.until.or(line.last().map(|snapshot| snapshot.id))))
 }
 
-/// The end of the micro-batch after `start`, which takes at `most` that many snapshots; `start` itself if there is nothing new.
+/// The end of the micro-batch after `start`, which takes at `most` that many snapshots; `start` itself if there is
+/// nothing new.
 pub fn next(load: &Load, start: Offset, bound: Option<Offset>, most: Option<usize>) -> Result<Offset> {
     let read = start.snapshot(load)?;
     if bound.as_ref().is_some_and(|bound| bound.snapshot == read) {

@@ -141,7 +141,7 @@ impl Trust<'_> {
 
     /// `tokens` count as secrets for storage too, since they fetch the credentials of the lake and the landing zone.
     fn check_storage(&self, role: Role, option: &Given, tokens: &[&Given], credentials: &[&Given]) -> Result<()> {
-        // Such a name is put into a URL as it is.
+        // An account's name is put into a URL as it is.
         let is_name = option.value.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
         let is_repeated = |secret: &Given| self.beside(secret, &option.key).any(|own| own == option.value);
         let secrets = match role {

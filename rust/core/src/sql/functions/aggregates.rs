@@ -214,7 +214,7 @@ pub(super) fn approximate_count(call: &Call, applied: &Applied) -> Rendered<Type
     Ok(call.typed(sql).fitting(COUNT_BITS))
 }
 
-/// These have a frame of their own. The children of a rank repeat the window's order.
+/// A ranking function has a frame of its own. The children of a rank repeat the window's order.
 pub(super) fn rank(call: &Call, applied: &Applied) -> Rendered<Typed> {
     let function = match call.node.name.as_str() {
         "RowNumber" => "row_number()".into(),

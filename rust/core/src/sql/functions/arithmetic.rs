@@ -153,7 +153,7 @@ pub fn unscaled(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(sql).fitting(bits_of_digits(precision)))
 }
 
-/// It has ten more digits than what was summed, so it takes ten billion rows to overflow.
+/// A decimal sum has ten more digits than what was summed, so only ten billion rows could overflow one.
 pub fn rescaled(call: &Call) -> Rendered<Typed> {
     let ([value], &Type::Decimal(_, scale)) = (call.arguments()?, call.ty) else {
         return call.decline("of no decimal");

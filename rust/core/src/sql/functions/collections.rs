@@ -68,7 +68,7 @@ pub fn map_side(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("{function}({})", call.argument(0)?.sql)))
 }
 
-/// Its children are names and values in turn.
+/// The call's children are names and values in turn.
 pub fn new_struct(call: &Call) -> Rendered<Typed> {
     let values = call.node.children.iter().skip(1).step_by(2);
     let parts =
@@ -84,7 +84,8 @@ pub fn sequence(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("sequence({})", list(&arguments))))
 }
 
-/// Its children are its body, and then its variables. It gives them with their arrow, and the body.
+/// Renders a lambda as its variables with their arrow, and its body. The node's children are the body, and then the
+/// variables.
 fn lambda<'a>(call: &Call<'a, '_>, node: &'a Node) -> Rendered<(String, String)> {
     let (mut scope, mut names) = (call.scope.clone(), Vec::new());
     for variable in node.children.iter().skip(1) {

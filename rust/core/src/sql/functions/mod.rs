@@ -99,7 +99,7 @@ impl<'a> Scope<'a> {
     /// A value to group, sort or compare by.
     pub fn exact(&self, node: &'a Node) -> Rendered<Typed> {
         let value = self.render(node)?;
-        // These have just been made of exact parts.
+        // A new struct, array or literal has just been made of exact parts.
         let is_made = ["CreateNamedStruct", "CreateArray", "Literal"].contains(&node.name.as_str());
         if is_made { Ok(value) } else { values::exact(self.context, value) }
     }
@@ -115,7 +115,7 @@ impl<'a> Scope<'a> {
 pub struct Call<'a, 'b> {
     scope: &'b Scope<'a>,
     node: &'a Node,
-    /// Of the result.
+    /// The type of the call's result.
     ty: &'a Type,
 }
 

@@ -75,7 +75,7 @@ pub fn since_epoch(call: &Call) -> Rendered<Typed> {
 pub fn reinterpret(call: &Call) -> Rendered<Typed> {
     let [value] = call.arguments()?;
     match (&value.ty, call.ty) {
-        // That is room for 18,000 years on either side of 1970.
+        // Sixty bits of microseconds are room for 18,000 years on either side of 1970.
         (Type::Timestamp, Type::Long) => Ok(call.typed(clock::micros(call, &value.sql)).fitting(60)),
         (Type::Long, Type::Timestamp) => Ok(call.typed(clock::from_micros(&value.sql))),
         _ => call.decline("of this type"),

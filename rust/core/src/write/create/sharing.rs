@@ -54,8 +54,8 @@ pub fn join(platform: &Platform, dataset: Dataset) -> Result<Option<Dataset>> {
         let id = &dataset.id;
         bail!(
             Conflict,
-            "another write has made dataset {id}, and has yet to enable it for Profile. Nothing was written. Write again \
-             when that has ended; if its driver has died, delete the dataset, which is empty."
+            "another write has made dataset {id}, and has yet to enable it for Profile. Nothing was written. Write \
+             again when that has ended; if its driver has died, delete the dataset, which is empty."
         );
     }
     if !is_in(&dataset, REMOVING) {

@@ -62,7 +62,7 @@ pub fn created_batches(platform: &Platform, dataset: &str, rows: Option<u64>) ->
     Ok(poll("The job's batch", CATALOG_DELAY, look)?.unwrap_or_default())
 }
 
-/// Its files, and their rows: by the job's count, or else by Catalog's.
+/// The files of the dataset that a job made, and their rows: by the job's count, or else by Catalog's.
 fn created_files(platform: &Platform, dataset: &str, rows: Option<u64>) -> Result<Listing> {
     let batches = created_batches(platform, dataset, rows)?;
     let files = wait::parallel(&batches.visible(), PLANNING_THREADS, |batch| platform.batch_files(&batch.id))?;

@@ -24,7 +24,7 @@ pub struct Period {
 
 #[derive(Default)]
 pub struct Folder {
-    /// From the storage's root.
+    /// The path from the storage's root.
     pub path: String,
     pub files: Vec<RemoteFile>,
 }

@@ -75,7 +75,8 @@ fn check(load: &Load, scan: &Scan, start: i64, dataset: impl Fn() -> Result<Data
     }
 }
 
-/// Before any allowance is spent. Without an answer the export runs, since its count may show that it is whole.
+/// Checks for events that an export would leave out, before any allowance is spent. If the check gets no answer the
+/// export runs, since its count may show that nothing is missing.
 pub fn check_before(load: &Load, scan: &Scan, dataset: &Dataset) -> Result<()> {
     let start = start(Timestamp::now()) + LEAD_MINUTES * 60 * MICROS;
     if let Some(cause) = check(load, scan, start, || Ok(dataset.clone()))? {

@@ -1,9 +1,15 @@
 //! The guard that keeps the row cap from shortening a result.
 //!
 //! Query Service silently stops at 50,000 rows. `LIMIT 0` lifts the cap on most tenants, gives no rows on some, and
-//! may be capped on others. So a result is first asked for whole, and one whose size is suspect is counted. If rows
-//! are missing, those that were read are taken back, and the result is read in pages. What a read learns of a tenant
-//! saves the next one work, and no answer rests on it.
+//! may be capped on others. So the guard first asks for the whole result, and counts a result whose size is suspect.
+//! If rows are missing, the guard takes back the rows that were read, and reads in pages. On a tenant that keeps the
+//! cap, a result of 120,000 rows goes:
+//!
+//! 1. `SELECT … LIMIT 0` gives 50,000 rows, which are held back from Spark. So round a number is suspect.
+//! 2. `SELECT count(*)` gives 120,000, so the held rows are dropped.
+//! 3. Pages in a total order give every row. The next read on this endpoint starts with pages.
+//!
+//! What one read learns of a tenant only saves the next read work: no answer rests on it.
 
 use crate::sql::ROW_CAP;
 use crate::{Error, Result, error};
@@ -25,14 +31,14 @@ pub trait Statements {
 
 pub enum Paged {
     Read,
-    /// No row was read.
+    /// The result would take too many pages, so no row was read.
     TooMany {
         rows: u64,
     },
 }
 
 pub struct Guard {
-    /// The scan's own. Without one, the statement has `LIMIT 0`.
+    /// The scan's limit. Without a limit, the statement has `LIMIT 0`.
     pub limit: Option<u64>,
     pub offset: u64,
     /// Whether `LIMIT 0` lifted the cap on this endpoint when it was last tried.

@@ -25,7 +25,7 @@ pub struct RowDecoder<'a> {
     ends: Vec<usize>,
     most_rows: usize,
     most_bytes: usize,
-    /// Of the batch and the block together.
+    /// The bytes of the batch and the block together.
     bytes: usize,
 }
 
@@ -129,7 +129,7 @@ impl Block<'_> {
         for (slot, column) in slots.iter().zip(columns) {
             let mut present = 0;
             for (seen, (row, _)) in rows.iter().enumerate() {
-                // Both lists get the row, and only one keeps it.
+                // The row goes into both `cells` and `nulls`, and only one list keeps it, which spares a branch.
                 let (text, is_present) = self.messages[row - first].take_any()?;
                 (cells[present], nulls[seen - present]) = ((*row, text), *row);
                 present += usize::from(is_present);

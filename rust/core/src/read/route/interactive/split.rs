@@ -21,7 +21,7 @@ const HASHED_LEAVES: usize = 8;
 pub struct Share {
     pub span: Span,
     pub condition: Option<String>,
-    /// From a join.
+    /// The filters that a join's keys give.
     pub filters: Vec<Expr>,
 }
 

@@ -23,7 +23,7 @@ use crate::{Result, bail, error};
 /// the machine's own identity, which the user has not asked for.
 const CREDENTIAL_WORDS: [&str; 10] =
     ["key", "token", "secret", "sas", "msi", "identity", "metadata", "credentials", "skip_signature", "use_"];
-/// Of the `storage.*` options, those that also apply to the landing zone.
+/// The `storage.*` options that also apply to the landing zone.
 const ZONE_OPTIONS: [&str; 5] = ["region", "default_region", "endpoint", "endpoint_url", "allow_http"];
 
 pub type Options = BTreeMap<String, String>;
@@ -33,14 +33,14 @@ pub enum Cloud {
     Local,
     Azure,
     S3,
-    /// Either of the two. Each task fetches its credentials, since they expire.
+    /// The landing zone, on Azure or S3. Each task fetches the zone's credentials, since they expire.
     Zone,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Location {
     pub cloud: Cloud,
-    /// Still URL-encoded.
+    /// The path, still URL-encoded.
     pub path: String,
     /// For object_store, with the account and container that the address names.
     pub options: StorageOptions,
@@ -49,7 +49,7 @@ pub struct Location {
 pub struct Client {
     pub objects: Arc<dyn ObjectStore>,
     pub folder: Path,
-    /// When its credentials end, in seconds since 1970.
+    /// When the location's credentials end, in seconds since 1970.
     pub expires: Option<u64>,
 }
 

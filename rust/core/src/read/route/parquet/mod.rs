@@ -59,7 +59,7 @@ struct Group {
 
 pub struct Planned {
     pub partitions: Vec<Partition>,
-    /// In all of the files, whatever was skipped.
+    /// The rows in all of the files, those of skipped row groups too.
     pub rows: u64,
 }
 

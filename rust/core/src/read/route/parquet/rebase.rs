@@ -15,7 +15,7 @@ use crate::types::time::Zone;
 
 pub struct Rebaser {
     zone: OldZone,
-    /// One for each leaf that is read.
+    /// How to rebase each leaf column that is read.
     leaves: Vec<Leaf>,
 }
 

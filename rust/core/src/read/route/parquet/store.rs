@@ -22,7 +22,7 @@ pub const CURE: &str = "Storage credentials come from `storage.*` options, else 
                         batch-source=files or batch-source=ctas.";
 
 const ZONE_CURE: &str = "They are those of the Data Landing Zone. If that is in S3, set `storage.region`.";
-/// How long before their end the zone's credentials are renewed.
+/// The zone's credentials are renewed this long before they end.
 const MARGIN_SECONDS: u64 = 60;
 /// How often one request may be refused for credentials that have expired.
 const RENEWALS: u32 = 2;

@@ -18,7 +18,7 @@ public final class QSEnvironment {
     ProcessVariables.replace(replacement);
   }
 
-  /** Gives one session its own variables, where "" means unset. A notebook's change after its JVM has started. */
+  /** Gives one session its own variables, where "" means unset. A notebook may set variables after its JVM starts. */
   public static void setSessionVariables(SparkSession spark, Map<String, String> variables) {
     SessionState.setVariables(spark, variables);
   }

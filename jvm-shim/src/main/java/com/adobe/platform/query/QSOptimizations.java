@@ -7,7 +7,7 @@ import org.apache.spark.sql.SparkSession;
 public final class QSOptimizations {
   private QSOptimizations() { }
 
-  /** Safe to repeat. */
+  /** Installs the connector's rules in a session. A second call changes nothing. */
   public static void apply(SparkSession spark) {
     Rules.install(spark);
   }

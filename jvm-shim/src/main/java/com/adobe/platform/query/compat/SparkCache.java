@@ -13,7 +13,7 @@ import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import scala.runtime.AbstractFunction1;
 
-/** Spark's cached frames, and its refresh of a view. It has no public interface to either for a source like ours. */
+/** Spark's cached frames, and Spark's refresh of a view. Neither has a public interface for a source like ours. */
 public final class SparkCache {
   private SparkCache() { }
 

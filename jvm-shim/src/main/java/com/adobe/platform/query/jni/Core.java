@@ -90,7 +90,7 @@ public final class Core {
     return CORE.call(Opaque.class, "next_offset", "load", load, "start", start, "bound", bound, "most", most);
   }
 
-  /** Null if there is no limit. */
+  /** The most snapshots that one trigger may read, or null if there is no limit. */
   public static Integer snapshotsPerTrigger(Opaque load) {
     return CORE.call(Integer.class, "snapshots_per_trigger", "load", load);
   }

@@ -8,7 +8,7 @@ public final class Handle implements AutoCloseable {
   /** For the calls that need no state. */
   static final Handle CORE = new Handle(0);
 
-  /** In the order that the library expects. */
+  /** What a handle stands for. The library knows each kind by its position. */
   enum Kind { READER, WRITER, JOB }
 
   private final long id;

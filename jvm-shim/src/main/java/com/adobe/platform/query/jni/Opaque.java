@@ -16,12 +16,12 @@ public final class Opaque implements Serializable {
     this.json = json;
   }
 
-  /** Null stays null. */
+  /** Wraps text that is already JSON. Null text gives null. */
   public static Opaque ofText(String json) {
     return json == null ? null : new Opaque(json);
   }
 
-  /** One of {@link Requests}, as it is now. */
+  /** Freezes a request, which is of one of the classes in {@link Requests}. */
   public static Opaque of(Object request) {
     return new Opaque(Json.text(request));
   }

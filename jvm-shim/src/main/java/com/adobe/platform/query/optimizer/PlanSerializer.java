@@ -131,7 +131,7 @@ final class PlanSerializer {
     }
   }
 
-  /** Null for what is not a plain value. */
+  /** A node's field as JSON, or null if the field is not a plain value. */
   private static JsonNode field(
       String name, Object value, ObjectNode fields, int depth, BiConsumer<String, Expression> found) {
     if (value instanceof Expression) {

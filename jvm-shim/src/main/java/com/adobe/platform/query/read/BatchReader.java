@@ -99,7 +99,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   static final class Partition implements InputPartition, FrameReads.Reader {
     private static final long serialVersionUID = 1L;
     private final Opaque json;
-    /** These two stay on the driver. The result is only held, so that its files last as long as any RDD over them. */
+    /** The scan and the job's result stay on the driver. The result is held so that its files outlast any RDD. */
     private final transient DatasetScan scan;
     private final transient JobResult result;
 
@@ -117,7 +117,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
   static final class Factory implements PartitionReaderFactory {
     private static final long serialVersionUID = 1L;
-    /** Null on an executor. */
+    /** The load stays on the driver, so this field is null on an executor. */
     private final transient CurrentLoad current;
     private volatile Opaque source;
     private final Opaque scan;

@@ -13,7 +13,7 @@ final class JobResult {
   private final List<Runnable> removals = new CopyOnWriteArrayList<>();
   private volatile Requests.JobOutcome outcome;
 
-  /** By `System.nanoTime`. The job's rows are no older than this. */
+  /** When the job started, by `System.nanoTime`. The job's rows are no older than that. */
   long startedAt() {
     return startedAt;
   }

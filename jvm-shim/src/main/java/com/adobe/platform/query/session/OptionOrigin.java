@@ -38,7 +38,7 @@ public final class OptionOrigin {
         || option.getValue() == null || option.getValue().equals(expected.option(option.getKey()))));
   }
 
-  /** These options with a mark that keeps them from passing for the caller's. */
+  /** A copy of a stored table's options, with a mark that keeps the copy from passing for the caller's. */
   public static Map<String, String> markStored(Map<String, String> options) {
     Map<String, String> marked = new HashMap<>(options);
     marked.put(STORED, "true");

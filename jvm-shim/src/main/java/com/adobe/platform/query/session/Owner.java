@@ -9,7 +9,7 @@ import org.apache.spark.sql.SparkSession;
  * assumed until the table is first used, since Spark does activate the session that runs a query.
  */
 public final class Owner {
-  /** Null if it is only known that the active session is not the owner. */
+  /** The owning session, or null if all that is known is that the active session is not the owner. */
   private SparkSession session;
   private boolean isAssumed;
 

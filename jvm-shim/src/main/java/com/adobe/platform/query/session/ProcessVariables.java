@@ -5,7 +5,7 @@ import java.util.Map;
 
 /** The variables of every session that has none of its own: the JVM's environment, until a program replaces them. */
 public final class ProcessVariables {
-  /** An administrator sets these when the JVM starts, and a replacement that knows nothing of them keeps them. */
+  /** The variables that an administrator sets when the JVM starts. No later replacement may drop one. */
   private static final String[] POLICY = {"AEP_SHARED_SERVER", "AEP_LOCKED_OPTIONS"};
   private static volatile Map<String, String> variables = System.getenv();
 

@@ -22,7 +22,7 @@ public final class SessionState {
 
   private final String id = UUID.randomUUID().toString();
   private final String handle = UUID.randomUUID().toString();
-  /** Null while the session follows the process's variables. */
+  /** The session's own variables, or null while the session follows the process's. */
   private volatile Map<String, String> variables;
 
   private SessionState() { }

@@ -61,7 +61,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
   private Sources with(CaseInsensitiveStringMap more) {
     Map<String, String> options = new HashMap<>(more);
     if (isOfCatalog) {
-      // Spark has already given these to the catalog.
+      // Spark has already given the options of time travel to the catalog.
       options.remove("versionasof");
       options.remove("timestampasof");
     }

@@ -33,7 +33,7 @@ public final class SessionRelation extends BaseRelation
   private final Map<String, String> options;
   private final Dataset<Row> frame;
 
-  /** `given` may be null. */
+  /** `given` is the user's schema, or null if there is none. */
   public SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
     this.context = context;
     this.options = OptionOrigin.markStored(options);

@@ -104,7 +104,7 @@ final class RowWriter implements DataWriter<InternalRow> {
       this.claims = claims;
     }
 
-    /** Null if the frame keeps its partitions. */
+    /** The number of partitions to bring the frame down to, or null if the frame keeps its own. */
     Integer coalesceTo() {
       return coalesceTo;
     }
