@@ -25,7 +25,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo check test test-tools pytest sparks tpcds lint dist publish record-release bench fuzz jar native
+.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint dist publish record-release record-plans bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -56,18 +56,26 @@ test-tools: $(JAR) build/jdbc
 	@$(INSTALL) python test && $(INSTALL) pandas $(PANDAS) && $(INSTALL) postgres && $(INSTALL) azurite
 	@for version in $(SPARKS); do $(INSTALL) spark $$version || exit; done
 
-# The older Spark runs beside the newer, and then its output follows.
-test: test-tools
-	cargo test --release --locked --lib
-	{ $(call with_spark,$(firstword $(SPARKS))) pytest -p no:cacheprovider -m "not once" && \
+# Rust's own tests. They need no JVM, and install nothing.
+unit:
+	cargo test --locked --quiet --package aep-core --lib
+
+# The older Spark runs beside the newer, and then its output follows. $(1) and $(2) pick the tests of each.
+side_by_side = { $(call with_spark,$(firstword $(SPARKS))) pytest -p no:cacheprovider $(1) && \
 	  $(call with_spark,$(SPARK),$(CACHE)/pandas-$(PANDAS):) pytest -p no:cacheprovider tests/test_pandas.py; \
 	} > build/older.log 2>&1 & older=$$!; \
-	$(call with_spark,$(SPARK)) pytest; newer=$$?; \
+	$(call with_spark,$(SPARK)) pytest $(2); newer=$$?; \
 	wait $$older; older=$$?; cat build/older.log; exit $$((newer | older))
 
+# tests/support/sharing_out.py says which tests these are.
+test: unit test-tools
+	$(call side_by_side,--share=older,--share=newer)
+
+test-all: unit test-tools
+	$(call side_by_side,-m "not once",)
+
 # The short loop.
-check: lint test-tools
-	cargo test --release --locked --lib
+check: lint unit test-tools
 	$(call with_spark,$(SPARK)) pytest tests/test_write.py -k "every_type or save_modes or reads_back"
 
 # Some of the end-to-end tests on one Spark: make pytest SPARK=3.5.10 ARGS="-k overwrite"

@@ -6,10 +6,19 @@ import pytest
 from support import data
 from support.emulator import Emulator
 from support.sessions import CLUSTER, IS_SPARK_4, Sessions
+from support.sharing_out import share_of
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--share", choices=["older", "newer"], help="run only one Spark's share of `make test`")
+
+
+def pytest_collection_modifyitems(config, items):
     """Groups the tests by the Spark that they need, since each change restarts it."""
+    if config.option.share:
+        share = share_of(config.option.share, items)
+        config.hook.pytest_deselected(items=[item for item in items if item not in share])
+        items[:] = share
     items.sort(key=lambda item: ("cluster" in item.fixturenames, "sessions_of_its_own" in item.fixturenames))
 
 

@@ -20,6 +20,7 @@ def run(spark, sql, frames):
 
 
 @pytest.mark.parametrize("name", analyses.ANALYSES)
+@pytest.mark.exhaustive(every=6)
 def test_it_runs_as_one_statement(spark, emulator, datasets, name):
     sql = analyses.ANALYSES[name]
     actual = run(spark, sql, [read(spark, dataset) for dataset in datasets])
@@ -29,6 +30,7 @@ def test_it_runs_as_one_statement(spark, emulator, datasets, name):
 
 @pytest.mark.parametrize("route", ["copy", "ctas"])
 @pytest.mark.parametrize("name", ["weekly visitors", "top products", "revenue by tier"])
+@pytest.mark.exhaustive(every=3)
 def test_it_runs_as_one_job(spark, emulator, datasets, name, route):
     sql = analyses.ANALYSES[name]
     actual = run(spark, sql, [read(spark, dataset, route) for dataset in datasets])

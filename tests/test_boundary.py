@@ -79,6 +79,7 @@ def test_two_class_loaders(boundary):
 
 
 @pytest.mark.once
+@pytest.mark.exhaustive
 def test_a_round_trip_under_check_jni(awkward, emulator, tmp_path):
     (tmp_path / "job.py").write_text(ROUND_TRIP)
     done = submit(
@@ -91,6 +92,7 @@ def test_a_round_trip_under_check_jni(awkward, emulator, tmp_path):
 
 
 @pytest.mark.parametrize("route", ["interactive", "files"])
+@pytest.mark.exhaustive(every=2)
 def test_strings_outlive_their_batch(spark, emulator, route):
     dataset = emulator.load(data.numbers(30_000, text=30))
 

@@ -81,6 +81,7 @@ def test_the_jar_prints_a_table_and_finds_a_dataset(tenant, sample):
         ({"needs_time_filter": True}, "row-count batch-id-column"),
     ],
 )
+@pytest.mark.exhaustive(every=3)
 def test_each_change_of_the_contract_is_noticed(tenant, sample, settings, noticed):
     tenant.set(**settings)
     done = run("--json", "--dataset-id", sample.id)

@@ -27,6 +27,7 @@ def varying(cluster):
 
 
 @pytest.mark.parametrize("same_rows", [True, False])
+@pytest.mark.exhaustive(every=2)
 def test_executors_killed_after_an_upload(cluster, emulator, target, same_rows):
     frame = cluster.range(0, 2000, 1, 2) if same_rows else varying(cluster)
     emulator.faults({"on": "^PUT", "do": "hang", "seconds": 600, "times": 2})
@@ -126,6 +127,7 @@ def test_two_writers_at_once_with_short_tokens(cluster, emulator, target):
 
 
 @pytest.mark.once
+@pytest.mark.exhaustive
 def test_ten_million_rows_in_and_out(cluster):
     name = unique()
     frame = cluster.range(0, 10_000_000, 1, 4).selectExpr("id", "named_struct('s', string(id * 7), 'd', id / 3) AS n")

@@ -44,6 +44,7 @@ SHAPES = [
 
 
 @pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.exhaustive(every=3)
 def test_every_route_gives_sparks_cast(spark, emulator, seed):
     rng, columns, types = random.Random(seed), {}, {}
     for kind, values, wanted in KINDS:

@@ -74,6 +74,7 @@ def dataset(server):
 
 @pytest.mark.timeout(0)
 @pytest.mark.parametrize("ansi", [False, True])
+@pytest.mark.exhaustive(every=2)
 def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
     sessions, outcomes = [spark.newSession() for _ in ZONES], collections.Counter()
     for session, zone in zip(sessions, ZONES):

@@ -117,6 +117,7 @@ def job(emulator):
     ],
     ids=["job", "statement", "failed statement", "request"],
 )
+@pytest.mark.exhaustive(every=2)
 def test_work_from_before_a_clearing_is_not_logged(emulator, event, work):
     work(emulator)
     emulator.faults({"on": event, "do": "delay", "seconds": 2})

@@ -31,6 +31,7 @@ def once_each(fault, *patterns):
 
 @pytest.mark.once
 @passing_faults
+@pytest.mark.exhaustive(every=3)
 def test_every_request_of_a_read_survives(spark, emulator, thousand, fault):
     patterns = ["/dataSets/", "POST .*/queries", "GET .*/queries/", r"/batches\?", "/batches/.*/files", "path="]
     emulator.faults(*once_each(fault, *patterns))
@@ -41,6 +42,7 @@ def test_every_request_of_a_read_survives(spark, emulator, thousand, fault):
 
 @pytest.mark.once
 @passing_faults
+@pytest.mark.exhaustive(every=3)
 def test_every_request_of_a_write_survives(spark, emulator, fault):
     patterns = [
         "POST .*/classes",

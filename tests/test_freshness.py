@@ -63,6 +63,7 @@ def test_a_write_reaches_every_load_of_its_dataset_and_no_other(spark, emulator,
 
 @pytest.mark.parametrize("cached", [False, True])
 @pytest.mark.parametrize("how", ["sql", "api", "catalog", "query"])
+@pytest.mark.exhaustive(every=3)
 def test_a_refresh_shows_what_others_wrote(spark, emulator, how, cached):
     dataset = emulator.load(data.numbers(1))
     query = f"SELECT id FROM (SELECT * FROM {dataset.name})"

@@ -75,6 +75,7 @@ def test_the_demo_prints_what_the_readme_shows(installed):
     assert all(f"|{weeks:>5}|{round(mean):>7}.0|" in shown for weeks, mean in zip(sales.count(), sales.mean()))
 
 
+@pytest.mark.exhaustive
 def test_a_users_own_tests_get_an_emulator(installed):
     (installed.folder / "test_job.py").write_text(USERS_TEST)
     assert "1 passed" in installed.run("python", "-m", "pytest", "test_job.py")
@@ -108,12 +109,12 @@ def test_gradle_publishes_under_our_own_group(tmp_path):
         f"-PoutputDir={tmp_path}/build",
         f"--project-cache-dir={tmp_path}/cache",
         f"-Dmaven.repo.local={tmp_path}",
-        "publishToMavenLocal",
     ]
     subprocess.run(["gradle", "--no-daemon", "-q", *folders, "publishToMavenLocal"], cwd=ROOT, check=True)
     assert {path.suffix for path in tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*")} >= {".jar", ".pom"}
 
 
+@pytest.mark.exhaustive
 def test_the_notebook_and_the_magic(emulator, thousand, target, tmp_path, monkeypatch):
     (tmp_path / "events.jsonl").write_text("".join(events()))
     monkeypatch.setenv("EVENTS_ID", emulator.load(tmp_path / "events.jsonl").id)

@@ -63,6 +63,7 @@ def assert_whole(frame):
 
 
 @pytest.mark.parametrize("values", VALUES)
+@pytest.mark.exhaustive(every=3)
 def test_functions(spark, emulator, awkward, values):
     emulator.set(ansi=True)
     with conf(spark, {"spark.sql.ansi.enabled": "false", "spark.sql.variable.substitute": "false"}):
@@ -91,6 +92,7 @@ def test_aggregates(spark, awkward, values):
         ("max(a[1])", "INVALID_ARRAY_INDEX"),
     ],
 )
+@pytest.mark.exhaustive(every=3)
 def test_the_sessions_ansi_mode_decides(spark, emulator, value, error, server_ansi):
     dataset = emulator.load(pa.table({"l": [2**63 - 1, 5], "z": [0, 1], "s": ["x", "1"], "a": [[1], [2, 3]]}))
     emulator.set(ansi=server_ansi)

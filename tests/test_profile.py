@@ -223,6 +223,7 @@ def test_a_snapshot_that_is_missing_or_ambiguous(spark, emulator):
 
 
 @pytest.mark.once
+@pytest.mark.exhaustive
 def test_the_example_scores_customers(spark, emulator, tmp_path):
     orders = [{"email": f"example{n % 4}@example.com", "total": n, "timestamp": "2026-01-01"} for n in range(12)]
     (tmp_path / "orders.jsonl").write_text("\n".join(map(json.dumps, orders)))

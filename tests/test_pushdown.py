@@ -63,6 +63,7 @@ def left_in_spark(frame):
 
 @pytest.mark.parametrize("route", ["interactive", "copy"])
 @pytest.mark.parametrize("query", QUERIES)
+@pytest.mark.exhaustive(every=3)
 def test_pushed(spark, emulator, awkward, query, route):
     actual, expected = pair(spark, awkward, query, route)
     assert left_in_spark(actual) == []

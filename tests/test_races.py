@@ -160,6 +160,7 @@ def test_nothing_lands_in_a_dataset_that_is_about_to_be_deleted(spark, emulator,
 
 
 @pytest.mark.parametrize("way", ["frame", "subquery", "rdd", "query", "stored table"])
+@pytest.mark.exhaustive(every=3)
 def test_an_append_after_the_read_is_not_replaced_unread(spark, emulator, pool, three, way):
     table = f"aep.prod.{three.name}"
     if way == "stored table":

@@ -29,6 +29,7 @@ def test_every_type_at_every_depth(spark, awkward, route):
         ["map_keys(identityMap)", "size(items)"],
     ],
 )
+@pytest.mark.exhaustive(every=3)
 def test_pruned_columns(spark, awkward, route, columns):
     assert_same(read(spark, awkward, route).selectExpr(*columns), spark.read.parquet(awkward.path).selectExpr(*columns))
 

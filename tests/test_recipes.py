@@ -39,6 +39,7 @@ def recipe(request, tmp_path):
     return jar
 
 
+@pytest.mark.exhaustive(every=2)
 def test_train_and_score(emulator, recipe, tmp_path):
     rng, customer = np.random.default_rng(1), np.arange(200)
     features = np.column_stack([np.ones(200), rng.random(200), rng.random(200)])

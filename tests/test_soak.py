@@ -51,6 +51,7 @@ def resources(spark, emulator, spool):
 @pytest.mark.once
 @pytest.mark.timeout(0)
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="resources are counted through /proc")
+@pytest.mark.exhaustive
 def test_soak(spark, emulator, tmp_path):
     rng, outcomes = random.Random(7), collections.Counter()
 

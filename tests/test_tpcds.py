@@ -45,6 +45,7 @@ def datasets(server, tmp_path_factory):
 
 @pytest.mark.once
 @pytest.mark.timeout(0)
+@pytest.mark.exhaustive
 def test_tpcds(spark, emulator, datasets):
     remote, plain, outcomes = spark.newSession(), spark.newSession(), collections.defaultdict(list)
     for session in [remote, plain]:

@@ -6,7 +6,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: ./.github/tools
@@ -15,3 +15,5 @@ jobs:
           path: ~/.cache/aep-spark
           key: test-${{ hashFiles('Cargo.lock', 'scripts/requirements/*') }}
       - run: .ci/run
+      - if: github.ref == 'refs/heads/main'
+        run: CARGO_TARGET_DIR=~/.cache/aep-spark/target make test-all
