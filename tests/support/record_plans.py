@@ -38,6 +38,11 @@ QUERIES = {
     "join_with_local_rows": "SELECT count(*) FROM people JOIN range(3) local ON initcap(name) = string(local.id)",
     "job_leaves_sort_to_spark": "SELECT year(placed) y, median(price) FROM archive GROUP BY 1 ORDER BY y",
     "job_with_interactive": "SELECT name, count(*) FROM people JOIN archive ON people.id = person GROUP BY name",
+    "job_for_a_long_top": "SELECT id FROM archive ORDER BY sqrt(price) LIMIT 100000",
+    "window_keeps_order": "SELECT id, sum(id) OVER () FROM (SELECT id FROM orders ORDER BY price) LIMIT 3",
+    "sorted_part_of_union": "(SELECT person FROM orders ORDER BY price LIMIT 3) UNION ALL SELECT max(id) FROM people",
+    "union_of_filters": " UNION ALL ".join(f"SELECT id FROM orders WHERE person = {key}" for key in range(3)),
+    "correlated_limit": "SELECT id FROM people p WHERE id IN (SELECT id FROM orders WHERE person = p.id LIMIT 2)",
     "files_run_no_sql": "SELECT year(placed), count(*) FROM files GROUP BY 1",
 }
 PEOPLE = {"id": [1], "name": ["ada"], "home": [{"city": "Oslo"}], "tags": [["new"]]}
@@ -63,7 +68,8 @@ def recorded(spark, query):
     leaves = []
     for leaf in offer["leaves"]:
         route, source = (offer["loads"][leaf["load"]][key] for key in ["route", "source"])
-        leaves.append({"route": route, "source": {**source, "dataset": source["name"]}, "scan": leaf["scan"]})
+        source |= {"name": "a dataset", "dataset": "1", "bytes": 1000}
+        leaves.append({"route": route, "source": source, "scan": leaf["scan"]})
     return {
         "query": query,
         "plan": renumbered(json.loads(offer["plan"]), {}),

@@ -16,6 +16,8 @@ pub const PEM_BYTES: usize = 1 << 20;
 pub const PREDICATE_BYTES: usize = 256 << 10;
 /// Bytes of SQL for a pushed plan. Past this, smaller parts of it are pushed.
 pub const STATEMENT_BYTES: usize = 1 << 20;
+/// Levels of brackets and CASE in one pushed expression. The server's parser recurses on a stack of unknown size.
+pub const EXPRESSION_DEPTH: usize = 100;
 /// Entries in a paged listing, so that a server that pages for ever ends in an error.
 pub const LISTED_ITEMS: usize = 1_000_000;
 

@@ -53,6 +53,8 @@ pub struct Statement {
     pub needs_system_columns: bool,
     /// Whether the statement gives groups, or the top of an order, rather than plain rows.
     pub is_summary: bool,
+    /// The most rows that the statement can give, if that is known.
+    pub most_rows: Option<u64>,
     /// Whether the statement filters nothing.
     pub reads_all: bool,
     /// Whether the statement reads an interactive load, whose rows must not be remembered.

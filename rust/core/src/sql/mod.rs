@@ -4,6 +4,7 @@ pub mod aggregate;
 pub mod expr;
 pub mod fetch;
 pub mod functions;
+pub mod text;
 pub mod tree;
 pub mod user_query;
 

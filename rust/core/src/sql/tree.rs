@@ -98,7 +98,20 @@ impl Fields {
     }
 }
 
+/// The fields of operators that hold expressions.
+const KNOWN_EXPRESSIONS: &str = "projectList condition exists groupingExpressions aggregateExpressions \
+    windowExpressions partitionSpec orderSpec order limitExpr offsetExpr rankLikeFunction generator generatorOutput \
+    projections output";
+
 impl Operator {
+    /// Refuses a field that a later Spark has added, whether it holds a value or an expression.
+    pub fn check(&self) -> Rendered<()> {
+        match self.expressions.keys().find(|name| !KNOWN_EXPRESSIONS.split(' ').any(|known| known == *name)) {
+            Some(name) => Err(format!("its `{name}` is not known")),
+            None => self.fields.check(),
+        }
+    }
+
     pub fn list(&self, field: &str) -> &[Node] {
         self.expressions.get(field).map_or(&[], Vec::as_slice)
     }

@@ -2,7 +2,7 @@
 //! it into a subquery first.
 
 use crate::sql::expr::{Rendered, Typed};
-use crate::sql::functions::{Context, Scope};
+use crate::sql::functions::{Context, Scope, require};
 use crate::sql::tree::Attribute;
 use crate::sql::{Dialect, clause, direction};
 use crate::types::Type;
@@ -30,6 +30,8 @@ pub struct PlanProperties {
     pub has_join_keys: bool,
     /// Whether the block gives groups, or the top of an order, rather than plain rows.
     pub is_summary: bool,
+    /// Whether Spark's rows would have an order that the statement cannot state, as a sorted part of a union has.
+    pub has_lost_order: bool,
     pub most_rows: Option<u64>,
     /// The columns that no two rows have in common.
     pub unique: Option<Vec<String>>,
@@ -119,6 +121,16 @@ impl Block {
 
     pub fn is_cut(&self) -> bool {
         self.limit.is_some() || self.offset > 0
+    }
+
+    /// Whether a step above could tell one order of Spark's rows from another.
+    pub fn is_ordered(&self) -> bool {
+        (!self.order.is_empty() || self.properties.has_lost_order) && self.properties.most_rows != Some(1)
+    }
+
+    /// Refuses a step that takes rows by their position, if the server does not have Spark's order.
+    pub fn require_known_order(&self) -> Rendered<()> {
+        require(!self.properties.has_lost_order, "the server would not keep the order of a sorted part")
     }
 
     fn has_only(&self, is_allowed: fn(&str) -> bool) -> bool {

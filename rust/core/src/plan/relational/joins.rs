@@ -7,8 +7,13 @@ use crate::sql::functions::Scope;
 use crate::sql::tree::{Node, Operator};
 use crate::types::Type;
 
+/// A statement takes seconds, and the service runs one at a time. So a union of more parts is sent as one statement,
+/// even if that sends no fewer rows.
+const MOST_SEPARATE_PARTS: usize = 2;
+
 pub fn join<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Block> {
     let (context, kind, condition) = (renderer.context, operator.fields.text("joinType")?, operator.list("condition"));
+    operator.check()?;
     let mut left = renderer.render(operator.child(0)?)?;
     let mut subqueries = Vec::new();
     condition.iter().for_each(|node| node.find("ScalarSubquery", &mut subqueries));
@@ -49,6 +54,7 @@ pub fn join<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Blo
         grows: !left_once && !right_once || left.properties.grows || right.properties.grows,
         is_repartitioned: false,
         has_join_keys: false,
+        has_lost_order: false,
         row_count: None,
         is_summary: left.properties.is_summary && right.properties.is_summary,
         most_rows: left.properties.most_rows.zip(right.properties.most_rows).and_then(|(a, b)| match words {
@@ -83,12 +89,13 @@ fn matches_once(own: &Block, other: &Block, pairs: &[(String, String)]) -> bool 
 }
 
 pub fn union<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Block> {
-    operator.fields.check()?;
+    operator.check()?;
     let (context, names) = (renderer.context, renderer.new_names(operator.output.len()));
     let mut properties = PlanProperties { is_summary: true, most_rows: Some(0), ..PlanProperties::default() };
     let (mut parts, mut bits) = (Vec::new(), vec![0; names.len()]);
     for child in &operator.children {
         let mut block = renderer.render(child)?;
+        properties.has_lost_order |= block.is_ordered();
         if block.is_cut() {
             block = block.close(context, Items::default());
         }
@@ -103,6 +110,7 @@ pub fn union<'a>(renderer: &Renderer<'a>, operator: &'a Operator) -> Rendered<Bl
         properties.is_summary &= block.properties.is_summary;
         properties.most_rows = properties.most_rows.zip(block.properties.most_rows).and_then(|(a, b)| a.checked_add(b));
     }
+    properties.is_useful |= parts.len() > MOST_SEPARATE_PARTS;
     let mut block = Block { properties, ..Block::subquery(context, &parts.join(" UNION ALL ")) };
     for ((attribute, name), bits) in operator.output.iter().zip(names).zip(bits) {
         block.columns.push((attribute.id, Typed::new(name, context.ty(attribute.ty)?.clone()).fitting(bits)));

@@ -69,7 +69,10 @@ impl Leaf<'_> {
         }
         block.properties = PlanProperties {
             is_summary: scan.is_summary(source),
-            most_rows: scan.limit.or(scan.is_single_row().then_some(1)),
+            most_rows: scan
+                .limit
+                .or(scan.is_single_row().then_some(1))
+                .or(source.statement().and_then(|it| it.most_rows)),
             ..PlanProperties::default()
         };
         if keys.is_some() || block.is_cut() {

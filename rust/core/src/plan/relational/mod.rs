@@ -44,7 +44,7 @@ impl<'a> Renderer<'a> {
             self.used.borrow_mut().push(index);
             return self.leaves.get(index).ok_or("a scan is missing")?.block(self.context, &operator.output);
         }
-        let input = || operator.fields.check().and_then(|()| self.render(operator.child(0)?));
+        let input = || operator.check().and_then(|()| self.render(operator.child(0)?));
         match operator.name.as_str() {
             "Project" => self.project(input()?, operator.list("projectList"), Vec::new()),
             "Filter" => self.filter(input()?, &operator.one("condition")?.conjuncts()),
@@ -52,7 +52,7 @@ impl<'a> Renderer<'a> {
             "Window" => self.window(input()?, operator.list("windowExpressions")),
             "Sort" if operator.fields.flag("global") => self.sort(input()?, operator.list("order")),
             "GlobalLimit" => self.limit(input()?, rows(operator, "limitExpr")?),
-            "Offset" => Ok(self.offset(input()?, rows(operator, "offsetExpr")?)),
+            "Offset" => self.offset(input()?, rows(operator, "offsetExpr")?),
             // The optimizer puts these two operators below a step that drops the same rows.
             "LocalLimit" | "WindowGroupLimit" => input(),
             "Repartition" | "RepartitionByExpression" | "RebalancePartitions" => {

@@ -70,7 +70,7 @@ impl<'a> Renderer<'a> {
         let mut calls = Vec::new();
         list.iter().for_each(|node| node.find("AggregateExpression", &mut calls));
         let follows_order = calls.iter().any(|call| aggregates::follows_order(call));
-        require(block.order.is_empty() || !follows_order, "the server would not keep the order of a group's rows")?;
+        require(!block.is_ordered() || !follows_order, "the server would not keep the order of a group's rows")?;
         let mut block = self.prepare(block, groups.iter().chain(calls.iter().copied()))?;
         block.order.clear();
         let scope = block.scope(self.context);
@@ -105,8 +105,14 @@ impl<'a> Renderer<'a> {
 
     pub fn window(&self, block: Block, list: &'a [Node]) -> Rendered<Block> {
         let (mut block, mut calls) = (self.prepare(block, list)?, Vec::new());
-        block.order.clear();
         list.iter().for_each(|node| node.find("WindowExpression", &mut calls));
+        let follows_input = calls.iter().any(|call| aggregates::window_follows_input(call));
+        require(!block.is_ordered() || !follows_input, "the server would not keep the order of a window's rows")?;
+        // Spark sorts by a window's keys. With none, as in `sum(n) OVER ()`, the rows stay in their order.
+        if calls.iter().any(|call| aggregates::window_has_keys(call)) {
+            block.order.clear();
+            block.properties.has_lost_order = false;
+        }
         let (scope, mut items, mut computed) = (block.scope(self.context), Items::default(), Vec::new());
         for call in calls {
             computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
@@ -131,6 +137,7 @@ impl<'a> Renderer<'a> {
         };
         block.order = order.iter().map(key).collect::<Rendered<_>>()?;
         block.properties.is_repartitioned = false;
+        block.properties.has_lost_order = false;
         Ok(block)
     }
 
@@ -138,6 +145,7 @@ impl<'a> Renderer<'a> {
         if block.properties.most_rows.is_some_and(|most| most <= rows) {
             return Ok(block);
         }
+        block.require_known_order()?;
         require((1..=LARGEST_LIMIT).contains(&rows), "Query Service takes limits from 1 to 100,000")?;
         block.limit = Some(rows);
         let is_summary = block.properties.is_summary || !block.order.is_empty();
@@ -151,7 +159,8 @@ impl<'a> Renderer<'a> {
         Ok(block)
     }
 
-    pub fn offset(&self, block: Block, rows: u64) -> Block {
+    pub fn offset(&self, block: Block, rows: u64) -> Rendered<Block> {
+        block.require_known_order()?;
         // The limit must stay above 0, which to the server means none.
         let has_room = block.limit.is_none_or(|limit| limit > rows);
         let mut block = if has_room { block } else { block.close(self.context, Items::default()) };
@@ -159,7 +168,7 @@ impl<'a> Renderer<'a> {
         block.properties.most_rows = block.properties.most_rows.map(|most| most.saturating_sub(rows));
         block.properties.is_useful = true;
         self.drops_rows.set(true);
-        block
+        Ok(block)
     }
 
     /// The values of an operator's output, in exactly Spark's types, under new names.

@@ -99,7 +99,8 @@ impl Search<'_> {
         }
         let context = Context::new(self.types, self.has_legacy_formats);
         let renderer = Renderer::new(&context, self.leaves);
-        aggregate.child(0).and_then(|input| renderer.group(renderer.render(input)?, aggregate)).is_ok()
+        let input = aggregate.check().and_then(|()| renderer.render(aggregate.child(0)?));
+        input.and_then(|input| renderer.group(input, aggregate)).is_ok()
     }
 
     /// An input that has had part of the work of its operator, which Spark then does again.

@@ -37,6 +37,7 @@ pub fn finish(renderer: &Renderer, mut block: Block, output: &[Attribute]) -> Re
         is_interactive || block.order.is_empty() || block.properties.most_rows == Some(1),
         "a job's files have no promised order",
     )?;
+    block.require_known_order()?;
     require(!block.properties.grows, "it could send more rows than its inputs have")?;
     require(!block.properties.has_join_keys, "a join's keys filter it at run time")?;
     require(!block.properties.is_repartitioned, "the partitions were chosen by the user")?;
@@ -116,6 +117,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         may_vary: context.may_vary.get(),
         needs_system_columns: leaves.iter().any(|leaf| leaf.source.needs_system_columns()),
         is_summary: block.properties.is_summary,
+        most_rows: block.properties.most_rows.filter(|_| !block.is_cut()),
         reads_all: !renderer.drops_rows.get() && leaves.iter().all(|leaf| leaf.scan.reads_all(leaf.source)),
         has_live_part: leaves.iter().any(|leaf| leaf.source.abilities.is_interactive || leaf.source.has_live_part()),
         has_names,

@@ -22,8 +22,8 @@ fn explode(renderer: &Renderer, block: Block, call: String) -> (Block, String) {
 /// `explode`, `posexplode` and `inline`, with or without `_outer`.
 pub fn generate<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operator) -> Rendered<Block> {
     let (generator, context) = (operator.one("generator")?, renderer.context);
-    require(block.order.is_empty(), "the server would not keep the order of exploded rows")?;
-    let block = renderer.prepare(block, [generator])?;
+    require(!block.is_ordered(), "the server would not keep the order of exploded rows")?;
+    let block = Block { order: Vec::new(), ..renderer.prepare(block, [generator])? };
     let input = block.scope(context).render(generator.child(0)?)?;
     let [a, b] = ["aep_e"; 2].map(|prefix| context.name(prefix));
     let (mut array, mut parts) = match (generator.name.as_str(), &input.ty) {

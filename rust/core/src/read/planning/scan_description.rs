@@ -25,14 +25,12 @@ pub struct Description {
     bytes: Option<u64>,
     /// The columns that a join may filter at run time.
     filterable: Vec<String>,
-    /// Whether a remote job must run first, so that two loads with equal scans may still hold other rows.
-    has_jobs: bool,
 }
 
 pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let source = &load.source;
     let fields = scan.fields(source);
-    let (text, jobs) = jobs::candidates(load, scan)?;
+    let (text, _) = jobs::candidates(load, scan)?;
     // A join's keys would make each run of a batch scan a new job of several minutes.
     let takes_filters = source.pushdown != Pushdown::Off
         && source.abilities.is_interactive
@@ -46,14 +44,5 @@ pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let (rows, bytes) = size::estimate(source, scan, &schema).map(|size| (size.rows, size.bytes)).unzip();
     let identity =
         serde_json::json!([load.access, load.reading, source.dataset, source.span, scan.bare(), schema]).to_string();
-    Ok(Description {
-        fingerprint: fingerprint(&[&identity, &text]),
-        schema,
-        text,
-        gives_rows,
-        rows,
-        bytes,
-        filterable,
-        has_jobs: !jobs.is_empty(),
-    })
+    Ok(Description { fingerprint: fingerprint(&[&identity, &text]), schema, text, gives_rows, rows, bytes, filterable })
 }

@@ -54,6 +54,11 @@ pub fn render<'a>(scope: &Scope<'a>, mut node: &'a Node, select: Select) -> Rend
     let mut applied =
         Applied { select: RefCell::new(select), is_distinct: false, filter: None, window: None, frame: String::new() };
     if node.name == "WindowExpression" {
+        // The optimizer makes such windows, as for a correlated LIMIT, but the server's analyzer would refuse them.
+        let is_aggregate = node.child(0)?.name == "AggregateExpression";
+        let counts_rows = window_parts(node).last().is_some_and(|frame| *frame.fields.get("frameType") == "RowFrame");
+        let needs_order = !is_aggregate || !counts_rows && !has_whole_frame(node);
+        require(!needs_order || window_has_order(node), "a window function has no order")?;
         let (window, frame) = window(scope, node.child(1)?)?;
         (applied.window, applied.frame, node) = (Some(window), frame, node.child(0)?);
     }
@@ -76,8 +81,32 @@ pub fn follows_order(node: &Node) -> bool {
     node.children.first().is_some_and(|function| ["First", "Last", "CollectList"].contains(&function.name.as_str()))
 }
 
+/// A window's keys, of its partition and its order, and then its frame.
+fn window_parts(call: &Node) -> &[Node] {
+    call.children.get(1).map_or(&[], |definition| &definition.children)
+}
+
+pub fn window_has_keys(call: &Node) -> bool {
+    window_parts(call).len() > 1
+}
+
+fn window_has_order(call: &Node) -> bool {
+    window_parts(call).iter().any(|part| part.name == "SortOrder")
+}
+
+fn has_whole_frame(call: &Node) -> bool {
+    let frame = window_parts(call).last();
+    frame.is_some_and(|frame| frame.children.iter().all(|bound| bound.name.starts_with("Unbounded")))
+}
+
+/// Whether a `WindowExpression` has no order of its own, and gives what the order of its input decides.
+pub fn window_follows_input(call: &Node) -> bool {
+    !window_has_order(call) && (!has_whole_frame(call) || call.children.first().is_some_and(follows_order))
+}
+
 /// A `SortOrder`'s value, whether it descends, and whether its nulls come first.
 pub fn sort_key<'a>(scope: &Scope<'a>, node: &'a Node) -> Rendered<(Typed, bool, bool)> {
+    node.fields.check()?;
     let (descending, nulls) = (node.fields.text("direction")? == "Descending", node.fields.text("nullOrdering")?);
     Ok((scope.exact(node.child(0)?)?, descending, nulls == "NullsFirst"))
 }
@@ -85,6 +114,7 @@ pub fn sort_key<'a>(scope: &Scope<'a>, node: &'a Node) -> Rendered<(Typed, bool,
 /// A window's children are its partition's keys, its order's, and then its frame.
 fn window<'a>(scope: &Scope<'a>, definition: &'a Node) -> Rendered<(String, String)> {
     let (frame, keys) = definition.children.split_last().ok_or("a window has no frame")?;
+    definition.fields.check().and(frame.fields.check())?;
     let (mut partition, mut order) = (Vec::new(), Vec::new());
     for key in keys {
         if key.name == "SortOrder" {

@@ -8,6 +8,20 @@ pub fn unchanged(call: &Call) -> Rendered<Typed> {
     call.argument(0)
 }
 
+/// A chain such as `a OR b OR c` is one list, so that its length costs no depth.
+pub fn chain(call: &Call) -> Rendered<Typed> {
+    let (mut waiting, mut parts) = (vec![call.node], Vec::new());
+    while let Some(node) = waiting.pop() {
+        if node.name == call.node.name && !call.scope.computed.iter().any(|(known, _)| known.same(node)) {
+            node.fields.check()?;
+            waiting.extend(node.children.iter().rev());
+        } else {
+            parts.push(call.scope.render(node)?.sql);
+        }
+    }
+    Ok(call.typed(format!("({})", parts.join(&format!(" {} ", call.node.name.to_uppercase())))))
+}
+
 pub fn not(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("(NOT {})", call.argument(0)?.sql)))
 }
@@ -26,7 +40,7 @@ pub fn null_safe_equal(call: &Call) -> Rendered<Typed> {
 pub fn is_in(call: &Call) -> Rendered<Typed> {
     let mut all = call.exact_arguments()?;
     let listed = call.node.fields.get("hset").as_array().into_iter().flatten();
-    let ty = call.argument(0)?.ty;
+    let ty = all.first().ok_or("IN has no value")?.ty.clone();
     let texts = call.node.children.iter().map(|child| child.literal()).chain(listed.clone().map(|item| item.as_str()));
     // Spark looks long lists up in a hash set, where NaN and the zeros are not equal as they are in `=`.
     let is_odd = |text: &str| text.parse::<f64>().is_ok_and(|number| number == 0.0 || number.is_nan());

@@ -19,8 +19,9 @@ use std::cell::Cell;
 use std::collections::HashMap;
 
 use super::expr::{Rendered, Typed};
+use super::text::nesting;
 use super::tree::{Mode, Node};
-use crate::base::limits::PREDICATE_BYTES;
+use crate::base::limits::{EXPRESSION_DEPTH, PREDICATE_BYTES};
 use crate::types::Type;
 use table::Form;
 
@@ -84,6 +85,7 @@ impl<'a> Scope<'a> {
                     Form::Applied(_) => return Err(format!("{name} is out of place")),
                 };
                 require(value.sql.len() <= PREDICATE_BYTES, "an expression's SQL would be too long")?;
+                require(nesting(&value.sql) <= EXPRESSION_DEPTH, "an expression's SQL would be nested too deeply")?;
                 Ok(value)
             }
         }

@@ -42,8 +42,7 @@ const fn applied(classes: &'static str, names: &'static str, render: fn(&Call, &
 }
 
 const CONDITIONS: &[Row] = &[
-    infix("And", "AND"),
-    infix("Or", "OR"),
+    own("And Or", "AND OR", logic::chain),
     own("Not", "NOT", logic::not),
     infix("EqualTo", "="),
     infix("LessThan", "<"),

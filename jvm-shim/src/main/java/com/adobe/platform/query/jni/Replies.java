@@ -45,7 +45,6 @@ public final class Replies {
     public BigInteger rows;
     public BigInteger bytes;
     public List<String> filterable;
-    public boolean hasJobs;
   }
 
   /** What to change in a plan. */

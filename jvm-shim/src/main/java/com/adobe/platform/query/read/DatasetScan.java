@@ -220,15 +220,14 @@ public final class DatasetScan
     return new BatchReader.Factory(load, scan, schema, described.givesRows);
   }
 
-  /** Spark runs equal scans once. Each load remembers its own jobs, so those of two loads may hold other rows. */
+  /** Spark runs equal scans once. Two loads may hold other rows, from their own jobs or in Spark's cache. */
   @Override
   public boolean equals(Object other) {
     if (!(other instanceof DatasetScan)) {
       return false;
     }
     DatasetScan that = (DatasetScan) other;
-    return that.described.fingerprint.equals(described.fingerprint)
-        && (!described.hasJobs || that.sources().equals(sources()));
+    return that.described.fingerprint.equals(described.fingerprint) && that.sources().equals(sources());
   }
 
   @Override
