@@ -217,11 +217,19 @@ def test_a_refusal_names_the_basic_level(spark, emulator, thousand):
     assert ids(read(spark, thousand, pushdown="basic").where("sqrt(id) < 2")) == [0, 1, 2, 3]
 
 
-def test_without_the_extension_no_plan_is_pushed(sessions_of_its_own, emulator, thousand):
+@pytest.mark.parametrize("schema", [None, "id long"])
+def test_the_first_load_installs_the_rules_unless_it_opts_out(sessions_of_its_own, emulator, thousand, schema):
     spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
-    frame = read(spark, thousand)
-    assert len(ids(frame.where("sqrt(id) < 2"))) == 4 and frame.groupBy().sum("id").first()[0] == 499_500
-    assert sent(emulator) == [1000, 1]
+    assert len(ids(read(spark, thousand, pushdown="basic").where("sqrt(id) < 2"))) == 4
+    assert spark._jsparkSession.experimental().extraOptimizations().isEmpty()
+    frame = read(spark, thousand, schema=schema)
+    assert len(ids(frame.where("sqrt(id) < 2"))) == 4 and frame.selectExpr("count(DISTINCT 1)").first()[0] == 1
+    assert sent(emulator) == [1000, 4, 1]
+
+
+def test_without_the_rule_an_ambiguous_aggregate_stays_in_spark(spark, thousand):
+    with conf(spark, {"spark.sql.optimizer.excludedRules": "com.adobe.platform.query.optimizer.PlanPushDown"}):
+        assert read(spark, thousand).selectExpr("count(DISTINCT 1)").first()[0] == 1
 
 
 def test_a_pushed_plan_passes_the_row_cap(spark, emulator):

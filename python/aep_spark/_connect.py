@@ -31,7 +31,6 @@ def is_remote(spark: object) -> bool:
 
 def attach(spark: Any) -> None:
     """Sends the connector's variables, and no others, as confs of this one session."""
-    spark.conf.set("spark.aep_client.optimizations", "true")
     for name in [*CREDENTIALS, *PLACES]:
         value = os.environ.get(name)
         if name == "AEP_SSL_ROOT_CERT" and value and os.path.isfile(value):

@@ -23,7 +23,7 @@ use crate::{Result, error};
 enum Call {
     Load { sources: Sources, schema: Option<Type>, comments: bool },
     Renew { load: Load, sources: Sources },
-    NewScan { zone: String, has_rule: bool, earlier: Vec<CompletedJob> },
+    NewScan { zone: String, earlier: Vec<CompletedJob> },
     Push { load: Load, scan: Scan, step: Step },
     Describe { load: Load, scan: Scan },
     Plan { load: Load, scan: Scan, execution: Execution },
@@ -73,6 +73,8 @@ struct Loaded {
     schema: Type,
     /// Whether Spark should offer filters, limits and aggregates, or only the choice of columns.
     takes_steps: bool,
+    /// Whether the session should get the rules that push whole plans.
+    takes_plans: bool,
     /// The keys of the changes that make the load stale.
     depends_on: Vec<String>,
     /// The keys that a refresh of the load announces.
@@ -117,6 +119,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 schema: Type::Struct(load.source.fields()),
                 name: load.source.name.clone(),
                 takes_steps: load.source.pushdown != Pushdown::Off,
+                takes_plans: load.source.takes_plans(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
                 load,
@@ -126,8 +129,8 @@ pub fn call(request: &[u8]) -> Result<Value> {
             settings::renew(&sources, &mut load.access, &mut load.reading);
             json!(load)
         }
-        Call::NewScan { zone, has_rule, earlier } => {
-            json!(Scan { zone: Some(zone), has_rule, earlier, ..Scan::default() })
+        Call::NewScan { zone, earlier } => {
+            json!(Scan { zone: Some(zone), is_in_plan: true, earlier, ..Scan::default() })
         }
         Call::Push { load, mut scan, step } => json!(Pushed { answers: scan.push(&load.source, step), scan }),
         Call::Describe { load, scan } => json!(read::describe(&load, &scan)?),

@@ -90,7 +90,7 @@ impl Scan {
 
     /// Only what decides the scan's SQL.
     pub fn bare(&self) -> Scan {
-        Scan { zone: None, has_rule: false, rechecked: Vec::new(), earlier: Vec::new(), ..self.clone() }
+        Scan { zone: None, is_in_plan: false, rechecked: Vec::new(), earlier: Vec::new(), ..self.clone() }
     }
 }
 

@@ -30,8 +30,8 @@ pub struct Scan {
     pub zone: Option<String>,
     /// The snapshots of a plan's tables, while it is read in pages.
     pub pins: BTreeMap<String, i64>,
-    /// Whether the session has the rule of plan pushdown.
-    pub has_rule: bool,
+    /// Whether the scan is Spark's, and so part of a plan that may be pushed whole.
+    pub is_in_plan: bool,
     /// The filters that Spark applies again, so that a job may leave them out.
     pub rechecked: Vec<Expr>,
     /// The jobs that the load has run.
@@ -226,7 +226,7 @@ impl Scan {
         require(!outputs.is_empty(), "it has no output")?;
         let storable = outputs.iter().all(|output| source.abilities.stores(&output.ty));
         require(storable, "a temporary dataset cannot hold its type")?;
-        let is_planned = self.has_rule && source.pushdown == Pushdown::Full && source.dialect == Dialect::QueryService;
+        let is_planned = self.is_in_plan && source.takes_plans();
         let is_clear = !aggregate.calls.iter().any(|call| is_ambiguous(source, call));
         require(is_clear || !is_planned, "a count of rows or a sum of longs is pushed with its plan")?;
         require(!self.prefers_files(source, &aggregate), "the files of one job have its rows")?;

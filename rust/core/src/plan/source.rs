@@ -140,6 +140,11 @@ impl Source {
         self.statement().is_some_and(|statement| statement.has_live_part)
     }
 
+    /// Whether the options and the server allow whole plans to be pushed.
+    pub fn takes_plans(&self) -> bool {
+        self.pushdown == Pushdown::Full && self.dialect == Dialect::QueryService
+    }
+
     /// Whether the source's scans run as jobs, each of which may serve later scans.
     pub fn shares_jobs(&self) -> bool {
         self.pushdown == Pushdown::Full && self.abilities.runs_sql && !self.abilities.is_interactive

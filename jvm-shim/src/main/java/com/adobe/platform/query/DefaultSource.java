@@ -2,7 +2,6 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Core;
-import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
@@ -55,7 +54,6 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
 
   @Override
   public StructType inferSchema(CaseInsensitiveStringMap options) {
-    Rules.installIfAsked(SparkSession.active());
     inferred = DatasetTable.ofFormat(origin.ofTable(options.asCaseSensitiveMap()), null);
     return inferred.schema();
   }

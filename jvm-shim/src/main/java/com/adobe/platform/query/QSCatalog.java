@@ -3,7 +3,6 @@ package com.adobe.platform.query;
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Requests;
-import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
@@ -133,7 +132,6 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     if (table.namespace().length > 1) {
       throw new NoSuchTableException(table);
     }
-    Rules.installIfAsked(SparkSession.active());
     DatasetTable found = new DatasetTable(address(table.namespace(), QSOption.table(), table.name(), key, value), null);
     try {
       found.schema();

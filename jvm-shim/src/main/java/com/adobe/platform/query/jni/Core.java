@@ -24,8 +24,8 @@ public final class Core {
   }
 
   /** A scan of everything. `earlier` are the load's completed jobs. */
-  public static Opaque newScan(String zone, boolean hasRule, List<Opaque> earlier) {
-    return CORE.call(Opaque.class, "new_scan", "zone", zone, "has_rule", hasRule, "earlier", earlier);
+  public static Opaque newScan(String zone, List<Opaque> earlier) {
+    return CORE.call(Opaque.class, "new_scan", "zone", zone, "earlier", earlier);
   }
 
   public static Replies.Pushed push(Opaque load, Opaque scan, Requests.Step step) {

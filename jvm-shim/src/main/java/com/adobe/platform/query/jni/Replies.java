@@ -26,6 +26,7 @@ public final class Replies {
     public String name;
     public Opaque schema;
     public boolean takesSteps;
+    public boolean takesPlans;
     public Set<String> dependsOn;
     public Set<String> refreshes;
   }

@@ -1,6 +1,5 @@
 package com.adobe.platform.query.optimizer;
 
-import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Replies;
 import com.adobe.platform.query.read.DatasetScan;
@@ -20,7 +19,7 @@ import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
-final class PlanPushDown extends Rule<LogicalPlan> implements Optimizer.PlanRule {
+final class PlanPushDown extends Rule<LogicalPlan> {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
     return Rules.guarded(plan, PlanPushDown::rewrite);

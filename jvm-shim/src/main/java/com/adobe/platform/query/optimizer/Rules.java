@@ -33,13 +33,6 @@ public final class Rules {
     }
   }
 
-  /** A client of Spark Connect can call no method, so the client asks for the rules with a conf. */
-  public static void installIfAsked(SparkSession spark) {
-    if (spark.conf().get("spark.aep_client.optimizations", "").equals("true")) {
-      install(spark);
-    }
-  }
-
   /** Installs the rules in every session. */
   public static void inject(SparkSessionExtensions extensions) {
     // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the

@@ -28,7 +28,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   private boolean limitIsPartial = true;
 
   public DatasetScanBuilder(LoadedSource source) {
-    this(source, Core.newScan(Confs.zone(), Optimizer.pushesPlans(), source.jobs().completed()));
+    this(source, Core.newScan(Confs.zone(), source.jobs().completed()));
   }
 
   private DatasetScanBuilder(LoadedSource source, Opaque scan) {

@@ -19,6 +19,7 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final String name;
   private final StructType schema;
   private final boolean takesSteps;
+  private final boolean takesPlans;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
   private final Jobs jobs = new Jobs();
@@ -31,6 +32,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     name = reply.name;
     schema = Replies.schema(reply.schema);
     takesSteps = reply.takesSteps;
+    takesPlans = reply.takesPlans;
     dependsOn = reply.dependsOn;
     refreshes = reply.refreshes;
     // A refresh also reaches a load that names no dataset.
@@ -46,6 +48,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     name = other.name;
     schema = other.schema;
     takesSteps = other.takesSteps;
+    takesPlans = other.takesPlans;
     dependsOn = other.dependsOn;
     refreshes = other.refreshes;
   }
@@ -65,6 +68,10 @@ public final class LoadedSource implements Invalidation.Remembering {
 
   public StructType schema() {
     return schema;
+  }
+
+  public boolean takesPlans() {
+    return takesPlans;
   }
 
   public ScanBuilder newScanBuilder() {

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.compat.SparkCache;
+import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
@@ -115,6 +116,11 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
   public Set<TableCapability> capabilities() {
     if (!loaded.isEmpty() && SparkCache.isRefreshing()) {
       refresh();
+    }
+    // Spark asks this as it analyzes each query, with that query's session active, and before it lists the rules.
+    // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
+    if (loaded.isEmpty() || loaded.values().stream().anyMatch(LoadedSource::takesPlans)) {
+      Rules.install(SparkSession.active());
     }
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,
         TableCapability.STREAMING_WRITE, TableCapability.TRUNCATE);
