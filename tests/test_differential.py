@@ -81,6 +81,7 @@ def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
         settings = {"ansi.enabled": ansi, "session.timeZone": zone, "adaptive.enabled": False}
         for key, value in {**settings, "codegen.wholeStage": False, "codegen.factoryMode": "NO_CODEGEN"}.items():
             session.conf.set(f"spark.sql.{key}", value)
+        session.conf.unset("spark.aep.on-refusal")
         session.read.parquet(dataset.path).createTempView("plain")
         for route, options in {**ROUTES, "interactive": {}, "off": {"pushdown": False}}.items():
             read(session, dataset, **options).createTempView(route)

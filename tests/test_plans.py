@@ -210,7 +210,7 @@ def test_the_order_of_a_groups_rows_is_kept(spark, thousand):
     assert dict(lists.collect())[1] == [21, 11, 1]
 
 
-def test_a_refusal_names_the_basic_level(spark, emulator, thousand):
+def test_a_refusal_that_must_fail_names_the_basic_level(spark, emulator, thousand):
     emulator.faults({"on": "sqrt", "do": "error", "code": "42883", "message": "no such function", "times": 9})
     with fails("no such function", thousand.id, "pushdown=basic"):
         read(spark, thousand).where("sqrt(id) < 2").collect()

@@ -29,6 +29,8 @@ QUERIES = {
     "aggregate_under_java": "SELECT reflect('java.lang.Math', 'abs', count(*)) FROM orders GROUP BY year(placed)",
     "top_rows": "SELECT name FROM people ORDER BY initcap(name) DESC LIMIT 3 OFFSET 1",
     "window": "SELECT * FROM (SELECT id, rank() OVER (PARTITION BY person ORDER BY placed) r FROM orders) WHERE r = 1",
+    "rank_of_groups": "SELECT rank() OVER (ORDER BY median(price)) FROM orders GROUP BY year(placed)",
+    "two_conditions": "SELECT id FROM people WHERE initcap(name) = 'Ada' AND soundex(name) = 'A300'",
     "explode": "SELECT tag, count(*) FROM people LATERAL VIEW explode(tags) t AS tag GROUP BY tag",
     "join_and_group": "SELECT name, count(*) FROM people JOIN orders ON people.id = person GROUP BY name",
     "join_that_may_grow": "SELECT name, price FROM people JOIN orders ON people.id = person",

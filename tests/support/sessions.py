@@ -69,6 +69,8 @@ class Sessions:
                 "spark.sql.warehouse.dir": str(self.folder / "warehouse"),
                 "spark.eventLog.enabled": "false",
                 "spark.speculation": "false",
+                # Most tests count statements. A trial is sent once for each form, so it would fall to any of them.
+                "spark.aep.on-refusal": "fail",
             }
             self.running = (settings, aep_spark.session({**COMMON, **NO_HEARTBEAT, **own, **settings}))
         return self.running[1]

@@ -132,7 +132,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::NewScan { zone, earlier } => {
             json!(Scan { zone: Some(zone), is_in_plan: true, earlier, ..Scan::default() })
         }
-        Call::Push { load, mut scan, step } => json!(Pushed { answers: scan.push(&load.source, step), scan }),
+        Call::Push { load, mut scan, step } => json!(Pushed { answers: read::push(&load, &mut scan, step), scan }),
         Call::Describe { load, scan } => json!(read::describe(&load, &scan)?),
         Call::Plan { load, scan, execution } => json!(read::plan(&load, &scan, execution)?),
         Call::Rewrite { offer } => json!(read::rewrite(offer)?),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Tenant;
 use super::report::{Finding, Report};
 use crate::settings::Access;
-use crate::sql::{ROW_CAP, fetch};
+use crate::sql::{ROW_CAP, fetch, forms};
 use crate::types::Type;
 use crate::types::time::{self, MICROS, Zone};
 use crate::wire::{Connection, session};
@@ -20,7 +20,7 @@ pub const NO_LOGIN: &str = "no SQL login";
 type Probe = fn(&mut Connection, &Arc<Access>) -> Result<Finding>;
 
 /// An id, a claim, the cure for a failure, and the probe.
-const PROBES: [(&str, &str, &str, Probe); 12] = [
+const PROBES: [(&str, &str, &str, Probe); 13] = [
     ("row-cap", "A result stops at 50,000 rows", REPORT, row_cap),
     ("limit-zero", "LIMIT 0 lifts that cap", REPORT, limit_zero),
     ("offset", "OFFSET gives the next page", "Use mode=batch for large results", offset),
@@ -29,6 +29,7 @@ const PROBES: [(&str, &str, &str, Probe); 12] = [
     ("json-times", "to_json can keep microseconds", REPORT, json_times),
     ("ansi", "ANSI mode is off", BASIC, ansi),
     ("grammar", "The grammar of pushed plans is accepted", BASIC, grammar),
+    ("forms", "Each form of SQL that may be pushed is accepted", "", every_form),
     ("functions", "Only the listed functions are accepted", "", functions),
     ("back-quotes", "Back quotes are accepted anywhere", "Select no column whose name needs quoting", back_quotes),
     ("error-codes", "A mistake has a documented code", "", error_codes),
@@ -128,6 +129,29 @@ fn grammar(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
          {rows} b WHERE b.n = a.n)) c"
     );
     Ok(Finding::unless((connection.count(&sql)? != 5).then_some("it gives another answer"), BASIC))
+}
+
+/// A statement takes seconds, so specimens go together, and a group that is refused is halved.
+fn refused_forms<'a>(connection: &mut Connection, group: &'a [forms::Form]) -> Result<Vec<&'a str>> {
+    let parts = group.iter().enumerate().map(|(at, form)| format!("SELECT 1 AS n FROM ({}) aep_f{at}", form.specimen));
+    let sql = match group {
+        [only] => only.specimen.clone(),
+        _ => parts.collect::<Vec<_>>().join(" UNION ALL "),
+    };
+    if connection.try_fetch(&sql)?.is_some() {
+        return Ok(Vec::new());
+    }
+    if let [only] = group {
+        return Ok(vec![&only.name]);
+    }
+    let (first, second) = group.split_at(group.len() / 2);
+    Ok([refused_forms(connection, first)?, refused_forms(connection, second)?].concat())
+}
+
+fn every_form(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
+    let refused = refused_forms(connection, &forms::FORMS)?;
+    let observed = (!refused.is_empty()).then(|| format!("it refuses {}", refused.join(", ")));
+    Ok(Finding::unless(observed, "Nothing to set. Spark does those steps, so more rows are fetched"))
 }
 
 fn functions(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {

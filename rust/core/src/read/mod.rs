@@ -1,12 +1,13 @@
 //! Reading: a load and a scan become partitions on the driver, and each partition becomes batches on an executor.
 //!
 //! The folders follow the way that a read goes: `load`, `planning`, `route`, `exec`. Each of them works on the
-//! [`Load`] of `resolved`, and may use `snapshots` and `diagnostics`.
+//! [`Load`] of `resolved`, and may use `snapshots`, `diagnostics` and `refusals`.
 
 mod diagnostics;
 mod exec;
 mod load;
 pub mod planning;
+mod refusals;
 mod resolved;
 pub mod route;
 pub mod snapshots;
@@ -18,6 +19,7 @@ pub use diagnostics::access_labels::is_label_suspected;
 pub use exec::collect::collect;
 pub use exec::reader::{Reader, Task};
 pub use load::{for_stream, invalidation, load};
+pub use planning::acceptance::push;
 pub use planning::interactive_shortcut::peek;
 pub use planning::partitions::{Execution, plan};
 pub use planning::plan_pushdown::{Offer, rewrite};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::diagnostics::access_labels;
+use super::refusals;
 use crate::plan::source::{Abilities, Source};
 use crate::settings::{Access, Reading};
 use crate::{Error, Kind};
@@ -25,9 +26,13 @@ impl Load {
     }
 
     pub fn failure(&self, error: Error) -> Error {
+        refusals::note_failure(&self.access, &error, self.source.statement().is_some());
         let mut error = access_labels::explain(&self.source, error);
         if self.source.statement().is_some() && matches!(error.kind, Kind::Usage | Kind::Service | Kind::Data) {
             error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
+        } else if self.source.statement().is_some() && error.kind == Kind::Timeout {
+            error =
+                error.cure("The statement is a pushed plan: pushdown=basic asks less of the server, and more rows.");
         }
         error.during(format!("reading {}", self.source.name))
     }

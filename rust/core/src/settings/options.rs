@@ -55,6 +55,7 @@ pub const OPTIONS: &[Definition] = &[
     preset("num-partitions", "1"),
     preset("partition-bytes", "134217728"),
     preset("pushdown", "true"),
+    preset("on-refusal", "fall-back"),
     preset("hand-over", "auto"),
     plain("snapshot-id"),
     plain("snapshot-time"),

@@ -61,6 +61,8 @@ pub struct Reading {
     pub num_partitions: u32,
     pub partition_bytes: u64,
     pub pushdown: Pushdown,
+    /// Whether Spark does the steps that the server refuses. Otherwise a refusal fails the action.
+    pub falls_back: bool,
     pub hand_over: HandOver,
     pub span: Span,
     /// The time to read as of, in microseconds since 1970.
@@ -86,6 +88,7 @@ impl Reading {
             num_partitions: values.number("num-partitions", 1, 1024)?,
             partition_bytes: values.number("partition-bytes", 1, 1 << 40)?,
             pushdown: values.choice("pushdown", &levels)?,
+            falls_back: values.choice("on-refusal", &[("fall-back", true), ("fail", false)])?,
             hand_over: values.choice("hand-over", &forms)?,
             span: span(values)?,
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,

@@ -3,6 +3,7 @@
 pub mod aggregate;
 pub mod expr;
 pub mod fetch;
+pub mod forms;
 pub mod functions;
 pub mod text;
 pub mod tree;

@@ -126,12 +126,15 @@ pub fn server_error(body: &[u8]) -> Error {
     refusal(field(b'C').unwrap_or_default(), field(b'M').unwrap_or_default())
 }
 
+/// Starts the message of each error that came with a SQLSTATE.
+pub const SERVER_ANSWERED: &str = "the server answered";
+
 /// The error for a SQLSTATE and its message.
 pub fn refusal(state: &[u8], message: &[u8]) -> Error {
     let (state, message) = (crate::base::message::excerpt(state, 2000), crate::base::message::excerpt(message, 2000));
     // Query Service also puts a code in the message, and the two are not known to agree.
     let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
-    let error = |kind| Error::new(kind, format!("the server answered {state}: {message}"));
+    let error = |kind| Error::new(kind, format!("{SERVER_ANSWERED} {state}: {message}"));
     let lower = message.to_lowercase();
     if lower.contains("session limit reached") {
         let error = error(Kind::Unavailable).cure("Close other Query Service sessions, or lower `num-partitions`.");

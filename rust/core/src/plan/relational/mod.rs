@@ -21,7 +21,8 @@ use crate::sql::tree::Operator;
 use block::{Block, PlanProperties};
 pub use leaf::Leaf;
 use operators::rows;
-pub use search::Search;
+pub use search::{Search, Server};
+pub use statement::PushedPlan;
 
 /// Renders one statement.
 struct Renderer<'a> {

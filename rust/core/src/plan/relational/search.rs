@@ -16,6 +16,15 @@ pub struct Search<'a> {
     pub types: &'a [Type],
     pub has_legacy_formats: bool,
     pub leaves: &'a [Leaf<'a>],
+    pub server: &'a dyn Server,
+}
+
+/// What the server will run.
+pub trait Server {
+    /// Declines a statement that the server refuses. This may ask the server.
+    fn check(&self, pushed: &PushedPlan) -> Rendered<()>;
+    /// Declines a condition over a leaf that the server is already known to refuse.
+    fn check_known(&self, leaf: usize, sql: &str) -> Rendered<()>;
 }
 
 #[derive(Default)]
@@ -130,7 +139,10 @@ impl Search<'_> {
             let renderer = Renderer::new(&context, self.leaves);
             let before = renderer.render(input).map(|block| block.close(&context, Default::default()));
             let filtered = before.and_then(|block| renderer.filter(block, &[condition]));
-            filtered.is_ok_and(|block| block.conditions.first().is_some_and(|sql| !sql.contains("assert_true")))
+            let is_taken =
+                |sql: &str| renderer.used.borrow().iter().all(|leaf| self.server.check_known(*leaf, sql).is_ok());
+            let is_safe = |sql: &String| !sql.contains("assert_true") && is_taken(sql);
+            filtered.is_ok_and(|block| block.conditions.first().is_some_and(is_safe))
         };
         Some(all.iter().copied().filter(is_safe).collect::<Vec<_>>())
             .filter(|safe| !safe.is_empty() && safe.len() < all.len())
@@ -157,7 +169,7 @@ impl Search<'_> {
             block = Block { order: Vec::new(), ..block.close(&context, Default::default()) };
         }
         let pushed = finish(&renderer, block, &operator.output)?;
-        pushed.iter().try_for_each(|pushed| self.check_job(pushed))?;
+        pushed.iter().try_for_each(|pushed| self.check_job(pushed).and_then(|()| self.server.check(pushed)))?;
         Ok(pushed)
     }
 

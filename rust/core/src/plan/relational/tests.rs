@@ -8,10 +8,12 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::search::Findings;
-use super::{Leaf, Search};
+use super::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
+use crate::sql::expr::Rendered;
+use crate::sql::forms;
 use crate::sql::tree::{Operator, parse_type};
 
 #[derive(Deserialize)]
@@ -20,6 +22,19 @@ struct Case {
     plan: Operator,
     types: Vec<String>,
     leaves: Vec<RecordedLeaf>,
+    /// The name of a form that the server refuses.
+    #[serde(skip)]
+    refused: String,
+}
+
+impl Server for Case {
+    fn check(&self, pushed: &PushedPlan) -> Rendered<()> {
+        self.check_known(0, &pushed.source.statement().unwrap().sql)
+    }
+
+    fn check_known(&self, _: usize, sql: &str) -> Rendered<()> {
+        forms::used_by(sql).iter().all(|form| form.name != self.refused).then_some(()).ok_or("refused".into())
+    }
 }
 
 #[derive(Deserialize)]
@@ -39,7 +54,7 @@ impl Case {
         let leaves: Vec<_> = (self.leaves.iter())
             .map(|RecordedLeaf { route, source, scan }| Leaf { source, scan, login: 0, route, is_split: false })
             .collect();
-        Search { types: &types, has_legacy_formats: false, leaves: &leaves }.run(&self.plan)
+        Search { types: &types, has_legacy_formats: false, leaves: &leaves, server: self }.run(&self.plan)
     }
 
     fn at(&mut self, path: &[usize]) -> &mut Operator {
@@ -104,4 +119,20 @@ fn a_second_rewrite_changes_nothing() {
         let (first, second) = (case.rewrite(), case.search());
         assert!(second.replacements.is_empty() && second.splits == first.splits, "{}", case.query);
     });
+}
+
+#[test]
+fn what_is_below_or_beside_a_refused_form_is_still_pushed() {
+    for (name, refused, kept) in [
+        ("rank_of_groups", "OVER", "GROUP BY"),
+        ("join_and_group", "GROUP BY", "WHERE (person IS NOT NULL)"),
+        ("two_conditions", "soundex()", "initcap(name) = 'Ada'"),
+    ] {
+        let path = format!("{}/src/plan/relational/recorded/{name}.json", env!("CARGO_MANIFEST_DIR"));
+        let (mut case, mut lines) = (Case { refused: refused.into(), ..Case::read(Path::new(&path)) }, Vec::new());
+        case.rewrite();
+        outline(&case, &case.plan, "", &mut lines);
+        let sql = lines.concat();
+        assert!(sql.contains(kept) && case.check_known(0, &sql).is_ok(), "{sql}");
+    }
 }

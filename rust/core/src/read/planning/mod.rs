@@ -1,5 +1,6 @@
 //! What Spark asks on the driver, before any task runs.
 
+pub(super) mod acceptance;
 pub mod interactive_shortcut;
 mod jobs;
 pub mod partitions;

@@ -12,8 +12,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::interactive_shortcut;
 use super::jobs::{self, Candidate};
+use super::{acceptance, interactive_shortcut};
 use crate::plan::scan::{CompletedJob, Scan};
 use crate::platform::jobs::JobOutput;
 use crate::read::diagnostics::empty_result::Emptiness;
@@ -78,6 +78,8 @@ pub fn plan(load: &Load, scan: &Scan, execution: Execution) -> Result<Planned> {
     let (_, jobs) = jobs::candidates(load, scan)?;
     let (tried, next) = (outcomes.len().checked_sub(1).and_then(|last| jobs.get(last)), jobs.get(outcomes.len()));
     let run = |job| Ok(Planned { job: Some(order(load, scan, job, &parts)), partitions: Vec::new() });
+    let taken = acceptance::takes_filters(load, scan, &filters);
+    let filters = filters.into_iter().zip(taken).filter_map(|(filter, is_taken)| is_taken.then_some(filter)).collect();
     let mut planning = Planning { filters, parallelism, ..Planning::default() };
     let partitions = match (outcomes.pop(), next) {
         (None, Some(first)) => return run(first),

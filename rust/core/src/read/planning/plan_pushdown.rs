@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::acceptance;
 use crate::base::wait::Worker;
-use crate::plan::relational::{Leaf, Search};
+use crate::plan::relational::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::read::resolved::Load;
+use crate::sql::expr::Rendered;
 use crate::sql::tree::{Operator, parse_type};
 use crate::{Result, error};
 
@@ -54,6 +56,22 @@ pub struct Reason {
     text: String,
 }
 
+impl Offer {
+    fn load_of(&self, leaf: usize) -> &Load {
+        &self.loads[self.leaves[leaf].load]
+    }
+}
+
+impl Server for Offer {
+    fn check(&self, pushed: &PushedPlan) -> Rendered<()> {
+        acceptance::check(self.load_of(pushed.leaves[0]), &pushed.source, &pushed.scan)
+    }
+
+    fn check_known(&self, leaf: usize, sql: &str) -> Rendered<()> {
+        acceptance::check_known(self.load_of(leaf), sql)
+    }
+}
+
 pub fn rewrite(offer: Offer) -> Result<Rewrite> {
     Worker::spawn("aep-plan", move || search(&offer))?.finish()
 }
@@ -72,9 +90,11 @@ fn search(offer: &Offer) -> Result<Rewrite> {
     });
     let (leaves, types): (Vec<_>, Vec<_>) =
         (leaves.collect(), offer.types.iter().map(|json| parse_type(json)).collect());
-    let findings = Search { types: &types, has_legacy_formats: offer.has_legacy_formats, leaves: &leaves }.run(&plan);
+    let findings =
+        Search { types: &types, has_legacy_formats: offer.has_legacy_formats, leaves: &leaves, server: offer }
+            .run(&plan);
     let replacements = findings.replacements.into_iter().map(|found| {
-        let Load { access, reading, route, .. } = &offer.loads[offer.leaves[found.pushed.leaves[0]].load];
+        let Load { access, reading, route, .. } = offer.load_of(found.pushed.leaves[0]);
         let load = Load {
             access: access.clone(),
             reading: reading.clone(),

@@ -37,6 +37,7 @@ public final class QSOption {
   public static String numPartitions() { return "num-partitions"; }
   public static String partitionBytes() { return "partition-bytes"; }
   public static String pushdown() { return "pushdown"; }
+  public static String onRefusal() { return "on-refusal"; }
   public static String snapshotId() { return "snapshot-id"; }
   public static String snapshotTime() { return "snapshot-time"; }
   public static String startSnapshotId() { return "start-snapshot-id"; }
