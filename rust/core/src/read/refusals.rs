@@ -206,7 +206,7 @@ mod tests {
         memory.prove("SELECT upper(s) FROM t");
         assert_eq!(unproved(&memory), ["OVER", "rank()"]);
         memory.learn(Fact::IsErratic);
-        assert_eq!(unproved(&memory), ["WHERE", "ORDER BY", "OVER", "upper()", "rank()"]);
+        assert_eq!(unproved(&memory), ["WHERE", "OVER", "upper()", "rank()"]);
     }
 
     #[test]
