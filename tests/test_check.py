@@ -103,7 +103,7 @@ def test_a_write_comes_back_by_every_route_and_is_removed(tenant, sample):
 def test_a_write_notices_what_only_it_can(tenant, sample):
     tenant.set(distiller=False, time_zone="Asia/Tokyo")
     done = run("--json", "--write", "--table", sample.name)
-    assert differences(done) == {"time-zone", "read-interactive", "read-copy", "read-ctas"}
+    assert differences(done) == {"time-zone", "read-copy", "read-ctas"}
     assert not tenant.log("POST .*flowservice")
 
 

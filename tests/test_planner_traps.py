@@ -1,5 +1,6 @@
 """Plans whose plain translation gives another answer than Spark's, or costs far more."""
 
+import datetime as dt
 import functools
 
 import pyarrow as pa
@@ -89,3 +90,21 @@ def test_a_union_of_many_filters_is_one_statement(spark, emulator, thousand):
     parts = [frame.where(F.col("id") == 20 * part).withColumn("part", F.lit(part)) for part in range(60)]
     assert ids(functools.reduce(lambda both, part: both.union(part), parts)) == list(range(0, 1000, 20))
     assert len(emulator.log("^SQL")) == 1
+
+
+@pytest.mark.parametrize("pushdown", ["true", "basic", "false"])
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/Amsterdam"])
+def test_no_read_depends_on_the_servers_zone(spark, emulator, awkward, zone, pushdown):
+    emulator.set(time_zone=zone)
+    frames = [read(spark, awkward, pushdown=pushdown), spark.read.parquet(awkward.path)]
+    assert_same(*frames)
+    assert_same(*(frame.groupBy("t").agg(F.max("n.t")).sort("t").limit(300) for frame in frames), ordered=True)
+    assert_same(read(spark, query=f"SELECT t FROM {awkward.name}", pushdown=pushdown), frames[1].select("t"))
+
+
+def test_times_in_an_hour_that_the_servers_clock_repeats_keep_their_order(spark, emulator):
+    times = [dt.datetime(2024, 10, 27, hour, minute, tzinfo=data.UTC) for hour, minute in [(0, 40), (1, 20)]]
+    dataset = emulator.load(pa.table({"id": [0, 1], "t": times}))
+    emulator.set(time_zone="Europe/Amsterdam")
+    first = read(spark, dataset, pushdown="basic").groupBy("id").agg(F.max("t").alias("t")).sort("t").limit(1)
+    assert ids(first) == [0]

@@ -91,7 +91,7 @@ fn time_zone(connection: &mut Connection, access: &Arc<Access>) -> Result<Findin
         (Some([0, 0]), _) => Finding::holds(""),
         (_, Some([winter, summer])) => Finding::differs(
             format!("the server is {winter:+} minutes from UTC in January, and {summer:+} in July"),
-            "Set `server-time-zone` to that zone, or interactive reads give wrong times",
+            "Set `server-time-zone` to that zone, or `snapshot-time` may pick the wrong snapshot",
         ),
         _ => Finding::differs("their text is of an unknown form", REPORT),
     })

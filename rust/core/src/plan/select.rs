@@ -7,7 +7,7 @@ use super::source::{Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::render;
 use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
-use crate::sql::{alias, clause, direction, table_alias, table_name};
+use crate::sql::{Dialect, alias, clause, direction, table_alias, table_name};
 use crate::types::{Field, Type, child_path};
 use crate::{Result, bail, error};
 
@@ -38,6 +38,11 @@ impl Select {
             }
             None => columns(source, &fields, &mut items)?,
         };
+        let bare = items.clone();
+        if scan.aggregate.is_some() && source.abilities.is_interactive && source.dialect == Dialect::QueryService {
+            let times = items.iter_mut().zip(&fields).filter(|(_, field)| field.ty == Type::Timestamp);
+            times.for_each(|(item, _)| *item = fetch::with_offset(item));
+        }
         if items.is_empty() {
             items.push("1".into());
         }
@@ -50,10 +55,14 @@ impl Select {
         let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
         let order = scan.order.iter().map(|key| {
             let direction = direction(source.dialect, key.descending, key.nulls_first);
-            Ok(format!("{}{direction}", scan.sort_key(source, &key.expr).map_err(declined)?))
+            let sql = scan.sort_key(source, &key.expr).map_err(declined)?;
+            // The text of a time does not sort as the time does.
+            let time = (0..bare.len()).find(|at| alias(*at) == sql && bare[*at] != items[*at]);
+            Ok(format!("{}{direction}", time.map_or(&sql, |at| &bare[at])))
         });
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
-        Ok(Self { fields, slots, items, from, conditions, groups, order: order.collect::<Result<_>>()? })
+        let order = order.collect::<Result<_>>()?;
+        Ok(Self { fields, slots, items, from, conditions, groups, order })
     }
 
     pub fn width(&self) -> usize {
@@ -119,10 +128,6 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
         let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
         // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
         let known = column.known.as_ref().filter(|known| source.abilities.stores(known));
-        // The text of a time is in the server's zone, which a pushed plan does not rely on. JSON has its own.
-        let is_zoned =
-            source.abilities.is_interactive && source.statement().is_some() && field.ty.holds(&Type::Timestamp);
-        let (known, by_leaves) = (known.filter(|known| !is_zoned || known.is_nested()), by_leaves && !is_zoned);
         let wanted = Wanted { sql: &source.sql(column, &[]), known, ty: &field.ty };
         Ok(if source.abilities.is_interactive {
             fetch::as_text(source.dialect, wanted, by_leaves, items)

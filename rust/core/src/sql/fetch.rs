@@ -48,10 +48,16 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
         }
         (_, Some(known), _) if known.is_nested() => (to_json(&pruned(sql, known, ty, 0), ty), Slot::Json),
         (_, None | Some(Type::Binary), _) => (to_json(&format!("array({sql})"), ty), Slot::Wrapped),
+        (_, Some(Type::Timestamp), Type::Timestamp) => (with_offset(sql), Slot::Plain),
         _ => (sql.into(), Slot::Plain),
     };
     list.push(item);
     slot
+}
+
+/// A time as text with its offset. The server's own text is in the server's zone, and does not say which that is.
+pub fn with_offset(time: &str) -> String {
+    format!("date_format({time}, 'yyyy-MM-dd HH:mm:ss.SSSSSSXXXXX')")
 }
 
 /// By default `to_json` stops at the millisecond, and drops the seconds of an old zone's offset.

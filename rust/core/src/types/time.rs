@@ -119,9 +119,11 @@ fn pairs(word: &[u8; 8], shape: &[u8; 8]) -> Option<[u8; 8]> {
     is_shaped.then(|| (values * 10 + (values >> 8)).to_le_bytes())
 }
 
-/// `YYYY-MM-DD hh:mm:ss` and up to six more digits, which is what Query Service sends, read eight bytes at a time.
+/// `YYYY-MM-DD hh:mm:ss` with up to six more digits and perhaps a `Z`, read eight bytes at a time. Query Service sends
+/// nearly all times so.
 #[inline(always)]
 fn usual_timestamp(text: &[u8], zone: &Zone) -> Option<i64> {
+    let (text, is_utc) = text.strip_suffix(b"Z").map_or((text, false), |rest| (rest, true));
     let (clock, fraction) = text.split_first_chunk::<19>()?;
     let [century, _, year, _, _, month, ..] = pairs(clock.first_chunk()?, b"0000-00-")?;
     let [day, ..] = pairs(clock[8..].first_chunk()?, b"00 00:00")?;
@@ -135,7 +137,8 @@ fn usual_timestamp(text: &[u8], zone: &Zone) -> Option<i64> {
     };
     let days = days(i64::from(century) * 100 + i64::from(year), month.into(), day.into())?;
     let local = days * DAY + i64::from(hour) * 3600 + i64::from(minute) * 60 + i64::from(second);
-    Some((local - zone.offset(local)?) * MICROS + micros as i64)
+    let offset = if is_utc { 0 } else { zone.offset(local)? };
+    Some((local - offset) * MICROS + micros as i64)
 }
 
 fn any_timestamp(text: &[u8], zone: &Zone) -> Option<i64> {
