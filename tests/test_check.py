@@ -100,6 +100,13 @@ def test_a_write_comes_back_by_every_route_and_is_removed(tenant, sample):
     assert stored(tenant) == before and not tenant.flow_parts()
 
 
+def test_each_refused_form_is_named(tenant, sample):
+    tenant.faults(
+        {"on": r"^SQL .*( FULL JOIN |soundex\()", "do": "error", "code": "42601", "message": "no", "chance": 1}
+    )
+    assert "it refuses FULL JOIN, soundex()" in run("--table", sample.name).stdout
+
+
 def test_a_write_notices_what_only_it_can(tenant, sample):
     tenant.set(distiller=False, time_zone="Asia/Tokyo")
     done = run("--json", "--write", "--table", sample.name)

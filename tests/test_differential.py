@@ -10,6 +10,7 @@ import pytest
 from support import data
 from support.checks import plan, read, texts
 from support.plans import Plans
+from support.proxy import relay
 
 PLANS = int(os.environ.get("AEP_PLANS", 160))
 SEED = int(os.environ.get("AEP_SEED", 0))
@@ -72,19 +73,41 @@ def dataset(server):
     return server.load(data.awkward(150))
 
 
-@pytest.mark.timeout(0)
-@pytest.mark.parametrize("ansi", [False, True])
-@pytest.mark.exhaustive(every=2)
-def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
-    sessions, outcomes = [spark.newSession() for _ in ZONES], collections.Counter()
+def sessions_of(spark, dataset, ansi, platform_url):
+    """A session for each zone, with the dataset as a view for each route."""
+    sessions = [spark.newSession() for _ in ZONES]
     for session, zone in zip(sessions, ZONES):
         settings = {"ansi.enabled": ansi, "session.timeZone": zone, "adaptive.enabled": False}
         for key, value in {**settings, "codegen.wholeStage": False, "codegen.factoryMode": "NO_CODEGEN"}.items():
             session.conf.set(f"spark.sql.{key}", value)
-        session.conf.unset("spark.aep.on-refusal")
+        session.conf.set("spark.datasource.aep.on-refusal", "fall-back")
+        session.conf.set("spark.datasource.aep.platform-url", platform_url)
         session.read.parquet(dataset.path).createTempView("plain")
         for route, options in {**ROUTES, "interactive": {}, "off": {"pushdown": False}}.items():
             read(session, dataset, **options).createTempView(route)
+    return sessions
+
+
+@pytest.mark.timeout(0)
+@pytest.mark.parametrize("refused", ["undocumented grammar", r" OVER | JOIN |GROUP BY|explode|upper\(|CASE "])
+@pytest.mark.exhaustive
+def test_random_plans_match_on_a_server_that_refuses(spark, spark_log, emulator, dataset, refused):
+    emulator.set(strict_grammar=refused == "undocumented grammar")
+    emulator.faults({"on": f"^(SQL|JOB) .*({refused})", "do": "error", "code": "0A000", "message": "no", "chance": 1})
+    # Under another address, what is learnt of this server stays out of the other tests.
+    with relay(int(emulator.url.rpartition(":")[2])) as address, ThreadPoolExecutor(3) as pool:
+        sessions, seeds = sessions_of(spark, dataset, True, address), range(SEED, SEED + PLANS // 4)
+        outcomes = list(pool.map(lambda seed: check(sessions[seed % len(ZONES)], dataset, seed), seeds))
+    assert [outcome for outcome in outcomes if outcome.startswith("DIFFERS")] == []
+    assert "same, plan pushed" in outcomes and "Query Service refuses" in spark_log()
+    assert "refuses a pushed statement" not in spark_log()
+
+
+@pytest.mark.timeout(0)
+@pytest.mark.parametrize("ansi", [False, True])
+@pytest.mark.exhaustive(every=2)
+def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
+    sessions, outcomes = sessions_of(spark, dataset, ansi, emulator.url), collections.Counter()
     seeds = range(SEED + ansi, SEED + PLANS, 2)
     # Most of the plans meet a server in the other mode, and some one in the same.
     cut = len(seeds) * 3 // 4

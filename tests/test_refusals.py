@@ -122,3 +122,10 @@ def test_the_users_own_query_is_not_tried_or_changed(spark, emulator, thousand, 
     refuse(emulator, r"\bOVER\b")
     with fails("42601"):
         read(spark, query=query).collect()
+
+
+def test_a_plan_that_returns_identities_needs_only_documented_grammar(spark, emulator, awkward):
+    emulator.set(strict_grammar=True)
+    frames = [read(spark, awkward), spark.read.parquet(awkward.path)]
+    assert_same(*(frame.where("sqrt(id) < 5").select("identityMap") for frame in frames))
+    assert [entry["rows"] for entry in emulator.log("^SQL")] == [25]

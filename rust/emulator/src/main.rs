@@ -4,6 +4,7 @@ mod engine;
 mod exports;
 mod faults;
 mod functions;
+mod grammar;
 mod housekeeping;
 mod ingest;
 mod jobs;

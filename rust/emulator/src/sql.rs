@@ -8,6 +8,7 @@ use regex_lite::Regex;
 use serde_json::{Value, json};
 
 use crate::functions::is_listed;
+use crate::grammar::undocumented;
 use crate::lake::{batches_in, snapshots};
 use crate::refusal::Refusal;
 use crate::state::{LimitZero, Settings, State};
@@ -98,6 +99,11 @@ impl Statement {
         let settings = state.settings();
         if let Some(token) = self.0.iter().find(|token| token.stray_quotes && settings.strict_quotes) {
             bail!(Refusal::new("42601", format!("Syntax error encountered. Reason: [{} needs a dot]", token.text)));
+        }
+        if let Some(form) = undocumented(&self.0.iter().map(|token| token.text.as_str()).collect::<Vec<_>>())
+            .filter(|_| settings.strict_grammar)
+        {
+            bail!(Refusal::new("42601", format!("Syntax error encountered. Reason: [{form}]")));
         }
         let called = (1..self.0.len()).filter(|index| self.0[*index].text == "(").map(|index| self.word(index - 1));
         let is_word = |name: &String| name.starts_with(|c: char| c.is_ascii_alphabetic()) && !name.contains(' ');

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::{Context, list, require};
 use crate::sql::expr::{self, Rendered, Typed};
-use crate::sql::{Dialect, table_name};
+use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::Type;
 
 /// On the server, an interval of days or less is its number of microseconds. It can be compared, but not fetched.
@@ -73,7 +73,9 @@ pub(super) fn structure(fields: Vec<(&str, String)>) -> Rendered<String> {
             !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_ .:@-".contains(c)),
             "a field has an odd name",
         )?;
-        parts.push(format!("{sql} AS {}", table_name(name)));
+        // Adobe documents no way to quote an alias. A field such as x.`primary` needs none, since it names itself.
+        let names_itself = !is_plain(name) && sql.ends_with(&format!(".{}", Dialect::QueryService.field(name)));
+        parts.push(if names_itself { sql } else { format!("{sql} AS {}", table_name(name)) });
     }
     Ok(format!("struct({})", parts.join(", ")))
 }
