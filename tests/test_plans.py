@@ -73,6 +73,25 @@ def test_functions(spark, emulator, awkward, values):
         assert_same(actual.toDF(*names), expected.toDF(*names))
 
 
+@pytest.mark.parametrize("value", ["first(s)", "first(s, true)", "last(s, true)", "nth_value(s, 1) IGNORE NULLS"])
+def test_the_first_and_last_of_a_window(spark, awkward, value):
+    window = "PARTITION BY id % 7 ORDER BY id ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
+    actual, expected = views(
+        spark, awkward, f"SELECT * FROM (SELECT id, {value} OVER ({window}) v FROM {{t}}) WHERE id < 99"
+    )
+    assert_whole(actual)
+    assert_same(actual, expected)
+
+
+@pytest.mark.parametrize("pattern", ["_!%%", "_!_%", "%!!_", r"_\\%_"])
+def test_like_with_an_escape(spark, emulator, pattern):
+    dataset = emulator.load(pa.table({"s": ["a%b", "a_b", "a!b", "a\\b", "axb", None]}))
+    actual, expected = views(spark, dataset, f"SELECT s FROM {{t}} WHERE s LIKE '{pattern}' ESCAPE '!'")
+    assert_whole(actual)
+    assert_same(actual, expected)
+    assert sent(emulator) == [1]
+
+
 @pytest.mark.parametrize("values", AGGREGATES)
 def test_aggregates(spark, awkward, values):
     actual, expected = views(spark, awkward, f"SELECT id % 3 AS k, {values} FROM {{t}} WHERE year(t) = 2024 GROUP BY 1")

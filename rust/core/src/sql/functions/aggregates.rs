@@ -199,6 +199,15 @@ pub(super) fn first(call: &Call, applied: &Applied) -> Rendered<Typed> {
     Ok(call.typed(sql).fitting(value.bits))
 }
 
+/// The optimizer makes `nth_value(x, 1)` of a window's `first(x)`. Adobe lists only the latter.
+pub(super) fn nth(call: &Call, applied: &Applied) -> Rendered<Typed> {
+    if call.node.child(1)?.integer() != Some(1) {
+        return call.decline("past the first");
+    }
+    let (value, skips_nulls) = (call.argument(0)?, call.node.fields.flag("ignoreNulls"));
+    Ok(call.typed(applied.call("first", &[&value.sql], if skips_nulls { ", TRUE" } else { "" })).fitting(value.bits))
+}
+
 pub(super) fn collect(call: &Call, applied: &Applied) -> Rendered<Typed> {
     if *call.node.fields.get("ignoreNulls") == false {
         return call.decline("that keeps nulls");

@@ -14,8 +14,30 @@ pub fn has_part(call: &Call) -> Rendered<Typed> {
     }))
 }
 
+/// Adobe's grammar has no ESCAPE, so a pattern with another escape is rewritten for the backslash.
 pub fn like(call: &Call) -> Rendered<Typed> {
-    if call.node.fields.text("escapeChar")? == "\\" { call.infix("LIKE") } else { call.decline("with ESCAPE") }
+    let escape = call.node.fields.text("escapeChar")?;
+    if escape == "\\" {
+        return call.infix("LIKE");
+    }
+    match call.node.child(1)?.literal().and_then(|pattern| with_backslashes(pattern, escape.chars().next()?)) {
+        Some(pattern) => Ok(call.typed(format!("({} LIKE {})", call.argument(0)?.sql, string_literal(&pattern)))),
+        None => call.decline("with this ESCAPE"),
+    }
+}
+
+/// With the escape `!`, `a!%\` gives `a\%\\`. `None` for a pattern that Spark refuses, or an escape that is a wildcard.
+fn with_backslashes(pattern: &str, escape: char) -> Option<String> {
+    let (mut rest, mut rewritten) = (pattern.chars(), String::new());
+    while let Some(c) = rest.next() {
+        match if c == escape { (true, rest.next()?) } else { (false, c) } {
+            (true, wildcard @ ('%' | '_')) => rewritten.extend(['\\', wildcard]),
+            (true, other) if other != escape => return None,
+            (_, '\\') => rewritten.push_str("\\\\"),
+            (_, plain) => rewritten.push(plain),
+        }
+    }
+    Some(rewritten).filter(|_| !"%_".contains(escape))
 }
 
 /// `LIKE ANY`, `LIKE ALL` and their negations.

@@ -222,6 +222,7 @@ const WINDOW: &[Row] = &[
         aggregates::rank,
     ),
     applied("CumeDist", "cume_dist", aggregates::cumulative),
+    applied("NthValue", "nth_value", aggregates::nth),
     applied("Lag Lead", "lag lead", aggregates::neighbour),
 ];
 
