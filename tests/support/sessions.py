@@ -81,7 +81,7 @@ class Sessions:
         self.running = None
 
 
-def submit(*arguments, settings=None, env=None, wait=True):
+def submit(*arguments, settings=None, env=None, wait=True, jar=None):
     """Runs spark-submit with the jar."""
     all_settings = {
         **COMMON,
@@ -91,7 +91,13 @@ def submit(*arguments, settings=None, env=None, wait=True):
         **(settings or {}),
     }
     confs = [part for key, value in all_settings.items() for part in ["--conf", f"{key}={value}"]]
-    command = [str(SPARK_HOME / "bin/spark-submit"), "--jars", aep_spark.jar_path(), *confs, *map(str, arguments)]
+    command = [
+        str(SPARK_HOME / "bin/spark-submit"),
+        "--jars",
+        jar or aep_spark.jar_path(),
+        *confs,
+        *map(str, arguments),
+    ]
     if not wait:
         return subprocess.Popen(
             command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True

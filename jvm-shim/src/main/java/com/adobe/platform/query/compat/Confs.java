@@ -1,19 +1,26 @@
 package com.adobe.platform.query.compat;
 
+import java.time.ZoneId;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.util.DateTimeUtils;
-import org.apache.spark.sql.internal.SQLConf;
 
 /** The confs of the query that is being planned, and of the context. */
 public final class Confs {
   private Confs() { }
 
+  /** The session's zone. Spark also takes an offset with one digit, such as +8:00, which Java does not. */
   public static String zone() {
-    return DateTimeUtils.getZoneId(SQLConf.get().sessionLocalTimeZone()).normalized().getId();
+    String zone = get("spark.sql.session.timeZone").replaceFirst("([+-])(\\d):", "$10$2:")
+        .replaceFirst("([+-]\\d\\d):(\\d)$", "$1:0$2");
+    return ZoneId.of(zone, ZoneId.SHORT_IDS).normalized().getId();
   }
 
   public static boolean hasLegacyFormats() {
-    return SQLConf.get().getConfString("spark.sql.legacy.timeParserPolicy", "CORRECTED").equalsIgnoreCase("LEGACY");
+    return get("spark.sql.legacy.timeParserPolicy").equalsIgnoreCase("LEGACY");
+  }
+
+  /** Vendors change Spark's own classes for confs, so only the public one is used. */
+  private static String get(String key) {
+    return SparkSession.active().conf().get(key).trim();
   }
 
   /** `getConf` gives only a copy. */
@@ -22,6 +29,6 @@ public final class Confs {
   }
 
   public static boolean isAnsi() {
-    return SQLConf.get().ansiEnabled();
+    return get("spark.sql.ansi.enabled").equalsIgnoreCase("true");
   }
 }

@@ -4,6 +4,7 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
+import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.jni.CoreJob;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
@@ -51,12 +52,27 @@ public final class WriteJob implements AutoCloseable {
     write.mode = mode.name();
     write.stream = stream;
     if (frame != null) {
-      write.frame = new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame));
-      write.reads = mode == SaveMode.Overwrite ? FrameReads.of(frame) : write.reads;
+      write.frame = Internals.optional("the outline of a frame's plan",
+          () -> new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame)));
     }
-    job = new CoreJob(write);
+    if (frame != null && mode == SaveMode.Overwrite) {
+      write.reads = Internals.required("a frame's plan, to tell whether an overwrite reads its own target",
+          "Nothing was written. Append, or write to a new dataset.", () -> FrameReads.of(frame));
+    }
     // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
-    claims = new DriverEndpoint(claim -> Objects.toString(job.claim(Opaque.ofText(claim)), ""));
+    claims = Internals.required("Spark's RPC, by which a task claims its files",
+        "Nothing was written. Use Apache Spark for this write.", () -> new DriverEndpoint(this::claim));
+    try {
+      job = new CoreJob(write);
+    } catch (RuntimeException failure) {
+      claims.close();
+      throw failure;
+    }
+  }
+
+  /** The id of the batch for a task's files, or "" if those files have landed before. */
+  private String claim(String files) {
+    return Objects.toString(job.claim(Opaque.ofText(files)), "");
   }
 
   /** The job, with the credentials that the session has now. */
