@@ -23,8 +23,8 @@ ROUTES = {
 ZONES = ["UTC", "America/New_York", "Australia/Lord_Howe", "Asia/Kathmandu"]
 ANSI_ERRORS = (
     "OVERFLOW|overflow|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|CAST_INVALID_INPUT|INVALID_ARRAY_INDEX|not a valid long"
+    "|_MAP_KEY"
 )
-UNTRANSLATED = r"AssertionError.*\n.*\n.*V2ExpressionBuilder"
 
 
 def outcome(frame, ordered):
@@ -40,10 +40,10 @@ def outcome(frame, ordered):
     return found if ordered else sorted(found)
 
 
-def check(session, dataset, seed, route=None):
+def check(session, dataset, seed):
     """Tells what kind of case this was."""
     sql, ordered = Plans(seed).query()
-    route = route or [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
+    route = [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
     try:
         expected = outcome(session.sql(sql.replace("{t}", "plain")), ordered)
     except Exception as error:
@@ -56,8 +56,6 @@ def check(session, dataset, seed, route=None):
     try:
         found = outcome(actual, ordered)
     except Exception as error:
-        if route != "off" and re.search(UNTRANSLATED, str(error)):
-            return check(session, dataset, seed, "off") + ", with pushdown=false since Spark cannot translate it"
         found = str(error)[:600]
     # Whether a row reaches an expression that fails depends on the plan, so there is no one right answer.
     if expected is None or found is None and session.conf.get("spark.sql.ansi.enabled") == "true":
@@ -83,7 +81,7 @@ def sessions_of(spark, dataset, ansi, platform_url):
         session.conf.set("spark.datasource.aep.on-refusal", "fall-back")
         session.conf.set("spark.datasource.aep.platform-url", platform_url)
         session.read.parquet(dataset.path).createTempView("plain")
-        for route, options in {**ROUTES, "interactive": {}, "off": {"pushdown": False}}.items():
+        for route, options in {**ROUTES, "interactive": {}}.items():
             read(session, dataset, **options).createTempView(route)
     return sessions
 

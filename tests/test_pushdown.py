@@ -115,17 +115,32 @@ def test_pushdown_can_be_turned_off(spark, emulator, awkward):
     assert {entry["rows"] for entry in emulator.log("^SQL")} == {400}
 
 
-@pytest.mark.parametrize(
-    "query",
-    [
-        "SELECT id FROM {t} WHERE CASE WHEN id = 1 THEN n.y ELSE 3 END <> 1000",
-        "SELECT id FROM {t} WHERE coalesce(i = 9999999999, true)",
-        "SELECT count(id) FROM {t} GROUP BY (b AND NULL) IS NULL",
-    ],
-)
-def test_with_pushdown_off_spark_translates_nothing(spark, awkward, query):
+@pytest.mark.parametrize("level", ["true", "basic", "false"])
+def test_what_spark_cannot_translate_still_runs(spark, awkward, level):
     """Spark fails an assertion as it translates these for a source, its own JDBC catalog included."""
-    assert_same(*pair(spark, awkward, query, pushdown=False))
+    for query in [
+        "SELECT id FROM {t} WHERE CASE WHEN id = 1 THEN n.y ELSE 3 END <> 1000",
+        "SELECT id FROM {t} WHERE coalesce(i = 9999999999, true) AND id > 3",
+        "SELECT id FROM {t} WHERE CAST(i AS BOOLEAN) OR id = 3",
+        "SELECT count(id), string((b AND NULL) IS NULL) FROM {t} GROUP BY (b AND NULL) IS NULL",
+        "SELECT max(IF(coalesce(i = 9999999999, b), 1, 0)) FROM {t}",
+        "SELECT id FROM {t} ORDER BY coalesce(i = 9999999999, true), id LIMIT 9",
+        "SELECT id FROM {t} WHERE id < (SELECT max(h) FROM {t} WHERE coalesce(i = 9999999999, true))",
+    ]:
+        assert_same(*pair(spark, awkward, query, pushdown=level))
+
+
+def test_what_spark_cannot_translate_is_pushed_with_only_the_jar(sessions_of_its_own, emulator, thousand):
+    spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
+    frames = [read(spark, thousand), spark.read.parquet(thousand.path)]
+    assert_same(*(frame.where("coalesce(CAST(k AS INT) = 9999999999, false) <=> (id > 0)") for frame in frames))
+    assert [entry["rows"] for entry in emulator.log("^SQL")] == [1]
+
+
+def test_an_aggregate_that_spark_would_offer_as_another_is_right_at_the_basic_level(spark, emulator):
+    dataset = emulator.load(pa.table({"k": [1, 1, 2], "l": [2**63 - 1, 5, 7]}))
+    for values in ["count(DISTINCT 1)", "try_sum(l)", "count(DISTINCT 'a'), count(*), try_sum(DISTINCT l)"]:
+        assert_same(*pair(spark, dataset, f"SELECT k, {values} FROM {{t}} GROUP BY k", pushdown="basic"))
 
 
 def test_no_literal_has_a_character_of_unknown_meaning(spark, emulator, awkward):

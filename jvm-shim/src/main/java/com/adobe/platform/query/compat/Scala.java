@@ -7,8 +7,11 @@ import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.UnaryOperator;
+import scala.Function1;
 import scala.Option;
 import scala.collection.immutable.Nil$;
+import scala.runtime.AbstractFunction1;
 
 /** Scala's collections. `Seq` is another class in 2.12 than in 2.13, so a method that has one is called by name. */
 public final class Scala {
@@ -40,6 +43,15 @@ public final class Scala {
       list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
     }
     return list;
+  }
+
+  public static <T> Function1<T, T> function(UnaryOperator<T> change) {
+    return new AbstractFunction1<T, T>() {
+      @Override
+      public T apply(T input) {
+        return change.apply(input);
+      }
+    };
   }
 
   /** Calls a class's main constructor. Any further list or option that it takes is empty. */

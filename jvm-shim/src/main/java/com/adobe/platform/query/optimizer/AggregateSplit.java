@@ -15,7 +15,6 @@ import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
-import scala.runtime.AbstractFunction1;
 
 /** Turns an aggregate into one of bare keys and calls, under a projection that makes its list of those. */
 final class AggregateSplit {
@@ -43,11 +42,6 @@ final class AggregateSplit {
       return bare.computeIfAbsent(item.canonicalized(), unseen -> item instanceof Attribute ? (Attribute) item
           : Scala.make(Alias.class, item, "aep_" + bare.size(), NamedExpression$.MODULE$.newExprId())).toAttribute();
     }
-    return ((TreeNode<Expression>) item).mapChildren(new AbstractFunction1<Expression, Expression>() {
-      @Override
-      public Expression apply(Expression child) {
-        return over(child);
-      }
-    });
+    return ((TreeNode<Expression>) item).mapChildren(Scala.function(this::over));
   }
 }

@@ -191,12 +191,15 @@ final class PlanSerializer {
   }
 
   private int type(Expression expression) {
-    DataType type;
+    return knownTypes.computeIfAbsent(typeOf(expression),
+        key -> types.computeIfAbsent(key.json(), json -> types.size()));
+  }
+
+  static DataType typeOf(Expression expression) {
     try {
-      type = expression.dataType();
+      return expression.dataType();
     } catch (Exception untyped) { // Scala does not declare what it throws.
-      type = DataTypes.NullType;
+      return DataTypes.NullType;
     }
-    return knownTypes.computeIfAbsent(type, key -> types.computeIfAbsent(key.json(), json -> types.size()));
   }
 }

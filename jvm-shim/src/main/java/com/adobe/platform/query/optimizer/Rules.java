@@ -6,6 +6,9 @@ import com.adobe.platform.query.compat.Scala;
 import java.io.InterruptedIOException;
 import java.util.Collections;
 import java.util.List;
+import java.util.Set;
+import java.util.WeakHashMap;
+import java.util.function.Consumer;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;
@@ -17,6 +20,8 @@ import scala.runtime.AbstractFunction1;
 
 /** Puts our rules into Spark's optimizer. */
 public final class Rules {
+  private static final Set<SparkSessionExtensions> GUARDED = Collections.newSetFromMap(new WeakHashMap<>());
+
   private Rules() { }
 
   /** Installs the rules in one session. A second call changes nothing. */
@@ -34,14 +39,32 @@ public final class Rules {
   }
 
   /** Installs the rules in every session. */
-  public static void inject(SparkSessionExtensions extensions) {
+  public static synchronized void inject(SparkSessionExtensions extensions) {
     // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the
     // session's extra rules, which do.
+    injectGuard(extensions, Rules::install);
+  }
+
+  /** Installs {@link TranslationGuard} in a running session, and in those that share its extensions. */
+  public static synchronized void installGuard(SparkSession spark) {
+    try {
+      Object extensions = spark.getClass().getMethod("extensions").invoke(spark);
+      if (!GUARDED.contains(extensions)) {
+        injectGuard((SparkSessionExtensions) extensions, session -> { });
+      }
+    } catch (ReflectiveOperationException | RuntimeException | LinkageError unknownSpark) {
+      Optimizer.noteUnknown(unknownSpark);
+    }
+  }
+
+  /** The optimizer calls the builder for each plan. */
+  private static void injectGuard(SparkSessionExtensions extensions, Consumer<SparkSession> first) {
+    GUARDED.add(extensions);
     extensions.injectPreCBORule(new AbstractFunction1<SparkSession, Rule<LogicalPlan>>() {
       @Override
       public Rule<LogicalPlan> apply(SparkSession spark) {
-        install(spark);
-        return new SortPushDown();
+        first.accept(spark);
+        return new TranslationGuard();
       }
     });
   }
@@ -60,11 +83,6 @@ public final class Rules {
   }
 
   static LogicalPlan mapChildren(TreeNode<LogicalPlan> plan, UnaryOperator<LogicalPlan> change) {
-    return plan.mapChildren(new AbstractFunction1<LogicalPlan, LogicalPlan>() {
-      @Override
-      public LogicalPlan apply(LogicalPlan child) {
-        return change.apply(child);
-      }
-    });
+    return plan.mapChildren(Scala.function(change));
   }
 }

@@ -4,7 +4,7 @@ import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
 import org.apache.spark.sql.types.StructType;
 
-/** Takes only the choice of columns. Spark then translates no expression for it, a step that fails on a few. */
+/** Takes only the choice of columns, so Spark translates no filter or aggregate for the scan. */
 final class ColumnScanBuilder implements SupportsPushDownRequiredColumns {
   private final DatasetScanBuilder builder;
 

@@ -78,9 +78,11 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean pushAggregation(Aggregation aggregation) {
-    return pushFully(Requests.Step.aggregate(new Requests.Aggregate(
+    Optimizer.Plan plan = Optimizer.plan();
+    return plan != Optimizer.Plan.UNGUARDED && pushFully(Requests.Step.aggregate(new Requests.Aggregate(
         V2ExpressionSerializer.all(aggregation.groupByExpressions()),
-        V2ExpressionSerializer.all(aggregation.aggregateExpressions()), Confs.isAnsi(), Optimizer.isInSubquery())));
+        V2ExpressionSerializer.all(aggregation.aggregateExpressions()), Confs.isAnsi(),
+        plan == Optimizer.Plan.SUBQUERY)));
   }
 
   @Override
