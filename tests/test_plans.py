@@ -5,6 +5,8 @@ import decimal
 
 import pyarrow as pa
 import pytest
+from py4j.protocol import Py4JJavaError
+from pyspark.errors.exceptions.captured import CapturedException
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
@@ -99,28 +101,55 @@ def test_aggregates(spark, awkward, values):
     assert_close(actual, expected)
 
 
+def error_of(frame):
+    """The class and the condition of the error that a frame's rows end in."""
+    with pytest.raises((CapturedException, Py4JJavaError)) as caught:
+        frame.collect()
+    error = next(filter(None, (getattr(caught.value, name, None) for name in ["java_exception", "_origin"])))
+    while error.getClass().getSimpleName() == "SparkException":
+        error = error.getCause()
+    return error.getClass().getName(), error.getErrorClass()
+
+
+@pytest.fixture
+def edges(emulator):
+    columns = {"l": [2**63 - 1, 5], "z": [0, 1], "s": ["x", "1"], "a": [[1], [2, 3]]}
+    return emulator.load(pa.table({**columns, "y": pa.array([127, 1], pa.int8())}))
+
+
 @pytest.mark.parametrize("server_ansi", [False, True])
 @pytest.mark.parametrize(
-    ("value", "error"),
+    "value",
     [
-        ("max(l + 1)", "ARITHMETIC_OVERFLOW"),
-        ("sum(l)", "ARITHMETIC_OVERFLOW"),
-        ("max(l / z)", "DIVIDE_BY_ZERO"),
-        ("max(CAST(l AS INT))", "CAST_OVERFLOW"),
-        ("max(CAST(s AS INT))", "CAST_INVALID_INPUT"),
-        ("max(a[1])", "INVALID_ARRAY_INDEX"),
+        "max(l + 1)",
+        "sum(l)",
+        "max(y + y)",
+        "max(l / z)",
+        "max(l % z)",
+        "max(CAST(l AS INT))",
+        "max(CAST(l AS DECIMAL(5,1)))",
+        "max(CAST(s AS INT))",
+        "max(a[1])",
+        "max(element_at(a, 2))",
     ],
 )
 @pytest.mark.exhaustive(every=3)
-def test_the_sessions_ansi_mode_decides(spark, emulator, value, error, server_ansi):
-    dataset = emulator.load(pa.table({"l": [2**63 - 1, 5], "z": [0, 1], "s": ["x", "1"], "a": [[1], [2, 3]]}))
+def test_the_sessions_ansi_mode_decides(spark, emulator, edges, value, server_ansi):
     emulator.set(ansi=server_ansi)
     with conf(spark, {"spark.sql.ansi.enabled": "false"}):
-        actual, expected = views(spark, dataset, f"SELECT {value} AS v FROM {{t}}")
+        actual, expected = views(spark, edges, f"SELECT {value} AS v FROM {{t}}")
         assert_whole(actual)
         assert_same(actual, expected)
-    with conf(spark, {"spark.sql.ansi.enabled": "true"}), fails(error):
-        views(spark, dataset, f"SELECT {value} FROM {{t}}")[0].collect()
+    with conf(spark, {"spark.sql.ansi.enabled": "true"}):
+        actual, expected = views(spark, edges, f"SELECT {value} FROM {{t}}")
+        assert error_of(actual) == error_of(expected)
+
+
+def test_an_ansi_error_of_a_job_is_sparks_too(spark, edges):
+    with conf(spark, {"spark.sql.ansi.enabled": "true"}):
+        actual, expected = views(spark, edges, "SELECT max(l / z) FROM {t}", route="copy")
+        assert_whole(actual)
+        assert error_of(actual) == error_of(expected)
 
 
 @pytest.mark.parametrize("ansi", ["false", "true"])

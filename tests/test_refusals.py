@@ -106,7 +106,7 @@ def test_a_server_that_changes_fails_one_action(emulator, load):
 
 
 def test_a_timeout_and_an_ansi_error_are_not_refusals(spark, spark_log, emulator, load):
-    with conf(spark, {"spark.sql.ansi.enabled": "true"}), fails("DIVIDE_BY_ZERO"):
+    with conf(spark, {"spark.sql.ansi.enabled": "true"}), pytest.raises(Exception, match=r"\[DIVIDE_BY_ZERO]"):
         load().agg(F.max(F.expr("id / (id - 5)"))).collect()
     trials = len(emulator.log(TRIAL))
     assert load().count() == 1000 and len(emulator.log(TRIAL)) == trials

@@ -129,10 +129,8 @@ pub fn check(access: &Access, trial: &Trial) -> Rendered<()> {
 
 /// Notes that a statement failed after all. For a while, each later one is tried first, whatever its forms.
 pub fn note_failure(access: &Access, error: &Error, is_plan: bool) {
-    // The error of an ANSI guard is the right answer, and the server ends it with these words.
-    let is_guards = error.message.contains("is not true");
     // A job's failure has no SQLSTATE, so it counts only for a plan.
-    if is_refusal(error) && !is_guards && (is_plan || error.message.contains(SERVER_ANSWERED)) {
+    if is_refusal(error) && (is_plan || error.message.contains(SERVER_ANSWERED)) {
         Memory::of(access).learn(Fact::IsErratic);
     }
 }

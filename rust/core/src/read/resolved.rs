@@ -8,6 +8,7 @@ use super::diagnostics::access_labels;
 use super::refusals;
 use crate::plan::source::{Abilities, Source};
 use crate::settings::{Access, Reading};
+use crate::sql::functions::guards::Condition;
 use crate::{Error, Kind};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -26,6 +27,15 @@ impl Load {
     }
 
     pub fn failure(&self, error: Error) -> Error {
+        // The error of a guard is the right answer, and says nothing about the server.
+        if let Some(condition) = Condition::in_message(&error.message).filter(|_| self.source.statement().is_some()) {
+            let (mark, name) = (condition.mark(), &self.source.name);
+            let message = format!(
+                "{mark} Query Service met this in a pushed step over {name}, and does not tell the value. With \
+                 pushdown=basic, Spark runs the step and names the value."
+            );
+            return Error { message, ..error };
+        }
         refusals::note_failure(&self.access, &error, self.source.statement().is_some());
         let mut error = access_labels::explain(&self.source, error);
         if self.source.statement().is_some() && matches!(error.kind, Kind::Usage | Kind::Service | Kind::Data) {

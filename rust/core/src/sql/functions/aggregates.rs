@@ -5,7 +5,7 @@ use std::cell::RefCell;
 
 use super::arithmetic::narrow;
 use super::values::is_duration;
-use super::{Call, Scope, require};
+use super::{Call, Scope, guards, require};
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::Node;
 use crate::sql::{Dialect, direction};
@@ -170,7 +170,7 @@ pub(super) fn sum(call: &Call, applied: &Applied) -> Rendered<Typed> {
         return Ok(call.typed(applied.call("sum", &[&value.sql], "")));
     }
     let exact = applied.call("sum", &[&format!("CAST({} AS DECIMAL(20,0))", value.sql)], "");
-    narrow(call, &exact, 128, "ARITHMETIC_OVERFLOW")
+    narrow(call, &exact, 128, guards::OVERFLOW)
 }
 
 pub(super) fn average(call: &Call, applied: &Applied) -> Rendered<Typed> {

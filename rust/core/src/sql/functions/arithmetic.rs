@@ -1,7 +1,8 @@
 //! Arithmetic. An integer that may overflow is computed in a wider type, and then narrowed as the session would.
 
+use super::Call;
+use super::guards::{self, Condition, guarded};
 use super::values::{is_duration, type_name};
-use super::{Call, guarded};
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::Mode;
 use crate::types::Type;
@@ -12,7 +13,7 @@ pub fn bits_of_digits(digits: u8) -> u32 {
 }
 
 /// An exact whole number of `bits` as the call's integer type.
-pub fn narrow(call: &Call, exact: &str, bits: u32, error: &str) -> Rendered<Typed> {
+pub fn narrow(call: &Call, exact: &str, bits: u32, error: Condition) -> Rendered<Typed> {
     let (name, width) = (type_name(call.ty)?, call.ty.integer_bits().unwrap_or(64));
     if bits <= width {
         return Ok(call.typed(format!("CAST({exact} AS {name})")).fitting(bits));
@@ -34,7 +35,8 @@ fn whole(call: &Call, operands: &[Typed], bits: u32, compute: impl Fn(&[String])
     }
     let wide = if bits <= 64 { "BIGINT" } else { "DECIMAL(19,0)" };
     let widened: Vec<_> = operands.iter().map(|operand| format!("CAST({} AS {wide})", operand.sql)).collect();
-    narrow(call, &compute(&widened), bits, "ARITHMETIC_OVERFLOW")
+    let is_small = matches!(call.ty, Type::Byte | Type::Short) && operands.len() == 2;
+    narrow(call, &compute(&widened), bits, if is_small { guards::SMALL_OVERFLOW } else { guards::OVERFLOW })
 }
 
 /// The precision and scale of a result of decimals by Spark's default rule, unless it may overflow.
@@ -91,9 +93,10 @@ fn dividing(call: &Call, a: &Typed, b: &Typed, compute: impl Fn(&str, &str) -> S
         return Ok(compute(&a.sql, &b.sql));
     }
     let mode = call.mode()?;
+    let error = if call.node.name.ends_with("Divide") { guards::DIVIDE_BY_ZERO } else { guards::REMAINDER_BY_ZERO };
     Ok(call.reusing_both(&a.sql, &b.sql, |a, b| {
         let bad = if mode == Mode::Ansi { format!("{b} = 0 AND {a} IS NOT NULL") } else { format!("{b} = 0") };
-        guarded(mode, &bad, "DIVIDE_BY_ZERO", &compute(a, b))
+        guarded(mode, &bad, error, &compute(a, b))
     }))
 }
 
@@ -123,7 +126,7 @@ pub fn integral_divide(call: &Call) -> Rendered<Typed> {
     })?;
     // Only the least value over -1 is larger than what was divided.
     let bits = a.bits + u32::from(call.node.child(1)?.integer().is_none_or(|divisor| divisor == -1));
-    narrow(call, &format!("CAST({exact} AS DECIMAL(20,0))"), bits, "ARITHMETIC_OVERFLOW")
+    narrow(call, &format!("CAST({exact} AS DECIMAL(20,0))"), bits, guards::OVERFLOW)
 }
 
 /// Adobe lists the other bitwise operators only. `grouping()` comes to this.

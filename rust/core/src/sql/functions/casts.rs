@@ -2,15 +2,14 @@
 
 use super::arithmetic::{bits_of_digits, narrow};
 use super::clock::{self, Clock};
+use super::guards::{CAST_OVERFLOW, DECIMAL_OVERFLOW, INVALID_NUMBER, guarded};
 use super::values::{is_duration, type_name};
-use super::{Call, formats, guarded};
+use super::{Call, formats};
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::string_literal;
 use crate::sql::tree::Mode;
 use crate::types::Type;
 
-const OVERFLOW: &str = "CAST_OVERFLOW";
-const INVALID: &str = "CAST_INVALID_INPUT";
 /// What Spark trims from the text of an integer.
 const BLANK: &str = r"[\x00-\x20\x7f]*";
 /// What Java parses as a float, and then the other words that Spark takes.
@@ -30,12 +29,12 @@ pub fn cast(call: &Call) -> Rendered<Typed> {
     let plain = || Ok::<_, String>(format!("CAST({sql} AS {})", type_name(to)?));
     let is_whole = to.integer_bits().is_some();
     Ok(call.typed(match (from, to) {
-        _ if is_whole && from.integer_bits().is_some() => return narrow(call, sql, value.bits, OVERFLOW),
+        _ if is_whole && from.integer_bits().is_some() => return narrow(call, sql, value.bits, CAST_OVERFLOW),
         (_, Type::Float | Type::Double) if is_number(from) => plain()?,
         (Type::Float | Type::Double, Type::Int | Type::Long) => float_to_integer(call, sql)?,
         (&Type::Decimal(precision, scale), _) if is_whole => {
             let truncated = call.reusing(sql, |x| format!("IF({x} < 0, ceil({x}), floor({x}))"));
-            return narrow(call, &truncated, bits_of_digits(precision - scale), OVERFLOW);
+            return narrow(call, &truncated, bits_of_digits(precision - scale), CAST_OVERFLOW);
         }
         (_, &Type::Decimal(precision, scale)) if is_number(from) => to_decimal(call, &value, precision, scale)?,
         (Type::Boolean, _) if is_number(to) => {
@@ -50,18 +49,20 @@ pub fn cast(call: &Call) -> Rendered<Typed> {
         (Type::String, Type::Float | Type::Double) => {
             let (mode, name) = (call.mode()?, type_name(to)?);
             let bad = |x: &str| format!("NOT ({x} RLIKE {})", string_literal(FLOAT));
-            call.reusing(sql, |x| guarded(mode, &bad(x), INVALID, &format!("CAST({x} AS {name})")))
+            call.reusing(sql, |x| guarded(mode, &bad(x), INVALID_NUMBER, &format!("CAST({x} AS {name})")))
         }
         (Type::Timestamp, Type::Date) => clock::date(&Clock::of(call)?.local(sql)),
         (Type::Timestamp, Type::String) => formats::timestamp_text(call, sql)?,
         (Type::Timestamp, Type::Double) => format!("(CAST({} AS DOUBLE) / 1000000)", clock::micros(call, sql)),
-        (Type::Timestamp, _) if is_whole => return narrow(call, &clock::seconds(sql), clock::SECOND_BITS, OVERFLOW),
+        (Type::Timestamp, _) if is_whole => {
+            return narrow(call, &clock::seconds(sql), clock::SECOND_BITS, CAST_OVERFLOW);
+        }
         (Type::Date, Type::Timestamp) => Clock::of(call)?.start_of(sql),
         // Both modes stop at the last timestamp.
         (_, Type::Timestamp) if from.integer_bits().is_some() => plain()?,
         (Type::Other(name), _) if is_whole && is_duration(from) => {
             let unit = name.rsplit(' ').next().and_then(clock::unit_micros).ok_or("an interval's unit is not known")?;
-            return narrow(call, &clock::truncating(call, sql, unit), 45, OVERFLOW);
+            return narrow(call, &clock::truncating(call, sql, unit), 45, CAST_OVERFLOW);
         }
         _ => return call.decline(&format!("from {from} to {to}")),
     }))
@@ -84,7 +85,7 @@ fn float_to_integer(call: &Call, sql: &str) -> Rendered<String> {
             Type::Int => format!("{x} >= {} OR {x} <= {}", double(most + 1), double(least - 1)),
             _ => format!("{x} > {} OR {x} < {}", double(most), double(least)),
         };
-        if mode == Mode::Legacy { nearest } else { guarded(mode, &bad, OVERFLOW, &nearest) }
+        if mode == Mode::Legacy { nearest } else { guarded(mode, &bad, CAST_OVERFLOW, &nearest) }
     }))
 }
 
@@ -102,7 +103,11 @@ pub fn whole(call: &Call) -> Rendered<Typed> {
             "CASE WHEN {above} THEN CAST('{most}' AS BIGINT) WHEN {below} THEN CAST('{least}' AS BIGINT) \
              ELSE {function}({x}) END"
         );
-        if mode == Mode::Legacy { nearest } else { guarded(mode, &format!("{above} OR {below}"), OVERFLOW, &nearest) }
+        if mode == Mode::Legacy {
+            nearest
+        } else {
+            guarded(mode, &format!("{above} OR {below}"), CAST_OVERFLOW, &nearest)
+        }
     })))
 }
 
@@ -126,8 +131,12 @@ fn to_decimal(call: &Call, value: &Typed, precision: u8, scale: u8) -> Rendered<
     };
     let mode = call.mode()?;
     Ok(call.reusing(&value.sql, |x| {
-        let checked =
-            guarded(mode, &format!("{x} >= {bound} OR {x} <= - {bound}"), OVERFLOW, &format!("CAST({x} AS {name})"));
+        let checked = guarded(
+            mode,
+            &format!("{x} >= {bound} OR {x} <= - {bound}"),
+            DECIMAL_OVERFLOW,
+            &format!("CAST({x} AS {name})"),
+        );
         if value.ty.is_floating() {
             format!("IF(isnan({x}) OR abs({x}) = CAST('Infinity' AS DOUBLE), NULL, {checked})")
         } else {
@@ -146,7 +155,7 @@ fn text_to_integer(call: &Call, sql: &str) -> Rendered<Typed> {
         let number = format!("IF({x} RLIKE {whole}, CAST(regexp_extract({x}, {whole}, 1) AS DECIMAL(19,0)), NULL)");
         let parsed = call.reusing(&number, |n| {
             let bad = format!("{x} IS NOT NULL AND NOT coalesce({n} >= -{half} AND {n} < {half}, FALSE)");
-            guarded(mode, &bad, INVALID, &format!("CAST({n} AS {name})"))
+            guarded(mode, &bad, INVALID_NUMBER, &format!("CAST({n} AS {name})"))
         });
         if mode == Mode::Legacy {
             format!("IF({x} RLIKE {only_fraction}, CAST(0 AS {name}), {parsed})")

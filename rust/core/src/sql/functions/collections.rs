@@ -1,7 +1,8 @@
 //! Structs, arrays and maps.
 
+use super::guards::{self, guarded};
 use super::values::structure;
-use super::{Call, guarded, list};
+use super::{Call, list};
 use crate::sql::Dialect;
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::{Mode, Node};
@@ -34,10 +35,11 @@ pub fn map_value(call: &Call) -> Rendered<Typed> {
 
 fn indexing(call: &Call, bad: impl Fn(&str, &str) -> String, fetch: impl Fn(&str, &str) -> String) -> Rendered<Typed> {
     let ([array, index], mode) = (call.arguments()?, call.mode()?);
+    let error = if call.node.name == "ElementAt" { guards::INVALID_ELEMENT } else { guards::INVALID_INDEX };
     Ok(call.typed(call.reusing_both(&array.sql, &index.sql, |array, index| {
         let bad = bad(array, index);
         let bad = if mode == Mode::Ansi { format!("{array} IS NOT NULL AND ({bad})") } else { bad };
-        guarded(mode, &bad, "INVALID_ARRAY_INDEX", &fetch(array, index))
+        guarded(mode, &bad, error, &fetch(array, index))
     })))
 }
 

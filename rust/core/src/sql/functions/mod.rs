@@ -9,6 +9,7 @@ mod casts;
 mod clock;
 mod collections;
 mod formats;
+pub mod guards;
 mod logic;
 mod strings;
 mod table;
@@ -167,16 +168,6 @@ impl Call<'_, '_> {
         }
         let [x, y] = ["aep_e"; 2].map(|prefix| self.scope.context.name(prefix));
         format!("zip_with(array({a}), array({b}), ({x}, {y}) -> {})[0]", body(&x, &y))
-    }
-}
-
-/// `value`, unless the input is `bad`: then the `error` in ANSI mode, and else null. The server's message quotes it.
-fn guarded(mode: Mode, bad: &str, error: &str, value: &str) -> String {
-    match mode {
-        Mode::Ansi => {
-            format!("CASE WHEN assert_true('{error}' = '' OR NOT coalesce({bad}, FALSE)) IS NULL THEN {value} END")
-        }
-        Mode::Legacy | Mode::Try => format!("IF({bad}, NULL, {value})"),
     }
 }
 

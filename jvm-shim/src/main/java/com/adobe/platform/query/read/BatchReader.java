@@ -1,6 +1,7 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Metrics;
@@ -39,7 +40,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       consumer = Thread.currentThread();
       release();
     }
-    long[] next = Native.run(() -> Native.next(reader.id()));
+    long[] next = fetch();
     synchronized (this) {
       if (next.length > 0) {
         current = new Handle(next[0]);
@@ -53,6 +54,14 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       }
     }
     return next.length > 0;
+  }
+
+  private long[] fetch() {
+    try {
+      return Native.run(() -> Native.next(reader.id()));
+    } catch (QSException failure) {
+      throw SparkErrors.translate(failure);
+    }
   }
 
   private void release() {

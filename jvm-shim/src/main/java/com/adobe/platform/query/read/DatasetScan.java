@@ -1,6 +1,8 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.SparkErrors;
+import com.adobe.platform.query.compat.UnsafeRows;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Opaque;
@@ -163,6 +165,15 @@ public final class DatasetScan
   /** Runs each job that the core orders, until the core gives partitions. */
   @Override
   public InputPartition[] planInputPartitions() {
+    try {
+      return runJobsAndPlan();
+    } catch (QSException failure) {
+      throw SparkErrors.translate(failure);
+    }
+  }
+
+  /** Runs each job that the core orders, until the core gives partitions. */
+  private InputPartition[] runJobsAndPlan() {
     noteRead(System.nanoTime());
     Requests.Execution execution = new Requests.Execution(joinFilters.get(),
         SparkSession.active().sparkContext().defaultParallelism(),
