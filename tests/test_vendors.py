@@ -16,6 +16,7 @@ from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
 frame = spark.read.format("aep").load(sys.argv[1])
 print("read", frame.where("sqrt(id) < 2").count(), frame.selectExpr("count(DISTINCT 1)").first()[0])
+print("nested", spark.read.format("aep").load(sys.argv[3]).selectExpr("to_json(struct(*)) j").distinct().count())
 for mode in ["append", "overwrite"]:
     try:
         frame.where("id < 3").select("id").write.format("aep").mode(mode).save(sys.argv[2])
@@ -49,18 +50,19 @@ def jar_without(folder, names):
             [0, 1, 2],
         ),
         ({"DriverEndpoint": b"setupEndpoint"}, "Spark's RPC", "Spark's RPC", []),
+        ({"RowView": b"getBaseOffset", "Rules": b"injectPreCBORule"}, "UnsafeRow", "UnsafeRow", []),
     ],
-    ids=["plans", "rpc"],
+    ids=["plans", "rpc", "rows"],
 )
-@pytest.mark.exhaustive(every=2)
+@pytest.mark.exhaustive(every=3)
 def test_a_change_costs_speed_or_is_refused_by_name(
-    emulator, thousand, target, tmp_path, names, append, overwrite, stored
+    emulator, thousand, awkward, target, tmp_path, names, append, overwrite, stored
 ):
     (tmp_path / "job.py").write_text(PROGRAM)
-    done = submit(tmp_path / "job.py", thousand.id, target.id, jar=jar_without(tmp_path, names))
+    done = submit(tmp_path / "job.py", thousand.id, target.id, awkward.id, jar=jar_without(tmp_path, names))
     printed = dict(line.partition(" ")[::2] for line in done.stdout.splitlines())
     assert printed["read"] == "4 1" and append in printed["append"] and overwrite in printed["overwrite"]
-    assert emulator.stored(target) == stored
+    assert printed["nested"] == "400" and emulator.stored(target) == stored
 
 
 @pytest.mark.parametrize("zone", ["+8:00", "-03:3", "PST", "GMT+1"])

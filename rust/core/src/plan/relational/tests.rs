@@ -136,3 +136,27 @@ fn what_is_below_or_beside_a_refused_form_is_still_pushed() {
         assert!(sql.contains(kept) && case.check_known(0, &sql).is_ok(), "{sql}");
     }
 }
+
+#[test]
+fn a_field_that_a_vendor_adds_keeps_its_step_in_spark() {
+    for (name, class) in [("join_and_group", "Join"), ("rank_of_groups", "SortOrder")] {
+        let path = format!("{}/src/plan/relational/recorded/{name}.json", env!("CARGO_MANIFEST_DIR"));
+        let mut case: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        add_field(&mut case, class);
+        let findings = serde_json::from_value::<Case>(case).unwrap().search();
+        let reasons = findings.replacements.into_iter().filter_map(|found| found.reason);
+        let reasons: Vec<_> = reasons.chain(findings.reasons.into_iter().map(|(_, reason)| reason)).collect();
+        assert!(reasons.iter().any(|reason| reason.contains("`isFuzzy` is not known")), "{class}: {reasons:?}");
+    }
+}
+
+fn add_field(tree: &mut serde_json::Value, class: &str) {
+    if tree.get("name").is_some_and(|name| name == class) {
+        tree["fields"]["isFuzzy"] = true.into();
+    }
+    match tree {
+        serde_json::Value::Array(items) => items.iter_mut().for_each(|item| add_field(item, class)),
+        serde_json::Value::Object(parts) => parts.values_mut().for_each(|part| add_field(part, class)),
+        _ => {}
+    }
+}

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.compat;
 
 import java.time.ZoneId;
+import org.apache.spark.network.util.JavaUtils;
 import org.apache.spark.sql.SparkSession;
 
 /** The confs of the query that is being planned, and of the context. */
@@ -18,6 +19,11 @@ public final class Confs {
     return get("spark.sql.legacy.timeParserPolicy").equalsIgnoreCase("LEGACY");
   }
 
+  /** The size that Spark assumes of a relation that reports none. */
+  static long unknownSize() {
+    return JavaUtils.byteStringAsBytes(get("spark.sql.defaultSizeInBytes"));
+  }
+
   /** Vendors change Spark's own classes for confs, so only the public one is used. */
   private static String get(String key) {
     return SparkSession.active().conf().get(key).trim();
@@ -25,7 +31,8 @@ public final class Confs {
 
   /** `getConf` gives only a copy. */
   public static void setOnContext(SparkSession spark, String key, String value) {
-    spark.sparkContext().conf().set(key, value);
+    Internals.required("the context's own conf", "Set " + key + " when you start Spark.",
+        () -> spark.sparkContext().conf().set(key, value));
   }
 
   public static boolean isAnsi() {

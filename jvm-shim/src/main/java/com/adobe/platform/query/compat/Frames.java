@@ -9,7 +9,6 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
-import org.apache.spark.sql.internal.SQLConf;
 
 /** The outline of a frame's optimized plan. The core decides what a write makes of that outline. */
 public final class Frames {
@@ -25,7 +24,7 @@ public final class Frames {
   public static Double bytes(Dataset<?> frame) {
     // The estimate of a V2 scan ignores what was pushed into the scan.
     boolean areKnown = nodes(plan(frame)).filter(node -> children(node).isEmpty()).allMatch(leaf ->
-        !(leaf instanceof DataSourceV2ScanRelation) && size(leaf) < SQLConf.get().defaultSizeInBytes());
+        !(leaf instanceof DataSourceV2ScanRelation) && size(leaf) < Confs.unknownSize());
     return areKnown ? Math.min(size(plan(frame)), Double.MAX_VALUE) : null;
   }
 

@@ -53,17 +53,26 @@ public final class SparkCache {
 
   /**
    * Whether this thread is in `REFRESH TABLE` or `catalog.refreshTable`. For a view Spark calls no source, and only
-   * analyses the view again, so the stack is the one sign that needs no extension.
+   * analyses the view again, so the stack is the one sign that needs no extension. The frame that is looked
+   * for is a public method of the session's own catalog, whichever class a vendor has made that.
    */
   public static boolean isRefreshing() {
     for (StackTraceElement frame : new Throwable().getStackTrace()) {
       if (frame.getClassName().equals(CacheManager.class.getName())) {
         return false;
       }
-      if (frame.getMethodName().equals("refreshTable") && frame.getClassName().startsWith("org.apache.spark.sql.")) {
+      if (frame.getMethodName().equals("refreshTable") && isOfCatalog(frame)) {
         return true;
       }
     }
     return false;
+  }
+
+  private static boolean isOfCatalog(StackTraceElement frame) {
+    Class<?> type = SparkSession.active().catalog().getClass();
+    while (type != null && !type.getName().equals(frame.getClassName())) {
+      type = type.getSuperclass();
+    }
+    return type != null;
   }
 }

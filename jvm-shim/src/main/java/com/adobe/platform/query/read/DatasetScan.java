@@ -113,7 +113,11 @@ public final class DatasetScan
 
   @Override
   public ColumnarSupportMode columnarSupportMode() {
-    return described.givesRows ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
+    return givesRows() ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
+  }
+
+  private boolean givesRows() {
+    return described.givesRows && UnsafeRows.ARE_KNOWN;
   }
 
   @Override
@@ -162,7 +166,6 @@ public final class DatasetScan
     return new SnapshotStream(followed, new DatasetScan(followed, scan));
   }
 
-  /** Runs each job that the core orders, until the core gives partitions. */
   @Override
   public InputPartition[] planInputPartitions() {
     try {
@@ -228,7 +231,7 @@ public final class DatasetScan
 
   @Override
   public PartitionReaderFactory createReaderFactory() {
-    return new BatchReader.Factory(load, scan, schema, described.givesRows);
+    return new BatchReader.Factory(load, scan, schema, givesRows());
   }
 
   /** Spark runs equal scans once. Two loads may hold other rows, from their own jobs or in Spark's cache. */

@@ -5,6 +5,7 @@ import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.compat.Internals;
+import com.adobe.platform.query.compat.UnsafeRows;
 import com.adobe.platform.query.jni.CoreJob;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
@@ -42,6 +43,10 @@ public final class WriteJob implements AutoCloseable {
   }
 
   private WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
+    if (!UnsafeRows.ARE_KNOWN) {
+      throw new QSException(QSException.Kind.Internal, "aep-spark needs the layout of UnsafeRow, which this Spark has "
+          + "changed. Nothing was written. Use Apache Spark for this write.");
+    }
     this.sources = sources;
     this.schema = schema;
     renewedFrom = sources.now();
