@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from support import data
 from support.checks import assert_close, assert_same, conf, fails, ids, plan, read, texts
+from support.sessions import IS_SPARK_4
 
 # What the random plans do not make. Each is a list of values over `data.awkward`.
 VALUES = [
@@ -40,12 +41,16 @@ VALUES = [
     "map('a', 1, 'b', 2)[s], element_at(identityMap, s), map_values(identityMap)",
     "coalesce(n.deep, n.deep), array(t, n.t)",
     "IF(b, items, NULL), IF(b, identityMap, NULL), coalesce(items.tags[size(items) + 9 & 0], array()), n = n, items",
+    "map('s', s, 'n', n.s), map(concat('k', id), n.deep, 'x', NULL), map_from_arrays(array('a', string(id)), array(i, 1))",
+    "regexp_extract_all(s, '([a-z])(x)?'), regexp_extract_all(s, '(x)?.', 1), regexp_extract_all(n.s, 'a*', 0)",
+    "bround(d), bround(y / 4), bround(y / 40, 1), bround(h / 2E4, 4), bround(y * 0.25, 1), bround(y * 0.5), bround(i)",
 ]
 AGGREGATES = [
     "stddev(h), stddev_pop(h), variance(h), var_pop(h), kurtosis(h), corr(h, id), median(h), percentile_approx(y, 0)",
     "max_by(s, id), min_by(t, id), bool_and(b), bool_or(n.b), count(DISTINCT i, s), max(struct(i, id)).id, first(1)",
     "sum(CAST(y AS DECIMAL(6,2))), avg(CAST(y AS DECIMAL(6,2))), avg(h * 1.00001), sum(CAST(l AS DECIMAL(20,0)))",
     "array_sort(collect_list(s)), array_sort(collect_set(i)), count(DISTINCT n.deep), count(DISTINCT s), sum(i)",
+    "mode(IF(id % 5 = 0, s, 'often')), mode(IF(id % 5 = 0, 1, NULL)), mode(IF(id < 0, day, NULL)), count(s)",
 ]
 
 
@@ -75,14 +80,95 @@ def test_functions(spark, emulator, awkward, values):
         assert_same(actual.toDF(*names), expected.toDF(*names))
 
 
-@pytest.mark.parametrize("value", ["first(s)", "first(s, true)", "last(s, true)", "nth_value(s, 1) IGNORE NULLS"])
-def test_the_first_and_last_of_a_window(spark, awkward, value):
+@pytest.mark.parametrize(
+    "value",
+    [
+        "first(s)",
+        "first(s, true)",
+        "last(s, true)",
+        "nth_value(s, 1) IGNORE NULLS",
+        "nth_value(n.s, 3)",
+        "nth_value(n.s, 3) IGNORE NULLS",
+    ],
+)
+def test_a_value_by_its_place_in_a_window(spark, awkward, value):
     window = "PARTITION BY id % 7 ORDER BY id ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
     actual, expected = views(
         spark, awkward, f"SELECT * FROM (SELECT id, {value} OVER ({window}) v FROM {{t}}) WHERE id < 99"
     )
     assert_whole(actual)
     assert_same(actual, expected)
+
+
+@pytest.mark.parametrize(
+    ("zone", "frame"),
+    [
+        ("America/New_York", "t RANGE BETWEEN INTERVAL 30 MINUTES PRECEDING AND CURRENT ROW"),
+        ("America/New_York", "t DESC RANGE BETWEEN INTERVAL 23 HOURS PRECEDING AND INTERVAL 1 HOUR FOLLOWING"),
+        *[("America/New_York", "to_date(t) RANGE BETWEEN INTERVAL 1 DAY PRECEDING AND CURRENT ROW")] * IS_SPARK_4,
+        ("UTC", "t RANGE BETWEEN INTERVAL 86400 SECONDS PRECEDING AND INTERVAL 0.000001 SECONDS PRECEDING"),
+    ],
+)
+def test_a_frame_bounded_by_an_interval(spark, emulator, zone, frame):
+    times = [dt.datetime(2024, 3, 9, tzinfo=data.UTC) + dt.timedelta(minutes=10 * step) for step in range(400)]
+    dataset = emulator.load(pa.table({"t": [*times, None]}))
+    emulator.set(time_zone="Europe/London")
+    with conf(spark, {"spark.sql.session.timeZone": zone}):
+        sql = f"SELECT DISTINCT t, count(*) OVER (ORDER BY {frame}) n FROM {{t}}"
+        actual, expected = views(spark, dataset, sql)
+        assert_whole(actual)
+        assert_same(actual, expected)
+
+
+@pytest.mark.parametrize("server_ansi", [False, True])
+def test_text_as_a_date(spark, emulator, server_ansi):
+    years = ["2024", "2023", "1900", "2000", "0000", "-0004", "+12000", "999", "5881579", "9999999", "12345678"]
+    days = ["", "-", "-2", "-13", "-2-29", "-02-30", "-04-31", "-12-31", "-1-0", "-001-1", "-1-1-1", "-01T"]
+    ends = ["", " ", "T", "T25:00", " x\ny", "x", "\t\x7f"]
+    dates = [f"{blank}{year}{day}{end}" for year in years for day in days for end in ends for blank in ["", "\n"]]
+    dataset = emulator.load(pa.table({"s": [*dates, "", "today", "٢٠٢٤", None]}))
+    emulator.set(ansi=server_ansi)
+    sql = "SELECT DISTINCT s, datediff(try_cast(s AS DATE), DATE'1970-01-01') d FROM {t}"
+    actual, expected = views(spark, dataset, sql)
+    assert_whole(actual)
+    assert_same(actual, expected)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda frame: frame.groupBy("y").pivot("s", ["a", "", "it's", "none"]).agg(F.sum("i"), F.avg("h")),
+        lambda frame: frame.groupBy("y").pivot("b", [True, False, None]).count(),
+        lambda frame: frame.groupBy().pivot("day", [dt.date(2024, 2, 29)]).agg(F.max("t"), F.min("s")),
+        lambda frame: frame.select("s", "b").exceptAll(frame.selectExpr("n.s", "n.b")).groupBy("s").count(),
+        lambda frame: frame.select("s", "b").intersectAll(frame.selectExpr("n.s", "n.b")).groupBy("s").count(),
+    ],
+    ids=["pivot", "pivot by flags", "pivot by dates", "except all", "intersect all"],
+)
+def test_pivots_and_multisets(spark, awkward, work):
+    actual, expected = work(read(spark, awkward)), work(spark.read.parquet(awkward.path))
+    assert_whole(actual)
+    assert_close(actual, expected)
+
+
+@pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 has no order for ties")
+def test_the_mode_of_a_tie(spark, thousand):
+    sql = "SELECT mode(k, true), mode() WITHIN GROUP (ORDER BY k), mode() WITHIN GROUP (ORDER BY k DESC) FROM {t}"
+    actual, expected = views(spark, thousand, sql)
+    assert_whole(actual)
+    assert actual.collect() == expected.collect()
+
+
+@pytest.mark.parametrize("keys", ["string(z), 1, '0', 2", "nullif(s, 'x'), 1"])
+def test_a_bad_key_of_a_map_is_sparks_error(spark, edges, keys):
+    actual, expected = views(spark, edges, f"SELECT map({keys}) FROM {{t}} WHERE sqrt(z) < 2")
+    assert_whole(actual)
+    assert error_of(actual) == error_of(expected)
+
+
+def test_the_last_key_wins_where_the_session_says_so(spark, edges):
+    with conf(spark, {"spark.sql.mapKeyDedupPolicy": "LAST_WIN"}):
+        assert_same(*views(spark, edges, "SELECT map(string(z), 1, '0', 2) m FROM {t} WHERE sqrt(z) < 2"))
 
 
 @pytest.mark.parametrize("pattern", ["_!%%", "_!_%", "%!!_", r"_\\%_"])
@@ -129,6 +215,7 @@ def edges(emulator):
         "max(CAST(l AS INT))",
         "max(CAST(l AS DECIMAL(5,1)))",
         "max(CAST(s AS INT))",
+        "max(CAST(s AS DATE))",
         "max(a[1])",
         "max(element_at(a, 2))",
     ],
@@ -180,12 +267,19 @@ def test_times_are_in_the_sessions_zone_whatever_the_servers(spark, emulator, zo
     )
     emulator.set(time_zone="Asia/Tokyo")
     values = "t, to_date(t), hour(t), date_trunc('hour', t), date_trunc('day', t), unix_timestamp(t), string(t), "
-    values += "timestamp(to_date(t)), date_format(t, 'dd HH:mm'), struct(t AS inner)"
+    values += "timestamp(to_date(t)), date_format(t, 'dd HH:mm'), struct(t AS inner), t + INTERVAL 1 DAY, "
+    values += "t - INTERVAL 25 HOURS, t + INTERVAL 1 MONTH, timestampadd(HOUR, 23, t), timestampadd(WEEK, -52, t)"
     with conf(spark, {"spark.sql.session.timeZone": zone}):
         actual, expected = views(spark, dataset, f"SELECT DISTINCT {values} FROM {{t}} WHERE t > TIMESTAMP'1900-01-01'")
         assert_whole(actual)
         names = [f"c{at}" for at in range(len(actual.columns))]
         assert_same(actual.toDF(*names), expected.toDF(*names))
+
+
+def test_thirty_hours_are_added_as_spark_adds_them(spark, emulator):
+    dataset = emulator.load(pa.table({"t": [dt.datetime(2018, 11, 4, tzinfo=data.UTC)]}))
+    sql = "SELECT max(timestampadd(HOUR, 30, t)) a, max(t + INTERVAL 30 HOURS) b FROM {t}"
+    assert_same(*views(spark, dataset, sql))
 
 
 def test_each_dataset_keeps_its_snapshot(spark, emulator):

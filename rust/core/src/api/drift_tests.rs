@@ -9,6 +9,7 @@ use crate::plan::scan::{Aggregate, Limit, Order};
 use crate::read::planning::partitions::{Failure, JobOrder, JobOutcome, Planned};
 use crate::read::planning::plan_pushdown::{OfferedLeaf, Reason, Replacement, Rewrite};
 use crate::read::planning::scan_description::Description;
+use crate::sql::functions::SessionConfs;
 
 type Names = BTreeSet<String>;
 
@@ -80,6 +81,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
         ("Limit", keys::<Limit>()),
         ("Offer", keys::<Offer>()),
         ("OfferedLeaf", keys::<OfferedLeaf>()),
+        ("SessionConfs", keys::<SessionConfs>()),
         ("Order", keys::<Order>()),
         ("Read", keys::<write::Read>()),
         ("ReadTask", keys::<read::Task>()),

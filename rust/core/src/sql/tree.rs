@@ -59,7 +59,7 @@ pub enum Mode {
 /// The fields that are acted on, and then those that never change a result.
 const KNOWN_FIELDS: &str = "value hset patterns ordinal escapeChar timeZoneId evalMode failOnError ansiEnabled \
     legacySizeOfNull followThreeValuedLogic seed unit isDistinct ignoreNulls relativeSD nullOnDivideByZero direction \
-    nullOrdering n frameType joinType global outer precision scale \
+    nullOrdering n frameType joinType global outer precision scale reverseOpt pivotColumnValues \
     name field numFields containsNull dataType fromType toType nullable mode evalContext allowDecimalPrecisionLoss \
     useStringTypeWhenEmpty mutableAggBufferOffset inputAggBufferOffset nullOnOverflow hint leftHint rightHint \
     strategy qualifier unrequiredChildIndex isSubquery limit allowNullComparisonResult";

@@ -4,12 +4,15 @@ use super::Renderer;
 use super::block::{Block, Items, Key, PlanProperties, is_path, new_name};
 use crate::sql::LARGEST_LIMIT;
 use crate::sql::expr::{Rendered, Typed};
-use crate::sql::functions::{Scope, aggregates, require, values};
+use crate::sql::functions::{Scope, aggregates, require, values, windows};
 use crate::sql::tree::{Node, Operator};
 use crate::types::Type;
 
 /// Conditions that the optimizer adds to speed up a join, and that change no result.
 const HINTS: [&str; 2] = ["DynamicPruningSubquery", "BloomFilterMightContain"];
+
+/// Expressions, each with the column of an inner SELECT that holds its value.
+type Computed<'a> = Vec<(&'a Node, Typed)>;
 
 impl<'a> Renderer<'a> {
     /// Opens a block, with a column for each scalar subquery of some expressions.
@@ -31,7 +34,7 @@ impl<'a> Renderer<'a> {
         Ok(block.open(self.context))
     }
 
-    pub fn project(&self, block: Block, list: &'a [Node], computed: Vec<(&'a Node, Typed)>) -> Rendered<Block> {
+    pub fn project(&self, block: Block, list: &'a [Node], computed: Computed<'a>) -> Rendered<Block> {
         let mut block = self.prepare(block, list)?;
         let scope = Scope { computed, ..block.scope(self.context) };
         let column = |node: &'a Node| Ok((node.id.ok_or("a column has no id")?, scope.render(node)?));
@@ -65,14 +68,15 @@ impl<'a> Renderer<'a> {
     }
 
     /// An aggregate's keys and calls, without what its list makes of them.
-    pub fn group(&self, block: Block, operator: &'a Operator) -> Rendered<(Block, Vec<(&'a Node, Typed)>)> {
+    pub fn group(&self, block: Block, operator: &'a Operator) -> Rendered<(Block, Computed<'a>)> {
         let (groups, list) = (operator.list("groupingExpressions"), operator.list("aggregateExpressions"));
         let mut calls = Vec::new();
         list.iter().for_each(|node| node.find("AggregateExpression", &mut calls));
-        let follows_order = calls.iter().any(|call| aggregates::follows_order(call));
+        let follows_order = calls.iter().any(|call| windows::follows_order(call));
         require(!block.is_ordered() || !follows_order, "the server would not keep the order of a group's rows")?;
         let mut block = self.prepare(block, groups.iter().chain(calls.iter().copied()))?;
         block.order.clear();
+        let (mut block, counts) = self.with_inner_counts(block, &calls, groups)?;
         let scope = block.scope(self.context);
         let mut keys = groups.iter().map(|node| scope.exact(node)).collect::<Rendered<Vec<_>>>()?;
         if !keys.iter().all(|key| is_path(&key.sql)) {
@@ -80,7 +84,7 @@ impl<'a> Renderer<'a> {
             keys = keys.iter().map(|key| items.named(self.context, key)).collect();
             block = block.close(self.context, items);
         }
-        let (scope, mut items) = (block.scope(self.context), Items::default());
+        let (scope, mut items) = (Scope { computed: counts, ..block.scope(self.context) }, Items::default());
         let mut computed: Vec<_> =
             groups.iter().zip(&keys).map(|(node, key)| (node, items.named(self.context, key))).collect();
         let unique = computed.iter().map(|(_, key)| key.sql.clone()).collect();
@@ -103,17 +107,41 @@ impl<'a> Renderer<'a> {
         Ok((Block { columns, ..block.close(self.context, items) }, computed))
     }
 
+    /// The block with a column for each count that the calls need of a SELECT further in.
+    fn with_inner_counts(
+        &self,
+        block: Block,
+        calls: &[&'a Node],
+        groups: &'a [Node],
+    ) -> Rendered<(Block, Computed<'a>)> {
+        let (scope, mut items, mut counts) = (block.scope(self.context), Items::default(), Vec::new());
+        for call in calls {
+            if let Some((function, sql)) = aggregates::inner_count(&scope, call, groups)? {
+                counts.push((function, Typed::new(items.name(self.context, sql), Type::Long)));
+            }
+        }
+        if counts.is_empty() {
+            return Ok((block, counts));
+        }
+        let added = items.as_columns();
+        let mut block = block.close(self.context, items);
+        block.columns.extend(added);
+        Ok((block, counts))
+    }
+
     pub fn window(&self, block: Block, list: &'a [Node]) -> Rendered<Block> {
         let (mut block, mut calls) = (self.prepare(block, list)?, Vec::new());
         list.iter().for_each(|node| node.find("WindowExpression", &mut calls));
-        let follows_input = calls.iter().any(|call| aggregates::window_follows_input(call));
+        let follows_input = calls.iter().any(|call| windows::follows_input(call));
         require(!block.is_ordered() || !follows_input, "the server would not keep the order of a window's rows")?;
         // Spark sorts by a window's keys. With none, as in `sum(n) OVER ()`, the rows stay in their order.
-        if calls.iter().any(|call| aggregates::window_has_keys(call)) {
+        if calls.iter().any(|call| windows::has_keys(call)) {
             block.order.clear();
             block.properties.has_lost_order = false;
         }
-        let (scope, mut items, mut computed) = (block.scope(self.context), Items::default(), Vec::new());
+        let (block, counts) = self.with_inner_counts(block, &calls, &[])?;
+        let scope = Scope { computed: counts, ..block.scope(self.context) };
+        let (mut items, mut computed) = (Items::default(), Vec::new());
         for call in calls {
             computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
         }
@@ -129,7 +157,7 @@ impl<'a> Renderer<'a> {
         let mut block = self.prepare(block, order)?;
         let scope = block.scope(self.context);
         let key = |node| {
-            aggregates::sort_key(&scope, node).map(|(value, descending, nulls_first)| Key {
+            windows::sort_key(&scope, node).map(|(value, descending, nulls_first)| Key {
                 value,
                 descending,
                 nulls_first,

@@ -8,13 +8,13 @@ use super::statement::{PushedPlan, finish};
 use crate::plan::source::Relation;
 use crate::sql::LARGEST_LIMIT;
 use crate::sql::expr::Rendered;
-use crate::sql::functions::{Context, require};
+use crate::sql::functions::{Context, SessionConfs, require};
 use crate::sql::tree::{Node, Operator};
 use crate::types::Type;
 
 pub struct Search<'a> {
     pub types: &'a [Type],
-    pub has_legacy_formats: bool,
+    pub confs: &'a SessionConfs,
     pub leaves: &'a [Leaf<'a>],
     pub server: &'a dyn Server,
 }
@@ -106,7 +106,7 @@ impl Search<'_> {
         if list.iter().all(|node| is_bare(node) || node.name == "Alias" && node.children.iter().all(is_bare)) {
             return false;
         }
-        let context = Context::new(self.types, self.has_legacy_formats);
+        let context = Context::new(self.types, self.confs);
         let renderer = Renderer::new(&context, self.leaves);
         let input = aggregate.check().and_then(|()| renderer.render(aggregate.child(0)?));
         input.and_then(|input| renderer.group(input, aggregate)).is_ok()
@@ -135,7 +135,7 @@ impl Search<'_> {
     /// The conditions that can be pushed, and cannot fail on a row that another condition would have dropped first.
     fn safe_conditions<'a>(&self, input: &Operator, all: &[&'a Node]) -> Option<Vec<&'a Node>> {
         let is_safe = |condition: &&Node| {
-            let context = Context::new(self.types, self.has_legacy_formats);
+            let context = Context::new(self.types, self.confs);
             let renderer = Renderer::new(&context, self.leaves);
             let before = renderer.render(input).map(|block| block.close(&context, Default::default()));
             let filtered = before.and_then(|block| renderer.filter(block, &[condition]));
@@ -156,7 +156,7 @@ impl Search<'_> {
         conditions: &[&Node],
         keeps_order: bool,
     ) -> Rendered<Option<PushedPlan>> {
-        let context = Context::new(self.types, self.has_legacy_formats);
+        let context = Context::new(self.types, self.confs);
         let renderer = Renderer::new(&context, self.leaves);
         let mut block = renderer.render(operator)?;
         if !conditions.is_empty() {

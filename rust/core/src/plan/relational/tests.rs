@@ -14,6 +14,7 @@ use crate::plan::select::Select;
 use crate::plan::source::Source;
 use crate::sql::expr::Rendered;
 use crate::sql::forms;
+use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 
 #[derive(Deserialize)]
@@ -54,7 +55,7 @@ impl Case {
         let leaves: Vec<_> = (self.leaves.iter())
             .map(|RecordedLeaf { route, source, scan }| Leaf { source, scan, login: 0, route, is_split: false })
             .collect();
-        Search { types: &types, has_legacy_formats: false, leaves: &leaves, server: self }.run(&self.plan)
+        Search { types: &types, confs: &SessionConfs::default(), leaves: &leaves, server: self }.run(&self.plan)
     }
 
     fn at(&mut self, path: &[usize]) -> &mut Operator {

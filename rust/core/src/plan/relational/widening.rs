@@ -19,7 +19,7 @@ fn explode(renderer: &Renderer, block: Block, call: String) -> (Block, String) {
     (block, element)
 }
 
-/// `explode`, `posexplode` and `inline`, with or without `_outer`.
+/// `explode`, `posexplode` and `inline`, with or without `_outer`, and the repeats of a row.
 pub fn generate<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operator) -> Rendered<Block> {
     let (generator, context) = (operator.one("generator")?, renderer.context);
     require(!block.is_ordered(), "the server would not keep the order of exploded rows")?;
@@ -39,6 +39,8 @@ pub fn generate<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operato
             let fields = element.fields().iter().map(|field| format!(".{}", Dialect::QueryService.field(&field.name)));
             (input.sql.clone(), fields.collect())
         }
+        // EXCEPT ALL and INTERSECT ALL come to a count, and then the columns of the row to repeat.
+        ("ReplicateRows", _) => (format!("IF({0} > 0, sequence(1, {0}), NULL)", input.sql), Vec::new()),
         (name, _) => return Err(format!("{name} is not pushed")),
     };
     if generator.name == "PosExplode" {
@@ -50,6 +52,10 @@ pub fn generate<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operato
     for (output, part) in operator.list("generatorOutput").iter().zip(parts) {
         let value = Typed::new(format!("{element}{part}"), context.ty(output.ty)?.clone());
         block.columns.push((output.id.ok_or("a column has no id")?, value));
+    }
+    let scope = block.scope(context);
+    for (output, repeated) in operator.list("generatorOutput").iter().zip(&generator.children[1..]) {
+        block.columns.push((output.id.ok_or("a column has no id")?, scope.render(repeated)?));
     }
     block.columns.retain(|(id, _)| operator.output.iter().any(|attribute| attribute.id == *id));
     renderer.drops_rows.set(true);

@@ -8,6 +8,7 @@ use crate::plan::relational::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::read::resolved::Load;
 use crate::sql::expr::Rendered;
+use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::{Result, error};
 
@@ -17,7 +18,7 @@ pub struct Offer {
     /// The plan's JSON as text, since the tree may be too deep for the caller's stack.
     plan: String,
     types: Vec<String>,
-    has_legacy_formats: bool,
+    confs: SessionConfs,
     loads: Vec<Load>,
     leaves: Vec<OfferedLeaf>,
 }
@@ -90,9 +91,7 @@ fn search(offer: &Offer) -> Result<Rewrite> {
     });
     let (leaves, types): (Vec<_>, Vec<_>) =
         (leaves.collect(), offer.types.iter().map(|json| parse_type(json)).collect());
-    let findings =
-        Search { types: &types, has_legacy_formats: offer.has_legacy_formats, leaves: &leaves, server: offer }
-            .run(&plan);
+    let findings = Search { types: &types, confs: &offer.confs, leaves: &leaves, server: offer }.run(&plan);
     let replacements = findings.replacements.into_iter().map(|found| {
         let Load { access, reading, route, .. } = offer.load_of(found.pushed.leaves[0]);
         let load = Load {

@@ -3,12 +3,13 @@
 
 use std::cell::RefCell;
 
+use serde_json::Value;
+
 use super::arithmetic::narrow;
-use super::values::is_duration;
-use super::{Call, Scope, guards, require};
+use super::values::{self, is_duration};
+use super::{Call, Scope, guards, list, require, windows};
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::Node;
-use crate::sql::{Dialect, direction};
 use crate::types::Type;
 
 /// No table has more rows than this many bits can count.
@@ -54,12 +55,7 @@ pub fn render<'a>(scope: &Scope<'a>, mut node: &'a Node, select: Select) -> Rend
     let mut applied =
         Applied { select: RefCell::new(select), is_distinct: false, filter: None, window: None, frame: String::new() };
     if node.name == "WindowExpression" {
-        // The optimizer makes such windows, as for a correlated LIMIT, but the server's analyzer would refuse them.
-        let is_aggregate = node.child(0)?.name == "AggregateExpression";
-        let counts_rows = window_parts(node).last().is_some_and(|frame| *frame.fields.get("frameType") == "RowFrame");
-        let needs_order = !is_aggregate || !counts_rows && !has_whole_frame(node);
-        require(!needs_order || window_has_order(node), "a window function has no order")?;
-        let (window, frame) = window(scope, node.child(1)?)?;
+        let (window, frame) = windows::render(scope, node)?;
         (applied.window, applied.frame, node) = (Some(window), frame, node.child(0)?);
     }
     if node.name == "AggregateExpression" {
@@ -76,69 +72,30 @@ pub fn render<'a>(scope: &Scope<'a>, mut node: &'a Node, select: Select) -> Rend
     scope.apply(node, &applied)
 }
 
-/// Whether a function's result follows the order of its input.
-pub fn follows_order(node: &Node) -> bool {
-    node.children.first().is_some_and(|function| ["First", "Last", "CollectList"].contains(&function.name.as_str()))
-}
-
-/// A window's keys, of its partition and its order, and then its frame.
-fn window_parts(call: &Node) -> &[Node] {
-    call.children.get(1).map_or(&[], |definition| &definition.children)
-}
-
-pub fn window_has_keys(call: &Node) -> bool {
-    window_parts(call).len() > 1
-}
-
-fn window_has_order(call: &Node) -> bool {
-    window_parts(call).iter().any(|part| part.name == "SortOrder")
-}
-
-fn has_whole_frame(call: &Node) -> bool {
-    let frame = window_parts(call).last();
-    frame.is_some_and(|frame| frame.children.iter().all(|bound| bound.name.starts_with("Unbounded")))
-}
-
-/// Whether a `WindowExpression` has no order of its own, and gives what the order of its input decides.
-pub fn window_follows_input(call: &Node) -> bool {
-    !window_has_order(call) && (!has_whole_frame(call) || call.children.first().is_some_and(follows_order))
-}
-
-/// A `SortOrder`'s value, whether it descends, and whether its nulls come first.
-pub fn sort_key<'a>(scope: &Scope<'a>, node: &'a Node) -> Rendered<(Typed, bool, bool)> {
-    node.fields.check()?;
-    let (descending, nulls) = (node.fields.text("direction")? == "Descending", node.fields.text("nullOrdering")?);
-    Ok((scope.exact(node.child(0)?)?, descending, nulls == "NullsFirst"))
-}
-
-/// A window's children are its partition's keys, its order's, and then its frame.
-fn window<'a>(scope: &Scope<'a>, definition: &'a Node) -> Rendered<(String, String)> {
-    let (frame, keys) = definition.children.split_last().ok_or("a window has no frame")?;
-    definition.fields.check().and(frame.fields.check())?;
-    let (mut partition, mut order) = (Vec::new(), Vec::new());
-    for key in keys {
-        if key.name == "SortOrder" {
-            let (value, descending, nulls_first) = sort_key(scope, key)?;
-            order.push(format!("{}{}", value.sql, direction(Dialect::QueryService, descending, nulls_first)));
-        } else {
-            partition.push(scope.exact(key)?.sql);
+/// Two functions that Adobe does not list are spelt with a count over a window, which a SELECT further in must make:
+///
+/// | Function          | The count                    | The call                           |
+/// |-------------------|------------------------------|------------------------------------|
+/// | `mode(x)`         | Of the group's rows with `x` | The `x` with the largest count     |
+/// | `nth_value(x, 3)` | Of the window's rows so far  | The first `x` where the count is 3 |
+///
+/// Gives the function's node, for which the scope is then to hold the count's column, and the count's SQL.
+pub fn inner_count<'a>(scope: &Scope<'a>, call: &'a Node, groups: &'a [Node]) -> Rendered<Option<(&'a Node, String)>> {
+    let function = call.child(0)?;
+    let sql = match function.name.as_str() {
+        "Mode" => {
+            let keys = groups.iter().chain([function.child(0)?]).map(|key| scope.exact(key));
+            format!("count(*) OVER (PARTITION BY {})", list(&keys.collect::<Rendered<Vec<_>>>()?))
         }
-    }
-    let clauses = [("PARTITION BY", partition), ("ORDER BY", order)].into_iter().filter(|(_, keys)| !keys.is_empty());
-    let clauses: Vec<_> = clauses.map(|(words, keys)| format!("{words} {}", keys.join(", "))).collect();
-    let bound = |at: usize| {
-        let bound = frame.child(at)?;
-        let is_whole = scope.context.ty(bound.ty).is_ok_and(|ty| ty.integer_bits().is_some());
-        Ok::<_, String>(match (bound.name.as_str(), bound.integer().filter(|_| is_whole)) {
-            ("UnboundedPreceding", _) => "UNBOUNDED PRECEDING".into(),
-            ("UnboundedFollowing", _) => "UNBOUNDED FOLLOWING".into(),
-            ("CurrentRow", _) => "CURRENT ROW".into(),
-            (_, Some(rows)) => format!("{} {}", rows.unsigned_abs(), if rows < 0 { "PRECEDING" } else { "FOLLOWING" }),
-            _ => return Err("a frame's bound is not a whole number".into()),
-        })
+        "NthValue" if function.child(1)?.integer() != Some(1) => {
+            let counted =
+                if function.fields.flag("ignoreNulls") { scope.render(function.child(0)?)?.sql } else { "*".into() };
+            let (window, _) = windows::render(scope, call)?;
+            format!("count({counted}) OVER ({window} ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)")
+        }
+        _ => return Ok(None),
     };
-    let unit = if frame.fields.text("frameType")? == "RowFrame" { "ROWS" } else { "RANGE" };
-    Ok((clauses.join(" "), format!("{unit} BETWEEN {} AND {}", bound(0)?, bound(1)?)))
+    Ok(Some((function, sql)))
 }
 
 /// Only numbers: the server has an interval as a long.
@@ -199,13 +156,51 @@ pub(super) fn first(call: &Call, applied: &Applied) -> Rendered<Typed> {
     Ok(call.typed(sql).fitting(value.bits))
 }
 
-/// The optimizer makes `nth_value(x, 1)` of a window's `first(x)`. Adobe lists only the latter.
+/// Adobe lists `first`, but not `nth_value`.
 pub(super) fn nth(call: &Call, applied: &Applied) -> Rendered<Typed> {
-    if call.node.child(1)?.integer() != Some(1) {
-        return call.decline("past the first");
+    let (value, nth) = (call.argument(0)?, call.node.child(1)?.integer().ok_or("a position is not a number")?);
+    let sql = match nth {
+        1 => applied.call("first", &[&value.sql], if call.node.fields.flag("ignoreNulls") { ", TRUE" } else { "" }),
+        _ if applied.frame.contains("UNBOUNDED PRECEDING") => {
+            let so_far = call.scope.render(call.node)?.sql;
+            applied.call("first", &[&format!("IF({so_far} = {nth}, {}, NULL)", value.sql)], ", TRUE")
+        }
+        _ => return call.decline("past the first, in a frame whose start moves,"),
+    };
+    Ok(call.typed(sql).fitting(value.bits))
+}
+
+/// Of values that tie, Spark gives any, unless `reverseOpt` asks for the least or the greatest.
+pub(super) fn mode(call: &Call, applied: &Applied) -> Rendered<Typed> {
+    let value = call.argument(0)?;
+    let is_bare = applied.window.is_none() && applied.filter.is_none() && !applied.is_distinct;
+    if !is_bare || value.ty.is_nested() || value.ty.is_floating() || value.ty == Type::Binary {
+        return call.decline("of this kind");
     }
-    let (value, skips_nulls) = (call.argument(0)?, call.node.fields.flag("ignoreNulls"));
-    Ok(call.typed(applied.call("first", &[&value.sql], if skips_nulls { ", TRUE" } else { "" })).fitting(value.bits))
+    let (function, sign) = if call.node.fields.flag("reverseOpt") { ("min", "- ") } else { ("max", "") };
+    let count = call.scope.render(call.node)?.sql;
+    let pair = call.reusing(&value.sql, |x| format!("IF({x} IS NULL, NULL, struct({sign}{count} AS k, {x} AS v))"));
+    Ok(call.typed(format!("{}.v", applied.call(function, &[&pair], ""))).fitting(value.bits))
+}
+
+/// The second half of a `pivot`: an array with, for each listed key, the value of the group's one row that has it.
+pub(super) fn pivot(call: &Call, applied: &Applied) -> Rendered<Typed> {
+    let [key, value] = call.arguments()?;
+    let listed = call.node.fields.get("pivotColumnValues").as_array().map_or(&[][..], Vec::as_slice);
+    let are_distinct = listed.iter().enumerate().all(|(at, one)| !listed[..at].contains(one));
+    if listed.is_empty() || !are_distinct || key.ty.is_nested() || key.ty.is_floating() {
+        return call.decline("by these keys");
+    }
+    let mut cells = Vec::new();
+    for one in listed {
+        let test = match one {
+            Value::Null => "IS NULL".into(),
+            Value::Bool(flag) if key.ty == Type::Boolean => format!("= {}", flag.to_string().to_uppercase()),
+            _ => format!("= {}", values::literal(one, &key.ty)?.sql),
+        };
+        cells.push(applied.call("max", &[&format!("IF({} {test}, {}, NULL)", key.sql, value.sql)], ""));
+    }
+    Ok(call.typed(format!("array({})", cells.join(", "))))
 }
 
 pub(super) fn collect(call: &Call, applied: &Applied) -> Rendered<Typed> {

@@ -148,6 +148,25 @@ pub fn round(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(if is_decimal { format!("CAST({rounded} AS {})", type_name(call.ty)?) } else { rounded }))
 }
 
+/// `bround`, which Adobe does not list. It differs from `round` only halfway after an even digit, where it cuts off.
+pub fn round_to_even(call: &Call) -> Rendered<Typed> {
+    let (value, half_up) = (call.argument(0)?, round(call)?);
+    let (name, places) = (type_name(call.ty)?, call.node.child(1)?.integer().unwrap_or(-1));
+    let is_double = match value.ty {
+        _ if value.ty.integer_bits().is_some() => return Ok(half_up),
+        // Spark rounds the digits that a double prints as. Halfway at four places, those end by the 22nd.
+        Type::Double if (0..=4).contains(&places) => true,
+        Type::Decimal(..=28, _) if (0..=8).contains(&places) => false,
+        _ => return call.decline("of this type, or to so many places,"),
+    };
+    let units = |tenths: u32| format!("CAST('{tenths}E-{}' AS DECIMAL(10,9))", places + 1);
+    Ok(call.typed(call.reusing(&value.sql, |x| {
+        let exact = if is_double { format!("CAST(IF(abs({x}) < 1E16, {x}, 0) AS DECIMAL(38,22))") } else { x.into() };
+        let (is_halfway, cut) = (format!("abs({exact}) % {} = {}", units(20), units(5)), units(10));
+        format!("IF({is_halfway}, CAST({exact} - {exact} % {cut} AS {name}), CAST(round({x}, {places}) AS {name}))")
+    })))
+}
+
 /// The optimizer sums short decimals as longs, between this and the next.
 pub fn unscaled(call: &Call) -> Rendered<Typed> {
     let [value] = call.arguments()?;

@@ -2,7 +2,7 @@
 
 use super::arithmetic::{bits_of_digits, narrow};
 use super::clock::{self, Clock};
-use super::guards::{CAST_OVERFLOW, DECIMAL_OVERFLOW, INVALID_NUMBER, guarded};
+use super::guards::{CAST_OVERFLOW, DECIMAL_OVERFLOW, INVALID_DATE, INVALID_NUMBER, guarded};
 use super::values::{is_duration, type_name};
 use super::{Call, formats};
 use crate::sql::expr::{Rendered, Typed};
@@ -17,6 +17,13 @@ const FLOAT: &str = concat!(
     r"^[\x00-\x20]*(?:[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?[dDfF]?",
     r"|0[xX](?:\p{XDigit}+\.?\p{XDigit}*|\.\p{XDigit}+)[pP][+-]?[0-9]+[dDfF]?|NaN|(?i:inf|infinity))|(?i:nan))",
     r"[\x00-\x20]*\z"
+);
+/// What Spark parses as a date: a year, a year and a month, or a day of the calendar and anything after a space or a T.
+const DATE: &str = concat!(
+    r"(?s)^[\x00-\x20\x7f]*[+-]?(?:[0-9]{4,7}(?:-(?:0?[1-9]|1[0-2]))?|(?:",
+    r"[0-9]{4,7}-(?:(?:0?[1-9]|1[0-2])-(?:0?[1-9]|1[0-9]|2[0-8])|(?:0?[13-9]|1[0-2])-(?:29|30)|(?:0?[13578]|1[02])-31)",
+    r"|(?:[0-9]{2,5}(?:0[48]|[2468][048]|[13579][26])|[0-9]{0,3}(?:[02468][048]|[13579][26])00)-0?2-29",
+    r")(?:[ T].*)?)[\x00-\x20\x7f]*\z"
 );
 
 pub fn cast(call: &Call) -> Rendered<Typed> {
@@ -51,6 +58,7 @@ pub fn cast(call: &Call) -> Rendered<Typed> {
             let bad = |x: &str| format!("NOT ({x} RLIKE {})", string_literal(FLOAT));
             call.reusing(sql, |x| guarded(mode, &bad(x), INVALID_NUMBER, &format!("CAST({x} AS {name})")))
         }
+        (Type::String, Type::Date) => text_to_date(call, sql)?,
         (Type::Timestamp, Type::Date) => clock::date(&Clock::of(call)?.local(sql)),
         (Type::Timestamp, Type::String) => formats::timestamp_text(call, sql)?,
         (Type::Timestamp, Type::Double) => format!("(CAST({} AS DOUBLE) / 1000000)", clock::micros(call, sql)),
@@ -163,4 +171,15 @@ fn text_to_integer(call: &Call, sql: &str) -> Rendered<Typed> {
             parsed
         }
     })))
+}
+
+/// A date has no zone, so once the text is known to be one, the server's own cast gives it.
+fn text_to_date(call: &Call, sql: &str) -> Rendered<String> {
+    let (mode, date, year) = (call.mode()?, string_literal(DATE), string_literal("([+-]?[0-9]+)"));
+    Ok(call.reusing(sql, |x| {
+        // A date counts its days in an int, which ends in these two years.
+        let is_in_range = format!("CAST(regexp_extract({x}, {year}, 1) AS INT) BETWEEN -5877641 AND 5881580");
+        let bad = format!("IF({x} RLIKE {date}, NOT ({is_in_range}), {x} IS NOT NULL)");
+        guarded(mode, &bad, INVALID_DATE, &format!("CAST({x} AS DATE)"))
+    }))
 }

@@ -8,6 +8,9 @@ use crate::sql::expr::Rendered;
 use crate::sql::string_literal;
 
 pub const SECOND_BITS: u32 = 45;
+pub const DAY_MICROS: i64 = 86_400_000_000;
+/// The longest span that is added to a time: some 2,000 years, so that the sum fits a long.
+pub const LONGEST_MICROS: i64 = 1 << 56;
 const EPOCH: &str = "CAST('1970-01-01' AS DATE)";
 
 pub struct Clock {
@@ -18,8 +21,7 @@ pub struct Clock {
 impl Clock {
     pub fn of(call: &Call) -> Rendered<Self> {
         let zone = call.node.fields.text("timeZoneId")?;
-        let is_utc = ["UTC", "Etc/UTC", "GMT", "Z", "+00:00"].contains(&zone);
-        Ok(Self { zone: (!is_utc).then(|| string_literal(zone)) })
+        Ok(Self { zone: (!is_utc(zone)).then(|| string_literal(zone)) })
     }
 
     pub fn is_utc(&self) -> bool {
@@ -42,8 +44,34 @@ impl Clock {
     }
 
     pub fn start_of(&self, date: &str) -> String {
-        self.instant(&format!("CAST(datediff({date}, {EPOCH}) AS BIGINT) * 86400"))
+        self.instant(&midnight(date))
     }
+
+    /// How many seconds pass until the clock, which shows `time`, shows `moved`. As in Java, the time keeps its offset
+    /// if the zone has that offset then.
+    pub fn seconds_until(&self, time: &str, moved: &str) -> String {
+        let by_the_clock = format!("({moved} - {})", self.local(time));
+        if self.is_utc() {
+            return by_the_clock;
+        }
+        let (now, then) = (seconds(time), seconds(&self.instant(moved)));
+        let same_offset = self.local(&format!("CAST({now} + {by_the_clock} AS TIMESTAMP)"));
+        format!("IF({same_offset} = {moved}, {by_the_clock}, {then} - {now})")
+    }
+}
+
+pub fn is_utc(zone: &str) -> bool {
+    ["UTC", "Etc/UTC", "GMT", "Z", "+00:00"].contains(&zone)
+}
+
+/// Since 1970.
+pub fn days(date: &str) -> String {
+    format!("datediff({date}, {EPOCH})")
+}
+
+/// What a clock shows as a date starts.
+pub fn midnight(date: &str) -> String {
+    format!("CAST({} AS BIGINT) * 86400", days(date))
 }
 
 /// Since 1970, rounded down.
@@ -53,7 +81,12 @@ pub fn seconds(time: &str) -> String {
 
 /// Every zone has the same fraction of a second.
 pub fn micros(call: &Call, time: &str) -> String {
-    call.reusing(time, |t| format!("({} * 1000000 + CAST(date_format({t}, 'SSSSSS') AS INT))", seconds(t)))
+    call.reusing(time, micros_of_path)
+}
+
+/// For a time that costs nothing to repeat.
+pub fn micros_of_path(time: &str) -> String {
+    format!("({} * 1000000 + CAST(date_format({time}, 'SSSSSS') AS INT))", seconds(time))
 }
 
 pub fn from_micros(micros: &str) -> String {
@@ -76,7 +109,7 @@ pub fn unit_micros(unit: &str) -> Option<i64> {
         "second" => 1_000_000,
         "minute" => 60_000_000,
         "hour" => 3_600_000_000,
-        "day" => 86_400_000_000,
+        "day" => DAY_MICROS,
         "week" => 604_800_000_000,
         _ => return None,
     })

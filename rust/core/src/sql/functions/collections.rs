@@ -1,5 +1,7 @@
 //! Structs, arrays and maps.
 
+use std::collections::HashSet;
+
 use super::guards::{self, guarded};
 use super::values::structure;
 use super::{Call, list};
@@ -76,6 +78,36 @@ pub fn new_struct(call: &Call) -> Rendered<Typed> {
     let parts =
         call.ty.fields().iter().zip(values).map(|(field, value)| Ok((&*field.name, call.scope.exact(value)?.sql)));
     Ok(call.typed(structure(parts.collect::<Rendered<_>>()?)?))
+}
+
+/// `map` and `map_from_arrays`. Spark fails on a null key, and on a repeated one, whatever its ANSI mode.
+pub fn new_map(call: &Call) -> Rendered<Typed> {
+    let all = call.exact_arguments()?;
+    let is_simple = matches!(call.ty, Type::Map(key, _) if **key == Type::String || key.integer_bits().is_some());
+    if all.is_empty() || !is_simple {
+        return call.decline("with such keys");
+    }
+    let is_listed = call.node.name == "CreateMap";
+    let constants: HashSet<_> = call.node.children.iter().step_by(2).filter_map(Node::literal).collect();
+    if is_listed && constants.len() * 2 == all.len() {
+        return Ok(call.typed(format!("map({})", list(&all))));
+    }
+    if call.scope.context.confs.last_key_wins {
+        return call.decline("under LAST_WIN");
+    }
+    let [keys, values] = [0, 1].map(|first| match is_listed {
+        true => format!("array({})", list(&all.iter().skip(first).step_by(2).cloned().collect::<Vec<_>>())),
+        false => all[first].sql.clone(),
+    });
+    let key = call.scope.context.name("aep_e");
+    Ok(call.typed(call.reusing_both(&keys, &values, |keys, values| {
+        let fails = |bad: String, error, value: &str| {
+            guarded(Mode::Ansi, &format!("{keys} IS NOT NULL AND {values} IS NOT NULL AND {bad}"), error, value)
+        };
+        let repeats = format!("size(array_distinct({keys})) < size({keys})");
+        let made = fails(repeats, guards::REPEATED_KEY, &format!("map_from_arrays({keys}, {values})"));
+        fails(format!("exists({keys}, {key} -> {key} IS NULL)"), guards::NULL_KEY, &made)
+    })))
 }
 
 pub fn sequence(call: &Call) -> Rendered<Typed> {

@@ -62,7 +62,8 @@ fn render(piece: &Piece, time: &str) -> Option<String> {
 
 /// The second argument is the pattern.
 fn format(call: &Call, time: &str) -> Rendered<Typed> {
-    let pieces = call.node.child(1)?.literal().and_then(pieces).filter(|_| !call.scope.context.has_legacy_formats);
+    let pieces =
+        call.node.child(1)?.literal().and_then(pieces).filter(|_| !call.scope.context.confs.has_legacy_formats);
     // A null time must give null, so some piece has to be null with it.
     let has_field = |piece: &Piece| !matches!(piece, Piece::Text(_) | Piece::Time('a', _));
     let is_known =

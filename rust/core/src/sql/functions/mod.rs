@@ -15,9 +15,12 @@ mod strings;
 mod table;
 mod times;
 pub mod values;
+pub mod windows;
 
 use std::cell::Cell;
 use std::collections::HashMap;
+
+use serde::Deserialize;
 
 use super::expr::{Rendered, Typed};
 use super::text::nesting;
@@ -29,19 +32,29 @@ use table::Form;
 /// An operand longer than this is not repeated, since nested repeats would grow without bound.
 const REPEATED_BYTES: usize = 200;
 
+/// The confs that change what an expression gives, and that Catalyst does not put into the expression.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SessionConfs {
+    zone: String,
+    /// Whether the session formats times as Spark 2 did.
+    has_legacy_formats: bool,
+    /// Whether a map may be made with a key twice.
+    last_key_wins: bool,
+}
+
 /// What the expressions of one statement share.
 pub struct Context<'a> {
     pub types: &'a [Type],
-    /// Whether the session formats times as Spark 2 did.
-    pub has_legacy_formats: bool,
+    confs: &'a SessionConfs,
     names: Cell<usize>,
     /// Whether two runs on the same snapshots may give other rows, as when ties are broken by chance.
     pub may_vary: Cell<bool>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(types: &'a [Type], has_legacy_formats: bool) -> Self {
-        Self { types, has_legacy_formats, names: Cell::new(0), may_vary: Cell::new(false) }
+    pub fn new(types: &'a [Type], confs: &'a SessionConfs) -> Self {
+        Self { types, confs, names: Cell::new(0), may_vary: Cell::new(false) }
     }
 
     /// A name that the statement has nowhere else.

@@ -87,3 +87,17 @@ pub fn hash(call: &Call) -> Rendered<Typed> {
     }
     Ok(call.typed(format!("hash({})", list(&arguments))))
 }
+
+/// Adobe does not list `regexp_extract_all`. So each match becomes its group between two marks, and the text is split
+/// at those. The mark holds the text's own hash, which the text cannot contain.
+pub fn extract_all(call: &Call) -> Rendered<Typed> {
+    let ([text, pattern, _], group) = (call.arguments()?, call.node.child(2)?.integer());
+    let Some(group @ 0..=9) = group else { return call.decline("of this group") };
+    let [part, at] = ["aep_e"; 2].map(|prefix| call.scope.context.name(prefix));
+    let group = string_literal(&format!("${group}"));
+    Ok(call.typed(call.reusing(&text.sql, |text| {
+        let mark = format!("concat('x', md5({text}))");
+        let marked = format!("regexp_replace({text}, {}, concat({mark}, {group}, {mark}))", pattern.sql);
+        format!("filter(split({marked}, {mark}), ({part}, {at}) -> {at} % 2 = 1)")
+    })))
+}

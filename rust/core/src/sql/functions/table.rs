@@ -65,6 +65,7 @@ const NUMBERS: &[Row] = &[
     own("IntegralDivide", "div", arithmetic::integral_divide),
     own("UnaryMinus Abs", "negative abs", arithmetic::unary),
     own("Round", "round", arithmetic::round),
+    own("BRound", "bround", arithmetic::round_to_even),
     own("Floor Ceil", "floor ceil", casts::whole),
     own("BitwiseAnd", "&", arithmetic::bitwise_and),
     infix("BitwiseXor", "^"),
@@ -110,6 +111,7 @@ const STRINGS: &[Row] = &[
     own("StringTrim StringTrimRight", "trim rtrim", strings::trim),
     own("StringSplit", "split", strings::split),
     own("RegExpReplace", "regexp_replace", strings::replace_matches),
+    own("RegExpExtractAll", "regexp_extract_all", strings::extract_all),
     own("Murmur3Hash", "hash", strings::hash),
     plain("Ascii", "ascii"),
     plain("Concat", "concat"),
@@ -155,7 +157,8 @@ const DATES: &[Row] = &[
     own("PreciseTimestampConversion", "window", times::reinterpret),
     own("TimestampDiff", "timestampdiff", times::difference),
     own("SubtractTimestamps", "-", times::subtract),
-    own("TimeAdd TimestampAddInterval", "+", times::add),
+    own("TimeAdd TimestampAddInterval TimestampAddYMInterval", "+", times::add),
+    own("TimestampAdd", "timestampadd", times::add_units),
     plain("AddMonths", "add_months"),
     plain("DateAdd", "date_add"),
     plain("DateDiff", "datediff"),
@@ -174,6 +177,7 @@ const STRUCTS: &[Row] = &[
     own("Size", "size array_size", collections::size),
     own("MapKeys MapValues", "map_keys map_values", collections::map_side),
     own("CreateNamedStruct", "struct", collections::new_struct),
+    own("CreateMap MapFromArrays", "map map_from_arrays", collections::new_map),
     own("Sequence", "sequence", collections::sequence),
     own(
         "ArrayTransform ArrayFilter ArrayExists ArrayAggregate ArraySort ZipWith",
@@ -212,6 +216,8 @@ const AGGREGATES: &[Row] = &[
         aggregates::statistic,
     ),
     applied("Percentile ApproximatePercentile", "percentile median percentile_approx", aggregates::percentile),
+    applied("Mode", "mode", aggregates::mode),
+    applied("PivotFirst", "pivot", aggregates::pivot),
     applied("HyperLogLogPlusPlus", "approx_count_distinct", aggregates::approximate_count),
 ];
 

@@ -98,14 +98,65 @@ pub fn difference(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(clock::truncating(call, &micros_between(call, 0, 1)?, unit)))
 }
 
-/// Whole days are added by the calendar, which only in UTC is the same as adding hours.
+/// A constant that is added to a timestamp.
+enum Span {
+    Months(i64),
+    Micros(i64),
+}
+
+/// A timestamp plus an interval.
 pub fn add(call: &Call) -> Rendered<Typed> {
-    let (is_utc, time) = (Clock::of(call)?.is_utc(), call.argument(0)?.sql);
-    let is_duration = super::values::is_duration(&call.argument(1)?.ty);
-    match call.node.child(1)?.integer().filter(|_| is_duration) {
-        Some(micros) if micros.unsigned_abs() < if is_utc { 1 << 56 } else { 86_400_000_000 } => {
-            Ok(call.typed(clock::from_micros(&format!("{} + {micros}", clock::micros(call, &time)))))
+    let Some(amount) = call.node.child(1)?.integer() else { return call.decline("of a column") };
+    let span = if call.node.name == "TimestampAddYMInterval" { Span::Months(amount) } else { Span::Micros(amount) };
+    later(call, &call.argument(0)?.sql, span)
+}
+
+/// `timestampadd`.
+pub fn add_units(call: &Call) -> Rendered<Typed> {
+    let Some(amount) = call.node.child(0)?.integer() else { return call.decline("of a column") };
+    let span = match call.node.fields.text("unit")?.to_lowercase().as_str() {
+        "month" => Span::Months(amount),
+        "quarter" => Span::Months(amount.saturating_mul(3)),
+        "year" => Span::Months(amount.saturating_mul(12)),
+        unit => {
+            let step = clock::unit_micros(unit).ok_or("a unit is not known")?;
+            let micros = amount.saturating_mul(step);
+            // Spark adds 30 hours as time that passes, where an interval of 30 hours is a calendar day and six.
+            if step < clock::DAY_MICROS && micros / clock::DAY_MICROS != 0 && !Clock::of(call)?.is_utc() {
+                return call.decline("of a day or more in smaller units, outside UTC,");
+            }
+            Span::Micros(micros)
         }
-        _ => call.decline("of a day or more outside UTC, or of a column,"),
+    };
+    later(call, &call.argument(1)?.sql, span)
+}
+
+/// Months and whole days are added by the session's calendar, and the rest as time that passes.
+fn later(call: &Call, time: &str, span: Span) -> Rendered<Typed> {
+    let (clock, amount) = (
+        Clock::of(call)?,
+        match span {
+            Span::Months(months) => months.saturating_mul(31 * clock::DAY_MICROS),
+            Span::Micros(micros) => micros,
+        },
+    );
+    if amount.unsigned_abs() >= clock::LONGEST_MICROS.unsigned_abs() {
+        return call.decline("of thousands of years");
     }
+    Ok(call.typed(call.reusing(time, |time| {
+        let (local, start) = (clock.local(time), clock::micros_of_path(time));
+        let (moved, rest) = match span {
+            Span::Micros(micros) if clock.is_utc() || micros.abs() < clock::DAY_MICROS => {
+                return clock::from_micros(&format!("{start} + {micros}"));
+            }
+            Span::Micros(micros) => {
+                (format!("({local} + {})", micros / clock::DAY_MICROS * 86_400), micros % clock::DAY_MICROS)
+            }
+            Span::Months(months) => {
+                let date = format!("add_months({}, {months})", clock::date(&local));
+                (format!("({} + pmod({local}, 86400))", clock::midnight(&date)), 0)
+            }
+        };
+        clock::from_micros(&format!("{start} + {} * 1000000 + {rest}", clock.seconds_until(time, &moved)))
+    })))
 }

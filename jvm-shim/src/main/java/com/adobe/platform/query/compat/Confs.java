@@ -19,6 +19,11 @@ public final class Confs {
     return get("spark.sql.legacy.timeParserPolicy").equalsIgnoreCase("LEGACY");
   }
 
+  /** Whether a map may be made with a key twice. */
+  public static boolean lastKeyWins() {
+    return get("spark.sql.mapKeyDedupPolicy").equalsIgnoreCase("LAST_WIN");
+  }
+
   /** The size that Spark assumes of a relation that reports none. */
   static long unknownSize() {
     return JavaUtils.byteStringAsBytes(get("spark.sql.defaultSizeInBytes"));

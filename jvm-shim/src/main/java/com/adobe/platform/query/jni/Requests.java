@@ -122,17 +122,29 @@ public final class Requests {
   public static final class Offer {
     public final String plan;
     public final List<String> types;
-    public final boolean hasLegacyFormats;
+    public final SessionConfs confs;
     public final List<Opaque> loads;
     public final List<OfferedLeaf> leaves;
 
-    public Offer(
-        String plan, List<String> types, boolean hasLegacyFormats, List<Opaque> loads, List<OfferedLeaf> leaves) {
+    public Offer(String plan, List<String> types, SessionConfs confs, List<Opaque> loads, List<OfferedLeaf> leaves) {
       this.plan = plan;
       this.types = types;
-      this.hasLegacyFormats = hasLegacyFormats;
+      this.confs = confs;
       this.loads = loads;
       this.leaves = leaves;
+    }
+  }
+
+  /** The confs that change what an expression gives, and that Catalyst does not put into the expression. */
+  public static final class SessionConfs {
+    public final String zone;
+    public final boolean hasLegacyFormats;
+    public final boolean lastKeyWins;
+
+    public SessionConfs(String zone, boolean hasLegacyFormats, boolean lastKeyWins) {
+      this.zone = zone;
+      this.hasLegacyFormats = hasLegacyFormats;
+      this.lastKeyWins = lastKeyWins;
     }
   }
 

@@ -27,7 +27,8 @@ public final class PlanOffer {
     List<CurrentLoad> loads = scans.stream().map(DatasetScan::load).distinct().collect(Collectors.toList());
     List<Requests.OfferedLeaf> leaves = new ArrayList<>();
     scans.forEach(scan -> leaves.add(new Requests.OfferedLeaf(loads.indexOf(scan.load()), scan.json())));
-    request = new Requests.Offer(tree, serializer.types(), Confs.hasLegacyFormats(),
+    request = new Requests.Offer(tree, serializer.types(),
+        new Requests.SessionConfs(Confs.zone(), Confs.hasLegacyFormats(), Confs.lastKeyWins()),
         loads.stream().map(CurrentLoad::get).collect(Collectors.toList()), leaves);
   }
 
