@@ -11,6 +11,7 @@ from support import data
 from support.checks import plan, read, texts
 from support.plans import Plans
 from support.proxy import relay
+from support.sessions import IS_SPARK_4
 
 PLANS = int(os.environ.get("AEP_PLANS", 160))
 SEED = int(os.environ.get("AEP_SEED", 0))
@@ -42,7 +43,7 @@ def outcome(frame, ordered):
 
 def check(session, dataset, seed):
     """Tells what kind of case this was."""
-    sql, ordered = Plans(seed).query()
+    sql, ordered = Plans(seed, has_correlated_limits=IS_SPARK_4).query()
     route = [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
     try:
         expected = outcome(session.sql(sql.replace("{t}", "plain")), ordered)

@@ -56,6 +56,7 @@ FUNCTIONS = {
         "CAST(try_cast({double} AS DECIMAL(10,1)) * 1.5 / 7 AS DOUBLE)",
         "abs({double})",
         "round({double}, 1)",
+        "bround({int} / 8, 2)",
         "sqrt({double})",
     ],
     "long": [
@@ -84,6 +85,7 @@ FUNCTIONS = {
         *(f"{cast}({{{kind}}} AS INT)" for cast in ["CAST", "try_cast"] for kind in ["long", "double", "numeral"]),
         "CAST({boolean} AS INT)",
         "length({string})",
+        "size(regexp_extract_all({string}, '[a-z]+', 0))",
         "instr({string}, {string})",
         *(f"{part}({{date}})" for part in ["year", "quarter", "month", "weekofyear", "day", "dayofyear", "dayofweek"]),
         *(f"{part}({{time}})" for part in ["hour", "minute", "second", "weekday"]),
@@ -95,10 +97,18 @@ FUNCTIONS = {
         "({string} RLIKE '^[a-z]')",
         "({time} - {time} > INTERVAL 1 HOUR)",
     ],
-    "date": ["date_add({date}, 1)", "to_date({time})", "trunc({date}, 'month')", "last_day({date})"],
+    "date": [
+        "date_add({date}, 1)",
+        "to_date({time})",
+        "trunc({date}, 'month')",
+        "last_day({date})",
+        "try_cast({string} AS DATE)",
+    ],
     "time": [
         "CAST({date} AS TIMESTAMP)",
         "({time} + INTERVAL 90 MINUTES)",
+        "({time} - INTERVAL 1 DAY)",
+        "timestampadd(MONTH, 7, {time})",
         "from_utc_timestamp({time}, 'Asia/Tokyo')",
         *(f"date_trunc('{unit}', {{time}})" for unit in UNITS),
     ],
@@ -139,9 +149,21 @@ class Rows:
             return f"coalesce({self[kind]}, {self.literal(kind)})"
         if chance < 0.31:
             return f"CASE WHEN {self.predicate(3)} THEN {self[kind]} ELSE {self.literal(kind)} END"
+        if chance < 0.32 and kind == "int":
+            return self.long_expression()
         if chance < 0.37 and self.inside:
             return self.pick(self.inside[kind])
         return self.pick(self.columns.get(kind) or LITERALS[kind])
+
+    def long_expression(self):
+        """An int that a careless rendering would nest too deeply, or make twice at each level."""
+        column = self.pick(self.columns.get("int") or LITERALS["int"])
+        if self.rng.random() < 0.5:
+            return f"({' + '.join([f'{column} % 3'] * self.pick([20, 150]))})"
+        value = column
+        for _ in range(22):
+            value = f"CASE WHEN {value} IN (1, 2) THEN 1 ELSE {column} END"
+        return value
 
     def literal(self, kind):
         return f"IF(false, {LITERALS[kind][0]}, NULL)" if self.rng.random() < 0.04 else self.pick(LITERALS[kind])
@@ -197,6 +219,7 @@ class Rows:
         if self.key:
             made += [("int", "row_number()"), ("int", "ntile(3)"), (kind, f"lag({value})")]
             made += [(kind, f"lead({value}, 2, {self.literal(kind)})"), (kind, f"last({value}, true)")]
+            made += [(kind, f"nth_value({value}, 3){self.pick(['', ' IGNORE NULLS'])}")]
             frames += ["ROWS BETWEEN 2 PRECEDING AND 1 FOLLOWING"]
         (kind, call), frame = (
             (self.pick(made), "") if self.rng.random() < 0.6 else (self.aggregate(True), self.pick(frames))
@@ -205,10 +228,11 @@ class Rows:
 
 
 class Plans:
-    def __init__(self, seed):
+    def __init__(self, seed, has_correlated_limits=False):
         self.rng = random.Random(seed)
         self.pick = self.rng.choice
         self.names = itertools.count()
+        self.has_correlated_limits = has_correlated_limits
 
     def select(self, rows, values, rest="", keeps_key=True, verb="SELECT"):
         """A subquery of some values, each with its kind."""
@@ -227,7 +251,7 @@ class Plans:
         if depth == 0:
             return Rows(self.rng, "{t}", COLUMNS, "id", INSIDE)
         forms = [self.project, self.group, self.group, self.windowed, self.exploded, self.joined, self.united]
-        return self.pick([*forms, self.tested, self.topmost])(self.rows(depth - 1), depth)
+        return self.pick([*forms, self.tested, self.topmost, self.many_filters])(self.rows(depth - 1), depth)
 
     def project(self, rows, _=None):
         return self.select(rows, rows.some(rows.any, 1, 3), self.where(rows, 0.7))
@@ -287,15 +311,23 @@ class Plans:
         values, table = rows.some(rows.any, 1, 2), self.rows(0)
         first = self.select(rows, values, self.where(rows), keeps_key=False)
         second = self.select(table, [(kind, table[kind]) for kind, _ in values], self.where(table), keeps_key=False)
-        how = self.pick(["UNION ALL", "UNION", "INTERSECT", "EXCEPT"])
+        how = self.pick(["UNION ALL", "UNION", "INTERSECT", "EXCEPT", "INTERSECT ALL", "EXCEPT ALL"])
         return Rows(self.rng, f"({first.source} {how} {second.source})", first.columns)
+
+    def many_filters(self, *_):
+        table = self.rows(0)
+        values = table.some(table.any, 1, 2)
+        parts = table.some(lambda: self.select(table, values, self.where(table, 1), keeps_key=False), 3, 12)
+        return Rows(self.rng, f"({' UNION ALL '.join(part.source for part in parts)})", parts[0].columns)
 
     def tested(self, rows, _):
         outer = self.project(rows)
         kind = self.pick(list(outer.columns))
         (other, column), value = self.other(kind), self.pick(outer.columns[kind])
+        cut = f"SELECT 1 FROM {other.source} WHERE {column} = {value} LIMIT 2{self.pick(['', ' OFFSET 1'])}"
         test = self.pick(
             [
+                *[f"(SELECT count(*) FROM ({cut})) = 1"] * self.has_correlated_limits,
                 f"{value} {self.pick(['', 'NOT '])}IN (SELECT {column} FROM {other.source})",
                 f"{self.pick(['', 'NOT '])}EXISTS (SELECT 1 FROM {other.source} WHERE {column} = {value})",
                 f"{value} <= (SELECT max({column}) FROM {other.source})",
@@ -308,14 +340,33 @@ class Plans:
         """By every column, so that rows that tie are equal."""
         names = [name for names in rows.columns.values() for name in names]
         order = ", ".join(f"{name}{self.pick(WAYS)}" for name in self.rng.sample(names, len(names)))
-        return f" ORDER BY {order}" + self.pick(["", " LIMIT 1", " LIMIT 7", " LIMIT 20 OFFSET 5", " OFFSET 3"])
+        cuts = ["", "", " LIMIT 1", " LIMIT 7", " LIMIT 100000", " LIMIT 20 OFFSET 5", " OFFSET 3"]
+        return f" ORDER BY {order}{self.pick(cuts)}"
 
     def topmost(self, rows, _):
         rows = self.project(rows)
         return Rows(self.rng, f"(SELECT * FROM {rows.source}{self.order(rows)})", rows.columns, rows.key)
 
+    def after_a_sort(self, rows):
+        """Steps that keep the order of a total sort in Spark, or whose values follow that order."""
+        top = self.topmost(rows, 0)
+        kind = self.pick(list(top.columns))
+        column = self.pick(top.columns[kind])
+        running = "OVER (ROWS BETWEEN 2 PRECEDING AND CURRENT ROW)"
+        calls = [f"count({column}) OVER ()", f"first({column}) OVER ()", f"count({column}) {running}"]
+        sql = self.pick(
+            [
+                f"SELECT *, {self.pick([*calls, f'slice(collect_list({column}) OVER (), 1, 5)'])} w FROM {top.source}",
+                f"SELECT {top.any()[1]} AS v FROM {top.source}{self.where(top)}",
+                f"SELECT {column} FROM {top.source} UNION ALL SELECT max({column}) FROM {top.source}",
+            ]
+        )
+        return sql + self.pick(["", " LIMIT 3"])
+
     def query(self):
-        """The SQL, and whether its order is total."""
+        """The SQL, and whether the order of its rows is determined."""
+        if self.rng.random() < 0.15:
+            return self.after_a_sort(self.rows(self.pick([0, 1]))), True
         if self.rng.random() < 0.1:
             table = self.rows(0)
             nested = self.pick(["n", "n.deep", "items", "items.d", "grid", "identityMap"])
