@@ -3,6 +3,7 @@
 import datetime as dt
 import threading
 import time
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pytest
@@ -14,6 +15,7 @@ from support.emulator import unique
 pytestmark = pytest.mark.once
 LAKE = {"id": "23598e46-f560-407b-88d5-ea6207e49db0", "version": "1.0"}
 ZONE = {"id": "10440537-2a7b-4583-ac39-ed38d4b848e8", "version": "1.0"}
+INCREMENTAL = "FIRST_FULL_THEN_INCREMENTAL"
 TO_ZONE = {"id": "cd2fc47e-e838-4f38-a581-8fff2f99b63a", "version": "1.0"}
 
 
@@ -40,7 +42,39 @@ def test_one_export_serves_a_load_and_says_what_it_costs(spark, emulator, spark_
     assert exports(emulator) == [30_000] and not emulator.log("^SQL|^JOB|/export/")
     size = emulator.api("GET", f"catalog/dataSets/{dataset.id}")[dataset.id]["extensions"]["adobe_lakeHouse"]
     assert spark_log().count("yearly allowance") == 1
-    assert f"about {size['metrics']['storageSize'] / 1e6:.1f} MB" in spark_log()
+    said = f"about {size['metrics']['storageSize'] / 1e6:.1f} MB"
+    assert said in spark_log() and said in plan(frame)
+
+
+def test_an_export_above_the_ceiling_does_not_start(spark, emulator, thousand):
+    with fails("about", "KB", "`max-export-bytes` is 100"):
+        read(spark, thousand, "export", max_export_bytes=100).show(1)
+    with fails("`max-export-bytes` is 100"):
+        read(spark, None, "export", query=f"SELECT * FROM {thousand.name}", max_export_bytes=100).collect()
+    assert not emulator.log("^POST .*flowservice")
+    assert read(spark, thousand, "export", max_export_bytes=10**6).count() == 1000
+
+
+@pytest.mark.parametrize("source", ["dataset", "query"])
+def test_nothing_is_paid_for_until_a_task_has_opened_the_zone(spark, emulator, thousand, source):
+    emulator.faults({"on": "^GET /dlz/", "do": "status", "status": 403, "times": 99})
+    options = {"dataset_id": thousand.id} if source == "dataset" else {"query": "SELECT 1 AS id"}
+    with fails("nothing was exported", "landing zone"):
+        read(spark, None, "export", **options).collect()
+    assert not emulator.log("^POST")
+
+
+def test_files_are_kept_whatever_the_run_counted(spark, emulator, thousand):
+    emulator.faults({"on": "^EXPORT", "do": "drop-rows", "rows": 5, "times": 2})
+    assert ids(read(spark, thousand, "export")) == list(range(1000)) and not emulator.log("^SQL")
+    assert read(spark, None, "export", query=f"SELECT id FROM {thousand.name}").count() == 1000
+    assert len(exports(emulator)) == 2
+
+
+def test_a_flows_connections_are_deleted_once_it_lets_go_of_them(spark, emulator, thousand):
+    emulator.set(delay_ms=400)
+    assert read(spark, thousand, "export").count() == 1000
+    assert 400 in [entry["status"] for entry in emulator.log("^DELETE .*targetConnections")]
 
 
 def test_a_query_or_a_snapshot_goes_through_a_temporary_dataset(spark, emulator, awkward, thousand):
@@ -62,7 +96,7 @@ def test_nothing_is_made_for_what_cannot_be_exported(spark, emulator, thousand):
         read(spark, thousand, "export").collect()
     emulator.set(exports=False)
     for options in [{"dataset_id": thousand.id}, {"query": "SELECT 1 AS id"}]:
-        with fails("403", "Real-Time CDP", "Dataset Destinations"):
+        with fails("403", "Real-Time CDP", "View Datasets", "View Destinations", "Dataset Destinations"):
             read(spark, None, "export", **options).collect()
     assert not emulator.log("^POST")
 
@@ -71,7 +105,7 @@ def test_nothing_is_made_for_what_cannot_be_exported(spark, emulator, thousand):
     ("fault", "words"),
     [
         ({"on": "^EXPORT", "do": "error", "code": "ACTIVATION_BATCH-0000-FAILED", "message": "spent"}, "FAILED spent"),
-        ({"on": "^EXPORT", "do": "drop-rows", "rows": 5}, "hold 1000 rows, but its run counted 1005"),
+        ({"on": "^SCHEDULE", "do": "stall"}, "no run an hour after its start time"),
         ({"on": "^EXPORT", "do": "deduplicate", "rows": 5}, "995 rows of 1000"),
         ({"on": "^EXPORT", "do": "deduplicate", "rows": 1000}, "0 rows of 1000"),
         ({"on": "POST .*/flows", "do": "status", "status": 400, "body": {"errorMessage": "Too many"}}, "Too many"),
@@ -124,10 +158,10 @@ def test_the_zones_credentials_are_renewed(spark, emulator, thousand):
     assert 403 in [entry["status"] for entry in emulator.log("^GET /dlz/")] and not emulator.log("refresh")
 
 
-def events(spark, emulator, ages):
-    dataset, now = emulator.event_dataset("_shop", {"id": {"type": "integer"}}), dt.datetime.now(data.UTC)
+def events(spark, emulator, ages, into=None, save_mode=None):
+    dataset, now = into or emulator.event_dataset("_shop", {"id": {"type": "integer"}}), dt.datetime.now(data.UTC)
     rows = [(str(age), now - dt.timedelta(days=age), (age,)) for age in ages]
-    write(spark.createDataFrame(rows, "_id string, timestamp timestamp, _shop struct<id: long>"), dataset)
+    write(spark.createDataFrame(rows, "_id string, timestamp timestamp, _shop struct<id: long>"), dataset, save_mode)
     emulator.clear_log()
     return dataset
 
@@ -169,7 +203,7 @@ def test_a_short_export_is_not_read_because_the_tables_count_failed(spark, emula
     short = {"on": "^EXPORT", "do": "deduplicate", "rows": 5}
     frame = read(spark, thousand, "export")
     emulator.faults(short, failing_counts(99))
-    with fails("995 rows, where Catalog counts 1000", "bad luck", "allow-short-export"):
+    with fails("995 rows, where the platform counts 1000", "bad luck", "allow-short-export"):
         frame.collect()
     emulator.faults()
     with fails("995 rows of 1000", "Load the dataset again"):
@@ -180,6 +214,15 @@ def test_a_short_export_is_not_read_because_the_tables_count_failed(spark, emula
     emulator.faults(short)
     with fails("995 rows of 1000"):
         read(spark, thousand, "export", allow_short_export=True).collect()
+
+
+def test_an_export_that_nothing_vouches_for_is_kept_for_the_next_action(spark, emulator, thousand):
+    frame = read(spark, thousand, "export", allow_short_export=True)
+    emulator.faults({"on": "^EXPORT", "do": "deduplicate", "rows": 1000}, failing_counts(99))
+    for _ in range(2):
+        with fails("0 rows", "without a new export"):
+            frame.select("id").collect()
+    assert exports(emulator) == [0]
 
 
 def test_events_are_counted_again_after_a_count_that_failed(spark, emulator):
@@ -193,7 +236,7 @@ def test_events_are_counted_again_after_a_count_that_failed(spark, emulator):
 
 
 def ended(emulator, flow):
-    runs = emulator.api("GET", "flowservice/runs", params={"property": f"flowId=={flow}"})["items"]
+    runs = emulator.flow_items("runs", property=f"flowId=={flow}")
     return sum("durationSummary" in run["metrics"] for run in runs)
 
 
@@ -211,7 +254,8 @@ def users_flow(emulator, nothing_is_left):
         base = post("connections", connectionSpec=ZONE)
         params["datasetFileType"] = "PARQUET"
         target = post("targetConnections", baseConnectionId=base, connectionSpec=ZONE, params=params)
-        schedule = {"exportMode": mode, "timeUnit": "day", "interval": 1, "startTime": int(time.time()) + 600}
+        schedule = {"exportMode": mode, "timeUnit": "day", "startTime": int(time.time()) + 600}
+        schedule["interval"] = int(mode == INCREMENTAL)
         links = {"sourceConnectionIds": [source], "targetConnectionIds": [target]}
         flow = post("flows", flowSpec=TO_ZONE, scheduleParams=schedule, **links)
         eventually(lambda: ended(emulator, flow))
@@ -220,25 +264,59 @@ def users_flow(emulator, nothing_is_left):
     return make
 
 
+def run_again(emulator, flow):
+    # A folder's name has whole seconds.
+    time.sleep(1.1)
+    before = ended(emulator, flow)
+    emulator.call("POST", f"emulator/flows/{flow}/run")
+    eventually(lambda: ended(emulator, flow) > before)
+
+
+FAILS_HALFWAY = {"on": "^EXPORT", "do": "error", "code": "FAILED", "message": "halfway"}
+
+
 def test_the_latest_full_run_of_a_flow_is_read(spark, emulator, users_flow):
     dataset = emulator.load(data.numbers(3))
     flow = users_flow(dataset)
-
-    def run_again(rows):
-        emulator.load(pa.table({"id": rows}), into=dataset)
-        # A folder's name has whole seconds.
-        time.sleep(1.1)
-        before = ended(emulator, flow)
-        emulator.call("POST", f"emulator/flows/{flow}/run")
-        eventually(lambda: ended(emulator, flow) > before)
-
     assert ids(read(spark, export_flow_id=flow)) == [0, 1, 2]
-    run_again([3])
-    emulator.faults({"on": "^EXPORT", "do": "error", "code": "FAILED", "message": "halfway"})
-    run_again([4])
+    for rows, fault in [([3], {"on": "^EXPORT", "do": "drop-rows", "rows": 5}), ([4], FAILS_HALFWAY)]:
+        emulator.load(pa.table({"id": rows}), into=dataset)
+        emulator.faults(fault)
+        run_again(emulator, flow)
     emulator.clear_log()
     assert ids(read(spark, dataset, "export", export_flow_id=flow)) == [0, 1, 2, 3]
     assert not emulator.log("^POST|^DELETE")
+
+
+def test_a_recurring_flow_gives_its_first_run_and_each_increment_once(spark, emulator, users_flow):
+    dataset = events(spark, emulator, [1, 2])
+    flow = users_flow(dataset, mode=INCREMENTAL)
+    for added, faults in [([3], []), ([], []), ([4], [FAILS_HALFWAY]), ([5], [])]:
+        events(spark, emulator, added, into=dataset)
+        emulator.faults(*faults)
+        run_again(emulator, flow)
+    events(spark, emulator, [6], into=dataset)
+    emulator.set(page_size=2)
+
+    def load():
+        return read(spark, export_flow_id=flow, allow_incremental_export=True)
+
+    assert ages(load()) == [1, 2, 3, 4, 5] and not emulator.log("^POST|^SQL")
+    first = min(entry["event"] for entry in emulator.log("^GET /dlz/.*parquet"))
+    emulator.call("DELETE", "emulator/zone", params={"name": unquote(first.split("/", 3)[3].split("?")[0])})
+    with fails("has no files", "7 days"):
+        load().collect()
+
+
+def test_a_recurring_flow_that_lacks_old_events_or_an_overwrite_is_refused(spark, emulator, users_flow):
+    dataset = events(spark, emulator, [1, 900])
+    options = {"export_flow_id": users_flow(dataset, mode=INCREMENTAL), "allow_incremental_export": True}
+    with fails("365 days", "would miss 1"):
+        read(spark, **options).collect()
+    assert ages(read(spark, **options).where("timestamp > current_timestamp() - INTERVAL 30 DAYS")) == [1]
+    events(spark, emulator, [2], into=dataset, save_mode="overwrite")
+    with fails("replaced or reverted"):
+        read(spark, **options).collect()
 
 
 def test_a_run_from_before_a_clearing_is_not_logged(emulator, thousand, users_flow):
@@ -253,8 +331,11 @@ def test_a_run_from_before_a_clearing_is_not_logged(emulator, thousand, users_fl
 
 def test_a_flow_that_cannot_stand_for_the_dataset_is_refused(spark, emulator, thousand, users_flow):
     small = emulator.load(data.numbers(3))
-    with fails("incremental"):
-        read(spark, export_flow_id=users_flow(small, mode="FIRST_FULL_THEN_INCREMENTAL"))
+    recurring = users_flow(small, mode=INCREMENTAL)
+    with fails("incremental", "`allow-incremental-export`"):
+        read(spark, export_flow_id=recurring)
+    with fails("holds records"):
+        read(spark, export_flow_id=recurring, allow_incremental_export=True)
     both = users_flow(small, thousand)
     with fails("`dataset-id`", small.id, thousand.id):
         read(spark, export_flow_id=both)

@@ -4,6 +4,7 @@ import gc
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pytest
@@ -70,6 +71,19 @@ def test_a_dataset_goes_when_nothing_can_read_it_even_if_the_token_was_renewed(s
     del dropped, kept
     eventually(lambda: len(collect_garbage()) == 2)
     assert rows.count() == 1000
+
+
+def test_at_the_applications_end_a_flow_goes_before_the_dataset_that_it_exports(sessions_of_its_own, emulator):
+    spark = sessions_of_its_own.get({"spark.app.name": "ending"})
+    emulator.faults({"on": "^EXPORT", "do": "delay", "seconds": 600})
+    frame = read(spark, None, "export", query="SELECT 1 AS id")
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(frame.collect)
+        eventually(lambda: emulator.log("GET .*/runs"))
+        sessions_of_its_own.stop()
+        assert reading.exception()
+    deleted = [entry["event"].split("/")[4] for entry in emulator.log("^DELETE .*/(flows|dataSets)/")]
+    assert (deleted[0], deleted[-1]) == ("flows", "dataSets")
 
 
 @pytest.fixture

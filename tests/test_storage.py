@@ -4,6 +4,7 @@ import base64
 import hmac
 import json
 import os
+import socket
 import sys
 import time
 from pathlib import Path
@@ -13,6 +14,7 @@ import pytest
 import requests
 
 from support.checks import assert_same, fails, read
+from support.proxy import relay
 from support.servers import free_port, serving, stub
 
 pytestmark = pytest.mark.once
@@ -121,6 +123,21 @@ def s3():
 def test_s3(spark, emulator, awkward, s3):
     emulator.set(copy_to="s3://scratch/users/me", storage={**s3, "allow_http": "true"})
     assert_same(copy(spark, awkward, s3), spark.read.parquet(awkward.path))
+
+
+def test_the_region_of_a_zone_on_s3_is_found(spark, emulator, thousand, s3):
+    def greet(client):
+        if b"/eu-west-2/s3/aws4_request" in client.recv(1 << 16, socket.MSG_PEEK):
+            return client
+        client.recv(1 << 16)
+        client.sendall(
+            b"HTTP/1.1 301 Moved\r\nx-amz-bucket-region: eu-west-2\r\ncontent-length: 0\r\nconnection: close\r\n\r\n"
+        )
+        raise OSError("the request was signed for another region")
+
+    emulator.set(landing_zone="s3://scratch/tenant/dlz", storage={**s3, "allow_http": "true"})
+    with relay(int(s3["endpoint"].rpartition(":")[2]), greet) as endpoint:
+        assert read(spark, thousand, "export", **{"storage.endpoint": endpoint}).count() == 1000
 
 
 def test_a_zone_on_s3_whose_credentials_expire(spark, emulator, awkward, s3):

@@ -121,7 +121,15 @@ class Emulator(testing.Emulator):
 
     def flow_parts(self):
         kinds = ["flows", "targetConnections", "sourceConnections", "connections"]
-        return {part["id"] for kind in kinds for part in self.api("GET", f"flowservice/{kind}")["items"]}
+        return {part["id"] for kind in kinds for part in self.flow_items(kind)}
+
+    def flow_items(self, kind, **query):
+        found = []
+        while True:
+            page = self.api("GET", f"flowservice/{kind}", params={**query, "continuationToken": len(found)})
+            found += page["items"]
+            if not page["_links"]["next"]:
+                return found
 
     def files(self, dataset):
         """The Parquet files that are visible, to be read without the connector."""

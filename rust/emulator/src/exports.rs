@@ -17,7 +17,7 @@ use crate::lake::{batches_in, snapshots};
 use crate::log::Period;
 use crate::refusal::Refusal;
 use crate::state::State;
-use crate::store::{PRIVATE, items, new_id, now, text};
+use crate::store::{PRIVATE, append, items, new_id, now, text};
 use crate::sync::lock;
 use crate::{ingest, standard, xdm, zone};
 
@@ -46,7 +46,13 @@ pub fn start(state: &Arc<State>, flow: &str) {
             private
         };
         state.delay();
-        let mut metrics = run(&state, &id, &private["export"], began).unwrap_or_else(|error| {
+        let mut export = private["export"].clone();
+        let outcome = run(&state, &id, &mut export, began);
+        if outcome.is_ok() && export["is_full"] == false {
+            let mut flows = lock(&state.flows);
+            flows.iter_mut().filter(|one| one["id"] == flow).for_each(|one| one[PRIVATE]["export"] = export.clone());
+        }
+        let mut metrics = outcome.unwrap_or_else(|error| {
             let Refusal { code, message } = Refusal::of(error);
             json!({"statusSummary": {"status": "failed", "errors": [{"code": code, "message": message}]}})
         });
@@ -55,17 +61,18 @@ pub fn start(state: &Arc<State>, flow: &str) {
     });
 }
 
-fn run(state: &State, id: &str, export: &Value, began: Period) -> Result<Value> {
+/// Adds the batches that it exports to the `done` of `export`, which an incremental flow keeps.
+fn run(state: &State, id: &str, export: &mut Value, began: Period) -> Result<Value> {
     let (mut rows, mut files, mut counts) = (0, 0, true);
     let time = jiff::Timestamp::now().strftime("%Y%m%d%H%M%S").to_string();
-    for dataset in items(&export["datasets"]).iter().map(|dataset| text(&dataset["dataSetId"])) {
+    for dataset in items(&export["datasets"].clone()).iter().map(|dataset| text(&dataset["dataSetId"])) {
         let (event, fault) = (format!("EXPORT {dataset}"), state.faults.draw(&format!("EXPORT {dataset}")));
         if let Some(Fault::Delay { seconds }) = fault {
             pause(seconds);
         }
         let folder = format!("{}/{dataset}/exportTime={time}", text(&export["target"]["path"]).trim_matches('/'));
         let skipped = if let Some(Fault::Deduplicate { rows }) = fault { rows as usize } else { 0 };
-        let parts = write(state, dataset, &folder, export["target"]["compression"] == "GZIP", skipped)?;
+        let parts = write(state, dataset, &folder, export, skipped)?;
         (rows, files) = (rows + parts.iter().sum::<usize>(), files + parts.len());
         state.log.record(began, json!({"event": event, "rows": parts.iter().sum::<usize>()}));
         match fault {
@@ -88,12 +95,17 @@ fn run(state: &State, id: &str, export: &Value, began: Period) -> Result<Value> 
 }
 
 /// Exports each of a dataset's files, less the `skipped` rows of the first. Gives the rows of each part.
-fn write(state: &State, dataset: &str, folder: &str, is_zipped: bool, mut skipped: usize) -> Result<Vec<usize>> {
+fn write(state: &State, dataset: &str, folder: &str, export: &mut Value, mut skipped: usize) -> Result<Vec<usize>> {
+    let is_zipped = export["target"]["compression"] == "GZIP";
     let dataset = state.store.need("datasets", dataset)?;
     let is_event = xdm::extends(&state.store.schema_of(&dataset)?, standard::EVENT);
     let compression = if is_zipped { Compression::GZIP(Default::default()) } else { Compression::UNCOMPRESSED };
     let mut parts = Vec::new();
     for batch in batches_in(snapshots(&dataset)) {
+        if items(&export["done"]).contains(&batch.into()) {
+            continue;
+        }
+        append(&mut export["done"], batch.into());
         for file in state.store.batch_files(batch)? {
             let (reader, part) = (ingest::open(&file)?, tempfile::NamedTempFile::new()?);
             let properties = WriterProperties::builder().set_compression(compression).build();

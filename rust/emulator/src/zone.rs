@@ -2,9 +2,9 @@
 //!
 //! By default it is a folder, which the REST port serves as Azure's Blob service would.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use object_store::ObjectStoreExt;
 use serde_json::{Value, json};
 
@@ -30,6 +30,12 @@ pub fn put(state: &State, path: &str, file: &Path) -> Result<()> {
     let (store, path) = object_store::parse_url_opts(&address.parse()?, settings.storage)?;
     tokio::runtime::Handle::current().block_on(store.put(&path, std::fs::read(file)?.into()))?;
     Ok(())
+}
+
+/// Removes the file at a path in the zone, as its seventh day does.
+pub fn expire(state: &State, path: &str) -> Result<()> {
+    ensure!(Path::new(path).components().all(|part| matches!(part, Component::Normal(_))), "the path leaves the zone");
+    Ok(std::fs::remove_file(folder(state).join(path))?)
 }
 
 /// The reply has another shape for each cloud.

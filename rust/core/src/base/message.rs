@@ -26,3 +26,12 @@ pub fn excerpt(text: &[u8], chars: usize) -> String {
         None => line,
     }
 }
+
+/// A size for people, such as "1.2 GB".
+pub fn size(bytes: u64) -> String {
+    match bytes {
+        1_000_000_000.. => format!("{:.1} GB", bytes as f64 / 1e9),
+        1_000_000.. => format!("{:.1} MB", bytes as f64 / 1e6),
+        _ => format!("{} KB", bytes.div_ceil(1000)),
+    }
+}

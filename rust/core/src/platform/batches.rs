@@ -257,6 +257,15 @@ impl Batches {
         self.all.iter().filter(move |batch| batch.is_consolidation() || named.contains(&batch.id))
     }
 
+    /// The batches that added rows, whether or not they were compacted since. `None` means that some rows were
+    /// replaced or reverted.
+    pub fn appended(&self) -> Option<Vec<&Batch>> {
+        let compactions: HashSet<_> = self.successors().map(|batch| &batch.id).collect();
+        let landed = || self.all.iter().filter(|batch| batch.has_ever_landed());
+        let has_only_grown = self.replaced.is_empty() && landed().all(|batch| self.has_kept(batch));
+        has_only_grown.then(|| landed().filter(|batch| !compactions.contains(&batch.id)).collect())
+    }
+
     fn unlisted_successors(&self) -> HashSet<String> {
         let listed: HashSet<_> = self.all.iter().map(|batch| &batch.id).collect();
         self.all.iter().filter_map(Batch::successor).filter(|id| !listed.contains(id)).collect()

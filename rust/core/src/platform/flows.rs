@@ -1,5 +1,7 @@
 //! Flow Service: which datasets may be exported, the flows that export them, and their runs.
 
+use std::time::Duration;
+
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -7,6 +9,7 @@ use serde_json::{Value, json};
 use super::catalog::Dataset;
 use super::lenient::{Count, Lenient, List, Problem, Text, count, parse, text};
 use super::{Platform, optional};
+use crate::base::retry::{Progress, poll};
 use crate::base::{limits, wait};
 use crate::{Result, bail, error};
 
@@ -18,6 +21,8 @@ const TO_ZONE: &str = "cd2fc47e-e838-4f38-a581-8fff2f99b63a";
 const PAGE: usize = 100;
 /// Adobe does not say what becomes of a flow whose start has passed by the time that it is ready.
 pub const LEAD_MINUTES: i64 = 15;
+/// How long a deleted flow may go on holding its connections.
+const RELEASE_DELAY: Duration = Duration::from_secs(20);
 /// The kinds of part that an export has, in the order in which they are deleted.
 pub const KINDS: [&str; 4] = ["flows", "targetConnections", "sourceConnections", "connections"];
 
@@ -38,6 +43,8 @@ pub struct Flow {
     pub is_parquet: bool,
     /// Whether every run has all rows, and not only those that were added.
     pub is_full: bool,
+    /// When the flow's first run is due.
+    pub start: Option<jiff::Timestamp>,
 }
 
 /// A one-off flow and its connections, as far as they are known to have been made. All have one name.
@@ -67,7 +74,6 @@ pub struct Run {
 struct RunMetrics {
     status_summary: Lenient<Summary>,
     record_summary: Lenient<Summary>,
-    file_summary: Lenient<Summary>,
     duration_summary: Lenient<Summary>,
 }
 
@@ -78,7 +84,8 @@ struct Summary {
     errors: List<Problem>,
     output_record_count: Count,
     failed_record_count: Count,
-    output_file_count: Count,
+    #[serde(rename = "startedAtUTC")]
+    started_at: Count,
     #[serde(rename = "completedAtUTC")]
     completed_at: Count,
 }
@@ -110,8 +117,9 @@ impl Run {
         self.metrics.record_summary.failed_record_count.0.unwrap_or(0)
     }
 
-    pub fn files(&self) -> Option<u64> {
-        self.metrics.file_summary.output_file_count.0
+    /// In milliseconds since 1970.
+    pub fn started_at(&self) -> Option<i64> {
+        self.metrics.duration_summary.started_at.0?.try_into().ok()
     }
 
     pub fn ended(&self) -> Option<jiff::Timestamp> {
@@ -190,31 +198,51 @@ impl Platform {
         Ok(found.and_then(|one| text(&one["id"])))
     }
 
-    /// Deletes an export's parts, and logs any part that stays.
+    /// Deletes an export's parts. It logs the first that stays, which still holds those after it.
     pub fn delete_export(&self, parts: &Parts) {
         for (kind, id) in KINDS.iter().zip(&parts.ids).filter_map(|(kind, id)| Some((kind, id.as_ref()?))) {
-            wait::clean_up(&format!("delete a part of the export {}", parts.name), || self.delete_flow_part(kind, id));
+            let what = format!("delete the export {}, which `aep-spark clean` lists", parts.name);
+            if wait::clean_up(&what, || self.delete_flow_part(kind, id)).is_none() {
+                return;
+            }
         }
     }
 
+    /// Deleting a flow only marks it, so for a while its connections may be refused as in use.
     pub fn delete_flow_part(&self, kind: &str, id: &str) -> Result<()> {
         let request = self.request(Method::DELETE, &["flowservice", kind, id], format!("deleting {kind}/{id}"));
-        optional(self.send(&request)).map(drop)
+        let mut refusal = None;
+        let attempt = || match optional(self.send(&request)) {
+            Err(error) if kind != KINDS[0] && matches!(error.status, Some(400 | 409 | 412 | 422)) => {
+                refusal = Some(error);
+                Ok(Progress::Pending("still in use".into()))
+            }
+            outcome => outcome.map(|_| Progress::Done(())),
+        };
+        let deleted = poll("A flow's connection", RELEASE_DELAY, attempt)?;
+        refusal.filter(|_| deleted.is_none()).map_or(Ok(()), Err)
     }
 
-    /// All of the sandbox's flows, or its connections of one kind. Of the link to the next page, only the token is
-    /// used.
+    /// All of the sandbox's flows, or its connections of one kind.
     pub fn flow_parts(&self, kind: &str) -> Result<Vec<ListedPart>> {
+        let part = |one: Value| {
+            let created = count(&one["createdAt"]).and_then(|time| time.try_into().ok());
+            Some(ListedPart { id: text(&one["id"])?, name: text(&one["name"])?, created })
+        };
+        Ok(self.flow_items(kind, None, &format!("listing the {kind}"))?.into_iter().filter_map(part).collect())
+    }
+
+    /// Every page of a listing. Of the link to the next page, only the token is used.
+    fn flow_items(&self, kind: &str, filter: Option<String>, operation: &str) -> Result<Vec<Value>> {
         let (mut found, mut token) = (Vec::new(), None);
         while found.len() < limits::LISTED_ITEMS {
-            let request = self.get(&["flowservice", kind], format!("listing the {kind}")).query("limit", PAGE);
-            let page =
-                self.json(&token.iter().fold(request, |request, token| request.query("continuationToken", token)))?;
+            let mut request = self.get(&["flowservice", kind], operation).query("limit", PAGE);
+            for (key, value) in [("property", &filter), ("continuationToken", &token)] {
+                request = value.iter().fold(request, |request, value| request.query(key, value));
+            }
+            let page = self.json(&request)?;
             let listed = page["items"].as_array().map_or(&[][..], Vec::as_slice);
-            found.extend(listed.iter().filter_map(|one| {
-                let created = count(&one["createdAt"]).and_then(|time| time.try_into().ok());
-                Some(ListedPart { id: text(&one["id"])?, name: text(&one["name"])?, created })
-            }));
+            found.extend_from_slice(listed);
             let query =
                 page["_links"]["next"]["href"].as_str().and_then(|link| link.split_once('?')).unwrap_or_default().1;
             let next = url::form_urlencoded::parse(query.as_bytes()).find(|(key, _)| key == "continuationToken");
@@ -254,14 +282,15 @@ impl Platform {
             path: params["path"].as_str().unwrap_or_default().trim_matches('/').into(),
             is_parquet: is(&params["datasetFileType"], "PARQUET"),
             is_full: is(&flow["scheduleParams"]["exportMode"], "DAILY_FULL_EXPORT"),
+            start: count(&flow["scheduleParams"]["startTime"])
+                .and_then(|seconds| jiff::Timestamp::from_second(seconds.try_into().ok()?).ok()),
         })
     }
 
-    /// A flow's latest runs, newest first.
+    /// A flow's runs, newest first.
     pub fn runs(&self, flow: &str) -> Result<Vec<Run>> {
-        let request = self.get(&["flowservice", "runs"], format!("checking the runs of flow {flow}"));
-        let reply = self.json(&request.query("property", format!("flowId=={flow}")))?;
-        let own = reply["items"].as_array().into_iter().flatten().filter(|run| run["flowId"] == flow);
-        Ok(own.cloned().map(parse).collect())
+        let listed =
+            self.flow_items("runs", Some(format!("flowId=={flow}")), &format!("checking the runs of flow {flow}"))?;
+        Ok(listed.into_iter().filter(|run| run["flowId"] == flow).map(parse).collect())
     }
 }

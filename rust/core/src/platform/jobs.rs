@@ -26,6 +26,8 @@ pub struct JobOutput {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Exported {
     pub storage: Storage,
+    /// For an incremental flow, the folders to read below that one.
+    pub folders: Option<Vec<String>>,
     /// The start of the export's 365 days, in microseconds since 1970, if older events may have been left out.
     pub window: Option<i64>,
     pub shortfall: Option<Shortfall>,
@@ -36,6 +38,8 @@ pub struct Exported {
 pub struct Shortfall {
     pub rows: u64,
     pub held: u64,
+    /// Whether the run's own count vouches for the files, which `allow-short-export` needs.
+    pub is_vouched_for: bool,
 }
 
 #[derive(Default, Deserialize)]

@@ -29,6 +29,10 @@ use route::choose;
 pub use route::copy::credentials::lacking as copy_lacks;
 pub use route::job::{RemoteJob, TEMPORARY_PREFIX, unique_name};
 
+pub fn probe(load: &Load) -> Result<()> {
+    choose::named(&load.route)?.probe(load).map_err(|error| load.failure(error))
+}
+
 pub fn submit_job(load: &Load, scan: &Scan, sql: &str) -> Result<RemoteJob> {
     choose::named(&load.route)?.submit(load, scan, sql).map_err(|error| load.failure(error))
 }

@@ -52,6 +52,8 @@ pub const OPTIONS: &[Definition] = &[
     preset("allow-export", "true"),
     preset("allow-export-window", "false"),
     preset("allow-short-export", "false"),
+    preset("allow-incremental-export", "false"),
+    plain("max-export-bytes"),
     preset("num-partitions", "1"),
     preset("partition-bytes", "134217728"),
     preset("pushdown", "true"),

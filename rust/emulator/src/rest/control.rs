@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
+use anyhow::Context;
 use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem};
 use crate::state::State;
 use crate::store::PRIVATE;
-use crate::{exports, housekeeping, profile};
+use crate::{exports, housekeeping, profile, zone};
 
 pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
     let body = || serde_json::from_slice::<Value>(&request.body).map_err(anyhow::Error::from);
@@ -23,6 +24,9 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
         ("DELETE", ["faults"]) => state.faults.set(json!([])),
         ("DELETE", ["tokens", token]) => return ok(json!(state.revoke(token))),
         ("POST", ["datasets", id, "expire-snapshots"]) => expire(state, id),
+        ("DELETE", ["zone"]) => {
+            request.parameter("name").context("`name` is missing").and_then(|name| zone::expire(state, name))
+        }
         ("POST", ["profile", "snapshot"]) => {
             return ok(json!(profile::snapshot::take(&state.store, request.sandbox())?));
         }

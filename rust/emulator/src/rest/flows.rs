@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::{Outcome, Reply, Request, no_route, ok, public, reply};
 use crate::exports;
+use crate::faults::Fault;
 use crate::state::State;
 use crate::store::{PRIVATE, items, new_id, now, text};
 use crate::sync::lock;
@@ -44,7 +45,11 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             if let Some((field, wanted)) = request.parameter("property").and_then(|filter| filter.split_once("==")) {
                 listed.retain(|one| one[field] == wanted);
             }
-            ok(json!({"items": listed.into_iter().map(public).collect::<Vec<_>>()}))
+            let (start, size) = (request.number("continuationToken", 0)?, state.settings().page_size.max(1));
+            let next = (start + size < listed.len())
+                .then(|| json!({"href": format!("/{kind}?continuationToken={}", start + size)}));
+            let page: Vec<_> = listed.into_iter().skip(start).take(size).map(public).collect();
+            ok(json!({"items": page, "_links": {"next": next}}))
         }
         ("GET", [kind, id]) => ok(json!({"items": [public(find(state, request, kind, id)?)]})),
         ("POST", [kind]) if *kind != "runs" => create(state, request, kind),
@@ -55,7 +60,13 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
                 other["baseConnectionId"] == *id || ids.any(|used| used == id)
             };
             let mut flows = lock(&state.flows);
+            flows.retain(|one| one[PRIVATE]["until"].as_i64().is_none_or(|until| until > now()));
             require(!flows.iter().any(uses), "It is in use")?;
+            // A deleted flow is only marked. It is listed no more, but for a while it holds its connections.
+            for flow in flows.iter_mut().filter(|one| one["id"] == *id && *kind == "flows") {
+                flow[PRIVATE] = json!({"until": now() + state.settings().delay_ms as i64});
+                flow["id"] = Value::Null;
+            }
             flows.retain(|one| one["id"] != *id && one["flowId"] != *id);
             Ok(Reply { status: 202, headers: Vec::new(), body: Vec::new() })
         }
@@ -106,11 +117,14 @@ fn create(state: &Arc<State>, request: &Request, kind: &str) -> Outcome {
             require(is_spec(&made["flowSpec"], TO_ZONE), "The flowSpec is not that of the target")?;
             require(modes.contains(&text(&schedule["exportMode"])), "exportMode is not valid")?;
             require(schedule["interval"].is_u64() && schedule["timeUnit"].is_string(), "The schedule is incomplete")?;
+            let is_full = schedule["exportMode"] == modes[0];
+            require(is_full == (schedule["interval"] == 0), "Only a full export runs once, with the interval 0")?;
             require((0..400 * 86_400).contains(&ahead), "startTime must be in the future, and in seconds")?;
             require(all(state, request, "flows").len() < DESTINATIONS, "The sandbox has too many destinations")?;
             let source = part("sourceConnections", &made["sourceConnectionIds"][0])?;
             let target = part("targetConnections", &made["targetConnectionIds"][0])?;
-            export = Some(json!({"datasets": source["params"]["datasets"], "target": target["params"]}));
+            export =
+                Some(json!({"datasets": source["params"]["datasets"], "target": target["params"], "is_full": is_full}));
             made["state"] = "enabled".into();
         }
     }
@@ -118,8 +132,12 @@ fn create(state: &Arc<State>, request: &Request, kind: &str) -> Outcome {
     (made["id"], made["etag"]) = (id.as_str().into(), etag.as_str().into());
     made["createdAt"] = now().into();
     made[PRIVATE] = json!({"kind": kind, "sandbox": request.sandbox(), "export": export});
+    let is_missed = export.is_some() && matches!(state.faults.draw("SCHEDULE"), Some(Fault::Stall));
+    if is_missed {
+        made["scheduleParams"]["startTime"] = (now() / 1000 - 2 * 3600).into();
+    }
     lock(&state.flows).push(made);
-    if export.is_some() {
+    if export.is_some() && !is_missed {
         exports::start(state, &id);
     }
     Ok(reply(201, json!({"id": id, "etag": etag})))

@@ -46,6 +46,7 @@ fn follow_flow(Settings { access, subject, reading, .. }: &mut Settings) -> Resu
     let platform = Platform::new(access)?;
     let is_named = subject.dataset_id.is_some() || subject.table.is_some();
     let named = is_named.then(|| platform.named(subject)).transpose()?.map(|dataset| dataset.id);
-    (subject.dataset_id, subject.table) = (Some(export::dataset_of(&platform, flow, named)?), None);
+    let dataset = export::dataset_of(&platform, flow, named, reading.allow_incremental_export)?;
+    (subject.dataset_id, subject.table) = (Some(dataset), None);
     Ok(())
 }

@@ -67,6 +67,8 @@ pub struct JobOrder {
     scan: Scan,
     /// Whether to try an interactive query first.
     peeks: bool,
+    /// Whether a task must first prove that it could read the output.
+    probes: bool,
     /// On the same loads, jobs with one key have one outcome. `None` means that the job must run each time.
     reuse_key: Option<String>,
     /// For each of the scan's parts, what its load is to remember once the job has run.
@@ -110,6 +112,7 @@ fn order(load: &Load, scan: &Scan, job: &Candidate, parts: &[Scan]) -> JobOrder 
         sql: job.sql.clone(),
         scan: job.scan.clone(),
         peeks: interactive_shortcut::is_worth_trying(source, scan),
+        probes: choose::named(&load.route).is_ok_and(|route| route.has_probe(load)),
         reuse_key: (!source.has_live_part()).then(|| job.sql.clone()),
         completed: read.into_iter().map(|scan| CompletedJob { scan, plan: plan.clone() }).collect(),
     }

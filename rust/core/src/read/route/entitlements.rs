@@ -8,7 +8,8 @@ pub const DATA_ACCESS: &str = "the Data Access API";
 pub const STORAGE_CREDENTIALS: &str = "credentials for its output: `storage.*` options, or a `service-token` with the \
                                        scope acp.foundation.catalog.credentials";
 pub const EXPORT_LICENCE: &str = "Real-Time CDP Prime or Ultimate, Journey Optimizer or Customer Journey Analytics, and \
-                                  the permission Manage and Activate Dataset Destinations";
+                                  the permissions View Datasets, View Destinations, Manage Destinations, and Manage \
+                                  and Activate Dataset Destinations";
 
 /// What is known to be missing. Whatever is not known to be is taken to be there.
 #[derive(Default)]

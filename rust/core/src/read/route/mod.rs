@@ -38,6 +38,16 @@ pub trait Route: Sync {
 
     fn read(&self, load: &Load, scan: Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()>;
 
+    /// Whether [`Route::probe`] has anything to try for a load.
+    fn has_probe(&self, _load: &Load) -> bool {
+        false
+    }
+
+    /// Proves, in a task and before anything is paid for, that a job's output could be read.
+    fn probe(&self, _load: &Load) -> Result<()> {
+        Ok(())
+    }
+
     /// Starts the job of an outline, on the driver. `scan` is the one that first needs it.
     fn submit(&self, load: &Load, _scan: &Scan, sql: &str) -> Result<RemoteJob> {
         RemoteJob::submit(load, sql, false)

@@ -6,11 +6,13 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
+use super::flow;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::platform::flows::{Flow, Storage};
 use crate::platform::jobs::JobOutput;
 use crate::read::resolved::Load;
+use crate::read::route::job::unique_name;
 use crate::read::route::parquet::{Cloud, Listing, Location, Store, given_options, has_credentials};
 use crate::{Result, bail, error};
 
@@ -48,6 +50,13 @@ pub fn location(load: &Load, storage: &Storage, path: &str) -> Result<Location> 
     Ok(Location { cloud, path: path.replace('%', "%25"), options: options.into() })
 }
 
+/// Lists a folder of the landing zone, which is another host than the platform and has its own permission.
+pub fn probe_zone(load: &Load) -> Result<()> {
+    let location = location(load, &Storage::Zone, &flow::path(&unique_name()))?;
+    let listed = Store::open(Some(&location), Platform::new(&load.access)?).and_then(|store| store.list());
+    listed.map(drop).map_err(|error| error.during("nothing was exported, since the landing zone did not open"))
+}
+
 fn data_files(listed: &[RemoteFile]) -> Vec<RemoteFile> {
     let files = listed.iter().filter(|file| !file.name.ends_with(".json")).cloned();
     Listing::new(EXPORT, files.collect(), None).files
@@ -58,10 +67,13 @@ pub fn files_of(load: &Load, output: &JobOutput) -> Result<(Location, Listing)> 
     let found = output.exported.as_ref().zip(output.location.as_ref());
     let (exported, path) = found.ok_or_else(|| error!(Internal, "a job's output is not an export"))?;
     let location = location(load, &exported.storage, path)?;
-    let listed = match output.rows {
+    let mut listed = match output.rows {
         Some(_) => Store::open(Some(&location), Platform::new(&load.access)?)?.list()?,
         None => Vec::new(),
     };
+    if let Some(folders) = &exported.folders {
+        listed.retain(|file| folders.iter().any(|folder| format!("/{}", file.name).contains(&format!("/{folder}/"))));
+    }
     if listed.is_empty() && output.rows.is_some() {
         bail!(NotFound, "the export's files are gone: the zone keeps them for 7 days. Load the dataset again.");
     }
@@ -78,9 +90,13 @@ fn time_of(folder: &str) -> Option<(Timestamp, i64)> {
     })
 }
 
-/// A dataset's latest folder within a period, among the files `listed` under the flow's path. It is empty if there is
-/// none.
+/// A dataset's latest folder within a period. It is empty if there is none.
 pub fn latest(listed: &[RemoteFile], flow: &Flow, dataset: &str, period: &Period) -> Result<Folder> {
+    Ok(within(listed, flow, dataset, period)?.pop().unwrap_or_default())
+}
+
+/// A dataset's folders within a period, oldest first, among the files `listed` under the flow's path.
+pub fn within(listed: &[RemoteFile], flow: &Flow, dataset: &str, period: &Period) -> Result<Vec<Folder>> {
     let mut folders = BTreeMap::<String, Vec<RemoteFile>>::new();
     for file in data_files(listed) {
         // The landing zone may have a root of its own before the flow's path.
@@ -100,9 +116,10 @@ pub fn latest(listed: &[RemoteFile], flow: &Flow, dataset: &str, period: &Period
             && period.after.is_none_or(|after| time.as_second() + rounding > after.as_second())
     };
     folders.retain(|folder, _| time(folder).is_none_or(is_within));
-    let found = folders.into_iter().max_by_key(|(folder, _)| time(folder));
+    let mut found: Vec<_> = folders.into_iter().collect();
+    found.sort_by_key(|(folder, _)| time(folder));
     let join = |below: String| format!("{}/{below}", flow.path).trim_matches('/').to_owned();
-    Ok(found.map(|(below, files)| Folder { path: join(below), files }).unwrap_or_default())
+    Ok(found.into_iter().map(|(below, files)| Folder { path: join(below), files }).collect())
 }
 
 #[cfg(test)]
@@ -120,7 +137,8 @@ mod tests {
         ];
         let listed = names.map(|name| RemoteFile { folder: String::new(), name: name.into(), bytes: 9 });
         let datasets = vec!["d1".into(), "d2".into()];
-        let flow = Flow { datasets, storage: Storage::Zone, path: "out".into(), is_parquet: true, is_full: true };
+        let (storage, path) = (Storage::Zone, "out".into());
+        let flow = Flow { datasets, storage, path, is_parquet: true, is_full: true, start: None };
         let found = |dataset, after: u8, until: u8| {
             let noon = |day: u8| format!("2026-01-{day:02}T12:00:00Z").parse().ok();
             let folder = latest(&listed, &flow, dataset, &Period { after: noon(after), until: noon(until) }).unwrap();

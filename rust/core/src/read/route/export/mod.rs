@@ -2,6 +2,7 @@
 
 mod flow;
 mod folders;
+mod increments;
 mod outcome;
 mod shortfall;
 mod window;
@@ -38,8 +39,17 @@ impl Route for OfDataset {
     }
 
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
-        let text = format!("mode=batch, batch-source=export, skipping=[{}]", scan.rendered_filters(source).join(", "));
+        let (size, skipping) = (flow::size(source.bytes), scan.rendered_filters(source).join(", "));
+        let text = format!("mode=batch, batch-source=export, size={size}, skipping=[{skipping}]");
         Ok(Outline { text, job: Some("export".into()) })
+    }
+
+    fn has_probe(&self, load: &Load) -> bool {
+        load.reading.export_flow_id.is_none()
+    }
+
+    fn probe(&self, load: &Load) -> Result<()> {
+        folders::probe_zone(load).map_err(flow::explain_refusal)
     }
 
     fn submit(&self, load: &Load, scan: &Scan, _sql: &str) -> Result<RemoteJob> {
@@ -52,7 +62,7 @@ impl Route for OfDataset {
         if platform.full_layout(&dataset)?.is_event {
             window::check_before(load, scan, &dataset)?;
         }
-        flow::start(&platform, &dataset, platform.batches(&dataset.id)?.rows())
+        flow::start(load, &platform, &dataset, platform.batches(&dataset.id)?.rows())
     }
 
     fn finish(&self, load: &Load, job: &RemoteJob) -> Result<JobOutput> {
@@ -89,9 +99,15 @@ impl Route for OfQuery {
         Ok(Outline { text: text.replacen("batch-source=ctas", "batch-source=export", 1), job })
     }
 
+    fn has_probe(&self, load: &Load) -> bool {
+        OfDataset.has_probe(load)
+    }
+
+    fn probe(&self, load: &Load) -> Result<()> {
+        OfDataset.probe(load)
+    }
+
     fn submit(&self, load: &Load, scan: &Scan, sql: &str) -> Result<RemoteJob> {
-        // A job of minutes would be wasted on an organisation that cannot export.
-        Platform::new(&load.access)?.zone().map_err(flow::explain_refusal)?;
         Ctas.submit(load, scan, sql)
     }
 
@@ -110,7 +126,7 @@ impl Route for OfQuery {
         let is_due = output.exported.is_none() && output.rows != Some(0);
         let Some(id) = output.dataset.as_ref().filter(|_| is_due) else { return Ok(None) };
         let platform = Platform::new(&load.access)?;
-        flow::start(&platform, &platform.dataset(id)?, output.rows).map(Some)
+        flow::start(load, &platform, &platform.dataset(id)?, output.rows).map(Some)
     }
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {

@@ -1,7 +1,7 @@
 //! A folder in object storage, and a client for it.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use object_store::aws::AmazonS3Builder;
 use object_store::azure::MicrosoftAzureBuilder;
@@ -14,7 +14,9 @@ use object_store::{ClientOptions, ObjectStore, RetryConfig};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use crate::base::cache;
 use crate::base::secret::StorageOptions;
+use crate::base::sync::lock;
 use crate::platform::{Platform, http};
 use crate::settings::{Access, Reading, is_loopback};
 use crate::{Result, bail, error};
@@ -51,6 +53,8 @@ pub struct Client {
     pub folder: Path,
     /// When the location's credentials end, in seconds since 1970.
     pub expires: Option<u64>,
+    /// Unless an option gives the region: the one that this client was made with, and the latest that S3 has named.
+    found_region: Option<(Option<String>, Arc<BucketRegion>)>,
 }
 
 pub fn given_options(reading: &Reading) -> Result<Options> {
@@ -74,6 +78,18 @@ pub fn has_credentials(options: &Options) -> bool {
 struct Connector {
     client: HttpClient,
     access: Arc<Access>,
+    region: Arc<BucketRegion>,
+}
+
+/// The region that S3 has said a bucket is in. The landing zone's credentials do not tell it.
+#[derive(Debug, Default)]
+struct BucketRegion(Mutex<Option<String>>);
+
+impl Client {
+    /// Whether S3 has named another region than this client signs for.
+    pub fn is_in_wrong_region(&self) -> bool {
+        self.found_region.as_ref().is_some_and(|(used, known)| *lock(&known.0) != *used)
+    }
 }
 
 impl HttpConnector for Connector {
@@ -87,7 +103,14 @@ impl HttpService for Connector {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let checked = self.access.connection.check_host(request.uri().host().unwrap_or_default());
         checked.map_err(|refusal| HttpError::new(HttpErrorKind::Unknown, refusal))?;
-        self.client.execute(request).await
+        let response = self.client.execute(request).await?;
+        let named = response.headers().get("x-amz-bucket-region").and_then(|value| value.to_str().ok());
+        // The region becomes part of a host's name.
+        let is_word = |region: &&str| region.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+        if let Some(region) = named.filter(is_word).filter(|_| !response.status().is_success()) {
+            *lock(&self.region.0) = Some(region.into());
+        }
+        Ok(response)
     }
 }
 
@@ -99,8 +122,12 @@ impl Location {
                 "the `storage.*` credentials are incomplete, and this machine's own identity is not lent for them"
             );
         }
-        let connector =
-            Connector { client: HttpClient::new(http::client(&platform.access)?), access: platform.access.clone() };
+        let option = |key: &str| self.options.0.get(key).map(|value| value.expose());
+        let region = cache::entry::<BucketRegion>(&format!("{:?}", ["bucket", "endpoint"].map(option)));
+        let finds_region = self.cloud == Cloud::S3 && option("region").or(option("default_region")).is_none();
+        let found_region = finds_region.then(|| (lock(&region.0).clone(), region.clone()));
+        let client = HttpClient::new(http::client(&platform.access)?);
+        let connector = Connector { client, access: platform.access.clone(), region };
         let no_retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
         let options = self.options.0.iter().map(|(key, value)| (key, value.expose()));
         let unusable = |cause: object_store::Error| error!(Usage, "the `storage.*` options are not usable: {cause}");
@@ -121,6 +148,9 @@ impl Location {
             }
             Cloud::S3 => {
                 let mut builder = AmazonS3Builder::new().with_http_connector(connector).with_retry(no_retry);
+                if let Some((Some(region), _)) = &found_region {
+                    builder = builder.with_region(region);
+                }
                 for (key, value) in options {
                     match key.parse().or_else(|_| format!("aws_{key}").parse()) {
                         Ok(key) => builder = builder.with_config(key, value),
@@ -131,7 +161,7 @@ impl Location {
             }
         };
         let folder = Path::from_url_path(&self.path).map_err(|cause| error!(Service, "bad folder name: {cause}"))?;
-        Ok(Client { objects, folder, expires: None })
+        Ok(Client { objects, folder, expires: None, found_region })
     }
 
     /// Whether object_store finds all that it needs in the options. Otherwise it asks the machine for its identity.

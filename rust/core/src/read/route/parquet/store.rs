@@ -21,7 +21,7 @@ pub const CURE: &str = "Storage credentials come from `storage.*` options, else 
                         `service-token` with the scope acp.foundation.catalog.credentials. Without them, use \
                         batch-source=files or batch-source=ctas.";
 
-const ZONE_CURE: &str = "They are those of the Data Landing Zone. If that is in S3, set `storage.region`.";
+const ZONE_CURE: &str = "They are those of the Data Landing Zone. Check that the executors may reach its host.";
 /// The zone's credentials are renewed this long before they end.
 const MARGIN_SECONDS: u64 = 60;
 /// How often one request may be refused for credentials that have expired.
@@ -40,7 +40,8 @@ impl Store {
         Ok(Self { storage: location.map(connect).transpose()?, platform })
     }
 
-    /// Runs a request, with new credentials if the zone's are about to end or are refused.
+    /// Runs a request, with a new client if the zone's credentials are about to end or are refused, or if S3 names
+    /// another region.
     fn transfer<T>(&self, work: impl AsyncFn(&Client, &AtomicU64) -> Result<T>) -> Result<T> {
         let Some((location, current)) = &self.storage else { bail!(Service, "the job made no dataset") };
         let (mut refused, mut renewals) = (None, 0);
@@ -59,6 +60,9 @@ impl Store {
                 http::until_silent(work(&client, &progress), &progress, self.platform.access.timeouts.request_timeout)
             });
             match outcome {
+                Err(_) if client.is_in_wrong_region() && renewals < RENEWALS => {
+                    (refused, renewals) = (Some(client), renewals + 1);
+                }
                 Err(error) if error.kind != Kind::Auth || error.message.contains(tls::CURE) => return Err(error),
                 Err(error) if location.cloud != Cloud::Zone => return Err(error.cure(CURE)),
                 Err(error) if renewals == RENEWALS => return Err(error.cure(ZONE_CURE)),

@@ -34,6 +34,8 @@ public final class QSOption {
   public static String allowExport() { return "allow-export"; }
   public static String allowExportWindow() { return "allow-export-window"; }
   public static String allowShortExport() { return "allow-short-export"; }
+  public static String allowIncrementalExport() { return "allow-incremental-export"; }
+  public static String maxExportBytes() { return "max-export-bytes"; }
   public static String numPartitions() { return "num-partitions"; }
   public static String partitionBytes() { return "partition-bytes"; }
   public static String pushdown() { return "pushdown"; }

@@ -49,6 +49,11 @@ public final class Core {
     return CORE.call(Opaque.class, "peek", "load", load, "scan", scan);
   }
 
+  /** Throws if this process could not read a job's output. */
+  public static void probe(Opaque load) {
+    CORE.call("probe", "load", load);
+  }
+
   public static Replies.Submitted submitJob(Opaque load, Opaque scan, String sql) {
     return CORE.call(Replies.Submitted.class, "submit_job", "load", load, "scan", scan, "sql", sql);
   }

@@ -81,6 +81,7 @@ public final class Replies {
     public String sql;
     public Opaque scan;
     public boolean peeks;
+    public boolean probes;
     public String reuseKey;
     public List<Opaque> completed;
   }

@@ -21,6 +21,12 @@ final class RemoteJob {
     if (peeked != null) {
       return result.succeed(Requests.JobOutcome.peeked(peeked));
     }
+    if (order.probes) {
+      inTask((json, unused) -> {
+        Core.probe(json);
+        return null;
+      }, load.get(), scan);
+    }
     Replies.Submitted next = Core.submitJob(load.get(), scan, order.sql);
     Opaque output = null;
     while (next != null) {

@@ -1,0 +1,68 @@
+//! A recurring flow of the user's: its first run has every event, and each later run has those that were added.
+
+use super::folders::{self, Period};
+use super::window;
+use crate::platform::Platform;
+use crate::platform::batches::Batches;
+use crate::platform::flows::{Flow, Run};
+use crate::platform::jobs::{Exported, JobOutput};
+use crate::read::route::job::Export;
+use crate::read::route::parquet::{Store, count_rows};
+use crate::{Result, bail, error};
+
+const SHORTEST_INTERVAL_MS: i64 = 3 * 3_600_000;
+const CURE: &str = "Leave `export-flow-id` out, or use a flow that exports to your own storage.";
+
+/// The folders of the flow's successful runs. `runs` are newest first.
+pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, runs: &[Run]) -> Result<JobOutput> {
+    let (id, listed) = (&export.flow, store.list()?);
+    let runs: Vec<_> = runs.iter().skip_while(|run| !run.has_succeeded()).collect();
+    let (mut paths, mut rows, mut after) = (Vec::new(), 0, None);
+    // The listing of runs may have forgotten the first.
+    let first = runs.last().and_then(|run| run.started_at()).zip(flow.start);
+    let mut is_vouched_for = first.is_some_and(|(began, due)| began < due.as_millisecond() + SHORTEST_INTERVAL_MS);
+    for run in runs.iter().rev() {
+        let ended =
+            run.ended().ok_or_else(|| error!(Data, "a run of flow {id} has no end, so its files cannot be told"))?;
+        let period = Period { after: after.replace(ended), until: Some(ended) };
+        if !run.has_succeeded() {
+            // Whether the next run makes up for it is not documented.
+            is_vouched_for = false;
+            continue;
+        }
+        let mut own = folders::within(&listed, flow, &export.dataset, &period)?;
+        own.retain(|folder| !paths.contains(&folder.path));
+        let own = own.pop();
+        let found = own.as_ref().map_or(Ok(0), |folder| count_rows(store, &folder.files))?;
+        if own.is_none() && flow.datasets.len() == 1 && run.rows().is_some() {
+            bail!(
+                Data,
+                "the run of flow {id} that ended at {ended:.0} has no files: the zone keeps them for 7 days. {CURE}"
+            );
+        }
+        is_vouched_for &= run.rows().unwrap_or(0) == found && (found > 0 || !paths.is_empty());
+        rows += found;
+        paths.extend(own.map(|folder| folder.path));
+    }
+    let before_last = runs.iter().skip(1).find(|run| run.has_succeeded()).and_then(|run| run.started_at());
+    let is_whole = match totals(&platform.batches(&export.dataset)?, before_last) {
+        None => bail!(Data, "a batch of the dataset was replaced or reverted, which flow {id} does not show. {CURE}"),
+        Some(totals) => totals.contains(&Some(rows)),
+    };
+    if !is_whole && !is_vouched_for {
+        bail!(Data, "the runs of flow {id} hold {rows} rows, which neither their counts nor Catalog confirms. {CURE}");
+    }
+    // Events that are missing from files which the runs vouch for are those that were too old.
+    let window = after.filter(|_| !is_whole).map(window::start);
+    let exported = Exported { storage: flow.storage.clone(), folders: Some(paths), window, shortfall: None };
+    let (location, dataset) = (Some(flow.path.clone()), Some(export.dataset.clone()));
+    Ok(JobOutput { rows: Some(rows).filter(|rows| *rows > 0), location, dataset, exported: Some(exported) })
+}
+
+/// Each number of rows that the dataset has had since a time. `None` means that it has not only grown.
+fn totals(batches: &Batches, since: Option<i64>) -> Option<Vec<Option<u64>>> {
+    let mut added = batches.appended()?;
+    added.sort_by_key(|batch| batch.landed_at());
+    let least = added.iter().filter(|batch| batch.landed_at() < since).count().max(1);
+    Some((least..=added.len()).map(|count| added[..count].iter().map(|batch| batch.rows()).sum()).collect())
+}
