@@ -41,7 +41,8 @@ VALUES = [
     "map('a', 1, 'b', 2)[s], element_at(identityMap, s), map_values(identityMap)",
     "coalesce(n.deep, n.deep), array(t, n.t)",
     "IF(b, items, NULL), IF(b, identityMap, NULL), coalesce(items.tags[size(items) + 9 & 0], array()), n = n, items",
-    "map('s', s, 'n', n.s), map(concat('k', id), n.deep, 'x', NULL), map_from_arrays(array('a', string(id)), array(i, 1))",
+    "map('s', s, 'n', n.s), map(concat('k', id), n.deep, 'x', NULL)",
+    "map_from_arrays(array('a', string(id)), array(i, 1))",
     "regexp_extract_all(s, '([a-z])(x)?'), regexp_extract_all(s, '(x)?.', 1), regexp_extract_all(n.s, 'a*', 0)",
     "bround(d), bround(y / 4), bround(y / 40, 1), bround(h / 2E4, 4), bround(y * 0.25, 1), bround(y * 0.5), bround(i)",
 ]

@@ -3,7 +3,7 @@
 #[cfg(test)]
 pub mod fixtures;
 pub mod relational;
-mod reuse;
+pub mod reuse;
 pub mod scan;
 pub mod select;
 pub mod size;

@@ -1,8 +1,8 @@
 //! Job reuse. A job takes minutes however little it asks, so a job's files serve every later scan that they cover.
 //!
 //! A small dataset's job takes every column and no limit, since a later scan is likely to want more. Only a load's
-//! first job may be a summary or keep a filter; the next job that is needed copies the whole dataset. For one `load()`
-//! of a small dataset:
+//! first job may be a summary or keep a filter; the next job that is needed copies the whole dataset. From 1 GB on, a
+//! `show()` keeps its limit. For one `load()` of a small dataset:
 //!
 //! | Action, in this order                   | Job                         | Why                                    |
 //! |-----------------------------------------|-----------------------------|----------------------------------------|
@@ -18,6 +18,8 @@ use super::scan::{Aggregate, Scan};
 use super::source::Source;
 use crate::sql::expr::Expr;
 use crate::types::Type;
+
+pub const GLIMPSE_ROWS: u64 = 10_000;
 
 impl Scan {
     /// The earlier jobs whose files hold rows of the source, among them all of this scan's.
@@ -81,11 +83,17 @@ impl Scan {
         }
         let is_first_or_same = self.earlier.is_empty() || self.earlier.iter().any(|job| job.scan == self.bare());
         let is_own = self.aggregate.is_some() || self.offset > 0 || self.is_summary(source) && is_first_or_same;
-        if !source.is_small() || source.statement().is_some() || is_own {
+        if !source.is_small() || source.statement().is_some() || is_own || self.is_glimpse(source) {
             return None;
         }
         let filters = self.filters.iter().filter(|filter| !self.rechecked.contains(filter)).cloned().collect();
         Some(Scan { filters, span: self.span.clone(), ..Scan::default() })
+    }
+
+    /// Whether the scan wants a few rows of a dataset that is too large to copy for their sake.
+    pub fn is_glimpse(&self, source: &Source) -> bool {
+        (source.is_large() || source.is_small() && !source.is_tiny())
+            && self.limit.is_some_and(|rows| rows <= GLIMPSE_ROWS)
     }
 
     /// Only what decides the scan's SQL.

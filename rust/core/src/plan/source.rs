@@ -12,6 +12,7 @@ use crate::{Result, error};
 pub const QUERY_ALIAS: &str = "aep_q";
 
 const SMALL_BYTES: u64 = 10_000_000_000;
+const TINY_BYTES: u64 = 1_000_000_000;
 
 /// All that planning knows of a route.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -153,6 +154,11 @@ impl Source {
     /// Whether the source is read by jobs, and Catalog says that a whole copy costs less than a second job would.
     pub fn is_small(&self) -> bool {
         self.shares_jobs() && self.bytes.is_some_and(|bytes| (1..SMALL_BYTES).contains(&bytes))
+    }
+
+    /// Whether a whole copy costs so few compute hours that it is worth making for a `show()`.
+    pub fn is_tiny(&self) -> bool {
+        self.is_small() && self.bytes < Some(TINY_BYTES)
     }
 
     pub fn is_large(&self) -> bool {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use arrow_array::Array;
 
+use crate::plan::reuse::GLIMPSE_ROWS;
 use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::read::exec::reader::{Reader, Task};
@@ -16,12 +17,10 @@ use crate::read::route::{choose, ipc};
 use crate::settings::{Access, Timeouts};
 use crate::{Kind, Result};
 
-const MOST_ROWS: u64 = 10_000;
 const MOST_BYTES: usize = 8 << 20;
 
 pub fn is_worth_trying(source: &Source, scan: &Scan) -> bool {
-    let is_short = scan.is_summary(source) || scan.limit.is_some_and(|rows| rows <= MOST_ROWS);
-    source.is_large() && is_short && !scan.is_covered(source)
+    (source.is_large() && scan.is_summary(source) || scan.is_glimpse(source)) && !scan.is_covered(source)
 }
 
 /// The batches, encoded, unless the job must run.
@@ -40,7 +39,7 @@ fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
     let timeouts = Timeouts { max_retries: load.access.timeouts.max_retries.min(1), ..load.access.timeouts };
     let access = Arc::new(Access { timeouts, ..(*load.access).clone() });
     let load = Load { access, ..load.by(choose::INTERACTIVE, route.abilities()) };
-    let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(MOST_ROWS + 1)), ..scan.clone() };
+    let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(GLIMPSE_ROWS + 1)), ..scan.clone() };
     let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
     for partition in route.plan(&load, &scan, Planning::default())? {
         let reader = Reader::open(Task { load: load.clone(), scan: scan.clone(), partition, as_rows: false })?;
@@ -48,7 +47,7 @@ fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
             rows += batch.len() as u64;
             let text = ipc::to_text(batch)?;
             bytes += text.len();
-            if rows > MOST_ROWS || bytes > MOST_BYTES {
+            if rows > GLIMPSE_ROWS || bytes > MOST_BYTES {
                 return Ok(None);
             }
             batches.push(text);

@@ -167,6 +167,12 @@ mod tests {
     }
 
     #[test]
+    fn a_show_does_not_copy_gigabytes() {
+        let job = ask(2_000_000_000, json!([])).unwrap().job.unwrap();
+        assert!(job.peeks && job.sql.contains("LIMIT 5"), "{}", job.sql);
+    }
+
+    #[test]
     fn a_few_rows_of_a_large_dataset_are_first_tried_interactively() {
         assert!(ask(u64::MAX, json!([])).unwrap().job.unwrap().peeks);
         let planned = ask(u64::MAX, json!([{"peeked": ["rows"]}])).unwrap();

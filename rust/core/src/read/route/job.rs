@@ -1,9 +1,12 @@
 //! Work that the platform does before a scan can be read, from its start to what it leaves.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use log::Level;
 use serde::{Deserialize, Serialize};
 
 use super::entitlements::{Lacks, lacks_data_access};
-use crate::base::wait;
+use crate::base::{cache, wait};
 use crate::plan::source::Relation;
 use crate::platform::Platform;
 use crate::platform::flows::Parts;
@@ -35,12 +38,17 @@ pub struct Export {
     pub rows: Option<u64>,
 }
 
+/// What `explain()` says of a job's price.
+pub const COST: &str = "cost=metered compute hours";
 pub const TEMPORARY_PREFIX: &str = "aep_spark_tmp_";
 
 /// The one name of a job and of whatever it makes.
 pub fn unique_name() -> String {
     format!("{TEMPORARY_PREFIX}{}", uuid::Uuid::new_v4().simple())
 }
+
+#[derive(Default)]
+struct HasWarned(AtomicBool);
 
 fn without_distiller(platform: &Platform, load: &Load, error: Error) -> Error {
     let data_access = lacks_data_access(platform, load.source.dataset.as_deref()).unwrap_or(false);
@@ -56,7 +64,13 @@ impl RemoteJob {
             Some(403) if load.reading.batch_source.is_none() => without_distiller(&platform, load, error),
             _ => error,
         })?;
-        log::info!("Submitted Query Service job {id} to read {}", load.source.name);
+        // Spark's shells show only warnings, and a stream runs a job for each epoch.
+        let is_first = !cache::entry::<HasWarned>(&load.source.name).0.swap(true, Relaxed);
+        log::log!(
+            if is_first { Level::Warn } else { Level::Info },
+            "Submitted Query Service job {id} to read {}. Each job uses Data Distiller's metered compute hours.",
+            load.source.name
+        );
         Ok(Self { work: Work::Query(id), temporary: is_ctas.then_some(name) })
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::ctas::{self, Ctas};
 use super::entitlements::{Lacks, lacks_data_access};
-use super::job::RemoteJob;
+use super::job::{COST, RemoteJob};
 use super::parquet::{self, Listing, OUTPUT, Store};
 use super::queue::Queue;
 use super::{Outline, Partition, Planning, Route};
@@ -30,7 +30,7 @@ impl Route for CopyJob {
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
         let select = Select::new(source, scan)?.sql(scan.limit, scan.offset);
         let sql = format!("COPY ({select}) TO '%scratch_space%/aep-spark' WITH FORMAT 'parquet'");
-        Ok(Outline { text: format!("mode=batch, batch-source=copy, sql={sql}"), job: Some(sql) })
+        Ok(Outline { text: format!("mode=batch, batch-source=copy, {COST}, sql={sql}"), job: Some(sql) })
     }
 
     /// Only a job tells where its output goes. If that cannot be opened, and no route was named, a CTAS job follows.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::job::RemoteJob;
+use super::job::{COST, RemoteJob};
 use super::parquet::{self, Listing, OUTPUT, PLANNING_THREADS};
 use super::queue::Queue;
 use super::{Outline, Partition, Planning, Route};
@@ -32,7 +32,7 @@ impl Route for Ctas {
 
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
         let sql = Select::new(source, scan)?.sql(scan.limit, scan.offset);
-        Ok(Outline { text: format!("mode=batch, batch-source=ctas, sql={sql}"), job: Some(sql) })
+        Ok(Outline { text: format!("mode=batch, batch-source=ctas, {COST}, sql={sql}"), job: Some(sql) })
     }
 
     fn submit(&self, load: &Load, _scan: &Scan, sql: &str) -> Result<RemoteJob> {
