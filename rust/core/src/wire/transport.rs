@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use rustls::pki_types::ServerName;
 use rustls::{ClientConnection, Stream};
+use socket2::{SockRef, TcpKeepalive};
 
 use crate::base::metrics::Metrics;
 use crate::base::tls::{self, SslMode};
@@ -14,6 +15,8 @@ use crate::base::wait;
 use crate::settings::Access;
 use crate::{Error, Kind, Result, error};
 
+/// A query may be silent for ten minutes, and Azure drops a flow that has been idle for four.
+const KEEPALIVE: Duration = Duration::from_secs(60);
 /// rustls asks for a few kilobytes at a time; reading ahead saves most system calls.
 const READ_AHEAD: usize = 256 << 10;
 /// Reads of this size mean a long result from a server that is slower than we are. Letting its bytes gather saves
@@ -95,6 +98,8 @@ impl Transport {
         let stream = stream.and_then(tokio::net::TcpStream::into_std).and_then(|stream| {
             stream.set_nonblocking(false)?;
             stream.set_nodelay(true)?;
+            SockRef::from(&stream)
+                .set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE).with_interval(KEEPALIVE))?;
             stream.set_read_timeout(Some(wait::TICK))?;
             stream.set_write_timeout(Some(wait::TICK)).map(|()| stream)
         });
@@ -156,5 +161,21 @@ pub fn failure(cause: io::Error) -> Error {
         }
         _ if cause.kind() == ErrorKind::UnexpectedEof => error!(Unavailable, "the server closed the connection"),
         _ => error!(Unavailable, "the connection failed: {cause}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::settings::{Settings, Sources};
+
+    #[test]
+    fn an_idle_socket_is_probed_within_a_minute() {
+        let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let (port, access) =
+            (server.local_addr().unwrap().port(), Settings::resolve(&Sources::default()).unwrap().access);
+        let transport = Transport::connect("127.0.0.1", port, &access, &Arc::default()).unwrap();
+        let socket = SockRef::from(&transport.socket.0.get_ref().stream);
+        assert!(socket.keepalive().unwrap() && socket.tcp_keepalive_time().unwrap() <= Duration::from_secs(60));
     }
 }
