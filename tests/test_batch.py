@@ -146,3 +146,15 @@ def test_auto_chooses_by_the_row_count(spark, emulator, thousand, spark_log):
     assert "mode=interactive" in plan(read(spark, thousand, mode="auto"))
     assert "mode=batch" in plan(read(spark, large, mode="auto"))
     assert "chose batch" in spark_log() and "counts 5000001 rows" in spark_log()
+
+
+def test_longs_past_xdms_range_pass_through_a_temporary_dataset(spark, emulator):
+    big = 2**62 + 1
+    columns = {"l": [big, 9], "s": [{"l": -big, "x y": 1}] * 2, "a": [[{"l": big}], None], "k": [1, 2]}
+    dataset = emulator.load(pa.table({**columns, "m": pa.array([[("k", big)], []], pa.map_(pa.string(), pa.int64()))}))
+    for pushdown, work in [
+        ("true", lambda frame: frame),
+        ("true", lambda frame: frame.selectExpr("sum(l) AS total")),
+        ("basic", lambda frame: frame.groupBy("k").agg({"l": "max"}).sort("max(l)").limit(1)),
+    ]:
+        assert_same(work(read(spark, dataset, "ctas", pushdown=pushdown)), work(spark.read.parquet(dataset.path)))

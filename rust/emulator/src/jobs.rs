@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use anyhow::{Context as _, Result, bail, ensure};
 use object_store::ObjectStoreExt;
+use parquet::basic::ConvertedType;
+use parquet::file::statistics::Statistics;
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
@@ -91,11 +93,25 @@ fn run(
         outcome["copyURI"] = publish(state, id, &output.path)?.into();
     } else if let Some(name) = request["ctasParameters"]["datasetName"].as_str() {
         ensure!(update(state, id, json!({})), "the job was cancelled");
+        files.iter().try_for_each(|file| check_longs(file))?;
         let options =
             load::Options { file: output.path.clone(), name: Some(name.into()), sandbox, ..Default::default() };
         outcome["_links"] = json!({"created_dataset": {"id": load::run(&state.store, &options)?}});
     }
     Ok(outcome)
+}
+
+/// CREATE TABLE AS validates its rows, and XDM's longs stop at 2^53.
+fn check_longs(file: &Path) -> Result<()> {
+    let reader = ingest::open(file)?;
+    for chunk in reader.metadata().row_groups().iter().flat_map(|group| group.columns()) {
+        let is_long = matches!(chunk.column_descr().converted_type(), ConvertedType::NONE | ConvertedType::INT_64);
+        if let Some(Statistics::Int64(range)) = chunk.statistics().filter(|_| is_long) {
+            let mut ends = range.min_opt().into_iter().chain(range.max_opt());
+            ensure!(ends.all(|end| end.unsigned_abs() <= 1 << 53), "{} is not a valid XDM long", chunk.column_path());
+        }
+    }
+    Ok(())
 }
 
 /// Moves a job's output to where clients read it, and gives that address.

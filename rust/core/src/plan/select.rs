@@ -39,9 +39,13 @@ impl Select {
             None => columns(source, &fields, &mut items)?,
         };
         let bare = items.clone();
-        if scan.aggregate.is_some() && source.abilities.is_interactive && source.dialect == Dialect::QueryService {
-            let times = items.iter_mut().zip(&fields).filter(|(_, field)| field.ty == Type::Timestamp);
-            times.for_each(|(item, _)| *item = fetch::with_offset(item));
+        for (item, field) in items.iter_mut().zip(&fields).filter(|_| scan.aggregate.is_some()) {
+            let is_text = source.abilities.is_interactive && source.dialect == Dialect::QueryService;
+            match field.ty {
+                Type::Timestamp if is_text => *item = fetch::with_offset(item),
+                Type::Long if source.abilities.only_xdm_types => *item = fetch::long_as_text(item),
+                _ => {}
+            }
         }
         if items.is_empty() {
             items.push("1".into());
@@ -56,9 +60,9 @@ impl Select {
         let order = scan.order.iter().map(|key| {
             let direction = direction(source.dialect, key.descending, key.nulls_first);
             let sql = scan.sort_key(source, &key.expr).map_err(declined)?;
-            // The text of a time does not sort as the time does.
-            let time = (0..bare.len()).find(|at| alias(*at) == sql && bare[*at] != items[*at]);
-            Ok(format!("{}{direction}", time.map_or(&sql, |at| &bare[at])))
+            // The text of a value does not sort as the value does.
+            let as_text = (0..bare.len()).find(|at| alias(*at) == sql && bare[*at] != items[*at]);
+            Ok(format!("{}{direction}", as_text.map_or(&sql, |at| &bare[at])))
         });
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
         let order = order.collect::<Result<_>>()?;
@@ -132,7 +136,7 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
         Ok(if source.abilities.is_interactive {
             fetch::as_text(source.dialect, wanted, by_leaves, items)
         } else {
-            fetch::as_parquet(wanted, items)
+            fetch::as_parquet(wanted, source.abilities.only_xdm_types, items)
         })
     };
     fields.iter().map(slot).collect()

@@ -46,7 +46,7 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             });
             return Slot::Struct(slots.collect(), list.len() - start);
         }
-        (_, Some(known), _) if known.is_nested() => (to_json(&pruned(sql, known, ty, 0), ty), Slot::Json),
+        (_, Some(known), _) if known.is_nested() => (to_json(&Rebuild::default().of(sql, known, ty), ty), Slot::Json),
         (_, None | Some(Type::Binary), _) => (to_json(&format!("array({sql})"), ty), Slot::Wrapped),
         (_, Some(Type::Timestamp), Type::Timestamp) => (with_offset(sql), Slot::Plain),
         _ => (sql.into(), Slot::Plain),
@@ -66,37 +66,66 @@ pub fn to_json(sql: &str, ty: &Type) -> String {
     if ty.holds(&Type::Timestamp) { format!("to_json({sql}, {EXACT})") } else { format!("to_json({sql})") }
 }
 
-/// Adds the one expression that fetches a column as Parquet to `list`.
-pub fn as_parquet(wanted: Wanted, list: &mut Vec<String>) -> Slot {
-    match wanted.known {
+/// Adds the one expression that fetches a column as Parquet to `list`. XDM's longs stop at 2^53, so on their way
+/// through a dataset they go as text.
+pub fn as_parquet(wanted: Wanted, has_longs_as_text: bool, list: &mut Vec<String>) -> Slot {
+    match wanted.known.filter(|known| !has_longs_as_text || can_retype(known)) {
         Some(known) => {
-            list.push(pruned(wanted.sql, known, wanted.ty, 0));
+            list.push(Rebuild { has_longs_as_text, depth: 0 }.of(wanted.sql, known, wanted.ty));
             Slot::Plain
         }
-        None => as_text(Dialect::QueryService, wanted, false, list),
+        None => as_text(Dialect::QueryService, Wanted { known: None, ..wanted }, false, list),
     }
 }
 
-/// A nested value with only the wanted fields. Maps stay whole: no listed function rebuilds their values.
-fn pruned(sql: &str, known: &Type, wanted: &Type, depth: usize) -> String {
-    match (known, wanted) {
-        _ if known.same_shape(wanted) => sql.into(),
-        (Type::Struct(known), Type::Struct(fields)) if !fields.is_empty() => {
-            let parts = fields.iter().map(|field| {
-                let name = Dialect::QueryService.field(&field.name);
-                // An alias has no documented way to be quoted, so such a field stays whole, and names itself.
-                if !is_plain(&field.name) {
-                    return format!("{sql}.{name}");
-                }
-                let known = find(known, &field.name).map_or(&field.ty, |field| &field.ty);
-                format!("{} AS {name}", pruned(&format!("{sql}.{name}"), known, &field.ty, depth))
-            });
-            format!("IF({sql} IS NULL, NULL, struct({}))", parts.collect::<Vec<_>>().join(", "))
+pub fn long_as_text(sql: &str) -> String {
+    format!("CAST({sql} AS STRING)")
+}
+
+/// Whether each long in a type lies where [`Rebuild`] reaches it.
+fn can_retype(ty: &Type) -> bool {
+    match ty {
+        Type::Struct(fields) => {
+            fields.iter().all(|field| !field.ty.holds(&Type::Long) || is_plain(&field.name) && can_retype(&field.ty))
         }
-        (Type::Array(known), Type::Array(wanted)) if known.is_nested() => {
-            let element = format!("aep_e{depth}");
-            format!("transform({sql}, {element} -> {})", pruned(&element, known, wanted, depth + 1))
+        Type::Array(element) => can_retype(element),
+        Type::Map(..) => !ty.holds(&Type::Long),
+        _ => true,
+    }
+}
+
+/// Makes a nested value with only the wanted fields. Maps stay whole: no listed function rebuilds their values.
+#[derive(Clone, Copy, Default)]
+struct Rebuild {
+    has_longs_as_text: bool,
+    /// The number of arrays around the value.
+    depth: usize,
+}
+
+impl Rebuild {
+    fn of(self, sql: &str, known: &Type, wanted: &Type) -> String {
+        let retypes = self.has_longs_as_text && known.holds(&Type::Long);
+        match (known, wanted) {
+            (Type::Long, _) if retypes => long_as_text(sql),
+            _ if known.same_shape(wanted) && !retypes => sql.into(),
+            (Type::Struct(known), Type::Struct(fields)) if !fields.is_empty() => {
+                let parts = fields.iter().map(|field| {
+                    let name = Dialect::QueryService.field(&field.name);
+                    // An alias has no documented way to be quoted, so such a field stays whole, and names itself.
+                    if !is_plain(&field.name) {
+                        return format!("{sql}.{name}");
+                    }
+                    let known = find(known, &field.name).map_or(&field.ty, |field| &field.ty);
+                    format!("{} AS {name}", self.of(&format!("{sql}.{name}"), known, &field.ty))
+                });
+                format!("IF({sql} IS NULL, NULL, struct({}))", parts.collect::<Vec<_>>().join(", "))
+            }
+            (Type::Array(known), Type::Array(wanted)) if known.is_nested() || retypes => {
+                let element = format!("aep_e{}", self.depth);
+                let inner = Self { depth: self.depth + 1, ..self }.of(&element, known, wanted);
+                format!("transform({sql}, {element} -> {inner})")
+            }
+            _ => sql.into(),
         }
-        _ => sql.into(),
     }
 }
