@@ -238,3 +238,19 @@ def test_a_batch_that_sql_does_not_find_is_read_from_its_files(spark, emulator, 
     emulator.set(needs_time_filter=True)
     assert ids(read(spark, dataset, batch_id=emulator.batches(dataset)[0]["id"])) == [0, 1, 2]
     assert "Catalog counts 3" in spark_log()
+
+
+def test_partitions_are_split_without_naming_a_field_that_is_not_read(spark, emulator):
+    dataset = emulator.load(pa.table({"salary": range(300), "id": range(300), "tags": [[n] for n in range(300)]}))
+    emulator.set(restricted=["salary"])
+    frame = read(spark, dataset, num_partitions=2)
+    assert ids(frame) == list(range(300)) == sorted(row.tags[0] for row in frame.select("tags").collect())
+    assert len(emulator.log("hash")) == 4 and not emulator.log("salary")
+
+
+@pytest.mark.parametrize("condition", ["id > 0", "sqrt(id) > 0"])
+def test_no_rows_of_events_is_a_warning_unless_the_time_is_filtered(spark, emulator, spark_log, condition):
+    events = read(spark, emulator.load(pa.table({"id": [1], "timestamp": data.TIMES[:1]})))
+    emulator.set(needs_time_filter=True)
+    assert ids(events.where(f"{condition} AND hour(timestamp) > 30")) == [] and "Analytics" not in spark_log()
+    assert ids(events.where(condition)) == [] and "Analytics" in spark_log()

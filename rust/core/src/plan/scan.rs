@@ -144,6 +144,14 @@ impl Scan {
         is_whole && self.filters.is_empty() && self.offset == 0 && self.span(source) == Span::default()
     }
 
+    /// Whether the scan reads a table with a `timestamp`, and does not filter by that. Query Service then gives only
+    /// the recent rows of a dataset from Analytics.
+    pub fn lacks_time_filter(&self, source: &Source) -> bool {
+        let is_of_events = source.table().is_some() && source.find("timestamp").is_some()
+            || source.statement().is_some_and(|statement| statement.lacks_time_filter);
+        is_of_events && !self.rendered_filters(source).iter().any(|sql| names_time(sql))
+    }
+
     pub fn rendered_filters(&self, source: &Source) -> Vec<String> {
         self.filters.iter().filter_map(|filter| Some(expr::render(source, filter).ok()?.sql)).collect()
     }
@@ -278,6 +286,11 @@ impl Scan {
         self.order = order;
         Ok(Acceptance::Fully)
     }
+}
+
+/// Whether a condition's SQL reads an event's `timestamp`.
+pub fn names_time(sql: &str) -> bool {
+    sql.replace('`', "").contains(".timestamp")
 }
 
 /// Spark offers `try_sum` as SUM, and `count(DISTINCT 1)` as COUNT(*). Only its plan tells them apart.

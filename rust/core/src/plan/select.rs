@@ -69,6 +69,10 @@ impl Select {
         Ok(Self { fields, slots, items, from, conditions, groups, order })
     }
 
+    pub fn items(&self) -> &[String] {
+        &self.items
+    }
+
     pub fn width(&self) -> usize {
         self.items.len()
     }

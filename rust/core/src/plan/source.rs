@@ -58,6 +58,8 @@ pub struct Statement {
     pub most_rows: Option<u64>,
     /// Whether the statement filters nothing.
     pub reads_all: bool,
+    /// Whether the statement reads events, and does not filter by their time.
+    pub lacks_time_filter: bool,
     /// Whether the statement reads an interactive load, whose rows must not be remembered.
     pub has_live_part: bool,
     /// Whether the statement's columns have the names that Spark gives them.

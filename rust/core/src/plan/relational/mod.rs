@@ -33,11 +33,14 @@ struct Renderer<'a> {
     /// Whether any step may drop rows, or add some.
     drops_rows: Cell<bool>,
     adds_rows: Cell<bool>,
+    /// Whether any condition reads an event's `timestamp`.
+    filters_time: Cell<bool>,
 }
 
 impl<'a> Renderer<'a> {
     fn new(context: &'a Context<'a>, leaves: &'a [Leaf<'a>]) -> Self {
-        Self { context, leaves, used: RefCell::default(), drops_rows: Cell::new(false), adds_rows: Cell::new(false) }
+        let (drops_rows, adds_rows, filters_time) = Default::default();
+        Self { context, leaves, used: RefCell::default(), drops_rows, adds_rows, filters_time }
     }
 
     fn render(&self, operator: &'a Operator) -> Rendered<Block> {

@@ -2,6 +2,7 @@
 
 use super::Renderer;
 use super::block::{Block, Items, Key, PlanProperties, is_path, new_name};
+use crate::plan::scan::names_time;
 use crate::sql::LARGEST_LIMIT;
 use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::{Scope, aggregates, require, values, windows};
@@ -53,6 +54,7 @@ impl<'a> Renderer<'a> {
         for condition in &conditions {
             block.conditions.push(scope.render(condition)?.sql);
         }
+        self.filters_time.set(self.filters_time.get() || block.conditions.iter().any(|sql| names_time(sql)));
         // The optimizer infers tests for null, which seldom drop much.
         let is_selective = conditions.iter().any(|condition| condition.name != "IsNotNull");
         block.properties.is_useful |= !conditions.is_empty();

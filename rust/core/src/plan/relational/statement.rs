@@ -119,6 +119,8 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         is_summary: block.properties.is_summary,
         most_rows: block.properties.most_rows.filter(|_| !block.is_cut()),
         reads_all: !renderer.drops_rows.get() && leaves.iter().all(|leaf| leaf.scan.reads_all(leaf.source)),
+        lacks_time_filter: !renderer.filters_time.get()
+            && leaves.iter().any(|leaf| leaf.scan.lacks_time_filter(leaf.source)),
         has_live_part: leaves.iter().any(|leaf| leaf.source.abilities.is_interactive || leaf.source.has_live_part()),
         has_names,
         row_count: output.iter().position(|one| block.column(one).ok().map(|value| &value.sql) == row_count),

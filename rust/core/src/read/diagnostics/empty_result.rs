@@ -8,10 +8,11 @@ use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::sql::expr::Expr;
 
-/// Watches a read of a whole table that Catalog says has rows.
+/// Watches a read of a table that Catalog says has rows: all of the table, or events whose time is not filtered.
 pub struct Emptiness {
     name: String,
     counted: u64,
+    is_whole: bool,
     /// The position of `count(*)`, if the result is one row whatever the table holds.
     count: Option<usize>,
     has_rows: bool,
@@ -22,13 +23,15 @@ impl Emptiness {
     pub fn watch(source: &Source, scan: &Scan, parts: u32) -> Option<Self> {
         // A part of a small table may well be empty.
         let least = if parts > 1 { 100 * u64::from(parts) } else { 1 };
-        let counted = source.rows.filter(|rows| scan.reads_all(source) && *rows >= least)?;
+        let is_whole = scan.reads_all(source);
+        let may_be_cut = is_whole || parts == 1 && source.abilities.runs_sql && scan.lacks_time_filter(source);
+        let counted = source.rows.filter(|rows| may_be_cut && *rows >= least)?;
         let is_count = |call: &Expr| *call == Expr::Call("COUNT".into(), Vec::new());
         let count = match &scan.aggregate {
             Some(aggregate) if scan.is_single_row() => Some(aggregate.calls.iter().position(is_count)?),
             _ => source.statement().and_then(|statement| statement.row_count),
         };
-        Some(Self { name: source.name.clone(), counted, count, has_rows: false })
+        Some(Self { name: source.name.clone(), counted, is_whole, count, has_rows: false })
     }
 
     pub fn see(&mut self, batch: &StructArray) {
@@ -41,9 +44,10 @@ impl Emptiness {
         if !self.has_rows {
             log::warn!(
                 "Query Service gives no rows of {}, where Catalog counts {}. A dataset from Analytics may need a time \
-                 filter: add one on `timestamp`. Otherwise Catalog's count is out of date.",
+                 filter: add one on `timestamp`. Otherwise {}.",
                 self.name,
-                self.counted
+                self.counted,
+                if self.is_whole { "Catalog's count is out of date" } else { "no row matches" }
             );
         }
     }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::plan::scan::Scan;
+use crate::plan::select::Select;
 use crate::plan::source::Source;
 use crate::read::resolved::Load;
 use crate::read::route::Partition;
@@ -28,7 +29,7 @@ pub struct Share {
 pub fn plan(load: &Load, scan: &Scan, filters: &[Expr]) -> Result<Vec<Partition>> {
     let source = &load.source;
     let (parts, mut span) = (load.reading.num_partitions, scan.span(source));
-    let splits = parts > 1 && scan.is_plain() && source.table().is_some();
+    let splits = parts > 1 && scan.is_plain() && source.table().is_some() && !scan.fields(source).is_empty();
     if splits && span.until.is_none() {
         span.until = session(&load.access, |connection| history::current(load, connection))?;
     }
@@ -42,14 +43,16 @@ pub fn plan(load: &Load, scan: &Scan, filters: &[Expr]) -> Result<Vec<Partition>
         }
         return Ok(vec![partition(1, None)]);
     }
-    let hash = format!("pmod(hash({}), {parts})", hashed(source).join(", "));
+    let hash = format!("pmod(hash({}), {parts})", hashed(source, scan)?.join(", "));
     Ok((0..parts).map(|part| partition(parts, Some(format!("({hash} = {part})")))).collect())
 }
 
-/// The shallowest scalar leaves. `hash` is never null, so every row has a partition.
-fn hashed(source: &Source) -> Vec<String> {
-    let known = source.columns.iter().filter_map(|column| Some((column, vec![], column.known.as_ref()?)));
-    let (mut pending, mut leaves, mut others) = (known.collect::<VecDeque<_>>(), Vec::new(), Vec::new());
+/// The shallowest scalar leaves that the scan reads: any other may have an access label, and then cannot be named.
+/// `hash` is never null, so every row has a partition.
+fn hashed(source: &Source, scan: &Scan) -> Result<Vec<String>> {
+    let fields = scan.stored_fields(source);
+    let read = fields.iter().filter_map(|field| Some((source.find(&field.name)?, vec![], &field.ty)));
+    let (mut pending, mut leaves) = (read.collect::<VecDeque<_>>(), Vec::new());
     while let Some((column, path, ty)) = pending.pop_front().filter(|_| leaves.len() < HASHED_LEAVES) {
         let inner = ty
             .fields()
@@ -58,9 +61,10 @@ fn hashed(source: &Source) -> Vec<String> {
         pending.extend(inner);
         if !ty.is_nested() {
             leaves.push(source.sql(column, &path));
-        } else if others.is_empty() {
-            others.push(format!("to_json({})", source.sql(column, &path)));
         }
     }
-    if leaves.is_empty() { others } else { leaves }
+    if leaves.is_empty() {
+        leaves.extend(Select::new(source, scan)?.items().iter().take(HASHED_LEAVES).cloned());
+    }
+    Ok(leaves)
 }
