@@ -118,6 +118,19 @@ def test_rows_that_arrive_during_a_partitioned_read_are_not_seen(cluster, emulat
         assert reading.result() == list(range(1000))
 
 
+@pytest.mark.parametrize("condition", ["id >= 0", "sqrt(id) >= 0"])
+@pytest.mark.exhaustive(every=2)
+def test_a_lost_shuffle_is_made_again_from_the_same_snapshot(cluster, emulator, condition):
+    dataset = emulator.load(data.numbers(100))
+    rows = read(cluster, dataset).where(condition)
+    assert len(rows.collect()) == 100 and not emulator.log("history_meta")
+    shuffled = rows.repartition(2, "id").rdd
+    assert shuffled.count() == 100
+    emulator.load(data.numbers(200, 100), into=dataset)
+    kill_executors(cluster)
+    assert shuffled.count() == 100 and len(emulator.log("SNAPSHOT AS OF")) >= 2
+
+
 def test_two_writers_at_once_with_short_tokens(cluster, emulator, target):
     emulator.set(token_seconds=2)
     secret = {"client_secret": "emulator-client-secret", "scopes": "openid"}

@@ -28,7 +28,7 @@ pub struct Scan {
     pub span: Option<Span>,
     /// The session's time zone, for columns that are read as another type.
     pub zone: Option<String>,
-    /// The snapshots of a plan's tables, while it is read in pages.
+    /// The snapshots of a plan's tables, if it is read in pages or may be read again.
     pub pins: BTreeMap<String, i64>,
     /// Whether the scan is Spark's, and so part of a plan that may be pushed whole.
     pub is_in_plan: bool,

@@ -29,6 +29,8 @@ pub struct Execution {
     /// The filters that a join's keys give.
     filters: Vec<Expr>,
     parallelism: u64,
+    /// Whether the rows may go into a shuffle on a cluster.
+    may_rerun: bool,
     /// The scans that a pushed plan stands for, each of which belongs to a load. Any other scan stands for itself.
     parts: Vec<Scan>,
     /// The outcome of each job that the shim has been told to run for this scan.
@@ -76,13 +78,13 @@ pub struct JobOrder {
 }
 
 pub fn plan(load: &Load, scan: &Scan, execution: Execution) -> Result<Planned> {
-    let Execution { filters, parallelism, parts, mut outcomes } = execution;
+    let Execution { filters, parallelism, may_rerun, parts, mut outcomes } = execution;
     let (_, jobs) = jobs::candidates(load, scan)?;
     let (tried, next) = (outcomes.len().checked_sub(1).and_then(|last| jobs.get(last)), jobs.get(outcomes.len()));
     let run = |job| Ok(Planned { job: Some(order(load, scan, job, &parts)), partitions: Vec::new() });
     let taken = acceptance::takes_filters(load, scan, &filters);
     let filters = filters.into_iter().zip(taken).filter_map(|(filter, is_taken)| is_taken.then_some(filter)).collect();
-    let mut planning = Planning { filters, parallelism, ..Planning::default() };
+    let mut planning = Planning { filters, parallelism, may_rerun, ..Planning::default() };
     let partitions = match (outcomes.pop(), next) {
         (None, Some(first)) => return run(first),
         (Some(JobOutcome::Failure(Failure { kind: Kind::Auth, message })), Some(own)) => {
@@ -141,7 +143,8 @@ mod tests {
         let Settings { access, reading, .. } = Settings::resolve(&Sources::default()).unwrap();
         let source = fixtures::by_jobs(bytes);
         let scan = Scan { columns: Some(source.fields()[..1].to_vec()), limit: Some(5), ..Scan::default() };
-        let execution = json!({"filters": [], "parallelism": 2, "parts": [scan], "outcomes": outcomes});
+        let execution =
+            json!({"filters": [], "parallelism": 2, "may_rerun": false, "parts": [scan], "outcomes": outcomes});
         let load = Load { access, reading, route: "copy".into(), source };
         plan(&load, &scan, serde_json::from_value(execution).unwrap())
     }

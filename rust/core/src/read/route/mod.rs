@@ -81,6 +81,8 @@ pub struct Planning {
     /// What the job read, if the job was for more than this scan.
     pub shared: Option<Scan>,
     pub parallelism: u64,
+    /// Whether Spark may run a partition again after others have used its rows, as when it loses a shuffle's output.
+    pub may_rerun: bool,
 }
 
 #[derive(Serialize, Deserialize)]

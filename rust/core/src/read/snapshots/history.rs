@@ -57,16 +57,16 @@ pub fn pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<
         scan.span = Some(Span { until, ..span });
         return Ok(until.is_some());
     };
-    if statement.may_vary {
-        return Ok(false);
-    }
     for table in select::unpinned_tables(&statement.sql).collect::<BTreeSet<_>>() {
+        if scan.pins.contains_key(table) {
+            continue;
+        }
         let Some(id) = of_table(load, table, connection)?.and_then(|line| Some(line.last()?.id)) else {
             return Ok(false);
         };
         scan.pins.insert(table.into(), id);
     }
-    Ok(true)
+    Ok(!statement.may_vary)
 }
 
 pub fn required(load: &Load) -> Result<Vec<Snapshot>> {

@@ -37,7 +37,7 @@ impl Route for Interactive {
     }
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {
-        split::plan(load, scan, &planning.filters)
+        split::plan(load, scan, &planning)
     }
 
     fn read(
@@ -49,7 +49,7 @@ impl Route for Interactive {
         metrics: &Arc<Metrics>,
     ) -> Result<()> {
         let (source, share) = (&load.source, partition.work::<Share>()?);
-        scan.span = Some(share.span);
+        (scan.span, scan.pins) = (Some(share.span), share.pins);
         scan.push_filters(source, share.filters);
         let attempt = |mut connection: Connection| {
             if source.dialect == Dialect::Postgres {

@@ -1,6 +1,6 @@
-//! `num-partitions`: a scan in parts, by a hash of each row on one snapshot.
+//! A scan's partitions: one, or with `num-partitions` several, by a hash of each row on one snapshot.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -9,7 +9,7 @@ use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
 use crate::read::resolved::Load;
-use crate::read::route::Partition;
+use crate::read::route::{Partition, Planning};
 use crate::read::snapshots::history;
 use crate::settings::Span;
 use crate::sql::expr::Expr;
@@ -21,20 +21,25 @@ const HASHED_LEAVES: usize = 8;
 #[derive(Serialize, Deserialize)]
 pub struct Share {
     pub span: Span,
+    /// The snapshots of a plan's tables.
+    pub pins: BTreeMap<String, i64>,
     pub condition: Option<String>,
     /// The filters that a join's keys give.
     pub filters: Vec<Expr>,
 }
 
-pub fn plan(load: &Load, scan: &Scan, filters: &[Expr]) -> Result<Vec<Partition>> {
-    let source = &load.source;
-    let (parts, mut span) = (load.reading.num_partitions, scan.span(source));
+pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Planning) -> Result<Vec<Partition>> {
+    let (source, parts, mut pinned) = (&load.source, load.reading.num_partitions, scan.clone());
     let splits = parts > 1 && scan.is_plain() && source.table().is_some() && !scan.fields(source).is_empty();
-    if splits && span.until.is_none() {
-        span.until = session(&load.access, |connection| history::current(load, connection))?;
+    // A partition that ran again on a later snapshot would leave the reducers with parts of two answers.
+    let can_pin = source.table().is_some() || source.statement().is_some();
+    let is_one_row = scan.is_single_row() || scan.limit == Some(1);
+    if (splits || *may_rerun && can_pin && !is_one_row) && scan.span(source).until.is_none() {
+        session(&load.access, |connection| history::pin(load, &mut pinned, connection))?;
     }
+    let span = pinned.span(source);
     let partition = |among: u32, condition| {
-        let share = Share { span: span.clone(), condition, filters: filters.to_vec() };
+        let share = Share { span: span.clone(), pins: pinned.pins.clone(), condition, filters: filters.to_vec() };
         Partition::new(filters.is_empty().then_some(among), share)
     };
     if !splits || span.until.is_none() {

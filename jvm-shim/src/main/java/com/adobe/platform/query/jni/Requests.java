@@ -163,12 +163,15 @@ public final class Requests {
   public static final class Execution {
     public final List<Object> filters;
     public final int parallelism;
+    public final boolean mayRerun;
     public final List<Opaque> parts;
     public final List<JobOutcome> outcomes;
 
-    public Execution(List<Object> filters, int parallelism, List<Opaque> parts, List<JobOutcome> outcomes) {
+    public Execution(
+        List<Object> filters, int parallelism, boolean mayRerun, List<Opaque> parts, List<JobOutcome> outcomes) {
       this.filters = filters;
       this.parallelism = parallelism;
+      this.mayRerun = mayRerun;
       this.parts = parts;
       this.outcomes = outcomes;
     }

@@ -3,6 +3,7 @@ package com.adobe.platform.query.optimizer;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.Replies;
 import com.adobe.platform.query.read.DatasetScan;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -20,9 +21,22 @@ import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
 final class PlanPushDown extends Rule<LogicalPlan> {
+  /** The operators that send no row of a partition to more than one task. */
+  private static final List<String> UNSHUFFLING =
+      Arrays.asList("Project", "Filter", "Generate", "Union", "LocalLimit", "GlobalLimit", "Offset", "Subquery");
+
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    return Rules.guarded(plan, PlanPushDown::rewrite);
+    return Rules.guarded(plan, whole -> noteUnshuffled(rewrite(whole)));
+  }
+
+  private static LogicalPlan noteUnshuffled(LogicalPlan plan) {
+    if (PlanSerializer.scanOf(plan) != null) {
+      PlanSerializer.scanOf(plan).noteUnshuffled();
+    } else if (UNSHUFFLING.contains(plan.nodeName())) {
+      Scala.list(plan, "children", LogicalPlan.class).forEach(PlanPushDown::noteUnshuffled);
+    }
+    return plan;
   }
 
   private static boolean hasScan(LogicalPlan plan) {

@@ -20,6 +20,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import org.apache.spark.SparkContext;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.expressions.Expressions;
 import org.apache.spark.sql.connector.expressions.NamedReference;
@@ -48,6 +49,7 @@ public final class DatasetScan
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
   private final ThreadLocal<List<Object>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
   private volatile String reason;
+  private volatile boolean mayBeShuffled = true;
   /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
   private Long firstRead;
 
@@ -94,6 +96,11 @@ public final class DatasetScan
 
   public List<DatasetScan> parts() {
     return parts;
+  }
+
+  /** Notes that the scan's rows reach the plan's result without a shuffle. */
+  public void noteUnshuffled() {
+    mayBeShuffled = false;
   }
 
   /** Notes why the step above stays in Spark. */
@@ -178,8 +185,9 @@ public final class DatasetScan
   /** Runs each job that the core orders, until the core gives partitions. */
   private InputPartition[] runJobsAndPlan() {
     noteRead(System.nanoTime());
-    Requests.Execution execution = new Requests.Execution(joinFilters.get(),
-        SparkSession.active().sparkContext().defaultParallelism(),
+    SparkContext context = SparkSession.active().sparkContext();
+    Requests.Execution execution = new Requests.Execution(joinFilters.get(), context.defaultParallelism(),
+        mayBeShuffled && !context.isLocal(),
         parts.stream().map(DatasetScan::json).collect(Collectors.toList()), new ArrayList<>());
     joinFilters.remove();
     JobResult last = null;
