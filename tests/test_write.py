@@ -186,8 +186,8 @@ def test_five_thousand_partitions_fit_one_batch(spark, emulator, target):
 
 
 def test_a_frame_past_the_batch_limit_is_refused_early(spark, emulator, target):
-    with fails("100 GB", "in parts"):
-        write(spark.range(20_000_000_000), target)
+    with fails("1 TiB", "in parts"):
+        write(spark.range(200_000_000_000), target)
     assert not emulator.log("/import/")
 
 

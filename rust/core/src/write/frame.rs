@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-/// With this many tasks, a batch of the largest size stays under the limit on files.
+/// With this many tasks, a batch of the largest size stays under the 10,000 files that Adobe advises.
 const MOST_TASKS: u32 = 1000;
 /// Spark's operators that keep the number of rows.
 const SIZE_KEEPING: [&str; 5] = ["Project", "Repartition", "RepartitionByExpression", "Sort", "Union"];

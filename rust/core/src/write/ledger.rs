@@ -16,8 +16,10 @@ use std::collections::BTreeMap;
 use super::FileInfo;
 use crate::{Error, Result, error};
 
-pub const BATCH_BYTES: u64 = 100_000_000_000;
-const BATCH_FILES: usize = 1500;
+pub const BATCH_BYTES: u64 = 1 << 40;
+const BATCH_FILES: usize = 25_000;
+const ADVISED_BYTES: u64 = 100_000_000_000;
+const ADVISED_FILES: usize = 10_000;
 const ATTEMPTS: u32 = 3;
 
 /// `D` is where the attempt's files go.
@@ -27,11 +29,12 @@ pub struct Ledger<D> {
     pub destination: Option<D>,
     /// Each file's size, by its name.
     claimed: BTreeMap<String, u64>,
+    bytes: u64,
 }
 
 impl<D> Default for Ledger<D> {
     fn default() -> Self {
-        Self { attempt: 0, destination: None, claimed: BTreeMap::new() }
+        Self { attempt: 0, destination: None, claimed: BTreeMap::new(), bytes: 0 }
     }
 }
 
@@ -46,16 +49,30 @@ impl<D> Ledger<D> {
     }
 
     pub fn claim(&mut self, files: &[FileInfo]) -> Result<()> {
-        self.claimed.extend(files.iter().map(|file| (file.name.clone(), file.bytes)));
-        let (count, bytes) = (self.claimed.len(), self.bytes());
+        let was_advised = self.is_advised();
+        for file in files {
+            self.bytes += file.bytes;
+            self.bytes -= self.claimed.insert(file.name.clone(), file.bytes).unwrap_or(0);
+        }
+        let (count, bytes) = (self.claimed.len(), self.bytes);
         if count > BATCH_FILES || bytes > BATCH_BYTES {
             return Err(too_large(format!("the write has come to {count} files and {bytes} bytes")));
+        }
+        if was_advised && !self.is_advised() {
+            log::warn!(
+                "The write has passed the {ADVISED_FILES} files or 100 GB that Adobe advises for a batch, and enforces \
+                 for change data capture. Ingestion takes about an hour for each 20 GB."
+            );
         }
         Ok(())
     }
 
+    fn is_advised(&self) -> bool {
+        self.claimed.len() <= ADVISED_FILES && self.bytes <= ADVISED_BYTES
+    }
+
     pub fn bytes(&self) -> u64 {
-        self.claimed.values().sum()
+        self.bytes
     }
 
     /// Ends this attempt and gives its record. The ledger is then that of the next attempt.
@@ -78,7 +95,7 @@ pub fn ended() -> Error {
 }
 
 pub fn too_large(size: String) -> Error {
-    error!(Usage, "{size}, and one batch holds at most {BATCH_FILES} files and 100 GB")
+    error!(Usage, "{size}, and one batch holds at most {BATCH_FILES} files and 1 TiB")
         .cure("Write it in parts, such as one month at a time, or coalesce it.")
 }
 
@@ -121,9 +138,9 @@ mod tests {
     #[test]
     fn a_claim_past_the_limits_of_a_batch_is_refused_before_its_upload() {
         let mut ledger = Ledger::<()>::default();
-        (0..BATCH_FILES).for_each(|number| ledger.claim(&files(&[&number.to_string()])).unwrap());
-        assert!(ledger.claim(&files(&["one more"])).unwrap_err().message.contains("1501 files"));
-        let huge = FileInfo { name: "huge".into(), bytes: BATCH_BYTES + 1, rows: 1 };
-        assert!(Ledger::<()>::default().claim(&[huge]).is_err());
+        (0..25_000).for_each(|number| ledger.claim(&files(&[&number.to_string()])).unwrap());
+        assert!(ledger.claim(&files(&["one more"])).unwrap_err().message.contains("25001 files"));
+        let fits = |bytes| Ledger::<()>::default().claim(&[FileInfo { name: "huge".into(), bytes, rows: 1 }]).is_ok();
+        assert!(fits(1_099_511_627_776) && !fits(1_099_511_627_777));
     }
 }

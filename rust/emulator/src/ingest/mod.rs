@@ -17,7 +17,7 @@ use crate::{housekeeping, xdm};
 pub use convert::{Rules, casts_without_loss};
 pub use files::{open, read_rows, write_rows};
 
-const BATCH_FILES: usize = 1500;
+const BATCH_FILES: usize = 25_000;
 
 /// Takes up the batches that were being ingested when the emulator last stopped.
 pub fn resume(state: &Arc<State>) -> Result<()> {
@@ -58,7 +58,8 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
         if let Some(Fault::Error { code, message }) = &fault {
             return Err(anyhow!("{code} {message}"));
         }
-        ensure!((1..=BATCH_FILES).contains(&files.len()), "INGEST-1200-400 A batch needs 1 to {BATCH_FILES} files");
+        ensure!(!files.is_empty(), "INGEST-1200-400 A batch needs a file");
+        ensure!(files.len() <= BATCH_FILES, "INGEST-1200-400 Batch ingestion guardrails hit: over {BATCH_FILES} files");
         let convert = |(index, file): (usize, &PathBuf)| {
             let output = folder.join(format!("part-{index:05}.parquet"));
             convert::file(file, &output, &schema, rules, if index == 0 { dropped } else { 0 })
