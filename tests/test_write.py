@@ -1,6 +1,7 @@
 """Writes. What landed is read with pyarrow or plain Spark, never with the connector alone."""
 
 import decimal
+import shutil
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,7 +9,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import assert_same, conf, eventually, every_route, fails, ids, read, ui_metrics, write
+from support.checks import assert_same, conf, eventually, every_route, fails, ids, read, texts, ui_metrics, write
 from support.emulator import unique
 
 
@@ -228,3 +229,14 @@ def test_the_ui_shows_a_writes_metrics(spark, emulator, target):
     assert (shown["rows written"], shown["upload retries"]) == ("500", "1")
     assert int(shown["bytes sent"]) == emulator.log("^PUT")[-1]["received"]
     assert int(shown["time waiting for uploads (ms)"]) > 0 and shown["time encoding (ms)"].isdigit()
+
+
+def test_spark_reads_an_uploads_ancient_dates_with_its_strictest_settings(spark, emulator):
+    frame = spark.sql("SELECT DATE'1000-01-01' AS day, TIMESTAMP'1500-01-01 00:00:00' AS time")
+    dataset = emulator.empty(pa.table({"day": data.DATES[:1], "time": data.TIMES[:1]}))
+    emulator.faults({"on": "^INGEST", "do": "delay", "seconds": 600})
+    write(frame, dataset, wait=False)
+    [upload] = (emulator.data / "uploads" / emulator.batches(dataset)[0]["id"]).iterdir()
+    copy = shutil.copy(upload, emulator.folder / f"{unique()}.parquet")
+    with conf(spark, {"spark.sql.parquet.datetimeRebaseModeInRead": "EXCEPTION"}):
+        assert texts(spark.read.parquet(str(copy))) == texts(frame)

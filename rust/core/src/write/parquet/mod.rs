@@ -16,11 +16,16 @@ use std::io::Write;
 use arrow_array::{Array, StructArray};
 use arrow_schema::{Fields, Schema};
 use parquet::arrow::ArrowSchemaConverter;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
 use crate::{Error, Result, error};
 use chunk::{Chunk, Scratch};
 
+/// Tells Spark 3 that a file has today's calendar. Without it, Spark's defaults refuse a date before 1582 or a time
+/// before 1900.
+const MODERN_SPARK: &str = "3.3.0";
 /// A row group is written out at either of these.
 const ROW_GROUP_MEMORY: usize = 64 << 20;
 const ROW_GROUP_ROWS: usize = 1 << 20;
@@ -36,8 +41,10 @@ pub struct FileWriter<W: Write + Send> {
 impl<W: Write + Send> FileWriter<W> {
     pub fn new(output: W, fields: &Fields) -> Result<Self> {
         let schema = ArrowSchemaConverter::new().convert(&Schema::new(fields.clone()))?;
+        let marks = vec![KeyValue::new("org.apache.spark.version".into(), MODERN_SPARK.to_owned())];
+        let properties = WriterProperties::builder().set_key_value_metadata(Some(marks)).build();
         let file =
-            SerializedFileWriter::new(output, schema.root_schema_ptr(), Default::default()).map_err(Error::spool)?;
+            SerializedFileWriter::new(output, schema.root_schema_ptr(), properties.into()).map_err(Error::spool)?;
         let chunks = schema.columns().iter().map(|_| Chunk::default()).collect();
         Ok(Self { file, chunks, rows: 0, scratch: Scratch::default() })
     }
