@@ -124,6 +124,40 @@ def test_a_bad_identity_in_the_last_row_enables_nothing(spark, emulator, value, 
     assert resources(emulator) == before and not emulator.log("^PATCH|/import/")
 
 
+def mapped_events(spark, id, *entries):
+    """A good event, and then one with this id and these entries for its `identityMap`."""
+    rows = [("good", {"Email": [("a@x", True)], "Phone": [("1", False)]}), (id, {"Email": list(entries)})]
+    schema = "_id string, identityMap map<string, array<struct<id: string, primary: boolean>>>"
+    return spark.createDataFrame(rows, schema).withColumn("timestamp", F.current_timestamp())
+
+
+@pytest.mark.parametrize(
+    ("id", "entries", "words"),
+    [
+        ("2024-01-31 12:00", [("b@x", True)], ["'2024-01-31 12:00'", "URI reference", "id-check"]),
+        ("e", [("b@x", None), ("", True)], ["`identityMap` has 0 entries"]),
+        ("e", [("b@x", True), ("c@x", True)], ["`identityMap` has 2 entries"]),
+    ],
+)
+def test_an_event_that_profile_would_drop_enables_and_uploads_nothing(spark, emulator, id, entries, words):
+    name, options = unique(), {"xdm_class": "event", "enable_profile": True}
+    bad, before = mapped_events(spark, id, *entries).coalesce(1), resources(emulator)
+    with fails(*words):
+        write(bad, create_dataset=name, **options)
+    assert resources(emulator) == before and not emulator.log("^PUT|^PATCH .*schemas")
+    write(mapped_events(spark, "e", ("b@x", True)), create_dataset=name, **options)
+    emulator.clear_log()
+    with fails(*words):
+        write(bad, table=name)
+    assert not emulator.log("^PUT")
+
+
+def test_any_event_may_go_to_a_plain_dataset_and_any_id_on_request(spark, emulator):
+    for entry, options in [(("b@x", False), {}), (("b@x", True), {"enable_profile": True, "id_check": False})]:
+        write(mapped_events(spark, "a b", entry), create_dataset=(name := unique()), xdm_class="event", **options)
+        assert emulator.stored(made(emulator, name)[0], "_id") == ["a b", "good"]
+
+
 def test_a_row_that_profile_would_drop_is_refused(spark, emulator):
     def frame(length):
         return spark.sql(f"SELECT 'big@x' AS email, array(repeat('é', {length // 2})) AS notes")

@@ -22,6 +22,21 @@ pub struct Primary {
     pub namespace: String,
 }
 
+/// Where a schema's rows have their primary identity.
+pub enum IdentitySource {
+    Field(Primary),
+    /// No descriptor names a field, so each row's `identityMap` must mark one entry.
+    NoField,
+    /// The registry does not tell this caller, or was not asked.
+    Unknown,
+}
+
+impl IdentitySource {
+    pub fn field(&self) -> Option<Primary> {
+        if let Self::Field(primary) = self { Some(primary.clone()) } else { None }
+    }
+}
+
 /// A schema, a class or a field group, without its fields.
 #[derive(Clone)]
 pub struct Resource {
@@ -138,21 +153,27 @@ impl Platform {
 
     /// `None` also means that the registry does not list descriptors, or not to this caller.
     pub fn primary_identity(&self, schema: &str) -> Result<Option<Primary>> {
+        Ok(self.identity_source(schema)?.field())
+    }
+
+    pub fn identity_source(&self, schema: &str) -> Result<IdentitySource> {
         let request = self.get(&["schemaregistry", "tenant", "descriptors"], "looking for the primary identity");
         let request = request.query("property", format!("xdm:sourceSchema=={schema}"));
         let listed = match self.json(&Request { accept: "application/vnd.adobe.xdm+json", ..request }) {
-            Err(error) if matches!(error.status, Some(400 | 403..=406)) => return Ok(None),
+            Err(error) if matches!(error.status, Some(400 | 403..=406)) => return Ok(IdentitySource::Unknown),
             outcome => outcome?,
         };
         // The descriptors come grouped by type, or in one list.
         let mut all =
             [&listed[IDENTITY], &listed["results"], &listed].into_iter().filter_map(Value::as_array).flatten();
         let is_it = |one: &&Value| one["xdm:sourceSchema"] == schema && one["xdm:isPrimary"] == true;
-        Ok(all.find(is_it).and_then(|one| {
+        let Some(found) = all.find(is_it) else { return Ok(IdentitySource::NoField) };
+        let parse = |one: &Value| {
             let path = one["xdm:sourceProperty"].as_str()?.split('/').filter(|name| !name.is_empty());
             let (id, namespace) = (text(&one["@id"]).unwrap_or_default(), text(&one["xdm:namespace"])?);
             Some(Primary { id, path: path.map(String::from).collect(), namespace })
-        }))
+        };
+        Ok(parse(found).map_or(IdentitySource::Unknown, IdentitySource::Field))
     }
 
     /// Gives the descriptor's id.

@@ -79,6 +79,7 @@ pub const OPTIONS: &[Definition] = &[
     preset("wait", "true"),
     preset("max-file-bytes", "240000000"),
     preset("size-check", "true"),
+    preset("id-check", "true"),
     preset("allow-drop", "false"),
     preset("max-retries", "6"),
     preset("request-timeout", "90"),

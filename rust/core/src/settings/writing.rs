@@ -18,6 +18,7 @@ pub struct Writing {
     pub bad_rows_percent: u8,
     pub max_file_bytes: usize,
     pub size_check: bool,
+    pub id_check: bool,
     pub allow_drop: bool,
     pub spool: Spool,
 }
@@ -31,6 +32,7 @@ impl Writing {
             bad_rows_percent: values.number("max-bad-rows-percent", 0, 100)?,
             max_file_bytes: values.number("max-file-bytes", 1, 240_000_000)?,
             size_check: values.flag("size-check")?,
+            id_check: values.flag("id-check")?,
             allow_drop: values.flag("allow-drop")?,
             spool: Spool::resolve(values),
         })

@@ -6,10 +6,11 @@ use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_schema::DataType;
 use serde::{Deserialize, Serialize};
 
+use super::create::IDENTITY_MAP;
 use crate::base::message::excerpt;
-use crate::platform::authoring::Primary;
+use crate::platform::authoring::IdentitySource;
 use crate::platform::registry::Layout;
-use crate::{Result, bail, error};
+use crate::{Result, bail, error, types};
 
 const RECORD_BYTES: usize = 100_000;
 const EVENT_BYTES: usize = 10_000;
@@ -20,18 +21,32 @@ const LONGEST_ID: usize = 1024;
 pub struct Rules {
     /// The path of the primary identity, and its namespace.
     identity: Option<(Vec<String>, String)>,
+    /// Whether the primary identity must be an entry of `identityMap`.
+    needs_primary_entry: bool,
+    checks_event_ids: bool,
     /// The largest size of a row, as JSON.
     most_bytes: Option<usize>,
 }
 
 impl Rules {
-    pub fn new(layout: &Layout, primary: Option<Primary>, feeds_profile: bool) -> Self {
-        let most_bytes = feeds_profile.then_some(if layout.is_event { EVENT_BYTES } else { RECORD_BYTES });
-        Self { identity: primary.map(|primary| (primary.path, primary.namespace)), most_bytes }
+    pub fn new(layout: &Layout, identity: &IdentitySource, feeds_profile: bool, id_check: bool) -> Self {
+        let has_map = types::find(&layout.columns, IDENTITY_MAP).is_some();
+        Self {
+            identity: identity.field().map(|primary| (primary.path, primary.namespace)),
+            needs_primary_entry: feeds_profile && has_map && matches!(identity, IdentitySource::NoField),
+            checks_event_ids: feeds_profile && layout.is_event && id_check,
+            most_bytes: feeds_profile.then_some(if layout.is_event { EVENT_BYTES } else { RECORD_BYTES }),
+        }
     }
 
     pub fn check(&self, rows: &StructArray) -> Result<()> {
         self.check_identities(rows)?;
+        if self.needs_primary_entry {
+            check_primary_entries(rows)?;
+        }
+        if self.checks_event_ids {
+            check_event_ids(rows)?;
+        }
         let Some(most) = self.most_bytes else { return Ok(()) };
         let Some((row, bytes)) = (0..rows.len()).map(|row| (row, size(rows, row))).find(|(_, bytes)| *bytes > most)
         else {
@@ -72,6 +87,48 @@ impl Rules {
         }
         Ok(())
     }
+}
+
+/// Refuses a row whose `identityMap` does not have exactly one entry that is marked primary and has an id.
+fn check_primary_entries(rows: &StructArray) -> Result<()> {
+    let count = |row: usize| {
+        let map = rows.column_by_name(IDENTITY_MAP)?.as_map_opt().filter(|map| map.is_valid(row))?;
+        let (lists, namespaces) = (map.values().as_list_opt::<i32>()?, &map.value_offsets()[row..]);
+        let [first, end] = [0, 1].map(|at| lists.value_offsets()[namespaces[at] as usize] as usize);
+        let entries = lists.values().as_struct_opt()?;
+        let flags = entries.column_by_name("primary")?.as_boolean_opt()?;
+        let ids = entries.column_by_name("id")?.as_string_opt::<i32>()?;
+        let has_id = |at: usize| ids.is_valid(at) && !ids.value(at).trim().is_empty();
+        Some((first..end).filter(|at| flags.is_valid(*at) && flags.value(*at) && has_id(*at)).count())
+    };
+    if let Some(found) = (0..rows.len()).map(|row| count(row).unwrap_or(0)).find(|found| *found != 1) {
+        bail!(
+            Data,
+            "a row's `identityMap` has {found} entries with an `id` and `primary` true. The schema has no primary \
+             identity field, so Profile would silently drop the row. Mark exactly one entry, or filter such rows out."
+        );
+    }
+    Ok(())
+}
+
+fn check_event_ids(rows: &StructArray) -> Result<()> {
+    let ids = rows.column_by_name("_id").and_then(|ids| ids.as_string_opt::<i32>());
+    if let Some(id) = ids.into_iter().flatten().flatten().find(|id| !is_event_id(id)) {
+        bail!(
+            Data,
+            "an event has the `_id` '{}', and Profile would silently drop it: an `_id` must be a URI reference without \
+             colons. Use uuid(), or hash it with sha2(_id, 256). To send it all the same, set `id-check` to false.",
+            excerpt(id.as_bytes(), 60)
+        );
+    }
+    Ok(())
+}
+
+/// Whether text is a relative reference of RFC 3986, with no colon.
+fn is_event_id(id: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~!$&'()*+,;=@/?#%".contains(&byte);
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    !id.is_empty() && id.bytes().all(is_allowed) && id.matches('#').count() < 2 && id.split('%').skip(1).all(is_escape)
 }
 
 /// The bytes of a value as compact JSON, with a separator. Nulls are left out.
@@ -117,4 +174,19 @@ pub fn check_required(rows: &StructArray, required: &[String]) -> Result<()> {
         bail!(Data, "`{name}` is required, and is null in a row. Fill it, or filter such rows out.");
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_events_id_is_a_uri_reference_without_colons() {
+        for id in ["empty", "9f1c-4b2e", "a/b?c=1#d", "me@x.com", "100%25"] {
+            assert!(is_event_id(id), "{id}");
+        }
+        for id in ["", "a b", "urn:1", "12:00", "a|b", "{1}", "é", "100%", "%zz", "a#b#c", "[1]"] {
+            assert!(!is_event_id(id), "{id}");
+        }
+    }
 }

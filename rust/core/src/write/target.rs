@@ -10,6 +10,7 @@ use super::profile::Rules;
 use super::read_set::Read;
 use super::shape::Shape;
 use crate::platform::Platform;
+use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
 use crate::read::invalidation;
 use crate::settings::{BY_CATALOG, Settings, Sources};
@@ -85,8 +86,8 @@ impl Target {
             bad_rows_percent: settings.writing.bad_rows_percent,
         };
         let has_identity = behaviour.feeds_profile || options.identity.is_some();
-        let primary = has_identity.then(|| primary_of(platform, &dataset, &layout)).transpose()?.flatten();
-        agreement::check_identity(options, &request.schema, &shape, primary.as_ref())?;
+        let identity = if has_identity { primary_of(platform, &dataset, &layout)? } else { IdentitySource::Unknown };
+        agreement::check_identity(options, &request.schema, &shape, identity.field().as_ref())?;
         let required =
             layout.columns.iter().filter(|field| field.required && enables && behaviour.bad_rows_percent == 0);
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {
@@ -100,7 +101,7 @@ impl Target {
             source: request.schema.clone(),
             zone: request.zone.clone(),
             shape,
-            rules: Rules::new(&layout, primary, behaviour.feeds_profile),
+            rules: Rules::new(&layout, &identity, behaviour.feeds_profile, settings.writing.id_check),
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };

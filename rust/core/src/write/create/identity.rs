@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::schema::IDENTITY_MAP;
 use crate::platform::Platform;
-use crate::platform::authoring::Primary;
+use crate::platform::authoring::{IdentitySource, Primary};
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::settings::{Creating, Identity};
@@ -24,12 +24,16 @@ pub struct Wanted {
     namespace: String,
 }
 
-pub fn primary_of(platform: &Platform, dataset: &Dataset, layout: &Layout) -> Result<Option<Primary>> {
+pub fn primary_of(platform: &Platform, dataset: &Dataset, layout: &Layout) -> Result<IdentitySource> {
     if let [path, namespace] = dataset.tags.all(IDENTITY_TAG) {
         let path = path.split('/').map(String::from).collect();
-        return Ok(Some(Primary { id: String::new(), path, namespace: namespace.clone() }));
+        return Ok(IdentitySource::Field(Primary { id: String::new(), path, namespace: namespace.clone() }));
     }
-    platform.primary_identity(&layout.id)
+    Ok(match platform.identity_source(&layout.id)? {
+        // We tag each dataset whose schema we gave an identity.
+        IdentitySource::Unknown if layout.is_ours => IdentitySource::NoField,
+        source => source,
+    })
 }
 
 /// The path of the frame's column that `identity` names.

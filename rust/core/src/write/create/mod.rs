@@ -21,6 +21,7 @@ use crate::settings::{Class, Creating};
 use crate::types::Type;
 use crate::{Result, bail};
 pub use identity::primary_of;
+pub use schema::IDENTITY_MAP;
 
 #[derive(Default)]
 pub struct Created {
