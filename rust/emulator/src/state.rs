@@ -50,6 +50,7 @@ pub struct Settings {
     pub strict_names: bool,
     pub replay: bool,
     pub delay_ms: u64,
+    pub latency_ms: u64,
     pub token_seconds: u64,
     pub page_size: usize,
     pub largest_range: u64,
@@ -82,6 +83,7 @@ impl Default for Settings {
             strict_names: false,
             replay: false,
             delay_ms: 200,
+            latency_ms: 0,
             token_seconds: 86_399,
             page_size: 100,
             largest_range: 4 << 20,
@@ -108,6 +110,8 @@ pub struct State {
     pub flows: Mutex<Vec<Value>>,
     pub log: Log,
     pub sessions: AtomicUsize,
+    /// The REST requests that are waiting out the latency.
+    pub in_flight: AtomicUsize,
     settings: Mutex<Settings>,
     tokens: Mutex<HashMap<String, Instant>>,
     signatures: Mutex<HashMap<String, Instant>>,
@@ -136,6 +140,7 @@ impl State {
             flows: Mutex::default(),
             log: Log::default(),
             sessions: AtomicUsize::new(0),
+            in_flight: AtomicUsize::new(0),
             settings: Mutex::default(),
             tokens: Mutex::default(),
             signatures: Mutex::default(),
@@ -190,6 +195,11 @@ impl State {
         let free = self.running.1.wait_while(lock(&self.running.0), |running| *running >= most);
         *free.unwrap_or_else(PoisonError::into_inner) += 1;
         Slot(self)
+    }
+
+    /// The time that each request, login and statement spends on the network.
+    pub fn latency(&self) -> Duration {
+        Duration::from_millis(lock(&self.settings).latency_ms)
     }
 
     /// The time that background work takes at least.

@@ -14,6 +14,7 @@ mod registry;
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
 use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, StatusCode};
@@ -24,7 +25,7 @@ use serde_json::{Value, json};
 
 use crate::faults::{Fault, duration};
 use crate::state::State;
-use crate::store::{PRIVATE, new_id};
+use crate::store::{PRIVATE, new_id, now};
 
 /// The most that one PUT may carry.
 const LARGEST_BODY: usize = 256 << 20;
@@ -132,6 +133,7 @@ async fn exchange(state: Arc<State>, request: axum::extract::Request) -> Respons
     let event = format!("{} {}", request.method(), request.uri());
     let began = state.log.period();
     let is_control = request.uri().path().starts_with("/emulator/");
+    let (arrived, in_flight) = (now(), if is_control { 0 } else { travel(state.clone()).await });
     let fault = if is_control { None } else { state.faults.draw(&event) };
     if let Some(Fault::Delay { seconds }) = fault {
         tokio::time::sleep(duration(seconds)).await;
@@ -153,14 +155,30 @@ async fn exchange(state: Arc<State>, request: axum::extract::Request) -> Respons
     };
     if !is_control {
         let (status, bytes) = (answer.status, answer.body.len());
-        state.log.record(
-            began,
-            json!({"event": event, "status": status, "bytes": bytes, "received": received, "fault": fault.is_some()}),
-        );
+        let entry = json!({
+            "event": event, "status": status, "bytes": bytes, "received": received, "fault": fault.is_some(),
+            "arrived": arrived, "in_flight": in_flight,
+        });
+        state.log.record(began, entry);
     }
     let mut response = Response::builder().status(answer.status).header("x-request-id", new_id());
     response = answer.headers.into_iter().fold(response, |response, (name, value)| response.header(name, value));
     response.header("content-length", answer.body.len()).body(body(answer.body.into(), fault)).unwrap_or_default()
+}
+
+/// Waits out the latency, and gives the number of requests that were doing so, this one included.
+async fn travel(state: Arc<State>) -> usize {
+    if state.latency().is_zero() {
+        return 1;
+    }
+    // A task of its own also ends the count if the client goes away.
+    let journey = tokio::spawn(async move {
+        let others = state.in_flight.fetch_add(1, SeqCst);
+        tokio::time::sleep(state.latency()).await;
+        state.in_flight.fetch_sub(1, SeqCst);
+        others + 1
+    });
+    journey.await.unwrap_or(1)
 }
 
 /// A body that fails makes the server close the connection.

@@ -62,6 +62,7 @@ fn log_in(state: &State, channel: &mut Channel<impl Read + Write>, open: usize) 
     channel.send(b'R', &3u32.to_be_bytes());
     let password = strings(&channel.receive()?.1).swap_remove(0);
     state.log.record(state.log.period(), json!({"event": "LOGIN", "database": parameter("database")}));
+    std::thread::sleep(state.latency());
     match state.faults.draw("LOGIN") {
         Some(Fault::Error { code, message }) => bail!(Refusal { code, message }),
         Some(Fault::Delay { seconds }) => pause(seconds),

@@ -162,6 +162,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
     fn query(&self, mut statement: Statement) -> Result<Answer<'a>> {
         let (event, settings) = (format!("SQL {}", statement.sql()), self.state.settings());
         let began = self.state.log.period();
+        std::thread::sleep(self.state.latency());
         let fault = self.state.faults.draw(&event);
         if matches!(fault, Some(Fault::Error { .. } | Fault::Cut)) {
             self.state.log.record(began, json!({"event": event, "fault": true}));
