@@ -1,5 +1,6 @@
 """Starts aep-emulator, and steers and watches it."""
 
+import io
 import os
 import re
 import subprocess
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import requests
 
 from aep_spark import testing
+from support.checks import eventually
 
 
 @dataclass
@@ -90,6 +92,16 @@ class Emulator(testing.Emulator):
         done = run_load(self.data, path, *(["--into", into.id] if into else ["--name", name]), *arguments)
         assert done.returncode == 0, done.stderr
         return Dataset(done.stdout.strip(), into.name if into else name, str(path))
+
+    def ingest(self, dataset, tables):
+        """Lands each table as a batch, by Batch Ingestion."""
+        for table in tables:
+            body = {"datasetId": dataset.id, "inputFormat": {"format": "parquet"}}
+            batch, content = self.api("POST", "import/batches", json=body)["id"], io.BytesIO()
+            pq.write_table(table, content)
+            self.api("PUT", f"import/batches/{batch}/datasets/{dataset.id}/files/a.parquet", data=content.getvalue())
+            self.api("POST", f"import/batches/{batch}", params={"action": "COMPLETE"})
+        eventually(lambda: set(self.statuses(dataset)) == {"success"}, 600)
 
     def empty(self, table, *arguments):
         return self.load(table, "--empty", *arguments)

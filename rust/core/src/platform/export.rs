@@ -17,7 +17,7 @@ use crate::{Result, bail, error};
 const PAGE: usize = 100;
 const SAMPLED_ERRORS: usize = 5;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RemoteFile {
     /// The Data Access file id that lists this file; empty in object storage.
     pub folder: String,

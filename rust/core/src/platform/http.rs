@@ -72,7 +72,7 @@ fn new_client(access: &Access) -> Result<Client> {
         .redirect(reqwest::redirect::Policy::none())
         .retry(reqwest::retry::never())
         .pool_idle_timeout(Duration::from_secs(15))
-        .pool_max_idle_per_host(16)
+        .pool_max_idle_per_host(64)
         .no_proxy();
     // Only HTTPS is proxied: plain HTTP is for loopback, and a proxy would see its tokens.
     let variable = |name| std::env::var(name).ok().filter(|value: &String| !value.is_empty());

@@ -27,7 +27,7 @@ impl Route for Files {
     }
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {
-        let listings = dataset_files(&Platform::new(&load.access)?, load)?;
+        let listings = dataset_files(&Platform::new(&load.access)?, load, scan.limit)?;
         Ok(parquet::plan(load, scan, &planning, None, &listings)?.partitions)
     }
 
@@ -36,7 +36,7 @@ impl Route for Files {
     }
 }
 
-fn dataset_files(platform: &Platform, load: &Load) -> Result<Vec<Listing>> {
+fn dataset_files(platform: &Platform, load: &Load, limit: Option<u64>) -> Result<Vec<Listing>> {
     let dataset = load.source.dataset.as_ref().ok_or_else(|| error!(Internal, "files are read without a dataset"))?;
     let mut batches = platform.batches(dataset)?;
     if batches.is_compacting() {
@@ -56,6 +56,13 @@ fn dataset_files(platform: &Platform, load: &Load) -> Result<Vec<Listing>> {
             );
         }
     }
+    // With a limit, the first batches that have enough rows are all that is listed.
+    let mut left = limit.unwrap_or(u64::MAX);
+    chosen.retain(|batch| {
+        let is_needed = left > 0;
+        left = left.saturating_sub(batch.rows().unwrap_or(0));
+        is_needed
+    });
     let list = |batch: &&Batch| {
         let (id, rows) = (&batch.id, batch.rows());
         // A count of 0 may only mean that nothing was counted, so its files are looked for all the same.
@@ -66,7 +73,7 @@ fn dataset_files(platform: &Platform, load: &Load) -> Result<Vec<Listing>> {
         if rows.is_none() && files.is_empty() {
             bail!(Data, "batch {id} has neither files nor a row count, so rows may be missing. Try another route.");
         }
-        Ok(Listing::new(format!("batch {id}"), files, rows.filter(|rows| *rows > 0)))
+        Ok(Listing::new(format!("batch {id}"), files, rows.filter(|rows| *rows > 0)).left_to_task_if_small())
     };
     wait::parallel(&chosen, PLANNING_THREADS, list)
 }

@@ -10,10 +10,11 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::footer::{Footer, Wanted, in_file};
+use super::opening::{self, Opened};
 use super::rebase::Rebaser;
 use super::store::Store;
 use super::windows::Windows;
-use super::{Group, Piece, Share};
+use super::{Group, Share};
 use crate::base::limits;
 use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
@@ -40,19 +41,21 @@ struct Fetched {
 pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
     let share = partition.work::<Share>()?;
     let wanted = Arc::new(Wanted::new(&load.source, scan, share.shared.as_ref())?);
-    if wanted.fields.is_empty() {
-        let rows = share.pieces.iter().flat_map(|piece| &piece.groups).map(|group| group.rows as usize).sum();
-        return sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)));
-    }
     let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&load.access, metrics.clone())?)?);
+    if wanted.fields.is_empty() {
+        return opening::for_each(&store, &share.pieces, &wanted, |Opened { groups, .. }| {
+            let rows = groups.iter().map(|group| group.rows as usize).sum();
+            sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)))
+        });
+    }
     let conformer = Conformer { zone: load.access.connection.zone()? };
     // Declared before the channel, so that it is joined after the receiver has gone and cannot be stuck sending.
     let fetcher;
     let (sender, receiver) = sync_channel(0);
     let (asked, measured) = (wanted.clone(), metrics.clone());
     fetcher = Worker::spawn("aep-fetch", move || {
-        share.pieces.iter().try_for_each(|piece| {
-            fetch(&store, piece, &asked, &sender, &measured).map_err(|error| in_file(error, &piece.file))
+        opening::for_each(&store, &share.pieces, &asked, |piece| {
+            fetch(&piece, &asked, &sender, &measured).map_err(|error| in_file(error, &piece.file))
         })
     })?;
     while let Some(fetched) = metrics.waiting.time(|| wait::receive(&receiver))? {
@@ -66,21 +69,16 @@ fn sizes(total: usize, most: usize) -> impl Iterator<Item = usize> {
     (0..total).step_by(most).map(move |start| most.min(total - start))
 }
 
-fn fetch(
-    store: &Arc<Store>,
-    piece: &Piece,
-    wanted: &Wanted,
-    out: &SyncSender<Fetched>,
-    metrics: &Arc<Metrics>,
-) -> Result<()> {
-    let footer = Arc::new(Footer::fetch(store, &piece.file, wanted)?);
+fn fetch(piece: &Opened, wanted: &Wanted, out: &SyncSender<Fetched>, metrics: &Arc<Metrics>) -> Result<()> {
+    let footer = Arc::new(Footer::fetch(&piece.store, &piece.file, wanted)?);
     let metadata = footer.for_reading()?;
     for &group in &piece.groups {
         let found =
             metadata.metadata().row_groups().get(group.index).filter(|found| found.num_rows() as u64 == group.rows);
         let found = found.ok_or_else(|| error!(Data, "it has changed since the read was planned. Read again."))?;
         let chunks = footer.leaves.iter().map(|leaf| found.column(*leaf).byte_range());
-        let windows = Windows::fetch(store, &piece.file, chunks.map(|(at, size)| at..at + size).collect(), metrics)?;
+        let windows =
+            Windows::fetch(&piece.store, &piece.file, chunks.map(|(at, size)| at..at + size).collect(), metrics)?;
         let fetched =
             Fetched { file: piece.file.clone(), footer: footer.clone(), metadata: metadata.clone(), group, windows };
         out.send(fetched).map_err(|_| error!(Cancelled, "the read has ended"))?;

@@ -4,6 +4,7 @@ mod decode;
 mod footer;
 mod listing;
 mod location;
+mod opening;
 mod output;
 mod rebase;
 mod repair;
@@ -14,12 +15,12 @@ mod windows;
 use serde::{Deserialize, Serialize};
 
 use super::{Partition, Planning};
+use crate::Result;
 use crate::base::wait;
 use crate::plan::scan::Scan;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
-use crate::{Result, bail};
 pub use decode::read;
 use footer::Wanted;
 pub use listing::Listing;
@@ -28,7 +29,7 @@ pub use output::{OUTPUT, plan_output};
 pub use store::{CURE, Store};
 
 /// Requests under way at once while files are listed and their footers read.
-pub const PLANNING_THREADS: usize = 16;
+pub const PLANNING_THREADS: usize = 32;
 /// What opening a file costs, in bytes of reading.
 const OPEN_COST: u64 = 256 << 10;
 const SMALLEST_PARTITION: u64 = 4 << 20;
@@ -44,9 +45,13 @@ struct Share {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Piece {
-    file: RemoteFile,
-    groups: Vec<Group>,
+enum Piece {
+    Groups {
+        file: RemoteFile,
+        groups: Vec<Group>,
+    },
+    /// A small batch. Its footers would cost the driver as many requests as its rows cost a task, so the task checks it.
+    Unopened(Listing),
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -59,7 +64,7 @@ struct Group {
 
 pub struct Planned {
     pub partitions: Vec<Partition>,
-    /// The rows in all of the files, those of skipped row groups too.
+    /// The rows in all of the files that were opened, those of skipped row groups too.
     pub rows: u64,
 }
 
@@ -72,28 +77,32 @@ pub fn plan(
     listings: &[Listing],
 ) -> Result<Planned> {
     let store = Store::open(location.as_ref(), Platform::new(&load.access)?)?;
-    let files = listings.iter().enumerate().flat_map(|(at, listing)| listing.files.iter().map(move |file| (at, file)));
-    let files: Vec<_> = files.collect();
+    let opened = listings.iter().filter(|listing| !listing.is_left_to_task);
+    let files: Vec<_> = opened.flat_map(|listing| &listing.files).collect();
     let wanted = Wanted::new(&load.source, scan, planning.shared.as_ref())?;
-    let surveyed = wait::parallel(&files, PLANNING_THREADS, |(_, file)| footer::survey(&store, file, &wanted))?;
-    let mut totals = vec![0; listings.len()];
-    files.iter().zip(&surveyed).for_each(|((at, _), (rows, _))| totals[*at] += rows);
-    for (Listing { what, rows, .. }, found) in listings.iter().zip(&totals) {
-        if let Some(rows) = rows.filter(|rows| rows != found) {
-            bail!(Data, "the files of {what} hold {found} rows, but the platform counted {rows}. Try another route.");
+    let mut surveyed =
+        wait::parallel(&files, PLANNING_THREADS, |file| footer::survey(&store, file, &wanted))?.into_iter();
+    let (mut pieces, mut rows) = (Vec::new(), 0);
+    for listing in listings {
+        if listing.is_left_to_task {
+            pieces.push(Piece::Unopened(listing.clone()));
+            continue;
         }
+        let (counts, groups): (Vec<u64>, Vec<_>) = surveyed.by_ref().take(listing.files.len()).unzip();
+        listing.check(counts.iter().sum())?;
+        rows += counts.iter().sum::<u64>();
+        pieces.extend(listing.files.iter().cloned().zip(groups).map(|(file, groups)| Piece::Groups { file, groups }));
     }
-    let pieces = files.into_iter().zip(surveyed).map(|((_, file), (_, groups))| Piece { file: file.clone(), groups });
     // The files of another scan's job have more rows than this one's, and in any order.
     let limit = scan.limit.filter(|_| planning.shared.is_none() || scan.order.is_empty() && scan.rechecked.is_empty());
-    let mut shares = balance(pieces.collect(), limit, load.reading.partition_bytes, planning.parallelism);
+    let mut shares = balance(pieces, limit, load.reading.partition_bytes, planning.parallelism);
     // No partition at all tells the shim that the shared files are empty.
-    if shares.is_empty() && planning.shared.is_some() && totals.iter().any(|rows| *rows > 0) {
+    if shares.is_empty() && planning.shared.is_some() && rows > 0 {
         shares.push(Vec::new());
     }
     let partition =
         |pieces| Partition::new(Some(1), Share { location: location.clone(), shared: planning.shared.clone(), pieces });
-    Ok(Planned { partitions: shares.into_iter().map(partition).collect(), rows: totals.iter().sum() })
+    Ok(Planned { partitions: shares.into_iter().map(partition).collect(), rows })
 }
 
 /// The rows in some files, by their footers.
@@ -104,34 +113,52 @@ pub fn count_rows(store: &Store, files: &[RemoteFile]) -> Result<u64> {
 
 /// Cuts the row groups, in order, into runs of about equal bytes. With a limit, it stops once there are enough rows.
 fn balance(pieces: Vec<Piece>, limit: Option<u64>, most_bytes: u64, parallelism: u64) -> Vec<Vec<Piece>> {
-    let mut left = limit.unwrap_or(u64::MAX);
-    let mut groups = Vec::new();
-    for (at, piece) in pieces.iter().enumerate() {
-        for (nth, group) in piece.groups.iter().enumerate() {
-            if left > 0 {
-                groups.push((at, *group, 1 + group.bytes + group.rows / 8 + if nth == 0 { OPEN_COST } else { 0 }));
-            }
-            left = left.saturating_sub(group.rows);
+    let (mut left, mut units) = (limit.unwrap_or(u64::MAX), Vec::new());
+    for (unit, rows, weight) in pieces.into_iter().flat_map(Piece::units) {
+        if left > 0 {
+            units.push((unit, weight));
         }
+        left = left.saturating_sub(rows);
     }
-    let total: u64 = groups.iter().map(|(.., weight)| weight).sum();
+    let total: u64 = units.iter().map(|(_, weight)| weight).sum();
     let count = total.div_ceil(most_bytes).max(parallelism.min(total / SMALLEST_PARTITION)).max(1);
     let (mut shares, mut before, mut last) = (Vec::<Vec<Piece>>::new(), 0, None);
-    for (at, group, weight) in groups {
-        // A group goes to the share that holds its middle.
+    for (unit, weight) in units {
+        // A unit goes to the share that holds its middle.
         let share = u128::from(before + weight / 2) * u128::from(count) / u128::from(total);
         before += weight;
-        if last.is_none_or(|(earlier, _)| earlier != share) {
+        if last.replace(share) != Some(share) {
             shares.push(Vec::new());
         }
         let current = shares.len() - 1;
-        match shares[current].last_mut() {
-            Some(piece) if last == Some((share, at)) => piece.groups.push(group),
-            _ => shares[current].push(Piece { file: pieces[at].file.clone(), groups: vec![group] }),
+        match (shares[current].last_mut(), unit) {
+            (Some(Piece::Groups { file, groups }), Piece::Groups { file: next, groups: more }) if *file == next => {
+                groups.extend(more)
+            }
+            (_, unit) => shares[current].push(unit),
         }
-        last = Some((share, at));
     }
     shares
+}
+
+impl Piece {
+    /// The parts that tasks can share, each with the least rows that it has and with the cost of reading it.
+    fn units(self) -> Vec<(Self, u64, u64)> {
+        match self {
+            Self::Unopened(listing) => {
+                let weight = 1 + listing.files.iter().map(|file| file.bytes + OPEN_COST).sum::<u64>();
+                let rows = listing.rows.unwrap_or(0);
+                vec![(Self::Unopened(listing), rows, weight)]
+            }
+            Self::Groups { file, groups } => {
+                let unit = |(nth, group): (usize, Group)| {
+                    let weight = 1 + group.bytes + group.rows / 8 + if nth == 0 { OPEN_COST } else { 0 };
+                    (Self::Groups { file: file.clone(), groups: vec![group] }, group.rows, weight)
+                };
+                groups.into_iter().enumerate().map(unit).collect()
+            }
+        }
+    }
 }
 
 #[cfg(test)]
@@ -142,17 +169,19 @@ mod tests {
     fn every_row_group_is_planned_once_in_order_and_shares_are_even() {
         let mut rng = fastrand::Rng::with_seed(9);
         for _ in 0..200 {
-            let piece = |at: usize| Piece {
+            let piece = |at: usize| Piece::Groups {
                 file: RemoteFile { folder: String::new(), name: at.to_string(), bytes: 0 },
                 groups: (0..rng.usize(..6)).map(|index| Group { index, rows: 1, bytes: rng.u64(..8 << 20) }).collect(),
             };
             let pieces: Vec<_> = (0..20).map(piece).collect();
-            let names =
-                |piece: &Piece| piece.groups.iter().map(|g| (piece.file.name.clone(), g.index)).collect::<Vec<_>>();
+            let names = |piece: &Piece| {
+                let Piece::Groups { file, groups } = piece else { unreachable!() };
+                groups.iter().map(|group| (file.name.clone(), group.index, group.bytes)).collect::<Vec<_>>()
+            };
             let expected: Vec<_> = pieces.iter().flat_map(names).collect();
             let shares = balance(pieces, None, 32 << 20, 2);
             assert_eq!(shares.iter().flatten().flat_map(names).collect::<Vec<_>>(), expected);
-            let bytes = |share: &Vec<Piece>| share.iter().flat_map(|p| &p.groups).map(|group| group.bytes).sum::<u64>();
+            let bytes = |share: &Vec<Piece>| share.iter().flat_map(names).map(|(.., bytes)| bytes).sum::<u64>();
             assert!(shares.iter().all(|share| bytes(share) <= (32 + 9) << 20));
         }
     }

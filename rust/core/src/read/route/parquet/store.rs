@@ -31,13 +31,20 @@ pub struct Store {
     platform: Platform,
     /// `None` is the Data Access API.
     storage: Option<(Location, Mutex<Arc<Client>>)>,
+    /// The whole of the one file that this store serves, if that has been fetched.
+    held: Option<Bytes>,
 }
 
 impl Store {
     pub fn open(location: Option<&Location>, platform: Platform) -> Result<Self> {
         let connect =
             |location: &Location| Ok::<_, Error>((location.clone(), Arc::new(location.connect(&platform)?).into()));
-        Ok(Self { storage: location.map(connect).transpose()?, platform })
+        Ok(Self { storage: location.map(connect).transpose()?, platform, held: None })
+    }
+
+    /// Fetches a file, and gives a store that serves it from memory.
+    pub fn holding(&self, file: &RemoteFile) -> Result<Self> {
+        Ok(Self { platform: self.platform.clone(), storage: None, held: Some(self.read(file, 0..file.bytes)?) })
     }
 
     /// Runs a request, with a new client if the zone's credentials are about to end or are refused, or if S3 names
@@ -95,6 +102,9 @@ impl Store {
     pub fn read(&self, file: &RemoteFile, range: Range<u64>) -> Result<Bytes> {
         if range.start >= range.end || range.end > file.bytes {
             bail!(Data, "the file is damaged: it refers to bytes that it does not have");
+        }
+        if let Some(whole) = &self.held {
+            return Ok(whole.slice(range.start as usize..range.end as usize));
         }
         let length = (range.end - range.start) as usize;
         let fetch = async |client: &Client, progress: &AtomicU64| {

@@ -1,0 +1,35 @@
+"""A tenant that is 100 ms away: few requests, and many of them at a time."""
+
+import statistics
+
+import pytest
+
+from support import data
+from support.checks import ids, read
+
+pytestmark = pytest.mark.once
+BATCHES = 160
+
+
+@pytest.fixture(scope="module")
+def streamed(server):
+    """A dataset of one-row batches."""
+    server.reset()
+    dataset = server.empty(data.numbers(1))
+    server.ingest(dataset, (data.numbers(id + 1, id) for id in range(BATCHES)))
+    return dataset
+
+
+def test_a_small_batch_takes_three_requests_with_many_in_flight(spark, streamed, emulator):
+    emulator.set(latency_ms=100)
+    assert ids(read(spark, streamed, "files")) == list(range(BATCHES))
+    requests = emulator.log("/export/")
+    assert len(requests) == 3 * BATCHES
+    assert statistics.mean(entry["in_flight"] for entry in requests) >= 12
+
+
+def test_a_count_and_a_show_take_no_more(spark, streamed, emulator):
+    frame = read(spark, streamed, "files")
+    assert frame.count() == BATCHES and len(emulator.log("/export/")) == 3 * BATCHES
+    emulator.clear_log()
+    assert len(frame.head(5)) == 5 and len(emulator.log("/export/")) == 3 * 5
