@@ -33,3 +33,14 @@ def test_a_count_and_a_show_take_no_more(spark, streamed, emulator):
     assert frame.count() == BATCHES and len(emulator.log("/export/")) == 3 * BATCHES
     emulator.clear_log()
     assert len(frame.head(5)) == 5 and len(emulator.log("/export/")) == 3 * 5
+
+
+def test_every_request_waits_when_one_is_told_to_slow_down(spark, streamed, emulator):
+    frame = read(spark, streamed, "files")
+    emulator.set(latency_ms=20)
+    emulator.faults({"on": "/export/", "do": "status", "status": 429, "retry_after": 2, "skip": 40})
+    assert len(ids(frame)) == BATCHES
+    requests = emulator.log("/export/")
+    [refused] = [entry["arrived"] for entry in requests if entry["status"] == 429]
+    # Only those that were already under way arrive during the pause. Hundreds would, if the others went on.
+    assert sum(refused < entry["arrived"] < refused + 2000 for entry in requests) < 100

@@ -1,6 +1,7 @@
 //! The one retry policy, and the pace of polling.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use super::metrics::Metrics;
@@ -16,14 +17,46 @@ const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(300);
 pub struct Retry {
     pub max_retries: u32,
     pub metrics: Arc<Metrics>,
+    throttle: Arc<Throttle>,
+}
+
+/// The number of a service's callers that are pausing after a 429. Until they have, no other caller sends anything.
+#[derive(Debug, Default)]
+pub struct Throttle(AtomicUsize);
+
+impl Throttle {
+    fn pause(&self, duration: Duration) -> Result<()> {
+        self.0.fetch_add(1, SeqCst);
+        let slept = wait::sleep(duration);
+        self.0.fetch_sub(1, SeqCst);
+        slept
+    }
+
+    fn wait_for_others(&self) -> Result<()> {
+        while self.0.load(SeqCst) > 0 {
+            // Each waits its own time, so that they do not all start again at once.
+            wait::sleep(wait::TICK.mul_f64(fastrand::f64()))?;
+        }
+        Ok(())
+    }
 }
 
 impl Retry {
+    pub fn new(max_retries: u32, metrics: Arc<Metrics>) -> Self {
+        Self { max_retries, metrics, throttle: Arc::default() }
+    }
+
+    /// Backs off together with whoever else has this throttle.
+    pub fn sharing(self, throttle: Arc<Throttle>) -> Self {
+        Self { throttle, ..self }
+    }
+
     /// Repeats `work`, which must be safe to repeat, while it fails as [`Kind::Unavailable`].
     /// Giving up changes the kind, so that nested uses do not multiply the tries.
     pub fn run<T>(&self, mut work: impl FnMut() -> Result<T>) -> Result<T> {
         let mut retries = 0;
         loop {
+            self.throttle.wait_for_others()?;
             let mut error = match work() {
                 Err(error) if error.kind == Kind::Unavailable => error,
                 outcome => return outcome,
@@ -38,7 +71,7 @@ impl Retry {
             let pause = asked + ceiling.mul_f64(0.5 + fastrand::f64() / 2.0);
             log::warn!("{error}; trying again in {:.1} s", pause.as_secs_f64());
             self.metrics.retries.add(1);
-            wait::sleep(pause)?;
+            if error.status == Some(429) { self.throttle.pause(pause) } else { wait::sleep(pause) }?;
             retries += 1;
         }
     }
@@ -79,7 +112,7 @@ mod tests {
 
     #[test]
     fn only_passing_faults_are_repeated_and_nesting_does_not_multiply() {
-        let retry = Retry { max_retries: 1, metrics: Arc::default() };
+        let retry = Retry::new(1, Arc::default());
         for (kind, expected) in [(Kind::Unavailable, 2), (Kind::Usage, 1), (Kind::Auth, 1)] {
             let mut tries = 0;
             let outcome: Result<()> = retry.run(|| {

@@ -23,9 +23,10 @@ use reqwest::Method;
 use serde_json::Value;
 use url::Url;
 
+use crate::base::cache;
 use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
-use crate::base::secret::Secret;
+use crate::base::secret::{Secret, fingerprint};
 use crate::settings::{self, Access, is_loopback};
 use crate::{Error, Kind, Result, bail, error};
 use http::{Body, Request};
@@ -53,7 +54,10 @@ impl Platform {
         }
         let root = Url::parse(&access.connection.platform_url)
             .map_err(|cause| error!(Usage, "bad `platform-url`: {cause}"))?;
-        let retry = Retry { max_retries: access.timeouts.max_retries, metrics };
+        // The gateway limits each integration of an organisation.
+        let key = access.credentials.api_key.as_ref().map_or("", Secret::expose);
+        let client = fingerprint(&[root.as_str(), access.credentials.ims_org.as_deref().unwrap_or_default(), key]);
+        let retry = Retry::new(access.timeouts.max_retries, metrics).sharing(cache::entry(&client));
         Ok(Self { access: access.clone(), retry, client: http::client(access)?, root })
     }
 

@@ -266,6 +266,6 @@ impl Drop for Connection {
 
 /// Runs read-only `work` on a connection of its own, and again on a new one after a passing fault.
 pub fn session<T>(access: &Arc<Access>, mut work: impl FnMut(&mut Connection) -> Result<T>) -> Result<T> {
-    let retry = crate::base::retry::Retry { max_retries: access.timeouts.max_retries, metrics: Arc::default() };
+    let retry = crate::base::retry::Retry::new(access.timeouts.max_retries, Arc::default());
     retry.run(|| work(&mut Connection::open(access, &retry.metrics)?))
 }

@@ -66,7 +66,7 @@ impl Route for Interactive {
                 _ => error,
             })
         };
-        Retry { max_retries: load.access.timeouts.max_retries, metrics: metrics.clone() }.run(|| {
+        Retry::new(load.access.timeouts.max_retries, metrics.clone()).run(|| {
             if let Some(table) = sole_table(load) {
                 match Connection::open_on(Some(table), &load.access, metrics).map(attempt) {
                     Err(error) if matches!(error.kind, Kind::NotFound | Kind::Usage | Kind::Service) => {}
