@@ -10,6 +10,7 @@ from pathlib import Path
 import growth
 import speed
 from bench import Bench
+from distance import distance
 from matplotlib.figure import Figure
 from measure import Comparison
 from traffic import traffic
@@ -31,7 +32,7 @@ def draw(results: list[Comparison], path: Path) -> None:
 
 
 def main() -> None:
-    names = [case.__name__ for case in [*speed.CASES, *growth.CASES, traffic]]
+    names = [case.__name__ for case in [*speed.CASES, *growth.CASES, traffic, distance]]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(names)}; all by default")
     parser.add_argument("--runs", type=int, default=5)
@@ -51,9 +52,9 @@ def main() -> None:
         print(f"\n{growth.HEADER}")
         for line in (line for grown in growth.CASES if grown.__name__ in chosen for line in grown(bench)):
             print(line, flush=True)
-        if traffic.__name__ in chosen:
+        for table in (table for table in [traffic, distance] if table.__name__ in chosen):
             print()
-            for line in traffic(bench):
+            for line in table(bench):
                 print(line, flush=True)
 
 

@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from support import data
-from support.checks import ids, read
+from support.checks import ids, read, write
 
 pytestmark = pytest.mark.once
 BATCHES = 160
@@ -44,3 +44,18 @@ def test_every_request_waits_when_one_is_told_to_slow_down(spark, streamed, emul
     [refused] = [entry["arrived"] for entry in requests if entry["status"] == 429]
     # Only those that were already under way arrive during the pause. Hundreds would, if the others went on.
     assert sum(refused < entry["arrived"] < refused + 2000 for entry in requests) < 100
+
+
+def test_a_task_uploads_several_files_at_a_time(spark, emulator, target):
+    emulator.set(latency_ms=100)
+    write(spark.range(0, 4000, 1, 1).selectExpr("id", "sha2(string(id), 256) AS text"), target, max_file_bytes=20_000)
+    assert max(entry["in_flight"] for entry in emulator.log("^PUT")) > 4
+    assert emulator.stored(target) == list(range(4000))
+
+
+def test_a_long_listing_asks_for_several_pages_at_a_time(spark, emulator, target):
+    with emulator.copies(target, 450) as many:
+        emulator.set(latency_ms=100)
+        names = [row.tableName for row in spark.sql("SHOW TABLES IN aep.prod").collect()]
+    assert set(many) <= set(names) and len(set(names)) == len(names)
+    assert max(entry["in_flight"] for entry in emulator.log("^GET .*/dataSets")) >= 3

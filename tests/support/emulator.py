@@ -1,5 +1,6 @@
 """Starts aep-emulator, and steers and watches it."""
 
+import contextlib
 import io
 import os
 import re
@@ -102,6 +103,17 @@ class Emulator(testing.Emulator):
             self.api("PUT", f"import/batches/{batch}/datasets/{dataset.id}/files/a.parquet", data=content.getvalue())
             self.api("POST", f"import/batches/{batch}", params={"action": "COMPLETE"})
         eventually(lambda: set(self.statuses(dataset)) == {"success"}, 600)
+
+    @contextlib.contextmanager
+    def copies(self, dataset, count):
+        """The names of more datasets with the same schema, which last as long as the context."""
+        schema = self.api("GET", f"catalog/dataSets/{dataset.id}")[dataset.id]["schemaRef"]
+        names = [unique() for _ in range(count)]
+        made = [self.api("POST", "catalog/dataSets", json={"name": name, "schemaRef": schema})[0] for name in names]
+        yield names
+        self.set(latency_ms=0)
+        for path in made:
+            self.api("DELETE", f"catalog/{path.removeprefix('@/')}")
 
     def empty(self, table, *arguments):
         return self.load(table, "--empty", *arguments)

@@ -10,11 +10,12 @@ use super::http::{Body, Request};
 use super::lenient::{Count, Lenient, Tags, Text, parse};
 use super::{Platform, optional};
 use crate::base::limits;
-use crate::base::wait::now_ms;
+use crate::base::wait::{self, now_ms};
 use crate::settings::Subject;
 use crate::{Error, Result, bail, error};
 
 const PAGE: usize = 100;
+const PAGES_AT_ONCE: usize = 16;
 const TABLE_TAG: &str = "adobe/pqs/table";
 /// Marks the datasets that a write has made, with a value that is unique to each.
 pub const CREATED_TAG: &str = "aep-spark/created";
@@ -114,23 +115,30 @@ impl Platform {
         found.ok_or_else(|| error!(NotFound, "{}: Catalog does not have it", request.operation))
     }
 
-    /// Every page of a listing, oldest first, so that what is added meanwhile shifts no page.
+    /// Every page of a listing, oldest first, so that what is added meanwhile shifts no page. Catalog gives no total,
+    /// so a long listing asks for ever more pages at a time.
     pub(super) fn list(&self, kind: &str, filters: &[(&str, &str)], operation: &str) -> Result<Vec<(String, Value)>> {
-        let (mut found, mut seen, mut start) = (Vec::new(), HashSet::new(), 0);
-        loop {
+        let fetch = |start: &usize| {
             let request = self.get(&["catalog", kind], operation).query("orderBy", "asc:created");
             let request = filters.iter().fold(request, |request, (key, value)| request.query(key, value));
-            let Value::Object(page) = self.json(&request.query("limit", PAGE).query("start", start))? else {
-                bail!(Service, "{operation}: the reply is not an object");
-            };
-            let (size, before) = (page.len(), found.len());
-            found.extend(page.into_iter().filter(|(id, _)| seen.insert(id.clone())));
-            start += size;
-            if size < PAGE {
-                return Ok(found);
+            match self.json(&request.query("limit", PAGE).query("start", start))? {
+                Value::Object(page) => Ok(page),
+                _ => bail!(Service, "{operation}: the reply is not an object"),
             }
-            if found.len() == before || start > limits::LISTED_ITEMS {
-                bail!(Service, "{operation}: the listing does not end");
+        };
+        let (mut found, mut seen, mut pages) = (Vec::new(), HashSet::new(), 0);
+        loop {
+            let starts: Vec<_> = (pages..pages + pages.clamp(1, PAGES_AT_ONCE)).map(|page| page * PAGE).collect();
+            for page in wait::parallel(&starts, PAGES_AT_ONCE, fetch)? {
+                let (size, before) = (page.len(), found.len());
+                found.extend(page.into_iter().filter(|(id, _)| seen.insert(id.clone())));
+                if size < PAGE {
+                    return Ok(found);
+                }
+                pages += 1;
+                if found.len() == before || pages * PAGE > limits::LISTED_ITEMS {
+                    bail!(Service, "{operation}: the listing does not end");
+                }
             }
         }
     }

@@ -27,6 +27,7 @@ use arrow_array::Array;
 use serde::{Deserialize, Serialize};
 
 use crate::base::metrics::Metrics;
+use crate::base::wait;
 use crate::platform::Platform;
 use crate::settings::{Access, Writing};
 use crate::types::Type;
@@ -42,6 +43,7 @@ use transpose::{Batch, Transposer};
 
 /// Blocks of rows waiting to be made into columns.
 const QUEUED_BLOCKS: usize = 2;
+const UPLOADS_AT_ONCE: usize = 8;
 
 /// What every task of a write needs to know.
 #[derive(Clone, Serialize, Deserialize)]
@@ -139,10 +141,12 @@ impl Writer {
 
     pub fn upload(&mut self, batch: &str) -> Result<()> {
         let platform = Platform::measured(&self.plan.access, self.metrics.clone())?;
-        for Spooled { info, file } in self.files.drain(..) {
-            self.metrics.waiting.time(|| platform.upload(batch, &self.plan.dataset, &info.name, &file, info.bytes))?;
+        let files = std::mem::take(&mut self.files);
+        let upload = |Spooled { info, file }: &Spooled| {
+            platform.upload(batch, &self.plan.dataset, &info.name, file, info.bytes)?;
             self.metrics.bytes.add(info.bytes);
-        }
-        Ok(())
+            Ok(())
+        };
+        self.metrics.waiting.time(|| wait::parallel(&files, UPLOADS_AT_ONCE, upload)).map(drop)
     }
 }
