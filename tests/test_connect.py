@@ -29,6 +29,9 @@ for name in ["few", "small"]:
     shell.run_line_magic("dataset", f"write --datasetId {target} --dataFrame {name}")
 assert spark.sql(f"SELECT count(DISTINCT size(array(id, k))) FROM aep.prod.{table}").first()[0] == 1
 
+exported = spark.read.format("aep").option("mode", "batch").option("batch-source", "export").load(source)
+assert exported.count() == len(exported.collect()) == len(exported.where("id >= 0").toPandas())
+
 spark.range(-2, -1).write.format("aep").option("port", os.environ["AEP_EMULATOR_SQL_PORT"]).save(target)
 
 # With no token of its own, a client runs as the server, and cannot point the server's secret elsewhere.

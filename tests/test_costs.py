@@ -1,9 +1,12 @@
 """What a read spends of a tenant's allowances: never twice, and never without saying so."""
 
+import gc
+
 import pytest
 
 from support import data
-from support.checks import plan, read
+from support.checks import ids, plan, read
+from support.emulator import unique
 
 
 @pytest.mark.parametrize("route", ["copy", "ctas"])
@@ -12,3 +15,64 @@ def test_a_job_says_that_it_uses_compute_hours(spark, emulator, spark_log, route
     assert "cost=metered compute hours" in plan(read(spark, dataset, route))
     assert [read(spark, dataset, route).count() for _ in range(2)] == [3, 3]
     assert [line.split()[0] for line in spark_log().splitlines() if "metered compute hours" in line] == ["WARN", "INFO"]
+
+
+def catalog_of(spark, route):
+    name = unique("c")
+    settings = {"": "com.adobe.platform.query.QSCatalog", ".mode": "batch", ".batch-source": route}
+    for key, value in settings.items():
+        spark.conf.set(f"spark.sql.catalog.{name}{key}", value)
+    return name
+
+
+def paid(emulator):
+    return len(emulator.log("^JOB|^EXPORT"))
+
+
+@pytest.mark.parametrize("route", ["export", "ctas"])
+def test_a_catalogs_table_is_paid_for_again_only_after_a_change_or_a_refresh(spark, emulator, route):
+    dataset = emulator.load(data.numbers(3))
+    table = f"{catalog_of(spark, route)}.prod.{dataset.name}"
+
+    def check(rows, payments):
+        for _ in range(2):
+            assert ids(spark.sql(f"SELECT * FROM {table}")) == rows
+            gc.collect()
+            spark._jvm.System.gc()
+        assert paid(emulator) == payments
+
+    check([0, 1, 2], 1)
+    emulator.load(data.numbers(4, 3), into=dataset)
+    check([0, 1, 2, 3], 2)
+    emulator.api("POST", f"import/batches/{emulator.batches(dataset)[0]['id']}", params={"action": "REVERT"})
+    check([3], 3)
+    emulator.api("POST", "import/batches", json={"datasetId": dataset.id, "inputFormat": {"format": "parquet"}})
+    check([3], 3)
+    spark.sql(f"REFRESH TABLE {table}")
+    check([3], 4)
+    spark.sql(f"INSERT INTO {table} VALUES (9, 9)")
+    check([3, 9], 5)
+
+
+def test_a_change_that_keeps_the_lakes_counts_is_seen(spark, emulator):
+    dataset = emulator.load(data.numbers(2, 1))
+    table = f"{catalog_of(spark, 'copy')}.prod.{dataset.name}"
+    assert ids(spark.table(table)) == [1]
+    emulator.load(data.numbers(3, 2), into=dataset)
+    emulator.api("POST", f"import/batches/{emulator.batches(dataset)[0]['id']}", params={"action": "REVERT"})
+    assert ids(spark.table(table)) == [2]
+
+
+def test_what_one_session_paid_for_serves_no_other(spark, emulator):
+    dataset = emulator.load(data.numbers(3))
+    for session in [spark, spark.newSession()]:
+        assert ids(session.table(f"{catalog_of(session, 'copy')}.prod.{dataset.name}")) == [0, 1, 2]
+    assert paid(emulator) == 2
+
+
+def test_a_table_in_sparks_own_catalog_is_paid_for_once(spark, emulator):
+    dataset, name = emulator.load(data.numbers(3)), unique()
+    spark.sql(
+        f"CREATE TABLE {name} USING aep OPTIONS ('dataset-id' '{dataset.id}', mode 'batch', 'batch-source' 'export')"
+    )
+    assert [ids(spark.table(name)) for _ in range(2)] == [[0, 1, 2]] * 2 and paid(emulator) == 1

@@ -90,6 +90,7 @@ impl Store {
     pub fn create_batch(&self, dataset_id: &str, mut batch: Value) -> Result<Value> {
         let (mut dataset, id) = (self.need("datasets", dataset_id)?, new_id());
         (batch["id"], batch["status"], batch["created"]) = (id.as_str().into(), "loading".into(), now().into());
+        batch["updated"] = batch["created"].clone();
         if batch["createdClient"].is_null() {
             batch["createdClient"] = "acp_foundation_push".into();
         }

@@ -99,6 +99,7 @@ fn each_reply_class_has_the_keys_that_the_core_writes() {
         ("Assignment", keys::<write::Assignment>()),
         ("Description", keys::<Description>()),
         ("JobOrder", keys::<JobOrder>()),
+        ("Lineage", keys::<Lineage>()),
         ("Loaded", keys::<Loaded>()),
         ("Planned", keys::<Planned>()),
         ("Pushed", keys::<Pushed>()),

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 
 use crate::plan::scan::{Acceptance, CompletedJob, Scan, Step};
 use crate::platform::jobs::JobOutput;
+use crate::read::inheritance::{self, Lineage};
 use crate::read::snapshots::stream::{self, Offset};
 use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
@@ -21,7 +22,7 @@ use crate::{Result, error};
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 enum Call {
-    Load { sources: Sources, schema: Option<Type>, comments: bool },
+    Load { sources: Sources, schema: Option<Type>, is_of_catalog: bool },
     Renew { load: Load, sources: Sources },
     NewScan { zone: String, earlier: Vec<CompletedJob> },
     Push { load: Load, scan: Scan, step: Step },
@@ -80,6 +81,8 @@ struct Loaded {
     depends_on: Vec<String>,
     /// The keys that a refresh of the load announces.
     refreshes: Vec<String>,
+    /// Which earlier load's jobs this one may take over, if any.
+    lineage: Option<Lineage>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -114,8 +117,10 @@ pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
 pub fn call(request: &[u8]) -> Result<Value> {
     let access = |sources: &Sources| Settings::resolve(sources).map(|settings| settings.access);
     Ok(match decode(request)? {
-        Call::Load { sources, schema, comments } => {
-            let load = read::load(Settings::resolve(&sources)?, schema.as_ref(), comments)?;
+        Call::Load { sources, schema, is_of_catalog } => {
+            let load = read::load(Settings::resolve(&sources)?, schema.as_ref(), is_of_catalog)?;
+            // In a program of the user's own, each `load()` starts afresh.
+            let is_repeated = is_of_catalog || !sources.stored.is_empty() || sources.is_server;
             json!(Loaded {
                 schema: Type::Struct(load.source.fields()),
                 name: load.source.name.clone(),
@@ -123,6 +128,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 takes_plans: load.source.takes_plans(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
+                lineage: if is_repeated { inheritance::lineage(&load)? } else { None },
                 load,
             })
         }

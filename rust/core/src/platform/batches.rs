@@ -3,7 +3,7 @@
 //! A dataset's listing has more than its data. Profile and Identity add batches that only record their own work, and
 //! compaction moves rows into a successor, after which the old batch may or may not turn inactive.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use serde::Deserialize;
 use serde_json::Value;
@@ -312,6 +312,28 @@ impl Platform {
             missed.extend(unlisted);
         }
         Err(error!(Unavailable, "dataset {dataset} was compacted each time that it was listed. Try again later."))
+    }
+
+    /// Text that changes whenever a batch of the dataset lands, or is replaced, reverted or compacted. One page of the
+    /// batches that were updated last tells that, however many the dataset has.
+    pub fn last_change(&self, dataset: &str) -> Result<String> {
+        let request = self.get(&["catalog", "batches"], format!("looking for changes to dataset {dataset}"));
+        let page =
+            self.json(&request.query("dataSet", dataset).query("orderBy", "desc:updated").query("limit", 100))?;
+        let listed =
+            page.as_object().into_iter().flatten().map(|(id, properties)| Batch::new(id.clone(), properties.clone()));
+        let listed: Vec<_> = listed.collect();
+        let is_sorted = listed.iter().all(|batch| batch.updated.0.is_some())
+            && listed.iter().rev().is_sorted_by_key(|batch| batch.updated.0);
+        let mut batches = Batches::new(listed);
+        if !is_sorted || !batches.all.iter().any(Batch::has_ever_landed) {
+            batches = self.batches(dataset)?;
+        }
+        let landed = || batches.all.iter().filter(|batch| batch.has_ever_landed());
+        let latest = landed().map(|batch| batch.updated.0).max().flatten();
+        let changed = landed().filter(|batch| batch.updated.0.is_none_or(|time| Some(time) == latest));
+        let states: BTreeSet<_> = changed.map(|batch| (&batch.id, batch.status())).collect();
+        Ok(format!("{latest:?} {states:?}"))
     }
 
     /// The sandbox's batches that are open for uploads.

@@ -18,7 +18,7 @@ use crate::platform::jobs::JobOutput;
 pub use diagnostics::access_labels::is_label_suspected;
 pub use exec::collect::collect;
 pub use exec::reader::{Reader, Task};
-pub use load::{for_stream, invalidation, load};
+pub use load::{for_stream, inheritance, invalidation, load};
 pub use planning::acceptance::push;
 pub use planning::interactive_shortcut::peek;
 pub use planning::partitions::{Execution, plan};

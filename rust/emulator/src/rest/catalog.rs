@@ -116,5 +116,8 @@ fn list(request: &Request, mut documents: Vec<Value>) -> Outcome {
     if request.parameter("orderBy") != Some("asc:created") {
         documents.reverse();
     }
+    if request.parameter("orderBy") == Some("desc:updated") {
+        documents.sort_by_key(|document| std::cmp::Reverse(document["updated"].as_i64()));
+    }
     keyed(request, documents.into_iter().skip(request.number("start", 0)?).take(limit))
 }

@@ -1,6 +1,7 @@
 //! What `load()` finds out: the relation to read, its columns, and the route that the rows will take.
 
 mod dataset;
+pub mod inheritance;
 pub mod invalidation;
 mod one_batch;
 mod profile;

@@ -30,6 +30,11 @@ pub fn named(name: &str) -> Result<&'static dyn Route> {
     found.map(|(_, route)| *route).ok_or_else(|| error!(Internal, "there is no route called {name}"))
 }
 
+/// Whether a route's reads wait for a job or an export.
+pub fn runs_jobs(name: &str) -> bool {
+    ![INTERACTIVE, FILES].contains(&name)
+}
+
 /// What the choice knows of a source.
 pub struct RouteInputs<'a> {
     pub name: &'a str,

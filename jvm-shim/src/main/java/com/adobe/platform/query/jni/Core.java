@@ -12,10 +12,10 @@ public final class Core {
 
   private Core() { }
 
-  /** `schema` is the user's, or null. `comments` asks for the descriptions of fields. */
-  public static Replies.Loaded load(Opaque sources, StructType schema, boolean comments) {
+  /** `schema` is the user's, or null. A catalog's table gets the descriptions of its fields. */
+  public static Replies.Loaded load(Opaque sources, StructType schema, boolean isOfCatalog) {
     Opaque wanted = schema == null ? null : Opaque.ofText(schema.json());
-    return CORE.call(Replies.Loaded.class, "load", "sources", sources, "schema", wanted, "comments", comments);
+    return CORE.call(Replies.Loaded.class, "load", "sources", sources, "schema", wanted, "is_of_catalog", isOfCatalog);
   }
 
   /** The load with the credentials that `sources` have now. */

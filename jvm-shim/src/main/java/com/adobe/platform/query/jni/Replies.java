@@ -29,6 +29,13 @@ public final class Replies {
     public boolean takesPlans;
     public Set<String> dependsOn;
     public Set<String> refreshes;
+    public Lineage lineage;
+  }
+
+  /** Loads with one key and version may share their jobs. */
+  public static final class Lineage {
+    public String key;
+    public String version;
   }
 
   /** A scan after it was offered a step. */

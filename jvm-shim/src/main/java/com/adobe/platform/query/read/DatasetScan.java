@@ -178,6 +178,10 @@ public final class DatasetScan
     try {
       return runJobsAndPlan();
     } catch (QSException failure) {
+      if (failure.kind() == QSException.Kind.NotFound) {
+        // A job's files have gone, so the next action must not count on them.
+        sources().forEach(part -> part.jobs().forget());
+      }
       throw SparkErrors.translate(failure);
     }
   }
@@ -216,7 +220,8 @@ public final class DatasetScan
       }
       return result;
     };
-    return order.reuseKey == null ? run.get() : source.jobs().result(Arrays.asList(order.reuseKey, sources()), run);
+    List<Jobs> owners = sources().stream().map(LoadedSource::jobs).collect(Collectors.toList());
+    return order.reuseKey == null ? run.get() : source.jobs().result(Arrays.asList(order.reuseKey, owners), run);
   }
 
   private synchronized void noteRead(long time) {

@@ -22,11 +22,11 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final boolean takesPlans;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
-  private final Jobs jobs = new Jobs();
+  private final Jobs jobs;
   private volatile boolean stale;
 
-  public LoadedSource(BoundSources sources, StructType given, boolean comments) {
-    Replies.Loaded reply = Core.load(sources.now(), given, comments);
+  public LoadedSource(BoundSources sources, StructType given, boolean isOfCatalog) {
+    Replies.Loaded reply = Core.load(sources.now(), given, isOfCatalog);
     this.sources = sources;
     load = new CurrentLoad(sources, reply.load);
     name = reply.name;
@@ -39,6 +39,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     String own = UUID.randomUUID().toString();
     dependsOn.add(own);
     refreshes.add(own);
+    jobs = reply.lineage == null ? new Jobs() : EarlierLoads.jobsFor(this, reply.lineage);
     Invalidation.watch(this);
   }
 
@@ -51,6 +52,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     takesPlans = other.takesPlans;
     dependsOn = other.dependsOn;
     refreshes = other.refreshes;
+    jobs = new Jobs();
   }
 
   /** This source by a route that can follow snapshots. */
@@ -97,6 +99,10 @@ public final class LoadedSource implements Invalidation.Remembering {
   public void markStale() {
     stale = true;
     jobs.forget();
+  }
+
+  boolean isStale() {
+    return stale;
   }
 
   Jobs jobs() {
