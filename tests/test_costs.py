@@ -1,11 +1,12 @@
-"""What a read spends of a tenant's allowances: never twice, and never without saying so."""
+"""What a read spends of a tenant's allowances: never twice, never without saying so, and never in vain."""
 
 import gc
 
 import pytest
+from pyspark.sql import functions as F
 
 from support import data
-from support.checks import ids, plan, read
+from support.checks import conf, ids, plan, read
 from support.emulator import unique
 
 
@@ -76,3 +77,28 @@ def test_a_table_in_sparks_own_catalog_is_paid_for_once(spark, emulator):
         f"CREATE TABLE {name} USING aep OPTIONS ('dataset-id' '{dataset.id}', mode 'batch', 'batch-source' 'export')"
     )
     assert [ids(spark.table(name)) for _ in range(2)] == [[0, 1, 2]] * 2 and paid(emulator) == 1
+
+
+def impatient(spark, emulator):
+    """A session whose broadcasts have less time than a job takes."""
+    emulator.faults({"on": "^JOB", "do": "delay", "seconds": 3, "times": 9})
+    session = spark.newSession()
+    session.conf.set("spark.sql.broadcastTimeout", "2")
+    return session
+
+
+@pytest.mark.parametrize("condition", ["a.id = b.id", "a.id BETWEEN b.id AND b.id"])
+def test_a_broadcast_waits_for_a_slow_job(spark, emulator, thousand, condition):
+    session = impatient(spark, emulator)
+    with conf(session, {"spark.sql.adaptive.enabled": "false"}):
+        small = read(session, thousand, "copy").alias("b").hint("broadcast")
+        joined = session.range(5).alias("a").join(small, F.expr(condition))
+        assert "Broadcast" in plan(joined) and len(joined.collect()) == 5
+
+
+def test_a_streams_broadcast_waits_for_a_slow_job(spark, emulator, thousand, tmp_path):
+    session, name = impatient(spark, emulator), unique()
+    new = session.readStream.format("aep").load(emulator.load(data.numbers(5)).id)
+    joined = new.join(read(session, thousand, "copy").hint("broadcast"), "id").writeStream.format("memory")
+    joined.queryName(name).option("checkpointLocation", tmp_path).trigger(availableNow=True).start().awaitTermination()
+    assert ids(session.table(name)) == list(range(5)) and session.conf.get("spark.sql.broadcastTimeout") == "2"

@@ -83,6 +83,8 @@ struct Loaded {
     refreshes: Vec<String>,
     /// Which earlier load's jobs this one may take over, if any.
     lineage: Option<Lineage>,
+    /// The longest that a scan may wait for its jobs. `None` means that it has none.
+    job_seconds: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -128,6 +130,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 takes_plans: load.source.takes_plans(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
+                job_seconds: read::job_seconds(&load),
                 lineage: if is_repeated { inheritance::lineage(&load)? } else { None },
                 load,
             })

@@ -29,6 +29,11 @@ use route::choose;
 pub use route::copy::credentials::lacking as copy_lacks;
 pub use route::job::{RemoteJob, TEMPORARY_PREFIX, unique_name};
 
+/// A scan may need two jobs in turn, as a query's export does.
+pub fn job_seconds(load: &Load) -> Option<u64> {
+    choose::runs_jobs(&load.route).then_some(2 * load.access.timeouts.job_timeout)
+}
+
 pub fn probe(load: &Load) -> Result<()> {
     choose::named(&load.route)?.probe(load).map_err(|error| load.failure(error))
 }

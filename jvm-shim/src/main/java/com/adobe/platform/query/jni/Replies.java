@@ -30,6 +30,7 @@ public final class Replies {
     public Set<String> dependsOn;
     public Set<String> refreshes;
     public Lineage lineage;
+    public Long jobSeconds;
   }
 
   /** Loads with one key and version may share their jobs. */

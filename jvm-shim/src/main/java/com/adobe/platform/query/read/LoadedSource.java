@@ -1,5 +1,6 @@
 package com.adobe.platform.query.read;
 
+import com.adobe.platform.query.compat.Broadcasts;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
@@ -22,6 +23,7 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final boolean takesPlans;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
+  private final Long jobSeconds;
   private final Jobs jobs;
   private volatile boolean stale;
 
@@ -33,6 +35,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     schema = Replies.schema(reply.schema);
     takesSteps = reply.takesSteps;
     takesPlans = reply.takesPlans;
+    jobSeconds = reply.jobSeconds;
     dependsOn = reply.dependsOn;
     refreshes = reply.refreshes;
     // A refresh also reaches a load that names no dataset.
@@ -50,6 +53,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     schema = other.schema;
     takesSteps = other.takesSteps;
     takesPlans = other.takesPlans;
+    jobSeconds = other.jobSeconds;
     dependsOn = other.dependsOn;
     refreshes = other.refreshes;
     jobs = new Jobs();
@@ -77,6 +81,9 @@ public final class LoadedSource implements Invalidation.Remembering {
   }
 
   public ScanBuilder newScanBuilder() {
+    if (jobSeconds != null) {
+      Broadcasts.allow(jobSeconds);
+    }
     DatasetScanBuilder builder = new DatasetScanBuilder(this);
     return takesSteps ? builder : new ColumnScanBuilder(builder);
   }
