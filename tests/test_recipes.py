@@ -1,5 +1,6 @@
 """Recipes in the shape of Adobe's, run by `aep-spark recipe`. The expected values are NumPy's least squares."""
 
+import json
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pytest
 
 import aep_spark
+from aep_spark.recipe.package import Recipe
 from support.checks import ROOT
 from support.sessions import COMMON, QUICK_JVM, SPARK_HOME
 
@@ -49,18 +51,42 @@ def test_train_and_score(emulator, recipe, tmp_path):
     )
     scores, is_trained_on = emulator.empty(pa.table({"customer": [1], "prediction": [0.5]})), customer % 5 > 0
     expected = features @ np.linalg.lstsq(features[is_trained_on], spend[is_trained_on], rcond=None)[0]
-    token, mine = {"spark.ML_FRAMEWORK_IMS_TOKEN": emulator.env["USER_TOKEN"]}, tmp_path / "mine.txt"
+    token = {"spark.ML_FRAMEWORK_IMS_TOKEN": emulator.env["USER_TOKEN"], "spark.aep.mode": "batch"}
+    mine = tmp_path / "mine.txt"
     mine.touch()
 
     trained = run("train", recipe, "--model", tmp_path, "--set", f"trainingDataSetId={rows.id}", **token)
     assert trained.returncode == 0, trained.stdout[-3000:] + trained.stderr[-3000:]
-    error = np.abs(spend - expected)[~is_trained_on].mean()
-    assert float(re.search(r"^MAE: (.*)", trained.stdout, re.M)[1]) == pytest.approx(error) and mine.exists()
+    errors = np.abs(spend - expected)[~is_trained_on]
+    metrics = {"MAPE": (errors / spend[~is_trained_on]).mean(), "MAE": errors.mean(), "RMSE": (errors**2).mean() ** 0.5}
+    printed = {name: float(value) for name, value in re.findall(r"^([A-Z]{3,4}): (.*)", trained.stdout, re.M)}
+    assert printed == pytest.approx(metrics) and mine.exists() and len(emulator.log("^JOB")) == 1
 
     ids = ["--set", f"scoringDataSetId={rows.id}", "--set", f"scoringResultsDataSetId={scores.id}"]
     scored = run("score", recipe, "--model", tmp_path, *ids, **token)
     assert scored.returncode == 0, scored.stdout[-3000:] + scored.stderr[-3000:]
-    assert emulator.stored(scores, "prediction") == pytest.approx(sorted(expected))
+    assert emulator.stored(scores, "prediction") == pytest.approx(sorted(expected)) and len(emulator.log("^JOB")) == 2
+
+
+@pytest.mark.exhaustive(every=2)
+def test_features(emulator, recipe):
+    # Two Fridays, a Saturday, and a date that only Spark 2's parser reads.
+    days = ["01/05/24", "01/12/24", "01/06/24", "1/8/2024"]
+    purchases = pa.table({"customer": [1, 1, 1, 2], "day": days, "items": [1, 2, 9, 4], "price": [1.5, 2.0, 9.0, 3.0]})
+    features = emulator.empty(pa.table({"customer": [1], "visits": [1], "basket": [0.5], "spend": [0.5]}))
+    ids = ["--set", f"inputDataSetId={emulator.load(purchases).id}", "--set", f"transformedDataSetId={features.id}"]
+    done = run("features", recipe, *ids, **{"spark.ML_FRAMEWORK_IMS_TOKEN": emulator.env["USER_TOKEN"]})
+    assert done.returncode == 0 and "timeParserPolicy=LEGACY" in done.stdout, done.stdout[-3000:] + done.stderr[-3000:]
+    assert [emulator.stored(features, name) for name in ["visits", "basket", "spend"]] == [[1, 2], [1.5, 4], [3, 3.5]]
+
+
+@pytest.mark.once
+def test_parameters_may_be_a_plain_list_of_tasks(tmp_path):
+    listed = tmp_path / "pipeline.json"
+    listed.write_text(
+        json.dumps([{"name": name, "parameters": [{"key": "k", "value": name}]} for name in ["train", "score"]])
+    )
+    assert Recipe(RECIPES / "pyspark", "train", {"properties": None, "parameters": listed}, {}).config["k"] == "train"
 
 
 @pytest.mark.once

@@ -2,13 +2,14 @@
 package spend
 
 import com.adobe.platform.ml.config.ConfigProperties
-import com.adobe.platform.ml.impl.Constants
-import com.adobe.platform.ml.sdk.{DataLoader, DataSaver, MLEvaluator, MLMetric, PipelineFactory}
+import com.adobe.platform.ml.impl.{Constants, DefaultRegressionEvaluator}
+import com.adobe.platform.ml.sdk.{DataLoader, DataSaver, DatasetTransformer, PipelineFactory}
 import com.adobe.platform.query.QSOption
+import org.apache.spark.ml.Pipeline
 import org.apache.spark.ml.feature.VectorAssembler
 import org.apache.spark.ml.param.ParamMap
 import org.apache.spark.ml.regression.LinearRegression
-import org.apache.spark.ml.{Pipeline, Transformer}
+import org.apache.spark.sql.functions._
 import org.apache.spark.sql.{DataFrame, SparkSession}
 
 object Platform {
@@ -28,6 +29,24 @@ abstract class Customers(key: String) extends DataLoader {
     spark.read.format("com.adobe.platform.query").options(Platform.options(spark, config.get(key))).load()
 }
 
+class Purchases extends Customers("inputDataSetId")
+
+class PerCustomer extends DatasetTransformer {
+  override def transform(config: ConfigProperties, purchases: DataFrame): DataFrame = {
+    // Spark 3 dropped this lenient reading of a date, and the runner turns it back on.
+    val day = to_date(col("day"), "MM/dd/yy")
+    val kept = if (config.get("skipsWeekends").get.toBoolean) purchases.where(weekday(day) < 5) else purchases
+    kept.groupBy("customer").agg(count_distinct(day).as("visits"), avg("items").as("basket"), sum("price").as("spend"))
+  }
+}
+
+class Features extends DataSaver {
+  override def save(config: ConfigProperties, features: DataFrame): Unit = {
+    val options = Platform.options(features.sparkSession, config.get("transformedDataSetId"))
+    features.write.format("com.adobe.platform.query").options(options).save()
+  }
+}
+
 class Training extends Customers("trainingDataSetId")
 
 class Scoring extends Customers("scoringDataSetId")
@@ -42,14 +61,9 @@ class Model extends PipelineFactory {
   override def getParamMap(config: ConfigProperties, spark: SparkSession): ParamMap = new ParamMap()
 }
 
-class HeldBack extends MLEvaluator {
+class HeldBack extends DefaultRegressionEvaluator {
   override def split(config: ConfigProperties, rows: DataFrame): (DataFrame, DataFrame) =
     (rows.where("customer % 5 > 0"), rows.where("customer % 5 = 0"))
-
-  def evaluate(config: ConfigProperties, model: Transformer, rows: DataFrame): java.util.ArrayList[MLMetric] = {
-    val error = model.transform(rows).selectExpr("avg(abs(spend - prediction))").first().getDouble(0)
-    new java.util.ArrayList(java.util.Collections.singleton(new MLMetric("MAE", error.toString, "double")))
-  }
 }
 
 class Results extends DataSaver {

@@ -1,4 +1,4 @@
-"""Trains or scores a PySpark recipe. spark-submit runs this."""
+"""Runs one task of a PySpark recipe. spark-submit runs this."""
 
 from __future__ import annotations
 
@@ -13,6 +13,24 @@ from pyspark.ml import PipelineModel
 from aep_spark._session import java_class, session
 from aep_spark.recipe.command import parser
 from aep_spark.recipe.package import Mistake, Recipe
+
+OLD_SPARK = {"spark.sql.legacy.timeParserPolicy": "LEGACY", "spark.sql.ansi.enabled": "false"}
+
+
+def behave_as_old_spark(spark: Any) -> None:
+    for key, value in OLD_SPARK.items():
+        if not spark.sparkContext.getConf().contains(key):
+            spark.conf.set(key, value)
+            print(f"Set {key}={value}, since recipes were written for Spark 2.4 to 3.2. A --conf overrides it.")
+
+
+def features(recipe: Recipe, spark: Any, _path: str) -> None:
+    if "feature.pipeline.class" in recipe.config:
+        raise Mistake("feature.pipeline.class is not supported. Move its stages into the transformer.")
+    config, transformer = recipe.config, recipe.part("feature.dataset.transformer")
+    saver = recipe.part("feature.dataSaver")
+    saver.save(config, transformer.transform(config, recipe.part("feature.dataLoader").load(config, spark).cache()))
+    print("Saved the features")
 
 
 def train(recipe: Recipe, spark: Any, path: str) -> None:
@@ -44,12 +62,14 @@ def main() -> None:
     overrides = dict(pair.split("=", 1) for pair in arguments.set)
     recipe, spark = Recipe(arguments.recipe, arguments.task, vars(arguments), overrides), session()
     java_class("QSEnvironment").setRecipeConfs(spark._jsparkSession)
+    behave_as_old_spark(spark)
     with tempfile.TemporaryDirectory() as scratch:
         # A recipe's own functions may run on the executors.
         base = str(Path(scratch, recipe.package.name))
         spark.sparkContext.addPyFile(shutil.make_archive(base, "zip", recipe.package.parent, recipe.package.name))
         # Spark empties the folder that it saves a model in, so that is never the user's own.
-        {"train": train, "score": score}[arguments.task](recipe, spark, f"{arguments.model}/pipeline")
+        task = {"features": features, "train": train, "score": score}[arguments.task]
+        task(recipe, spark, f"{arguments.model}/pipeline")
         spark.stop()
 
 

@@ -12,11 +12,9 @@ from aep_spark._session import bundled, jar_path
 
 def parser() -> argparse.ArgumentParser:
     made = argparse.ArgumentParser("aep-spark recipe", epilog="Whatever follows -- is passed to spark-submit.")
-    made.add_argument("task", choices=["train", "score"])
+    made.add_argument("task", choices=["features", "train", "score"])
     made.add_argument("recipe", type=Path, help="a Scala recipe's jar, or a PySpark recipe's folder")
-    made.add_argument(
-        "--model", required=True, metavar="FOLDER", help="where train saves the model, and score finds it"
-    )
+    made.add_argument("--model", metavar="FOLDER", help="where train saves the model, and score finds it")
     made.add_argument("--properties", metavar="FILE", help="in place of the recipe's application.properties or .yaml")
     made.add_argument("--parameters", metavar="FILE", help="in place of its pipelineservice.json or pipeline.json")
     made.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one property or parameter")
@@ -30,6 +28,8 @@ def main(words: list[str]) -> None:
     arguments = parser().parse_args(words[:end])
     if not arguments.recipe.exists():
         parser().error(f"there is no {arguments.recipe}")
+    if arguments.task != "features" and not arguments.model:
+        parser().error(f"{arguments.task} needs --model")
     if any("=" not in pair for pair in arguments.set):
         parser().error("--set takes KEY=VALUE")
     flags = [

@@ -40,8 +40,11 @@ class Recipe:
         self.config: dict[str, Any] = {key: value.strip("'\"") for key, value in pairs}
         parameters = first_file(files["parameters"], [folder, self.package.parent], ["pipeline.json"], "--parameters")
         try:
-            for found in json.loads(parameters.read_bytes()):
-                self.config |= {one["key"]: one["value"] for one in found["parameters"] if found["name"] == task}
+            tasks, name = json.loads(parameters.read_bytes()), "featurePipeline" if task == "features" else task
+            for found in (
+                tasks if isinstance(tasks, list) else tasks["artifacts"]["default"]["defaultMLInstanceConfigs"]
+            ):
+                self.config |= {one["key"]: one["value"] for one in found["parameters"] if found["name"] == name}
         except (ValueError, KeyError, TypeError) as cause:
             raise Mistake(f"{parameters} is not a list of tasks with a name and parameters: {cause!r}") from cause
         self.config |= overrides

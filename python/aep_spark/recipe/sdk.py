@@ -11,7 +11,15 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 Config = Mapping[str, Any]
-MODULES = ["", ".data_loader", ".data_saver", ".pipeline_factory", ".evaluation", ".evaluation.regression"]
+MODULES = [
+    "",
+    ".data_loader",
+    ".data_saver",
+    ".dataset_transformer",
+    ".pipeline_factory",
+    ".evaluation",
+    ".evaluation.regression",
+]
 
 
 def install() -> None:
@@ -30,6 +38,12 @@ class DataSaver(ABC):
     @abstractmethod
     def save(self, config: Config, scored: DataFrame, /) -> None:
         """Stores scored rows."""
+
+
+class DatasetTransformer(ABC):
+    @abstractmethod
+    def transform(self, config: Config, rows: DataFrame, /) -> DataFrame:
+        """A feature pipeline's input as its features."""
 
 
 class PipelineFactory(ABC):

@@ -1,3 +1,6 @@
+feature.dataLoader: Purchases
+feature.dataset.transformer: PerCustomer
+feature.dataSaver: Features
 pipeline.class: Model
 evaluator: HeldBack
 evaluateModel: True

@@ -7,14 +7,14 @@ import java.util.Map;
 /** The runner's command line. */
 final class Arguments {
   private static final String USAGE =
-      "give train|score --model FOLDER [--properties FILE] [--parameters FILE] [--set KEY=VALUE]...";
+      "give features, or train|score --model FOLDER, then [--properties FILE] [--parameters FILE] [--set KEY=VALUE]...";
 
   private final String task;
   private final Map<String, String> flags = new HashMap<>();
   private final Map<String, String> overrides = new HashMap<>();
 
   Arguments(String[] words) {
-    if (words.length % 2 == 0 || !Arrays.asList("train", "score").contains(words[0])) {
+    if (words.length % 2 == 0 || !Arrays.asList("features", "train", "score").contains(words[0])) {
       throw new Mistake(USAGE);
     }
     task = words[0];
@@ -28,7 +28,7 @@ final class Arguments {
         throw new Mistake(USAGE);
       }
     }
-    if (!flags.containsKey("--model")) {
+    if (!flags.containsKey("--model") && !task.equals("features")) {
       throw new Mistake(USAGE);
     }
   }

@@ -3,6 +3,7 @@ package com.adobe.platform.ml.runner;
 import com.adobe.platform.ml.config.ConfigProperties;
 import com.adobe.platform.ml.sdk.DataLoader;
 import com.adobe.platform.ml.sdk.DataSaver;
+import com.adobe.platform.ml.sdk.DatasetTransformer;
 import com.adobe.platform.ml.sdk.MLEvaluator;
 import com.adobe.platform.ml.sdk.MLMetric;
 import com.adobe.platform.ml.sdk.PipelineFactory;
@@ -17,8 +18,11 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import scala.Tuple2;
 
-/** Trains or scores a recipe of Adobe's Data Science Workspace on plain Spark: see docs/recipes.md. */
+/** Runs one task of a recipe of Adobe's Data Science Workspace on plain Spark: see docs/recipes.md. */
 public final class Main {
+  private static final String[][] OLD_SPARK =
+      {{"spark.sql.legacy.timeParserPolicy", "LEGACY"}, {"spark.sql.ansi.enabled", "false"}};
+
   private Main() { }
 
   public static void main(String[] words) throws IOException {
@@ -28,7 +32,10 @@ public final class Main {
       SparkSession spark = SparkSession.builder().getOrCreate();
       QSOptimizations.apply(spark);
       QSEnvironment.setRecipeConfs(spark);
-      if (arguments.task().equals("train")) {
+      behaveAsOldSpark(spark);
+      if (arguments.task().equals("features")) {
+        features(recipe, spark);
+      } else if (arguments.task().equals("train")) {
         train(recipe, spark, arguments.modelPath());
       } else {
         score(recipe, spark, arguments.modelPath());
@@ -38,6 +45,28 @@ public final class Main {
       System.err.println("aep-spark recipe: " + mistake.getMessage());
       System.exit(2);
     }
+  }
+
+  private static void behaveAsOldSpark(SparkSession spark) {
+    for (String[] conf : OLD_SPARK) {
+      if (!spark.sparkContext().getConf().contains(conf[0])) {
+        spark.conf().set(conf[0], conf[1]);
+        System.out.println("Set " + conf[0] + "=" + conf[1] + ", since recipes were written for Spark 2.4 to 3.2. "
+            + "A --conf overrides it.");
+      }
+    }
+  }
+
+  private static void features(Recipe recipe, SparkSession spark) {
+    ConfigProperties config = recipe.config();
+    if (config.get("feature.pipeline.class").isDefined()) {
+      throw new Arguments.Mistake("feature.pipeline.class is not supported. Move its stages into the transformer.");
+    }
+    DatasetTransformer transformer = recipe.part("feature.dataset.transformer", DatasetTransformer.class);
+    DataSaver saver = recipe.part("feature.dataSaver", DataSaver.class);
+    Dataset<Row> rows = recipe.part("feature.dataLoader", DataLoader.class).load(config, spark).cache();
+    saver.save(config, transformer.transform(config, rows));
+    System.out.println("Saved the features");
   }
 
   private static void train(Recipe recipe, SparkSession spark, String path) throws IOException {

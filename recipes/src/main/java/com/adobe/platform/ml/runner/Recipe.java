@@ -24,8 +24,10 @@ final class Recipe {
     properties.load(new StringReader(read(arguments.properties(), "--properties", "application.properties")));
     properties.forEach((key, value) -> values.put(key.toString(), value.toString().trim()));
     String parameters = read(arguments.parameters(), "--parameters", "pipelineservice.json", "pipeline.json");
-    for (JsonNode task : new ObjectMapper().readTree(parameters)) {
-      if (task.path("name").asText().equals(arguments.task())) {
+    JsonNode root = new ObjectMapper().readTree(parameters);
+    String name = arguments.task().equals("features") ? "featurePipeline" : arguments.task();
+    for (JsonNode task : root.isArray() ? root : root.at("/artifacts/default/defaultMLInstanceConfigs")) {
+      if (task.path("name").asText().equals(name)) {
         task.path("parameters").forEach(one -> values.put(one.path("key").asText(), one.path("value").asText("")));
       }
     }
