@@ -77,6 +77,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
         ("Execution", keys::<Execution>()),
         ("Failure", keys::<Failure>()),
         ("Frame", keys::<write::Frame>()),
+        ("FunctionCall", keys::<FunctionCall>()),
         ("JobOutcome", keys::<JobOutcome>()),
         ("Limit", keys::<Limit>()),
         ("Offer", keys::<Offer>()),

@@ -15,6 +15,7 @@ use crate::read::inheritance::{self, Lineage};
 use crate::read::snapshots::stream::{self, Offset};
 use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
+use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
 use crate::write::{self, FileInfo};
 use crate::{Result, error};
@@ -42,6 +43,7 @@ enum Call {
     LastOffset { load: Load },
     NextOffset { load: Load, start: Offset, bound: Option<Offset>, most: Option<usize> },
     Increment { load: Load, scan: Scan, start: Offset, end: Offset },
+    Expand { function: FunctionCall },
     Credential { sources: Sources, key: String },
     RequireTarget { sources: Sources },
     Sandboxes { sources: Sources },
@@ -161,6 +163,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Increment { load, scan, start, end } => {
             json!(Scan { span: Some(stream::span(&load, &start, &end)?), ..scan })
         }
+        Call::Expand { function } => json!(adobe_functions::expand(&function)?),
         Call::Credential { sources, key } => json!(account::credential(&sources, &key)?),
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
         Call::Sandboxes { sources } => json!(account::sandboxes(&access(&sources)?)?),

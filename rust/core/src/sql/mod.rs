@@ -1,5 +1,6 @@
 //! SQL for Query Service, made from typed values. Only functions that Adobe lists are used.
 
+pub mod adobe_functions;
 pub mod aggregate;
 pub mod expr;
 pub mod fetch;

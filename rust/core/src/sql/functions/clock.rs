@@ -8,6 +8,8 @@ use crate::sql::expr::Rendered;
 use crate::sql::string_literal;
 
 pub const SECOND_BITS: u32 = 45;
+/// Sixty bits of microseconds are room for 18,000 years on either side of 1970.
+pub const MICRO_BITS: u32 = 60;
 pub const DAY_MICROS: i64 = 86_400_000_000;
 /// The longest span that is added to a time: some 2,000 years, so that the sum fits a long.
 pub const LONGEST_MICROS: i64 = 1 << 56;

@@ -67,7 +67,7 @@ pub fn since_epoch(call: &Call) -> Rendered<Typed> {
     Ok(match call.node.name.as_str() {
         "UnixSeconds" => call.typed(clock::seconds(&time)).fitting(SECOND_BITS),
         "UnixMillis" => call.typed(call.reusing(&time, millis)).fitting(SECOND_BITS + 10),
-        _ => call.typed(clock::micros(call, &time)),
+        _ => call.typed(clock::micros(call, &time)).fitting(clock::MICRO_BITS),
     })
 }
 
@@ -75,8 +75,7 @@ pub fn since_epoch(call: &Call) -> Rendered<Typed> {
 pub fn reinterpret(call: &Call) -> Rendered<Typed> {
     let [value] = call.arguments()?;
     match (&value.ty, call.ty) {
-        // Sixty bits of microseconds are room for 18,000 years on either side of 1970.
-        (Type::Timestamp, Type::Long) => Ok(call.typed(clock::micros(call, &value.sql)).fitting(60)),
+        (Type::Timestamp, Type::Long) => Ok(call.typed(clock::micros(call, &value.sql)).fitting(clock::MICRO_BITS)),
         (Type::Long, Type::Timestamp) => Ok(call.typed(clock::from_micros(&value.sql))),
         _ => call.decline("of this type"),
     }

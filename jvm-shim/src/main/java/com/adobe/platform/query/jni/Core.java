@@ -105,6 +105,11 @@ public final class Core {
     return CORE.call(Opaque.class, "increment", "load", load, "scan", scan, "start", start, "end", end);
   }
 
+  /** One of Adobe's window functions, in standard SQL. */
+  public static String expand(Requests.FunctionCall function) {
+    return CORE.call(String.class, "expand", "function", function);
+  }
+
   public static String credential(Requests.Settings sources, String key) {
     return CORE.call(String.class, "credential", "sources", sources, "key", key);
   }

@@ -242,6 +242,13 @@ public final class Requests {
     public List<Read> reads = Collections.emptyList();
   }
 
+  /** A call of one of Adobe's window functions. */
+  public static final class FunctionCall {
+    public String name;
+    public List<String> constants;
+    public String frame;
+  }
+
   /** A frame's optimized plan, in outline. */
   public static final class Frame {
     public final List<String> operators;

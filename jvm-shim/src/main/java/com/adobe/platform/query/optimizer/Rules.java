@@ -4,6 +4,7 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
 import java.io.InterruptedIOException;
+import java.lang.reflect.Field;
 import java.util.Collections;
 import java.util.List;
 import java.util.Set;
@@ -13,13 +14,15 @@ import java.util.function.UnaryOperator;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.SparkSessionExtensions;
+import org.apache.spark.sql.catalyst.analysis.Analyzer;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
 import scala.runtime.AbstractFunction1;
 
-/** Puts our rules into Spark's optimizer. */
+/** Puts our rules into Spark's analyzer and optimizer. */
 public final class Rules {
+  private static final String RESOLUTION_RULES = "extendedResolutionRules";
   private static final Set<SparkSessionExtensions> GUARDED = Collections.newSetFromMap(new WeakHashMap<>());
 
   private Rules() { }
@@ -38,11 +41,43 @@ public final class Rules {
     }
   }
 
+  /** Gives a running session Adobe's functions. Spark has no way to add a rule to an analyzer that it has made. */
+  public static synchronized void installFunctions(SparkSession spark) {
+    try {
+      Analyzer analyzer = spark.sessionState().analyzer();
+      List<Object> rules = Scala.list(analyzer, RESOLUTION_RULES, Object.class);
+      if (rules.stream().noneMatch(AdobeFunctions.class::isInstance)) {
+        Field field = analyzer.getClass().getDeclaredField(RESOLUTION_RULES);
+        field.setAccessible(true);
+        rules.add(new AdobeFunctions(spark));
+        field.set(analyzer, Scala.seq(rules));
+      }
+    } catch (ReflectiveOperationException | RuntimeException | LinkageError unknownSpark) {
+      Optimizer.noteUnknown(unknownSpark);
+    }
+  }
+
   /** Installs the rules in every session. */
   public static synchronized void inject(SparkSessionExtensions extensions) {
     // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the
     // session's extra rules, which do.
     injectGuard(extensions, Rules::install);
+    extensions.injectResolutionRule(new AbstractFunction1<SparkSession, Rule<LogicalPlan>>() {
+      @Override
+      public Rule<LogicalPlan> apply(SparkSession spark) {
+        try {
+          return new AdobeFunctions(spark);
+        } catch (RuntimeException | LinkageError unknownSpark) {
+          Optimizer.noteUnknown(unknownSpark);
+          return new Rule<LogicalPlan>() {
+            @Override
+            public LogicalPlan apply(LogicalPlan plan) {
+              return plan;
+            }
+          };
+        }
+      }
+    });
   }
 
   /** Installs {@link TranslationGuard} in a running session, and in those that share its extensions. */

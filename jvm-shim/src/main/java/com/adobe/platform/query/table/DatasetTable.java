@@ -119,6 +119,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
     }
     // Spark asks this as it analyzes each query, with that query's session active, and before it lists the rules.
     Rules.installGuard(SparkSession.active());
+    Rules.installFunctions(SparkSession.active());
     // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
     if (loaded.isEmpty() || loaded.values().stream().anyMatch(LoadedSource::takesPlans)) {
       Rules.install(SparkSession.active());
