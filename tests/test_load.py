@@ -104,6 +104,26 @@ def test_what_is_not_clearly_a_date_is_text_with_a_note(load, day):
     assert rows == [{"day": "2026-01-31"}, {"day": day}] and f"`day` is text, since '{day}'" in said
 
 
+@pytest.mark.parametrize("spelling", ["%Y/%m/%d", "%d %b %Y", '"%B %d, %Y"', "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y"])
+def test_a_csv_column_of_dates_in_one_clear_order_is_dates(load, spelling):
+    days = [dt.date(2024, 2, 1), dt.date(2024, 1, 31)]
+    content = "id,day\n" + "".join(f"1,{day.strftime(spelling)}\n" for day in days)
+    assert load(content) == ([{"id": 1, "day": day} for day in days], "")
+    assert load(content, "--dates-as-text")[0][0]["day"] == days[0].strftime(spelling).strip('"')
+
+
+def test_csv_dates_whose_order_is_unclear_are_text_with_a_note(load):
+    rows, said = load("id,day,at\n1,01/02/2024,31/01/2026 12:00\n2,03/04/2024,")
+    assert rows[0] == {"id": 1, "day": "01/02/2024", "at": NOON} and "whether days or months come first" in said
+
+
+def test_a_row_of_units_gets_a_note_and_can_be_left_out(load):
+    content = "town,rain\n,mm\nOslo,12.5\nBern,3"
+    rows, said = load(content)
+    assert len(rows) == 3 and "--units-line 2" in said
+    assert load(content, "--units-line", 2) == ([{"town": "Oslo", "rain": 12.5}, {"town": "Bern", "rain": 3.0}], "")
+
+
 def test_a_version_is_no_date_and_a_time_needs_no_seconds(load):
     content = '{"version": "63.0.3239", "at": "2026-01-31T12:00Z", "s": {"none": {}}}'
     assert load(content) == ([{"version": "63.0.3239", "at": NOON}], "")

@@ -13,10 +13,12 @@ pub enum Cell {
     Boolean(bool),
     Number(String),
     Text(String),
-    /// Of CSV, or of a folder's name, where nothing marks a type. If it may be a number, that is spelled as in JSON.
+    /// Of CSV, or of a folder's name, where nothing marks a type. If it may be a number, that is spelled as in JSON,
+    /// and a date as in ISO 8601.
     Bare {
         text: String,
         number: Option<String>,
+        date: Option<String>,
     },
     List(Vec<Cell>),
     Object(Vec<(String, Cell)>),
@@ -33,7 +35,7 @@ const MISSING: [&str; 7] = ["", "na", "n/a", "#n/a", "nan", "null", "\\n"];
 impl Cell {
     pub fn bare(text: &str) -> Self {
         let number = Some(text.trim()).filter(|text| serde_json::from_str::<f64>(text).is_ok()).map(String::from);
-        if text.is_empty() { Self::Null } else { Self::Bare { text: text.into(), number } }
+        if text.is_empty() { Self::Null } else { Self::Bare { text: text.into(), number, date: None } }
     }
 
     /// Whether it stands for a null, unless its column is text.

@@ -96,7 +96,8 @@ fn scalar(cell: &Cell, kind: &str) -> Option<Value> {
     let number = if let Cell::Bare { number: Some(number), .. } = cell { number } else { text.trim() };
     let whole = |bits: u32| as_long(number).filter(|whole| (-1 << bits..=!(-1 << bits)).contains(whole));
     let epoch = || as_long(number).filter(|millis| !matches!(cell, Cell::Text(_)) && EPOCH_MILLIS.contains(millis));
-    let millis = || as_millis(text.trim()).or_else(epoch);
+    let date = if let Cell::Bare { date: Some(date), .. } = cell { date } else { text.trim() };
+    let millis = || as_millis(date).or_else(epoch);
     Some(match kind {
         "string" | "" => text.into(),
         "byte" => whole(7)?.into(),

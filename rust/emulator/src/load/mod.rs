@@ -1,6 +1,7 @@
 //! `load`: a dataset from files, with a schema made from them.
 
 mod cell;
+mod dates;
 mod encoding;
 mod fit;
 mod json;
@@ -52,6 +53,9 @@ pub struct Options {
     /// The line of CSV that has the columns' names, or 0 if none has
     #[arg(long, value_name = "LINE")]
     pub header_line: Option<usize>,
+    /// A line of CSV that has the columns' units, and is no row
+    #[arg(long, value_name = "LINE")]
+    pub units_line: Option<usize>,
 }
 
 fn note(text: impl std::fmt::Display) {

@@ -74,6 +74,7 @@ impl Shape {
             Cell::Number(number) | Cell::Bare { number: Some(number), .. } => of_number(number),
             Cell::Bare { text, .. } if ["true", "false"].contains(&&*text.trim().to_lowercase()) => Boolean,
             _ if dates_as_text => Text(None),
+            Cell::Bare { date: Some(date), .. } => of_text(date),
             Cell::Bare { text, .. } => of_text(text.trim()),
             Cell::Text(text) => of_text(text),
         };

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::cell::{Cell, Row, as_millis};
-use super::{Options, note, numbers};
+use super::{Options, dates, note, numbers};
 
 const SEPARATORS: [u8; 4] = [b',', b'|', b';', b'\t'];
 const SAMPLED: usize = 200;
@@ -79,6 +79,19 @@ fn header(all: &[Record], options: &Options) -> Result<usize> {
     Ok(at)
 }
 
+/// Whether the first row has no number, and has a word above some column of numbers.
+fn has_units(all: &[Record]) -> bool {
+    let Some((first, rest)) = all.split_first().filter(|(_, rest)| !rest.is_empty()) else { return false };
+    let is_value = |text: &String| !text.trim().is_empty() && !Cell::bare(text).is_missing();
+    let is_number = |text: &String| text.trim().chars().all(|c| c.is_ascii_digit() || "+-.,eE".contains(c));
+    let is_above_numbers = |at: usize| {
+        let mut below = rest.iter().filter_map(|record| record.cells.get(at)).filter(|text| is_value(text)).peekable();
+        below.peek().is_some() && below.all(is_number)
+    };
+    let words = || first.cells.iter().enumerate().filter(|(_, text)| is_value(text));
+    words().all(|(_, text)| !is_number(text)) && words().any(|(at, _)| is_above_numbers(at))
+}
+
 pub fn rows(text: &str, options: &Options) -> Result<Vec<Row>> {
     let separator = separator(text, options)?;
     let mut all: Vec<_> = records(text, separator).collect();
@@ -91,8 +104,21 @@ pub fn rows(text: &str, options: &Options) -> Result<Vec<Row>> {
     };
     // Files that were joined repeat their header.
     all.retain(|record| record.cells != given);
+    match options.units_line {
+        Some(line) => {
+            let at = all.iter().position(|record| record.line == line).context("--units-line names no row")?;
+            all.remove(at);
+        }
+        None if has_units(&all) => {
+            let line = all[0].line;
+            note(format!(
+                "line {line} may hold units, but is loaded as a row. Pass --units-line {line} to leave it out."
+            ));
+        }
+        None => {}
+    }
     let is_padded = given.iter().any(|name| name.trim() != name);
-    let width = if given.is_empty() { all[0].cells.len() } else { given.len() };
+    let width = if given.is_empty() { all.first().map_or(0, |record| record.cells.len()) } else { given.len() };
     if let Some(long) = all.iter().find(|record| record.cells.iter().skip(width).any(|cell| !cell.trim().is_empty())) {
         let (line, cells, separator) = (long.line, long.cells.len(), char::from(separator));
         bail!("line {line} has {cells} cells for {width} columns. Quote each value that has a {separator:?} in it.");
@@ -115,6 +141,7 @@ pub fn rows(text: &str, options: &Options) -> Result<Vec<Row>> {
         columns.push((name, cells));
     }
     numbers::read(&mut columns);
+    dates::read(&mut columns);
     let row = |(at, record): (usize, &Record)| {
         let pairs = columns.iter().map(|(name, cells)| (name.clone(), cells[at].clone()));
         Row { place: format!("line {}", record.line), cell: Cell::Object(pairs.collect()) }
