@@ -98,6 +98,17 @@ def test_values_that_fit(spark, emulator):
     assert list(stored(emulator, dataset)[0].values()) == [value for _, _, value in FITS]
 
 
+def test_text_without_a_zone_is_written_in_each_zone_that_only_the_jvm_has(spark, emulator):
+    dataset = emulator.empty(pa.table({"id": [1], "at": pa.array([0], data.TIME)}))
+    days = ["1899-07-01", "1950-07-01", "1974-02-01", "1974-11-10", "1975-03-01", "2024-04-10", "2024-10-27"]
+    frame = spark.createDataFrame([(at, f"{day} 01:30:00") for at, day in enumerate(days)], "id long, at string")
+    for zone in ["SystemV/PST8PDT", "SystemV/AST4ADT", "SystemV/HST10"]:
+        with conf(spark, {"spark.sql.session.timeZone": zone}):
+            write(frame, dataset, "overwrite")
+            expected = [row[0] for row in frame.selectExpr("unix_seconds(timestamp(at))").collect()]
+        assert [time.timestamp() for time in emulator.stored(dataset, "at")] == expected
+
+
 def test_a_time_in_the_repeated_hour_keeps_its_offset(spark, emulator, typed):
     write(spark.sql("SELECT explode(array(TIMESTAMP'2024-11-03T05:30:00Z', TIMESTAMP'2024-11-03T06:30:00Z')) s"), typed)
     assert emulator.stored(typed, "s") == ["2024-11-03 01:30:00", "2024-11-03 01:30:00-05:00"]

@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod number;
+mod system_v;
 pub mod time;
 pub mod xdm;
 

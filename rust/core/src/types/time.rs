@@ -3,6 +3,7 @@
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 
 use super::number::{digits, sign};
+use super::system_v;
 use crate::{Result, error};
 
 pub const MICROS: i64 = 1_000_000;
@@ -13,7 +14,7 @@ pub const DAY: i64 = 86_400;
 pub struct Zone(Option<TimeZone>);
 
 impl Zone {
-    /// An IANA name, or an offset as Java spells it, such as `+09:00` or `GMT-08:00`.
+    /// A name that the JVM has, or an offset as Java spells it, such as `+09:00` or `GMT-08:00`.
     pub fn named(name: &str) -> Option<Self> {
         let offset = ["UTC", "GMT"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
         if offset.is_empty() || name == "Z" || name.eq_ignore_ascii_case("utc") {
@@ -21,7 +22,7 @@ impl Zone {
         }
         let zone = match time_of_day(format!("T00:00{offset}").as_bytes()) {
             Some((0, Some(seconds))) => TimeZone::fixed(Offset::from_seconds(seconds as i32).ok()?),
-            _ => TimeZone::get(name).ok()?,
+            _ => name.strip_prefix("SystemV/").map_or_else(|| TimeZone::get(name).ok(), system_v::zone)?,
         };
         Some(Self(Some(zone)))
     }
