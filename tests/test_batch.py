@@ -77,6 +77,19 @@ def test_temporary_datasets_are_tagged_and_go_with_the_application(sessions_of_i
     assert not temporary()
 
 
+@pytest.mark.parametrize("hand_over", ["columns", "rows"])
+def test_input_file_name_names_each_rows_file(spark, emulator, hand_over):
+    dataset = emulator.load(data.numbers(2))
+    emulator.load(data.numbers(5, 2), into=dataset)
+    for route in ["files", "copy", "interactive"]:
+        frame = read(spark, dataset, route, hand_over=hand_over).selectExpr("id", "input_file_name() AS file")
+        names = [row.file for row in sorted(frame.collect())]
+        assert all(name.endswith(".parquet") and "?" not in name for name in names) == (route != "interactive")
+        if route == "files":
+            assert names == [names[0]] * 2 + [names[2]] * 3 and names[0] != names[2]
+            assert sorted(row.file for row in frame.select("file").collect()) == sorted(names)
+
+
 def test_files_are_matched_by_name(spark, emulator):
     time = dt.datetime(2024, 1, 2, 3, 4, 5, 678000, tzinfo=data.UTC)
     first = pa.table({"id": [1], "t": pa.array([time], data.TIME), "s": [{"a": 1, "b": "x"}]})

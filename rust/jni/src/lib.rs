@@ -118,6 +118,19 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_next<'a>(
     })
 }
 
+/// The name of the file that a reader's last batch came from; empty if its route reads no files.
+#[unsafe(no_mangle)]
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_file<'a>(
+    mut env: JNIEnv<'a>,
+    class: JClass,
+    handle: jlong,
+) -> JByteArray<'a> {
+    guard(&mut env, &class, |env| {
+        let Object::Reader(reader) = &*handles::get(handle)? else { return Err(handles::wrong_kind(handle)) };
+        env.byte_array_from_slice(reader.file().unwrap_or_default().as_bytes()).map_err(failure)
+    })
+}
+
 #[unsafe(no_mangle)]
 pub extern "system" fn Java_com_adobe_platform_query_jni_Native_write(
     mut env: JNIEnv,

@@ -25,6 +25,13 @@ pub struct RemoteFile {
     pub bytes: u64,
 }
 
+impl RemoteFile {
+    /// The file's name for users. It has no host and no signature.
+    pub fn path(&self) -> String {
+        if self.folder.is_empty() { self.name.clone() } else { format!("{}/{}", self.folder, self.name) }
+    }
+}
+
 impl Platform {
     /// Every entry of a listing. Of a `next` link only the query is used, so no request leaves the platform.
     fn entries(&self, segments: &[&str], operation: &str) -> Result<Vec<Value>> {

@@ -100,6 +100,11 @@ impl Reader {
         self.metrics.coding.time(|| blocks.take())
     }
 
+    /// The file that the last batch came from, if the route reads files.
+    pub fn file(&self) -> Option<String> {
+        self.queue.file()
+    }
+
     fn next_columns(&self) -> Result<Option<StructArray>> {
         let Some(batch) = self.queue.pop()? else {
             lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);

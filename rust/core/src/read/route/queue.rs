@@ -20,8 +20,14 @@ const MEMORY_BYTES: usize = 16 << 20;
 const BATCH_OVERHEAD: usize = 16 << 10;
 
 enum Entry {
+    /// The batches that follow come from the file of this name.
+    File(String),
     Memory(StructArray, usize),
-    Disk { file: Arc<File>, start: u64, length: usize },
+    Disk {
+        file: Arc<File>,
+        start: u64,
+        length: usize,
+    },
 }
 
 #[derive(Default)]
@@ -30,6 +36,8 @@ struct State {
     bytes: usize,
     /// The spool file and its length.
     spool: Option<(Arc<File>, u64)>,
+    /// The file that the last batch to be taken came from.
+    file: Option<String>,
     held: bool,
     delivered: bool,
     outcome: Option<Result<()>>,
@@ -64,6 +72,16 @@ impl Queue {
             state.bytes += bytes;
             state.entries.push_back(Entry::Memory(batch, bytes));
         });
+    }
+
+    /// Says which file the next batches come from.
+    pub fn start_file(&self, name: String) {
+        self.change(|state| state.entries.push_back(Entry::File(name)));
+    }
+
+    /// The file of the batch that was taken last, if the route reads files.
+    pub fn file(&self) -> Option<String> {
+        lock(&self.state).file.clone()
     }
 
     /// Adds a batch when there is room.
@@ -119,7 +137,11 @@ impl Queue {
     pub fn pop(&self) -> Result<Option<StructArray>> {
         let is_waiting = |state: &State| state.outcome.is_none() && (state.held || state.entries.is_empty());
         let mut state = loop {
-            let state = self.wait_while(is_waiting);
+            let mut state = self.wait_while(is_waiting);
+            while let Some(Entry::File(name)) = state.entries.front() {
+                state.file = Some(name.clone());
+                state.entries.pop_front();
+            }
             if !is_waiting(&state) {
                 break state;
             }
@@ -135,7 +157,7 @@ impl Queue {
         drop(state);
         self.changed.notify_all();
         match entry {
-            None => Ok(None),
+            None | Some(Entry::File(_)) => Ok(None),
             Some(Entry::Memory(batch, _)) => Ok(Some(batch)),
             Some(Entry::Disk { file, start, length }) => {
                 let (began, mut bytes) = (Instant::now(), vec![0; length]);

@@ -43,7 +43,8 @@ pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metric
     let wanted = Arc::new(Wanted::new(&load.source, scan, share.shared.as_ref())?);
     let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&load.access, metrics.clone())?)?);
     if wanted.fields.is_empty() {
-        return opening::for_each(&store, &share.pieces, &wanted, |Opened { groups, .. }| {
+        return opening::for_each(&store, &share.pieces, &wanted, |Opened { file, groups, .. }| {
+            sink.start_file(file.path());
             let rows = groups.iter().map(|group| group.rows as usize).sum();
             sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)))
         });
@@ -59,6 +60,7 @@ pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metric
         })
     })?;
     while let Some(fetched) = metrics.waiting.time(|| wait::receive(&receiver))? {
+        sink.start_file(fetched.file.path());
         decode(&fetched, &wanted, &conformer, sink, metrics)
             .map_err(|error| in_file(fetched.windows.failure().unwrap_or(error), &fetched.file))?;
     }

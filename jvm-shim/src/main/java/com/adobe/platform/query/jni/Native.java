@@ -24,6 +24,8 @@ public final class Native {
 
   public static native long[] next(long reader);
 
+  public static native byte[] file(long reader);
+
   public static native void write(long writer, byte[] block, int length);
 
   public static native long[] counters(long handle);

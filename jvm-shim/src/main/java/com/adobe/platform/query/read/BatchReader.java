@@ -1,6 +1,7 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.InputFile;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Handle;
@@ -48,6 +49,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       }
       try {
         counters = Native.counters(reader.id());
+        InputFile.set(next.length > 0 ? Native.file(reader.id()) : new byte[0]);
       } catch (QSException closedMeanwhile) {
         release();
         throw closedMeanwhile;
