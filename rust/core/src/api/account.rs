@@ -1,11 +1,14 @@
-//! The calls that need no dataset to be loaded: credentials, and the catalog's listings and drops.
+//! The calls that need no dataset to be loaded: credentials, and the catalog's listings and changes.
 
 use std::sync::Arc;
+
+use serde_json::Value;
 
 use crate::platform::Platform;
 use crate::read::invalidation;
 use crate::settings::{Access, Settings, Sources, is_servers_secret};
-use crate::{Result, bail};
+use crate::write::{Job, Request, SaveMode, declaration};
+use crate::{Error, Result, bail};
 
 /// A value for `ClientContext`. What is not set is empty, which as an option means unset.
 ///
@@ -41,6 +44,17 @@ pub fn drop_table(settings: &Settings) -> Result<Vec<String>> {
     let Some(dataset) = platform.find_table(table)? else { return Ok(Vec::new()) };
     platform.delete_dataset(&dataset.id)?;
     Ok(invalidation::written(&dataset))
+}
+
+/// Makes an empty dataset with declared columns, and gives the keys of the change.
+pub fn create_table(sources: Sources, schema: Value) -> Result<Vec<String>> {
+    let schema = declaration::columns(schema)?;
+    declaration::check_borrowed(&schema, &Settings::resolve(&sources)?.creating)?;
+    let (zone, mode) = ("UTC".into(), SaveMode::ErrorIfExists);
+    let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;
+    let outcome = job.commit(&[]);
+    let left = job.abort();
+    outcome.map_err(|error| left.into_iter().fold(error, Error::cure)).map(|_| job.changes().to_vec())
 }
 
 pub fn sandboxes(access: &Arc<Access>) -> Result<Vec<String>> {

@@ -74,6 +74,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
     let core = [
         ("Aggregate", keys::<Aggregate>()),
         ("Claim", keys::<write::Claim>()),
+        ("Declaration", keys::<Declaration>()),
         ("Execution", keys::<Execution>()),
         ("Failure", keys::<Failure>()),
         ("Frame", keys::<write::Frame>()),

@@ -5,6 +5,8 @@ mod account;
 #[cfg(test)]
 mod drift_tests;
 
+use std::collections::BTreeMap;
+
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -17,7 +19,7 @@ use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
-use crate::write::{self, FileInfo};
+use crate::write::{self, Declaration, FileInfo};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
@@ -48,6 +50,8 @@ enum Call {
     RequireTarget { sources: Sources },
     Sandboxes { sources: Sources },
     Tables { sources: Sources },
+    DeclareTable { sources: Sources, table: Declaration },
+    CreateTable { sources: Sources, schema: Value },
     DropTable { sources: Sources },
 }
 
@@ -75,6 +79,8 @@ struct Loaded {
     load: Load,
     name: String,
     schema: Type,
+    /// What `DESCRIBE EXTENDED` shows.
+    properties: BTreeMap<String, String>,
     /// Whether Spark should offer filters, limits and aggregates, or only the choice of columns.
     takes_steps: bool,
     /// Whether the session should get the rules that push whole plans.
@@ -128,6 +134,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
             json!(Loaded {
                 schema: Type::Struct(load.source.fields()),
                 name: load.source.name.clone(),
+                properties: load.source.properties.clone(),
                 takes_steps: load.source.pushdown != Pushdown::Off,
                 takes_plans: load.source.takes_plans(),
                 depends_on: invalidation::depended_on(&load.source),
@@ -168,6 +175,8 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
         Call::Sandboxes { sources } => json!(account::sandboxes(&access(&sources)?)?),
         Call::Tables { sources } => json!(account::tables(&access(&sources)?)?),
+        Call::DeclareTable { sources, table } => json!(table.options(sources)?),
+        Call::CreateTable { sources, schema } => json!(account::create_table(sources, schema)?),
         Call::DropTable { sources } => json!(account::drop_table(&Settings::resolve(&sources)?)?),
     })
 }

@@ -25,5 +25,6 @@ pub fn by_jobs(bytes: u64) -> Source {
         span: Span::default(),
         namespace: None,
         columns: [("id", Type::Long), ("name", Type::String)].map(column).into(),
+        properties: Default::default(),
     }
 }

@@ -1,5 +1,7 @@
 //! The relation to read, its columns, and what its route can do.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::settings::{Pushdown, Span};
@@ -97,6 +99,9 @@ pub struct Source {
     /// The struct that holds the columns of an ad hoc dataset.
     pub namespace: Option<String>,
     pub columns: Vec<SourceColumn>,
+    /// What `DESCRIBE EXTENDED` shows of a dataset.
+    #[serde(default)]
+    pub properties: BTreeMap<String, String>,
 }
 
 impl Source {

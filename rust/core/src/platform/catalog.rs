@@ -28,6 +28,7 @@ pub struct Dataset {
     #[serde(skip)]
     pub id: String,
     name: Text,
+    description: Text,
     created: Count,
     pub tags: Tags,
     schema_ref: Lenient<SchemaRef>,
@@ -79,6 +80,10 @@ impl Dataset {
 
     pub fn name(&self) -> &str {
         self.name.get().unwrap_or_default()
+    }
+
+    pub fn description(&self) -> Option<&str> {
+        self.description.get().filter(|text| !text.is_empty())
     }
 
     /// When the dataset was made, in milliseconds since 1970.
@@ -257,13 +262,22 @@ impl Platform {
     }
 
     /// Creates a dataset. `tags` must hold something unique, by which it is recognised if the reply is lost.
-    pub fn create_dataset(&self, name: &str, schema_id: &str, tags: &Value) -> Result<String> {
-        let body = json!({
+    pub fn create_dataset(
+        &self,
+        name: &str,
+        description: Option<&str>,
+        schema_id: &str,
+        tags: &Value,
+    ) -> Result<String> {
+        let mut body = json!({
             "name": name,
             "schemaRef": {"id": schema_id, "contentType": "application/vnd.adobe.xed+json;version=1"},
             "fileDescription": {"persisted": true, "containerFormat": "parquet", "format": "parquet"},
             "tags": tags,
         });
+        if let Some(description) = description {
+            body["description"] = description.into();
+        }
         let ours = |dataset: &Dataset| {
             tags.as_object().into_iter().flatten().all(|(name, values)| json!(dataset.tags.all(name)) == *values)
         };

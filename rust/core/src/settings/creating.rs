@@ -27,6 +27,7 @@ pub struct Creating {
     pub upsert: bool,
     /// Whether a decimal that a double may not hold gets a number field, rather than a string.
     pub wide_numbers: bool,
+    pub description: Option<String>,
 }
 
 impl Class {
@@ -40,6 +41,10 @@ impl Class {
 }
 
 impl Creating {
+    /// The keys of the options that these settings come from.
+    pub const KEYS: [&str; 7] =
+        ["xdm-class", "schema-id", "identity", "enable-profile", "upsert", "wide-decimals", "description"];
+
     pub(super) fn resolve(values: &Values) -> Result<Self> {
         let classes = [Class::AdHoc, Class::Profile, Class::Event].map(|class| (class.name(), class));
         Ok(Self {
@@ -49,6 +54,7 @@ impl Creating {
             enable_profile: values.flag("enable-profile")?,
             upsert: values.flag("upsert")?,
             wide_numbers: values.choice("wide-decimals", &[("string", false), ("number", true)])?,
+            description: values.owned("description"),
         })
     }
 

@@ -72,6 +72,7 @@ pub const OPTIONS: &[Definition] = &[
     preset("enable-profile", "false"),
     preset("upsert", "false"),
     preset("wide-decimals", "string"),
+    plain("description"),
     preset("max-bad-rows-percent", "0"),
     plain("idempotency-key"),
     plain("txn-app-id"),

@@ -148,7 +148,11 @@ pub fn definition(ty: &Type, path: &str) -> Result<Value> {
                 }
                 properties.insert(field.name.clone(), property);
             }
-            json!({"type": "object", "properties": properties})
+            let mut object = json!({"type": "object", "properties": properties});
+            if fields.iter().any(|field| field.required) {
+                object["required"] = fields.iter().filter(|field| field.required).map(|field| &*field.name).collect();
+            }
+            object
         }
         Type::Binary => bail!(Usage, "`{path}` is binary, which XDM cannot store. Convert it with base64()."),
         _ => {

@@ -32,6 +32,7 @@ use crate::platform::Platform;
 use crate::settings::{Access, Writing};
 use crate::types::Type;
 use crate::{Error, Result};
+pub use create::declaration::{self, Declaration};
 use encode::{Encoder, Spooled};
 pub use frame::Frame;
 pub use job::{Assignment, Claim, Job};

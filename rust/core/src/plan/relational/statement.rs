@@ -136,6 +136,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         span: Span::default(),
         namespace: None,
         columns,
+        properties: Default::default(),
         ..*first
     };
     Ok((source, scan))

@@ -18,21 +18,17 @@ use crate::read::snapshots::history;
 use crate::read::snapshots::increment::{self, Rows};
 use crate::settings::{Access, Settings, Span};
 use crate::sql::{self, Dialect};
-use crate::types::{self, Field, Type};
 use crate::wire::session;
 use crate::{Error, Result, bail, error};
 
 /// How long a new dataset may take to get its SQL table.
 const TABLE_DELAY: Duration = Duration::from_secs(30);
 
-pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Load> {
+pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
     let Settings { access, subject, reading, .. } = settings;
     let platform = Platform::new(access)?;
     let dataset = platform.named(subject)?;
-    let mut layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
-    if comments {
-        copy_comments(&mut layout.columns, &platform.full_layout(&dataset)?.columns);
-    }
+    let layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
     let name = format!("dataset {} ({})", dataset.id, dataset.name());
     let columns = layout.columns.into_iter().map(|field| SourceColumn {
         server_name: field.name.clone(),
@@ -59,6 +55,7 @@ pub fn load(settings: &Settings, every_field: bool, comments: bool) -> Result<Lo
         span: reading.span.clone(),
         namespace: layout.namespace,
         columns: columns.collect(),
+        properties: dataset.description().map(|text| ("comment".into(), text.into())).into_iter().collect(),
     };
     let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };
     let located = find_table(&mut load, &platform, &dataset).and_then(|()| find_span(&mut load));
@@ -148,14 +145,4 @@ fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
     poll(&format!("The table of dataset {}", dataset.id), TABLE_DELAY, look)?.ok_or_else(|| {
         error!(Service, "it has no SQL table yet. Try later, or use mode=batch with batch-source=files.")
     })
-}
-
-fn copy_comments(fields: &mut [Field], described: &[Field]) {
-    for field in fields {
-        let Some(other) = types::find(described, &field.name) else { continue };
-        field.metadata.extend(other.metadata.clone());
-        if let Type::Struct(inner) = &mut field.ty {
-            copy_comments(inner, other.ty.fields());
-        }
-    }
 }

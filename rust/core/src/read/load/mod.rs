@@ -15,8 +15,9 @@ use crate::types::Type;
 use crate::{Result, bail};
 pub use dataset::for_stream;
 
-/// `comments` asks for the registry's descriptions, which cost a request.
-pub fn load(settings: Settings, schema: Option<&Type>, comments: bool) -> Result<Load> {
+/// A catalog's table has every field of its schema, so that its columns never go away. Any other load has those that
+/// hold data.
+pub fn load(settings: Settings, schema: Option<&Type>, is_of_catalog: bool) -> Result<Load> {
     let mut settings = Settings { subject: settings.subject.for_reading(), ..settings };
     profile::find_snapshot(&mut settings)?;
     follow_flow(&mut settings)?;
@@ -30,7 +31,7 @@ pub fn load(settings: Settings, schema: Option<&Type>, comments: bool) -> Result
     }
     let mut load = match query::load(settings)? {
         Some(load) => load,
-        None => dataset::load(settings, schema.is_some(), comments)?,
+        None => dataset::load(settings, schema.is_some() || is_of_catalog)?,
     };
     if let Some(schema) = schema {
         load.source.adopt(schema)?;

@@ -77,6 +77,7 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
         span: Span::default(),
         namespace: None,
         columns,
+        properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: route.into(), source }))
 }

@@ -11,11 +11,13 @@ use crate::{Result, bail};
 
 pub fn check(options: &Creating, dataset: &Dataset, layout: &Layout) -> Result<()> {
     let is_other_schema = options.schema_id.as_ref().is_some_and(|id| *id != layout.id && *id != layout.alt_id);
+    let is_other_description = options.description.as_deref().is_some_and(|text| Some(text) != dataset.description());
     let differences = [
         (options.class.is_some_and(|class| class != layout.class()), "xdm-class", "is of another class"),
         (is_other_schema, "schema-id", "has another schema"),
         (options.enable_profile && !dataset.feeds_profile(), "enable-profile", "is not enabled for Profile"),
         (options.upsert && !dataset.upserts(), "upsert", "does not take upserts"),
+        (is_other_description, "description", "has another description"),
     ];
     if let Some((_, option, fact)) = differences.into_iter().find(|(differs, ..)| *differs) {
         bail!(

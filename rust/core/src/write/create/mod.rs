@@ -3,6 +3,7 @@
 //! Enabling a schema for Profile cannot be undone, so it is left for last: see [`Created::enable`].
 
 pub mod agreement;
+pub mod declaration;
 mod identity;
 mod names;
 mod schema;
@@ -82,7 +83,10 @@ impl Created {
         if let Some(wanted) = wanted {
             self.resources.extend(wanted.set(platform, &layout, &shape, &mut tags)?.map(|id| ("descriptors", id)));
         }
-        let id = self.dataset.insert(platform.create_dataset(name, &layout.id, &tags)?).clone();
+        let id = self
+            .dataset
+            .insert(platform.create_dataset(name, options.description.as_deref(), &layout.id, &tags)?)
+            .clone();
         if platform.all_named(name)?.first().is_some_and(|first| first.id != id) {
             // The winner may rely on an identity that this write gave to a schema which they share.
             if self.resources.iter().all(|(kind, _)| *kind != "schemas") {

@@ -18,6 +18,16 @@ const PROFILE_ROOTS: [&str; 2] = ["_id", IDENTITY_MAP];
 
 type Resources = Vec<(&'static str, String)>;
 
+/// Whether a column of a new dataset goes at the root of its standard schema, and so is not ours to define.
+pub fn is_root(class: Class, name: &str) -> bool {
+    let roots: &[&str] = match class {
+        Class::AdHoc => &[],
+        Class::Profile => &PROFILE_ROOTS,
+        Class::Event => &EVENT_ROOTS,
+    };
+    roots.iter().any(|root| root.eq_ignore_ascii_case(name))
+}
+
 /// The schema that `schema-id` names, or that of the dataset whose id is the name, as in Adobe's one example.
 pub fn existing(platform: &Platform, name: &str, options: &Creating) -> Result<Option<Layout>> {
     let may_be_id = name.len() >= 16 && name.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
@@ -83,8 +93,7 @@ impl Draft<'_> {
         matching::target(self.frame, &xdm::columns(&xdm::definition(self.frame, "")?)?)?;
         let parts = match class {
             Class::AdHoc => self.ad_hoc(made, tags)?,
-            Class::Profile => self.standard(PROFILE, &PROFILE_ROOTS, made, tags)?,
-            Class::Event => self.standard(EVENT, &EVENT_ROOTS, made, tags)?,
+            standard => self.standard(standard, made, tags)?,
         };
         let id = self.platform.create_schema(&self.title("schema"), &parts)?;
         made.push(("schemas", id.clone()));
@@ -113,17 +122,18 @@ impl Draft<'_> {
         Ok(vec![class])
     }
 
-    fn standard(&self, class: &str, roots: &[&str], made: &mut Resources, tags: &mut Value) -> Result<Vec<String>> {
+    fn standard(&self, class: Class, made: &mut Resources, tags: &mut Value) -> Result<Vec<String>> {
         let (columns, tenant) = (self.frame.fields(), self.platform.tenant()?);
+        let class_id = if class == Class::Event { EVENT } else { PROFILE };
         let has = |name: &str| types::find(columns, name).is_some();
-        if class == EVENT && !(has("_id") && has("timestamp")) {
+        if class == Class::Event && !(has("_id") && has("timestamp")) {
             bail!(
                 Usage,
                 "an event needs the columns `_id`, which is unique, and `timestamp`. Add what is missing, as with \
                  .withColumn(\"_id\", expr(\"uuid()\")).withColumn(\"timestamp\", current_timestamp())"
             );
         }
-        let is_custom = |field: &&Field| !roots.iter().any(|root| root.eq_ignore_ascii_case(&field.name));
+        let is_custom = |field: &&Field| !is_root(class, &field.name);
         let custom: Vec<Field> = columns.iter().filter(is_custom).cloned().collect();
         let custom = match (types::find(&custom, &tenant), custom.len()) {
             (None, _) => custom,
@@ -137,12 +147,12 @@ impl Draft<'_> {
             bail!(Usage, "nothing was made, since {complaint}");
         }
         tags[TENANT_TAG] = json!([tenant]);
-        let mut parts = vec![class.to_owned()];
+        let mut parts = vec![class_id.to_owned()];
         // The class of events has that field itself.
-        parts.extend((class == PROFILE && has(IDENTITY_MAP)).then(|| IDENTITY_MAP_GROUP.into()));
+        parts.extend((class == Class::Profile && has(IDENTITY_MAP)).then(|| IDENTITY_MAP_GROUP.into()));
         if !custom.is_empty() {
             let group =
-                self.platform.create_field_group(&self.title("fields"), class, &tenant, &Type::Struct(custom))?;
+                self.platform.create_field_group(&self.title("fields"), class_id, &tenant, &Type::Struct(custom))?;
             made.push(("fieldgroups", group.clone()));
             parts.push(group);
         }

@@ -3,13 +3,11 @@ package com.adobe.platform.query;
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Requests;
-import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
-import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
-import com.adobe.platform.query.write.WriteJob;
+import com.adobe.platform.query.table.StagedDataset;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.Arrays;
@@ -17,7 +15,6 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
 import org.apache.spark.sql.SaveMode;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
 import org.apache.spark.sql.connector.catalog.Identifier;
@@ -28,9 +25,6 @@ import org.apache.spark.sql.connector.catalog.SupportsNamespaces;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableChange;
 import org.apache.spark.sql.connector.expressions.Transform;
-import org.apache.spark.sql.connector.write.LogicalWriteInfo;
-import org.apache.spark.sql.connector.write.WriteBuilder;
-import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
@@ -157,37 +151,38 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   @SuppressWarnings("deprecation") // Spark 3.5 still declares this form abstract.
-  public Table createTable(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
-    stage(table, schema, parts, SaveMode.ErrorIfExists).commitStagedChanges();
+  public Table createTable(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
+    stage(table, schema, parts, clauses, SaveMode.ErrorIfExists).commitStagedChanges();
     return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), null);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
-  public StagedTable stageCreate(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
-    return stage(table, schema, parts, SaveMode.ErrorIfExists);
+  public StagedTable stageCreate(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
+    return stage(table, schema, parts, clauses, SaveMode.ErrorIfExists);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
-  public StagedTable stageReplace(Identifier table, StructType schema, Transform[] parts, Map<String, String> unused)
+  public StagedTable stageReplace(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses)
       throws NoSuchTableException {
     loadTable(table);
-    return stage(table, schema, parts, SaveMode.Overwrite);
+    return stage(table, schema, parts, clauses, SaveMode.Overwrite);
   }
 
   @Override
   @SuppressWarnings("deprecation") // As above.
   public StagedTable stageCreateOrReplace(
-      Identifier table, StructType schema, Transform[] parts, Map<String, String> unused) {
-    return stage(table, schema, parts, SaveMode.Overwrite);
+      Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
+    return stage(table, schema, parts, clauses, SaveMode.Overwrite);
   }
 
-  private Staged stage(Identifier table, StructType schema, Transform[] parts, SaveMode mode) {
+  private StagedTable stage(
+      Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses, SaveMode mode) {
     if (parts.length > 0) {
-      throw unsupported("PARTITIONED BY");
+      throw unsupported("PARTITIONED BY or CLUSTER BY");
     }
-    return new Staged(address(table.namespace(), QSOption.createDataset(), table.name()), schema, mode);
+    return StagedDataset.of(address(table.namespace(), QSOption.createDataset(), table.name()), schema, clauses, mode);
   }
 
   @Override
@@ -233,40 +228,5 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   private static QSException unsupported(String what) {
     return new QSException(QSException.Kind.Usage, what + " is not supported. Use Experience Platform's own tools.");
-  }
-
-  /** A table that its first write creates, so that a failed write leaves none and nothing has to be dropped. */
-  private final class Staged extends DatasetTable implements StagedTable {
-    private final Sources address;
-    private final SaveMode mode;
-    private boolean written;
-
-    Staged(Sources address, StructType schema, SaveMode mode) {
-      super(address, schema);
-      this.address = address;
-      this.mode = mode;
-    }
-
-    @Override
-    public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
-      written = true;
-      return write(info, mode);
-    }
-
-    /** Without AS SELECT, the table is only ever created: replacing one would delete its rows, as DROP does. */
-    @Override
-    public void commitStagedChanges() {
-      if (!written) {
-        BoundSources sources = Owner.of(SparkSession.active()).bind(address);
-        try (WriteJob job = new WriteJob(sources, schema(), SaveMode.ErrorIfExists, null)) {
-          job.commit(new WriterCommitMessage[0]);
-        }
-      }
-    }
-
-    @Override
-    public void abortStagedChanges() {
-      // The write has removed what it made.
-    }
   }
 }

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.jni;
 
 import java.util.List;
+import java.util.Map;
 import org.apache.spark.sql.types.StructType;
 
 /**
@@ -12,7 +13,7 @@ public final class Core {
 
   private Core() { }
 
-  /** `schema` is the user's, or null. A catalog's table gets the descriptions of its fields. */
+  /** `schema` is the user's, or null. A catalog's table gets every field of its schema. */
   public static Replies.Loaded load(Opaque sources, StructType schema, boolean isOfCatalog) {
     Opaque wanted = schema == null ? null : Opaque.ofText(schema.json());
     return CORE.call(Replies.Loaded.class, "load", "sources", sources, "schema", wanted, "is_of_catalog", isOfCatalog);
@@ -125,6 +126,17 @@ public final class Core {
 
   public static String[] tables(Requests.Settings sources) {
     return CORE.call(String[].class, "tables", "sources", sources);
+  }
+
+  /** The options that a new table's clauses come to. Throws for a clause that cannot be honoured. */
+  @SuppressWarnings("unchecked") // The core answers with an object of strings.
+  public static Map<String, String> declareTable(Requests.Settings sources, Requests.Declaration table) {
+    return CORE.call(Map.class, "declare_table", "sources", sources, "table", table);
+  }
+
+  /** Makes an empty dataset, and gives the keys of the change. */
+  public static String[] createTable(Requests.Settings sources, StructType schema) {
+    return CORE.call(String[].class, "create_table", "sources", sources, "schema", Opaque.ofText(schema.json()));
   }
 
   /** Gives the keys of the change, or none if there is no such table. */

@@ -2,6 +2,7 @@ package com.adobe.platform.query.jni;
 
 import java.math.BigInteger;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
@@ -25,6 +26,7 @@ public final class Replies {
     public Opaque load;
     public String name;
     public Opaque schema;
+    public Map<String, String> properties;
     public boolean takesSteps;
     public boolean takesPlans;
     public Set<String> dependsOn;

@@ -242,6 +242,13 @@ public final class Requests {
     public List<Read> reads = Collections.emptyList();
   }
 
+  /** A table as CREATE or REPLACE describes it. */
+  public static final class Declaration {
+    public Opaque schema;
+    public Map<String, String> properties;
+    public boolean replacesColumns;
+  }
+
   /** A call of one of Adobe's window functions. */
   public static final class FunctionCall {
     public String name;

@@ -8,6 +8,7 @@ import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
 import org.apache.spark.sql.connector.read.ScanBuilder;
@@ -19,6 +20,7 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final CurrentLoad load;
   private final String name;
   private final StructType schema;
+  private final Map<String, String> properties;
   private final boolean takesSteps;
   private final boolean takesPlans;
   private final Set<String> dependsOn;
@@ -33,6 +35,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     load = new CurrentLoad(sources, reply.load);
     name = reply.name;
     schema = Replies.schema(reply.schema);
+    properties = reply.properties;
     takesSteps = reply.takesSteps;
     takesPlans = reply.takesPlans;
     jobSeconds = reply.jobSeconds;
@@ -51,6 +54,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     sources = other.sources;
     name = other.name;
     schema = other.schema;
+    properties = other.properties;
     takesSteps = other.takesSteps;
     takesPlans = other.takesPlans;
     jobSeconds = other.jobSeconds;
@@ -74,6 +78,10 @@ public final class LoadedSource implements Invalidation.Remembering {
 
   public StructType schema() {
     return schema;
+  }
+
+  public Map<String, String> properties() {
+    return properties;
   }
 
   public boolean takesPlans() {

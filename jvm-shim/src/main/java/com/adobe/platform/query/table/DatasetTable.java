@@ -1,5 +1,6 @@
 package com.adobe.platform.query.table;
 
+import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkCache;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
@@ -7,7 +8,10 @@ import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.write.DatasetWrite;
+import com.adobe.platform.query.write.WriteJob;
+import java.util.Arrays;
 import java.util.Collection;
+import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -16,9 +20,11 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.connector.catalog.SupportsDeleteV2;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
 import org.apache.spark.sql.connector.catalog.TableCapability;
+import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.read.ScanBuilder;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.WriteBuilder;
@@ -26,7 +32,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
-public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.Dependent {
+public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDeleteV2, Invalidation.Dependent {
   private final Sources sources;
   private final Owner owner;
   private final boolean isOfCatalog;
@@ -113,6 +119,11 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
   }
 
   @Override
+  public Map<String, String> properties() {
+    return given == null ? first().properties() : Collections.emptyMap();
+  }
+
+  @Override
   public Set<TableCapability> capabilities() {
     if (!loaded.isEmpty() && SparkCache.isRefreshing()) {
       refresh();
@@ -142,6 +153,17 @@ public class DatasetTable implements SupportsRead, SupportsWrite, Invalidation.D
   public DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
     confirmOwner();
     return new DatasetWrite(owner.bind(with(info.options())), info, mode);
+  }
+
+  /** `TRUNCATE TABLE`, and `DELETE` without a condition. */
+  @Override
+  public void deleteWhere(Predicate[] conditions) {
+    if (!Arrays.stream(conditions).allMatch(condition -> condition.name().equals("ALWAYS_TRUE"))) {
+      throw new QSException(QSException.Kind.Usage, "DELETE with a WHERE is not supported, since a dataset loses only "
+          + "whole batches. Use INSERT OVERWRITE with the rows to keep.");
+    }
+    confirmOwner();
+    WriteJob.empty(owner.bind(sources), schema());
   }
 
   /**

@@ -38,7 +38,7 @@ public final class WriteJob implements AutoCloseable {
   }
 
   /** One epoch of a stream, or with a null `stream`, a write of no rows. */
-  public WriteJob(BoundSources sources, StructType schema, SaveMode mode, String stream) {
+  WriteJob(BoundSources sources, StructType schema, SaveMode mode, String stream) {
     this(sources, schema, mode, null, stream);
   }
 
@@ -75,6 +75,13 @@ public final class WriteJob implements AutoCloseable {
     }
   }
 
+  /** Overwrites a dataset with no rows. */
+  public static void empty(BoundSources sources, StructType schema) {
+    try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null)) {
+      job.attempt(() -> job.commit(new WriterCommitMessage[0]));
+    }
+  }
+
   /** The id of the batch for a task's files, or "" if those files have landed before. */
   private String claim(String files) {
     return Objects.toString(job.claim(Opaque.ofText(files)), "");
@@ -97,7 +104,7 @@ public final class WriteJob implements AutoCloseable {
   }
 
   /** False means that the tasks must run again. */
-  public boolean commit(WriterCommitMessage[] messages) {
+  boolean commit(WriterCommitMessage[] messages) {
     List<Opaque> files = new ArrayList<>();
     for (WriterCommitMessage message : messages) {
       Collections.addAll(files, ((RowWriter.Uploaded) message).files());
