@@ -171,13 +171,28 @@ fn field(ty: &DataType, is_it: impl Fn(&str, usize) -> bool) -> Option<&DataType
     fields.iter().enumerate().find(|(index, field)| is_it(field.name(), *index)).map(|(_, field)| field.data_type())
 }
 
+/// Refuses a path that has a stamped type in both definitions, and not the same.
+pub fn check_types(known: &Value, new: &Value, path: &str) -> Result<()> {
+    if !known[TYPE].is_null() && !new[TYPE].is_null() && known[TYPE] != new[TYPE] {
+        bail!("The field {path} is {}, but {}", new[TYPE], known[TYPE]);
+    }
+    if let Some(key) = inner_key(new) {
+        return check_types(&known[key], &new[key], path);
+    }
+    properties(new)
+        .try_for_each(|(name, field)| check_types(&known["properties"][name], field, &format!("{path}/{name}")))
+}
+
 /// Adds the fields that `known` lacks.
 pub fn merge(known: &mut Value, more: Value) {
     match (known, more) {
         (Value::Object(known), Value::Object(more)) => {
             more.into_iter().for_each(|(key, value)| merge(known.entry(key).or_insert(Value::Null), value));
         }
-        (Value::Array(known), Value::Array(more)) => known.extend(more),
+        (Value::Array(known), Value::Array(mut more)) => {
+            more.retain(|item| !known.contains(item));
+            known.extend(more);
+        }
         (known @ Value::Null, more) => *known = more,
         _ => {}
     }

@@ -81,6 +81,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
         ("FunctionCall", keys::<FunctionCall>()),
         ("JobOutcome", keys::<JobOutcome>()),
         ("Limit", keys::<Limit>()),
+        ("NewColumn", keys::<NewColumn>()),
         ("Offer", keys::<Offer>()),
         ("OfferedLeaf", keys::<OfferedLeaf>()),
         ("SessionConfs", keys::<SessionConfs>()),

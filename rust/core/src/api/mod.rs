@@ -19,7 +19,7 @@ use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
-use crate::write::{self, Declaration, FileInfo};
+use crate::write::{self, Declaration, FileInfo, NewColumn};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
@@ -52,6 +52,7 @@ enum Call {
     Tables { sources: Sources },
     DeclareTable { sources: Sources, table: Declaration },
     CreateTable { sources: Sources, schema: Value },
+    AddColumns { sources: Sources, columns: Vec<NewColumn> },
     DropTable { sources: Sources },
 }
 
@@ -177,6 +178,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Tables { sources } => json!(account::tables(&access(&sources)?)?),
         Call::DeclareTable { sources, table } => json!(table.options(sources)?),
         Call::CreateTable { sources, schema } => json!(account::create_table(sources, schema)?),
+        Call::AddColumns { sources, columns } => json!(account::add_columns(&Settings::resolve(&sources)?, columns)?),
         Call::DropTable { sources } => json!(account::drop_table(&Settings::resolve(&sources)?)?),
     })
 }

@@ -111,9 +111,33 @@ impl Platform {
         self.create(&self.post(&path, format!("creating '{title}' in the Schema Registry"), body), |r| parse(&r), find)
     }
 
+    /// One of `schemas`, `classes` or `fieldgroups` as it was written, with its references unresolved.
+    pub fn document(&self, kind: &str, id: &str) -> Result<Value> {
+        let request = self.get(&["schemaregistry", "tenant", kind, id], format!("fetching {id}"));
+        self.json(&Request { accept: "application/vnd.adobe.xed+json; version=1", ..request })
+    }
+
     pub fn schema_resource(&self, id: &str) -> Result<Resource> {
-        let request = self.get(&["schemaregistry", "tenant", "schemas", id], format!("fetching {id}"));
-        Ok(Resource::of(&self.json(&Request { accept: "application/vnd.adobe.xed+json; version=1", ..request })?))
+        Ok(Resource::of(&self.document("schemas", id)?))
+    }
+
+    fn patch(&self, kind: &str, alt_id: &str, operation: &str, steps: Value) -> Request {
+        let request = self.request(Method::PATCH, &["schemaregistry", "tenant", kind, alt_id], operation);
+        Request { body: Body::Json(steps), ..request }
+    }
+
+    /// Sends a JSON Patch that adds named members, and so is safe to repeat.
+    pub fn add_fields(&self, kind: &str, alt_id: &str, steps: Value) -> Result<()> {
+        self.send(&self.patch(kind, alt_id, &format!("changing {alt_id}"), steps)).map(drop)
+    }
+
+    pub fn attach_field_group(&self, schema: &str, group: &str) -> Result<()> {
+        let steps = json!([
+            {"op": "add", "path": "/meta:extends/-", "value": group},
+            {"op": "add", "path": "/allOf/-", "value": {"$ref": group}},
+        ]);
+        let is_attached = || Ok(self.schema_resource(schema)?.parts.iter().any(|part| part == group).then_some(()));
+        self.create(&self.patch("schemas", schema, "adding a field group", steps), |_| Some(()), is_attached)
     }
 
     /// All of the sandbox's own `schemas`, `classes` or `fieldgroups`. A page starts after the last title of the page
@@ -192,10 +216,8 @@ impl Platform {
 
     /// Enables a schema for Profile. **This cannot be undone.** It is safe to repeat.
     pub fn enable_schema(&self, alt_id: &str) -> Result<()> {
-        let path = ["schemaregistry", "tenant", "schemas", alt_id];
-        let request = self.request(Method::PATCH, &path, "enabling the schema for Profile");
         let steps = json!([{"op": "add", "path": "/meta:immutableTags", "value": ["union"]}]);
-        self.send(&Request { body: Body::Json(steps), ..request }).map(drop)
+        self.send(&self.patch("schemas", alt_id, "enabling the schema for Profile", steps)).map(drop)
     }
 
     /// Deletes one of `classes`, `fieldgroups`, `schemas` or `descriptors`.

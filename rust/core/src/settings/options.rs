@@ -81,6 +81,7 @@ pub const OPTIONS: &[Definition] = &[
     preset("max-file-bytes", "240000000"),
     preset("size-check", "true"),
     preset("id-check", "true"),
+    preset("merge-schema", "false"),
     preset("allow-drop", "false"),
     preset("max-retries", "6"),
     preset("request-timeout", "90"),

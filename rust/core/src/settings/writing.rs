@@ -19,6 +19,7 @@ pub struct Writing {
     pub max_file_bytes: usize,
     pub size_check: bool,
     pub id_check: bool,
+    pub merge_schema: bool,
     pub allow_drop: bool,
     pub spool: Spool,
 }
@@ -33,6 +34,7 @@ impl Writing {
             max_file_bytes: values.number("max-file-bytes", 1, 240_000_000)?,
             size_check: values.flag("size-check")?,
             id_check: values.flag("id-check")?,
+            merge_schema: values.flag("merge-schema")?,
             allow_drop: values.flag("allow-drop")?,
             spool: Spool::resolve(values),
         })

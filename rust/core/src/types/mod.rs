@@ -211,6 +211,24 @@ impl Type {
         }
     }
 
+    /// Two parts of one type, together.
+    pub fn union(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Struct(mut fields), Self::Struct(more)) => {
+                for field in more {
+                    match fields.iter_mut().find(|known| known.name == field.name) {
+                        Some(known) => known.ty = known.ty.clone().union(field.ty),
+                        None => fields.push(field),
+                    }
+                }
+                Self::Struct(fields)
+            }
+            (Self::Array(own), Self::Array(other)) => Self::Array(own.union(*other).into()),
+            (Self::Map(key, own), Self::Map(_, other)) => Self::Map(key, own.union(*other).into()),
+            (scalar, _) => scalar,
+        }
+    }
+
     /// The paths of the fields that `wanted` has and this type, which lies at `path`, does not.
     pub fn lacks(&self, wanted: &Self, path: &str) -> Vec<String> {
         match (self, wanted) {

@@ -7,6 +7,7 @@ use crate::types::{self, Field, Type, VOID, child_path};
 use crate::{Result, bail};
 
 const LISTED_PROBLEMS: usize = 100;
+const UNKNOWN: &str = "is not in the schema";
 
 /// The frame's fields in the frame's order, with the dataset's names and types. One error lists every problem.
 pub fn target(frame: &Type, dataset: &[Field]) -> Result<Type> {
@@ -16,7 +17,12 @@ pub fn target(frame: &Type, dataset: &[Field]) -> Result<Type> {
         let more = problems.len().checked_sub(LISTED_PROBLEMS).map(|more| format!("\n  and {more} more"));
         problems.truncate(LISTED_PROBLEMS);
         let list = problems.join("\n  ") + &more.unwrap_or_default();
-        bail!(Usage, "the DataFrame does not fit the dataset's schema. Rename, add, drop or cast these:\n  {list}");
+        let hint =
+            if list.contains(UNKNOWN) { "\nTo add fields to the schema, for good, set `merge-schema`." } else { "" };
+        bail!(
+            Usage,
+            "the DataFrame does not fit the dataset's schema. Rename, add, drop or cast these:\n  {list}{hint}"
+        );
     }
     Ok(target)
 }
@@ -29,7 +35,7 @@ fn match_fields(given: &[Field], dataset: &[Field], parent: &str, problems: &mut
     for field in given {
         let path = child_path(parent, &field.name);
         match types::find(dataset, &field.name) {
-            None => problems.push(format!("`{path}` is not in the schema")),
+            None => problems.push(format!("`{path}` {UNKNOWN}")),
             Some(found) if !used.insert(&found.name) => problems.push(format!("`{path}` is given twice")),
             Some(found) => matched.push(Field::new(&found.name, match_type(&field.ty, &found.ty, &path, problems))),
         }
@@ -49,7 +55,7 @@ fn match_type(given: &Type, dataset: &Type, path: &str, problems: &mut Vec<Strin
         }
         (Type::Struct(given), Type::Map(key, value)) if !given.is_empty() => {
             let each = given.iter().map(|field| match_type(&field.ty, value, &child_path(path, &field.name), problems));
-            Type::Map(key.clone(), each.reduce(union).unwrap_or(Type::String).into())
+            Type::Map(key.clone(), each.reduce(Type::union).unwrap_or(Type::String).into())
         }
         // Only the rows tell which fields a map has.
         (Type::Map(key, _), Type::Struct(_)) if **key == Type::String || key.is(VOID) => dataset.clone(),
@@ -71,23 +77,5 @@ fn narrowest(ty: &Type) -> Type {
         Type::Array(element) => Type::Array(narrowest(element).into()),
         Type::Map(key, value) => Type::Map(key.clone(), narrowest(value).into()),
         scalar => scalar.clone(),
-    }
-}
-
-/// Two parts of one of the dataset's types, together.
-fn union(first: Type, second: Type) -> Type {
-    match (first, second) {
-        (Type::Struct(mut fields), Type::Struct(more)) => {
-            for field in more {
-                match fields.iter_mut().find(|known| known.name == field.name) {
-                    Some(known) => known.ty = union(known.ty.clone(), field.ty),
-                    None => fields.push(field),
-                }
-            }
-            Type::Struct(fields)
-        }
-        (Type::Array(first), Type::Array(second)) => Type::Array(union(*first, *second).into()),
-        (Type::Map(key, first), Type::Map(_, second)) => Type::Map(key, union(*first, *second).into()),
-        (scalar, _) => scalar,
     }
 }

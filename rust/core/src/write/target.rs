@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::Plan;
 use super::create::{Created, agreement, primary_of, sharing};
 use super::frame::Frame;
+use super::grow::Growth;
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
 use super::read_set::Read;
@@ -79,7 +80,9 @@ impl Target {
         if !enables {
             agreement::check(options, &dataset, &layout)?;
         }
-        let shape = Shape::of(&request.schema, &layout)?;
+        let grow = || Growth::for_frame(platform, &layout, &request.schema, options);
+        let growth = if settings.writing.merge_schema { grow()? } else { None };
+        let mut shape = Shape::of(&request.schema, growth.as_ref().map_or(&layout, |growth| &growth.layout))?;
         let behaviour = Behaviour {
             feeds_profile: enables || dataset.feeds_profile(),
             deduplicates: layout.is_relational,
@@ -88,6 +91,10 @@ impl Target {
         let has_identity = behaviour.feeds_profile || options.identity.is_some();
         let identity = if has_identity { primary_of(platform, &dataset, &layout)? } else { IdentitySource::Unknown };
         agreement::check_identity(options, &request.schema, &shape, identity.field().as_ref())?;
+        if let Some(growth) = growth {
+            // Another writer may have added a field of the same name first, with another type.
+            shape = Shape::of(&request.schema, &growth.apply(platform, &dataset)?)?;
+        }
         let required =
             layout.columns.iter().filter(|field| field.required && enables && behaviour.bad_rows_percent == 0);
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {

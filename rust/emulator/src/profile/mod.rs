@@ -2,7 +2,7 @@
 
 pub mod snapshot;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, ensure};
 use serde_json::{Value, json};
 
 use crate::lake::resource_key;
@@ -33,7 +33,7 @@ pub fn enable(store: &Store, mut schema: Value) -> Result<Value> {
     ensure!(has_identity, "The schema has no primary identity");
     if is_profile {
         let mut union = union(store)?;
-        check_types(&union, &schema, "")?;
+        xdm::check_types(&union, &schema, "").map_err(|error| anyhow!("{error} in another enabled schema"))?;
         xdm::merge(&mut union["properties"], schema["properties"].clone());
         store.put("schemas", UNION, &union)?;
     }
@@ -52,16 +52,4 @@ fn union(store: &Store) -> Result<Value> {
         json!({"$id": format!("{PROFILE}__union"), "title": "Union", "type": "object", "properties": fields});
     xdm::stamp(&mut first, "")?;
     Ok(store.get("schemas", UNION)?.unwrap_or(first))
-}
-
-/// One path has one type in every enabled schema.
-fn check_types(union: &Value, schema: &Value, path: &str) -> Result<()> {
-    if !union.is_null() && union[TYPE] != schema[TYPE] {
-        bail!("The field {path} is {}, but {} in another enabled schema", schema[TYPE], union[TYPE]);
-    }
-    if let Some(key) = xdm::inner_key(schema) {
-        return check_types(&union[key], &schema[key], path);
-    }
-    xdm::properties(schema)
-        .try_for_each(|(name, field)| check_types(&union["properties"][name], field, &format!("{path}/{name}")))
 }

@@ -33,13 +33,13 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         ("GET", Some(key)) => ok(shown(find(key)?, accept)),
         ("GET", None) => list(state, request, kind),
         ("POST", None) => create(state, kind, request.json()?),
-        ("PATCH", Some(key)) if kind == "schemas" => {
-            let steps: Value = serde_json::from_slice(&request.body).unwrap_or_default();
-            if steps != json!([{"op": "add", "path": "/meta:immutableTags", "value": ["union"]}]) {
-                return Err(invalid("The emulator only patches a schema to enable it for Profile"));
-            }
+        ("PATCH", Some(key)) => {
             let _lock = state.store.lock()?;
-            ok(profile::enable(&state.store, find(key)?).map_err(|error| invalid(error.to_string()))?)
+            let steps: Value = serde_json::from_slice(&request.body).unwrap_or_default();
+            if kind == "schemas" && steps == json!([{"op": "add", "path": "/meta:immutableTags", "value": ["union"]}]) {
+                return ok(profile::enable(&state.store, find(key)?).map_err(|error| invalid(error.to_string()))?);
+            }
+            patch(state, kind, find(key)?, items(&steps))
         }
         ("DELETE", Some(key)) => {
             let id = find(key)?["$id"].clone();
@@ -61,8 +61,13 @@ fn shown(mut resource: Value, accept: &str) -> Value {
         return json!({"$id": resource["$id"], "meta:altId": resource["meta:altId"], "title": resource["title"]});
     }
     resource["meta:registryMetadata"] = json!({"repo:createdDate": resource["created"]});
-    let hidden = if accept.contains("xed-full") { "allOf" } else { "properties" };
-    resource.as_object_mut().map(|fields| fields.shift_remove(hidden));
+    // A schema that `load` has made has no parts, and spells out its fields.
+    let hidden: &[&str] = match (accept.contains("xed-full"), resource["allOf"].is_array()) {
+        (true, _) => &["allOf", "definitions"],
+        (false, true) => &["properties"],
+        (false, false) => &[],
+    };
+    resource.as_object_mut().into_iter().for_each(|fields| fields.retain(|key, _| !hidden.contains(&key.as_str())));
     resource
 }
 
@@ -105,18 +110,55 @@ fn create(state: &State, kind: &str, body: Value) -> Outcome {
             return Err(invalid(format!("The title {} is not unique", body["title"])));
         }
     }
+    Ok(reply(201, state.store.register(kind, &key, resolved(state, kind, &key, &body)?)?))
+}
+
+/// Applies a JSON Patch of `add` steps, and passes new fields on to the schemas that are made from the resource.
+fn patch(state: &State, kind: &str, stored: Value, steps: &[Value]) -> Outcome {
+    let mut document = stored.clone();
+    for step in steps {
+        let (parent, name) = text(&step["path"]).rsplit_once('/').unwrap_or_default();
+        match (text(&step["op"]), document.pointer_mut(parent), name) {
+            ("add", Some(Value::Array(list)), "-") => list.push(step["value"].clone()),
+            ("add", Some(Value::Object(members)), _) if parent.ends_with("/properties") => {
+                members.insert(name.replace("~1", "/").replace("~0", "~"), step["value"].clone());
+            }
+            _ => return Err(invalid(format!("The emulator only adds fields and parts, and cannot apply {step}"))),
+        }
+    }
+    let key = resource_key(text(&stored["$id"]));
+    let mut grown =
+        if document["allOf"].is_array() { resolved(state, kind, key, &document)? } else { document.clone() };
+    xdm::stamp(&mut grown, "").map_err(|error| invalid(error.to_string()))?;
+    document["properties"] = stored["properties"].clone();
+    let is_made_from = |schema: &Value| items(&schema["allOf"]).iter().any(|part| part["$ref"] == stored["$id"]);
+    let users = state.store.list("schemas")?.into_iter().filter(is_made_from).map(|schema| ("schemas", schema));
+    for (kind, mut resource) in [(kind, document)].into_iter().chain(users) {
+        xdm::check_types(&resource, &grown, "").map_err(|error| invalid(format!("Breaking change: {error}")))?;
+        merge(&mut resource["properties"], grown["properties"].clone());
+        if profile::is_enabled(&resource) {
+            resource = profile::enable(&state.store, resource).map_err(|error| invalid(error.to_string()))?;
+        }
+        state.store.put(kind, resource_key(text(&resource["$id"])), &resource)?;
+    }
+    ok(shown(state.store.need(kind, key)?, ""))
+}
+
+/// A resource with the fields of all its parts.
+fn resolved(state: &State, kind: &str, key: &str, body: &Value) -> Result<Value, Reply> {
     let mut resource = json!({"title": body["title"], "type": "object", "allOf": body["allOf"]});
-    if let Some(behaviours) = body.get("meta:extends") {
-        resource["meta:extends"] = behaviours.clone();
+    for kept in ["meta:extends", "definitions"].into_iter().filter(|kept| body.get(kept).is_some()) {
+        resource[kept] = body[kept].clone();
     }
     let spells_out_fields =
         items(&body["allOf"]).iter().any(|part| matches!(text(&part["$ref"]).as_bytes(), [] | [b'#', ..]));
     for part in items(&body["allOf"]) {
-        let mut found = resolve(state, &body, part)?;
+        let mut found = resolve(state, body, part)?;
         // Programs that spell out an event's fields rely on its columns, and may have an identityMap of their own.
         if spells_out_fields && part["$ref"] == standard::EVENT {
             found["properties"].as_object_mut().map(|fields| fields.shift_remove("identityMap"));
         }
+        xdm::check_types(&resource, &found, "").map_err(|error| invalid(error.to_string()))?;
         for field in ["properties", "required", "meta:extends", "meta:datasetNamespace"] {
             if let Some(value) = found.get(field) {
                 merge(&mut resource[field], value.clone());
@@ -138,7 +180,7 @@ fn create(state: &State, kind: &str, body: Value) -> Outcome {
         resource["properties"][format!("_{key}")] = columns;
     }
     xdm::stamp(&mut resource, "").map_err(|error| invalid(error.to_string()))?;
-    Ok(reply(201, state.store.register(kind, &key, resource)?))
+    Ok(resource)
 }
 
 fn resolve(state: &State, body: &Value, part: &Value) -> Result<Value, Reply> {

@@ -5,7 +5,7 @@
 pub mod agreement;
 pub mod declaration;
 mod identity;
-mod names;
+pub mod names;
 mod schema;
 pub mod sharing;
 
@@ -22,7 +22,7 @@ use crate::settings::{Class, Creating};
 use crate::types::Type;
 use crate::{Result, bail};
 pub use identity::primary_of;
-pub use schema::IDENTITY_MAP;
+pub use schema::{IDENTITY_MAP, with_wide_decimals};
 
 #[derive(Default)]
 pub struct Created {

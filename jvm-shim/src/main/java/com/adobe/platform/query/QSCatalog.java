@@ -2,6 +2,7 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.SessionState;
@@ -13,7 +14,9 @@ import java.time.temporal.ChronoUnit;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
+import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
@@ -203,7 +206,26 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
 
   @Override
   public Table alterTable(Identifier table, TableChange... changes) {
-    throw unsupported("ALTER TABLE");
+    Sources address = address(table.namespace(), QSOption.table(), table.name());
+    List<Requests.NewColumn> columns = Arrays.stream(changes).map(QSCatalog::newColumn).collect(Collectors.toList());
+    Invalidation.announce(Arrays.asList(Core.addColumns(now(address), columns)));
+    return new DatasetTable(address, null);
+  }
+
+  private static Requests.NewColumn newColumn(TableChange change) {
+    if (!(change instanceof TableChange.AddColumn)) {
+      throw unsupported("ALTER TABLE can only ADD COLUMNS. Its change " + change.getClass().getSimpleName());
+    }
+    TableChange.AddColumn added = (TableChange.AddColumn) change;
+    List<String> path = Arrays.asList(added.fieldNames());
+    String name = path.get(path.size() - 1);
+    StructType schema = added.comment() == null ? new StructType().add(name, added.dataType(), added.isNullable())
+        : new StructType().add(name, added.dataType(), added.isNullable(), added.comment());
+    Requests.NewColumn column = new Requests.NewColumn();
+    column.parent = path.subList(0, path.size() - 1);
+    column.schema = Opaque.ofText(schema.json());
+    column.hasPositionOrDefault = added.position() != null || added.defaultValue() != null;
+    return column;
   }
 
   @Override

@@ -63,6 +63,7 @@ public final class QSOption {
   public static String maxFileBytes() { return "max-file-bytes"; }
   public static String sizeCheck() { return "size-check"; }
   public static String idCheck() { return "id-check"; }
+  public static String mergeSchema() { return "merge-schema"; }
   public static String allowDrop() { return "allow-drop"; }
   public static String maxRetries() { return "max-retries"; }
   public static String requestTimeout() { return "request-timeout"; }

@@ -139,6 +139,11 @@ public final class Core {
     return CORE.call(String[].class, "create_table", "sources", sources, "schema", Opaque.ofText(schema.json()));
   }
 
+  /** Gives the keys of the change. */
+  public static String[] addColumns(Requests.Settings sources, List<Requests.NewColumn> columns) {
+    return CORE.call(String[].class, "add_columns", "sources", sources, "columns", columns);
+  }
+
   /** Gives the keys of the change, or none if there is no such table. */
   public static String[] dropTable(Requests.Settings sources) {
     return CORE.call(String[].class, "drop_table", "sources", sources);

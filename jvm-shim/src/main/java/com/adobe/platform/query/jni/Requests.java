@@ -249,6 +249,13 @@ public final class Requests {
     public boolean replacesColumns;
   }
 
+  /** A column that ALTER TABLE adds. */
+  public static final class NewColumn {
+    public List<String> parent;
+    public Opaque schema;
+    public boolean hasPositionOrDefault;
+  }
+
   /** A call of one of Adobe's window functions. */
   public static final class FunctionCall {
     public String name;

@@ -1,0 +1,139 @@
+//! The fields that a frame or an `ALTER TABLE` would add to a schema, and where each goes.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::platform::registry::Layout;
+use crate::settings::Creating;
+use crate::types::{self, Field, Type, VOID, child_path};
+use crate::write::create::{declaration, with_wide_decimals};
+use crate::{Result, bail, error};
+
+#[derive(Clone)]
+pub enum Step {
+    Field(String),
+    Element,
+    Value,
+}
+
+#[derive(Clone)]
+pub struct Addition {
+    /// The way from the dataset's columns to the struct that gains the field.
+    pub parent: Vec<Step>,
+    pub field: Field,
+}
+
+/// One column of `ALTER TABLE … ADD COLUMNS`.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NewColumn {
+    /// The names above the column, with Spark's `element` and `value` for the inside of an array and of a map.
+    parent: Vec<String>,
+    /// Spark's JSON of a struct that holds the column alone.
+    schema: Value,
+    /// Whether `FIRST`, `AFTER` or `DEFAULT` was given.
+    has_position_or_default: bool,
+}
+
+impl Addition {
+    pub fn path(&self) -> String {
+        let names = self.parent.iter().filter_map(|step| if let Step::Field(name) = step { Some(name) } else { None });
+        names.chain([&self.field.name]).fold(String::new(), |path, name| child_path(&path, name))
+    }
+
+    /// The type of the dataset's columns, if the new field were all that they had.
+    pub fn alone(&self) -> Type {
+        wrapped(&self.parent, &self.field)
+    }
+
+    /// Puts the field into the type of the dataset's columns.
+    pub fn apply(&self, columns: &mut Type) {
+        let parent = self.parent.iter().try_fold(columns, |ty, step| match (ty, step) {
+            (Type::Struct(fields), Step::Field(name)) => Some(&mut fields.iter_mut().find(|one| one.name == *name)?.ty),
+            (Type::Array(inner) | Type::Map(_, inner), _) => Some(&mut **inner),
+            _ => None,
+        });
+        if let Some(Type::Struct(fields)) = parent {
+            fields.push(self.field.clone());
+        }
+    }
+
+    /// Gives the field the type that is to store it.
+    fn stored(self, options: &Creating) -> Result<Self> {
+        if self.field.ty.holds(&Type::Other(VOID.into())) {
+            bail!(Usage, "`{}` has only untyped nulls, and a field's type is for good. Cast it.", self.path());
+        }
+        let definition = types::xdm::definition(&with_wide_decimals(&Type::Struct(vec![self.field]), options), "")?;
+        let field = types::xdm::columns(&definition)?.pop().ok_or_else(|| error!(Usage, "a struct has no fields"))?;
+        Ok(Self { field, ..self })
+    }
+}
+
+fn wrapped(steps: &[Step], field: &Field) -> Type {
+    steps.iter().rev().fold(Type::Struct(vec![field.clone()]), |inner, step| match step {
+        Step::Field(name) => Type::Struct(vec![Field::new(name, inner)]),
+        Step::Element => Type::Array(inner.into()),
+        Step::Value => Type::Map(Type::String.into(), inner.into()),
+    })
+}
+
+/// What a frame has and the dataset lacks. With a `tenant`, a column that the root lacks belongs in that struct.
+pub fn of_frame(frame: &Type, layout: &Layout, tenant: Option<&str>, options: &Creating) -> Result<Vec<Addition>> {
+    let mut found = Vec::new();
+    match tenant.filter(|tenant| types::find(frame.fields(), tenant).is_none()) {
+        None => compare(frame, &Type::Struct(layout.columns.clone()), &[], &mut found),
+        Some(tenant) => {
+            let inner = types::find(&layout.columns, tenant).map_or(&[][..], |tenant| tenant.ty.fields());
+            let is_custom = |field: &Field| {
+                types::find(&layout.columns, &field.name).is_none()
+                    || layout.is_ours && types::find(inner, &field.name).is_some()
+            };
+            let (custom, mut nested): (Vec<_>, Vec<_>) = frame.fields().iter().cloned().partition(is_custom);
+            nested.extend((!custom.is_empty()).then(|| Field::new(tenant, Type::Struct(custom))));
+            compare(&Type::Struct(nested), &Type::Struct(layout.columns.clone()), &[], &mut found);
+        }
+    }
+    found.into_iter().map(|addition| addition.stored(options)).collect()
+}
+
+fn compare(given: &Type, known: &Type, steps: &[Step], found: &mut Vec<Addition>) {
+    let below = |step: Step| [steps, &[step]].concat();
+    match (given, known) {
+        (Type::Struct(given), Type::Struct(known)) => {
+            for field in given {
+                match types::find(known, &field.name) {
+                    Some(own) => compare(&field.ty, &own.ty, &below(Step::Field(own.name.clone())), found),
+                    None => found.push(Addition { parent: steps.to_vec(), field: field.clone() }),
+                }
+            }
+        }
+        (Type::Array(given), Type::Array(known)) => compare(given, known, &below(Step::Element), found),
+        (Type::Map(_, given), Type::Map(_, known)) => compare(given, known, &below(Step::Value), found),
+        _ => {}
+    }
+}
+
+pub fn of_column(column: NewColumn, layout: &Layout, options: &Creating) -> Result<Addition> {
+    let declared = declaration::columns(column.schema)?;
+    let field = declared.fields().first().cloned().ok_or_else(|| error!(Internal, "a new column has no name"))?;
+    if field.required || column.has_position_or_default {
+        bail!(Usage, "a dataset cannot add `{}` with NOT NULL, FIRST, AFTER or DEFAULT. Leave that out.", field.name);
+    }
+    let (root, mut parent) = (Type::Struct(layout.columns.clone()), Vec::new());
+    let mut ty = &root;
+    for name in &column.parent {
+        let step;
+        (step, ty) = match (ty, types::find(ty.fields(), name)) {
+            (Type::Array(element), _) => (Step::Element, &**element),
+            (Type::Map(_, value), _) if name == "value" => (Step::Value, &**value),
+            (_, Some(found)) => (Step::Field(found.name.clone()), &found.ty),
+            _ => bail!(Usage, "the dataset has no struct `{}` to add a field to", column.parent.join(".")),
+        };
+        parent.push(step);
+    }
+    let addition = Addition { parent, field };
+    if types::find(ty.fields(), &addition.field.name).is_some() {
+        bail!(Exists, "the dataset already has `{}`", addition.path());
+    }
+    addition.stored(options)
+}

@@ -1,0 +1,112 @@
+//! Which resource of the registry takes a schema's new fields.
+//!
+//! No field group is ever changed, since other schemas may use it or come to. A schema made of groups gains a new one.
+
+use serde_json::{Value, json};
+
+use super::additions::{Addition, Step};
+use crate::platform::Platform;
+use crate::platform::registry::Layout;
+use crate::types::{Type, xdm};
+use crate::{Result, bail, error};
+
+pub enum Home {
+    /// A schema that spells out its own fields, as a relational one does, or the class of an ad hoc schema.
+    Definition { kind: &'static str, id: String },
+    /// A new field group for this class, with its fields in this struct.
+    NewGroup { class: String, tenant: String },
+}
+
+impl Home {
+    pub fn find(platform: &Platform, layout: &Layout) -> Result<Self> {
+        let schema = platform.document("schemas", &layout.alt_id)?;
+        if !roots(&schema).is_empty() {
+            return Ok(Self::Definition { kind: "schemas", id: layout.alt_id.clone() });
+        }
+        let mut parts = schema["allOf"].as_array().into_iter().flatten().filter_map(|part| part["$ref"].as_str());
+        let class = schema["meta:class"].as_str().or(parts.next());
+        let class = class.ok_or_else(|| error!(Service, "the schema {} names no class", layout.id))?.to_owned();
+        if layout.namespace.is_none() {
+            return Ok(Self::NewGroup { class, tenant: layout.tenant.clone().map_or_else(|| platform.tenant(), Ok)? });
+        }
+        let schemas = platform.resources("schemas")?;
+        if let Some(other) = schemas.iter().find(|other| other.id != layout.id && other.parts.contains(&class)) {
+            bail!(
+                Usage,
+                "its class is also that of the schema {}, which would change too. Use a new dataset.",
+                other.id
+            );
+        }
+        Ok(Self::Definition { kind: "classes", id: class })
+    }
+
+    pub fn tenant(&self) -> Option<&str> {
+        if let Self::NewGroup { tenant, .. } = self { Some(tenant) } else { None }
+    }
+
+    /// Changes the registry. **This cannot be undone** once the schema has data.
+    pub fn add(&self, platform: &Platform, layout: &Layout, additions: &[Addition]) -> Result<()> {
+        match self {
+            Self::Definition { kind, id } => {
+                // An `add` replaces a field that exists, so the document is read as late as it can be.
+                let document = platform.document(kind, id)?;
+                let steps = additions.iter().filter_map(|addition| step(&document, layout, addition).transpose());
+                let steps: Vec<_> = steps.collect::<Result<_>>()?;
+                let alt_id = document["meta:altId"].as_str().unwrap_or(id);
+                if steps.is_empty() { Ok(()) } else { platform.add_fields(kind, alt_id, steps.into()) }
+            }
+            Self::NewGroup { class, tenant } => {
+                let all = additions.iter().map(Addition::alone).reduce(Type::union).unwrap_or(Type::String);
+                let custom = all.fields().first().map_or(&all, |tenant| &tenant.ty);
+                let title = format!("aep-spark added fields {}", uuid::Uuid::new_v4().simple());
+                let group = platform.create_field_group(&title, class, tenant, custom)?;
+                platform.attach_field_group(&layout.alt_id, &group).inspect_err(|error| {
+                    // After any other failure the group may be attached.
+                    if matches!(error.status, Some(400..500)) {
+                        drop(platform.delete_resource("fieldgroups", &group));
+                    }
+                })
+            }
+        }
+    }
+}
+
+/// The JSON Pointers of the objects in which a resource spells out fields of its own.
+fn roots(document: &Value) -> Vec<String> {
+    let parts = document["allOf"].as_array().into_iter().flatten().enumerate();
+    let pointers = parts.map(|(at, part)| match part["$ref"].as_str().and_then(|target| target.strip_prefix('#')) {
+        Some(local) => local.to_owned(),
+        None => format!("/allOf/{at}"),
+    });
+    let has_fields = |pointer: &String| document.pointer(pointer).is_some_and(|part| part["properties"].is_object());
+    pointers.chain([String::new()]).filter(has_fields).collect()
+}
+
+/// The step of a JSON Patch that adds a field. `None` means that another writer has just added it.
+fn step(document: &Value, layout: &Layout, addition: &Addition) -> Result<Option<Value>> {
+    let member = |name: &str| format!("/properties/{}", name.replace('~', "~0").replace('/', "~1"));
+    let below = addition.parent.iter().map(|step| match step {
+        Step::Field(name) => member(name),
+        Step::Element => "/items".into(),
+        Step::Value => "/additionalProperties".into(),
+    });
+    let below: String = below.collect();
+    // An ad hoc class is made with its fields in `_adhoc`, and may be shown so or with its generated name.
+    let wrappers = layout.namespace.as_ref().map_or(vec![String::new()], |name| vec![member(name), member("_adhoc")]);
+    let mut parents = Vec::new();
+    for root in roots(document) {
+        parents.extend(wrappers.iter().map(|wrapper| format!("{root}{wrapper}{below}")));
+    }
+    let Some(parent) = parents.into_iter().find(|parent| document.pointer(parent).is_some()) else {
+        bail!(
+            Usage,
+            "`{}` belongs in a field group, which other schemas may use. Add it in Adobe's UI.",
+            addition.path()
+        )
+    };
+    let name = &addition.field.name;
+    let path = parent + &member(name);
+    let definition = xdm::definition(&Type::Struct(vec![addition.field.clone()]), "")?;
+    let is_new = document.pointer(&path).is_none();
+    Ok(is_new.then(|| json!({"op": "add", "path": path, "value": definition["properties"][name]})))
+}

@@ -1,0 +1,97 @@
+//! `merge-schema` and `ALTER TABLE … ADD COLUMNS`. A field can never be removed again, so all that can be checked is
+//! checked against the grown layout first, and the registry is changed last.
+
+mod additions;
+mod home;
+
+use std::time::Duration;
+
+use super::create::names;
+use crate::base::retry::{Progress, poll};
+use crate::platform::Platform;
+use crate::platform::catalog::Dataset;
+use crate::platform::registry::Layout;
+use crate::settings::Creating;
+use crate::types::Type;
+use crate::{Error, Result, bail, error};
+use additions::Addition;
+pub use additions::NewColumn;
+use home::Home;
+
+/// How long the registry may take to show a new field in the resolved schema.
+const DELAY: Duration = Duration::from_secs(300);
+
+/// Fields that have been checked, and are yet to be added.
+pub struct Growth {
+    home: Home,
+    additions: Vec<Addition>,
+    /// The dataset's layout as it will be.
+    pub layout: Layout,
+}
+
+impl Growth {
+    /// `None` if the dataset has all of the frame's fields.
+    pub fn for_frame(platform: &Platform, layout: &Layout, frame: &Type, options: &Creating) -> Result<Option<Self>> {
+        // A frame that fits costs no request.
+        let tenant = layout.tenant.as_deref().filter(|_| layout.namespace.is_none());
+        if additions::of_frame(frame, layout, tenant, options)?.is_empty() {
+            return Ok(None);
+        }
+        let home = Home::find(platform, layout).map_err(growing)?;
+        let additions = additions::of_frame(frame, layout, home.tenant(), options)?;
+        Self::checked(home, additions, layout).map(Some)
+    }
+
+    pub fn for_columns(
+        platform: &Platform,
+        layout: &Layout,
+        columns: Vec<NewColumn>,
+        options: &Creating,
+    ) -> Result<Self> {
+        let additions = columns.into_iter().map(|column| additions::of_column(column, layout, options));
+        let additions = additions.collect::<Result<_>>()?;
+        Self::checked(Home::find(platform, layout).map_err(growing)?, additions, layout)
+    }
+
+    fn checked(home: Home, additions: Vec<Addition>, layout: &Layout) -> Result<Self> {
+        let mut columns = Type::Struct(layout.columns.clone());
+        for addition in &additions {
+            if let Some(tenant) = home.tenant() {
+                let (alone, path) = (addition.alone(), addition.path());
+                if alone.fields().iter().any(|root| root.name != tenant || root.ty.fields().is_empty()) {
+                    bail!(
+                        Usage,
+                        "this schema takes custom fields only inside the struct `{tenant}`. Put `{path}` there."
+                    );
+                }
+                if let Some(complaint) = names::complaint_but(alone.fields(), tenant) {
+                    bail!(Usage, "nothing was added, since {complaint}");
+                }
+            }
+            addition.apply(&mut columns);
+        }
+        columns.check_limits()?;
+        Ok(Self { home, additions, layout: Layout { columns: columns.fields().to_vec(), ..layout.clone() } })
+    }
+
+    /// Adds the fields, and gives the layout once the registry shows them.
+    pub fn apply(&self, platform: &Platform, dataset: &Dataset) -> Result<Layout> {
+        self.home.add(platform, &self.layout, &self.additions).map_err(growing)?;
+        let list: Vec<_> = self.additions.iter().map(|one| format!("`{}` ({})", one.path(), one.field.ty)).collect();
+        let (list, schema) = (list.join(", "), &self.layout.id);
+        log::warn!("Added {list} to the schema {schema}, for every dataset that has it. This cannot be undone");
+        let look = || {
+            let layout = platform.full_layout(dataset)?;
+            let columns = Type::Struct(layout.columns.clone());
+            let is_there = self.additions.iter().all(|addition| columns.lacks(&addition.alone(), "").is_empty());
+            Ok(if is_there { Progress::Done(layout) } else { Progress::Pending("awaited".into()) })
+        };
+        poll("The grown schema", DELAY.min(platform.job_timeout()), look)?
+            .ok_or_else(|| error!(Timeout, "the registry took {list}, but does not show them yet. Try again later."))
+    }
+}
+
+fn growing(error: Error) -> Error {
+    let error = error.during("adding fields to the dataset's schema");
+    if error.status.is_some() { error.cure("Add them in Adobe's UI, or write to a new dataset.") } else { error }
+}

@@ -1,0 +1,96 @@
+"""`mergeSchema` and ALTER TABLE … ADD COLUMNS."""
+
+import pyarrow as pa
+import pytest
+
+from support.checks import fails, read, write
+from support.emulator import Dataset, unique
+
+FIRST = "SELECT 1L AS id, named_struct('a', 1) AS s, array(named_struct('a', 1)) AS l"
+GROWN = """SELECT 2L AS id, named_struct('a', 2, 'b', 'x') AS s, array(named_struct('a', 2, 'b', true)) AS l,
+    map('k', 0.5d) AS score"""
+XED = {"Accept": "application/vnd.adobe.xed+json; version=1"}
+
+
+def create(spark, emulator, sql=FIRST, **options):
+    name = unique()
+    write(spark.sql(sql), create_dataset=name, **options)
+    return Dataset(next(iter(emulator.named(name))), name, "")
+
+
+def schema_of(emulator, dataset):
+    schema = emulator.api("GET", f"catalog/dataSets/{dataset.id}")[dataset.id]["schemaRef"]["id"]
+    return emulator.api("GET", f"schemaregistry/tenant/schemas/{schema.rsplit('/')[-1]}", headers=XED)
+
+
+def rows(frame):
+    return [row.asDict(recursive=True) for row in frame.orderBy("id").collect()]
+
+
+@pytest.mark.parametrize("kind", ["adhoc", "profile", "spelt out"])
+def test_a_write_adds_its_new_fields_at_any_depth(spark, emulator, spark_log, kind):
+    if kind == "spelt out":
+        dataset = emulator.load(pa.Table.from_pylist(rows(spark.sql(FIRST))))
+    else:
+        dataset = create(spark, emulator, xdm_class=kind)
+    with fails("`s.b` is not in the schema", "merge-schema"):
+        write(spark.sql(GROWN), dataset)
+    write(spark.sql(GROWN), dataset, mergeSchema=True)
+    frame = read(spark, dataset).select("_emulator.*" if kind == "profile" else "*")
+    old = {"id": 1, "s": {"a": 1, "b": None}, "l": [{"a": 1, "b": None}], "score": None}
+    assert rows(frame) == [old, *rows(spark.sql(GROWN))]
+    assert "s.b` (string)" in spark_log() and "cannot be undone" in spark_log()
+    emulator.clear_log()
+    write(spark.sql(GROWN), dataset, mergeSchema=True)
+    assert len(emulator.log("schemaregistry")) == 1
+
+
+def test_a_field_group_that_another_schema_uses_stays_as_it_is(spark, emulator):
+    dataset = create(spark, emulator, xdm_class="profile")
+    other = emulator.dataset_of({"allOf": schema_of(emulator, dataset)["allOf"]})
+    before = spark.table(f"aep.prod.{other.name}").schema
+    emulator.faults({"on": "^PATCH", "do": "lose-reply", "times": 1})
+    write(spark.sql(GROWN), dataset, mergeSchema=True)
+    assert spark.table(f"aep.prod.{other.name}").schema == before
+    assert len(schema_of(emulator, dataset)["allOf"]) == 3
+
+
+def test_a_class_that_another_schema_uses_is_not_changed(spark, emulator):
+    dataset = create(spark, emulator)
+    emulator.dataset_of({"allOf": schema_of(emulator, dataset)["allOf"]})
+    with fails("would change too"):
+        write(spark.sql(GROWN), dataset, mergeSchema=True)
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [("1 AS new, array(1) AS id", "`id`"), ("NULL AS new", "Cast it"), ("1 AS `a b`", "withColumnRenamed")],
+)
+def test_a_frame_that_would_still_be_refused_adds_nothing(spark, emulator, columns, words):
+    dataset = create(spark, emulator, xdm_class="profile")
+    emulator.clear_log()
+    with fails(words):
+        write(spark.sql(f"SELECT {columns}"), dataset, mergeSchema=True)
+    assert not emulator.log("^(PATCH|POST)")
+
+
+def test_alter_table_adds_columns_and_refuses_the_rest(spark, emulator):
+    table = f"aep.prod.{create(spark, emulator).name}"
+    spark.sql(f"ALTER TABLE {table} ADD COLUMNS (note VARCHAR(9) COMMENT 'Why', s.b DATE, l.element.b INT)")
+    types = ["bigint", "struct<a:int,b:date>", "array<struct<a:int,b:int>>", "string"]
+    assert [kind for _, kind in spark.table(table).dtypes] == types
+    assert spark.table(table).schema["note"].metadata == {"comment": "Why"}
+    spark.sql(f"INSERT INTO {table} (id, note) VALUES (2, 'new')")
+    assert [row["note"] for row in rows(spark.table(table))] == [None, "new"]
+    changes = {"ADD COLUMN x INT NOT NULL": "NOT NULL", "ADD COLUMN x INT FIRST": "FIRST", "DROP COLUMN s": "Delete"}
+    for change, word in changes.items():
+        with fails(word):
+            spark.sql(f"ALTER TABLE {table} {change}")
+
+
+def test_a_standard_schema_takes_columns_only_in_its_tenants_struct(spark, emulator):
+    table = f"aep.prod.{create(spark, emulator, xdm_class='profile').name}"
+    with fails("inside the struct `_emulator`"):
+        spark.sql(f"ALTER TABLE {table} ADD COLUMNS (x INT)")
+    spark.sql(f"ALTER TABLE {table} ADD COLUMNS (_emulator.x INT)")
+    assert spark.table(table).select("_emulator.x").first() == (None,)
