@@ -18,6 +18,7 @@ mod sql;
 mod standard;
 mod state;
 mod store;
+mod streaming;
 mod sync;
 mod tls;
 mod wire;

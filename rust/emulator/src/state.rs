@@ -51,6 +51,7 @@ pub struct Settings {
     pub replay: bool,
     pub delay_ms: u64,
     pub latency_ms: u64,
+    pub inlet_warm_up_ms: i64,
     pub token_seconds: u64,
     pub page_size: usize,
     pub largest_range: u64,
@@ -84,6 +85,7 @@ impl Default for Settings {
             replay: false,
             delay_ms: 200,
             latency_ms: 0,
+            inlet_warm_up_ms: 1000,
             token_seconds: 86_399,
             page_size: 100,
             largest_range: 4 << 20,
@@ -108,6 +110,8 @@ pub struct State {
     pub jobs: Mutex<Vec<Value>>,
     /// Flow Service's connections, flows and runs, oldest first.
     pub flows: Mutex<Vec<Value>>,
+    /// The rows that inlets have accepted and that are yet to land, by dataset.
+    pub streamed: Mutex<HashMap<String, Vec<Value>>>,
     pub log: Log,
     pub sessions: AtomicUsize,
     /// The REST requests that are waiting out the latency.
@@ -138,6 +142,7 @@ impl State {
             faults: Faults::default(),
             jobs: Mutex::default(),
             flows: Mutex::default(),
+            streamed: Mutex::default(),
             log: Log::default(),
             sessions: AtomicUsize::new(0),
             in_flight: AtomicUsize::new(0),

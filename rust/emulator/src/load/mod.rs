@@ -20,6 +20,7 @@ use crate::state::SANDBOXES;
 use crate::store::{Store, new_id, text};
 use crate::xdm;
 use cell::Cell;
+pub use fit::used;
 use parts::Part;
 use shape::Shape;
 

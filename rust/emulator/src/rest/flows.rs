@@ -1,4 +1,4 @@
-//! Flow Service, for exports of datasets to the Data Landing Zone.
+//! Flow Service, for exports of datasets to the Data Landing Zone, and for inlets.
 
 use std::sync::Arc;
 
@@ -9,12 +9,16 @@ use crate::exports;
 use crate::faults::Fault;
 use crate::state::State;
 use crate::store::{PRIVATE, items, new_id, now, text};
+use crate::streaming::WARM_UP_MS;
 use crate::sync::lock;
 
 const KINDS: [&str; 5] = ["sourceConnections", "connections", "targetConnections", "flows", "runs"];
 const LAKE: &str = "23598e46-f560-407b-88d5-ea6207e49db0";
 const ZONE: &str = "10440537-2a7b-4583-ac39-ed38d4b848e8";
 const TO_ZONE: &str = "cd2fc47e-e838-4f38-a581-8fff2f99b63a";
+const HTTP: &str = "bc7b00d6-623a-4dfc-9fdb-f1240aeadaeb";
+const INTO_LAKE: &str = "c604ff05-7f1a-43c0-8e18-33bf874cb11c";
+const FROM_INLET: &str = "d8a6f005-7eaf-4153-983e-e8574508b877";
 const DESTINATIONS: usize = 100;
 
 /// This service words its errors in a way of its own.
@@ -52,6 +56,12 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             ok(json!({"items": page, "_links": {"next": next}}))
         }
         ("GET", [kind, id]) => ok(json!({"items": [public(find(state, request, kind, id)?)]})),
+        ("POST", ["flows", id, "action"]) => {
+            find(state, request, "flows", id)?;
+            let new = if request.parameter("op") == Some("disable") { "disabled" } else { "enabled" };
+            lock(&state.flows).iter_mut().filter(|one| one["id"] == *id).for_each(|flow| flow["state"] = new.into());
+            ok(json!({"id": id}))
+        }
         ("POST", [kind]) if *kind != "runs" => create(state, request, kind),
         ("DELETE", [kind, id]) if *kind != "runs" => {
             find(state, request, kind, id)?;
@@ -90,8 +100,29 @@ fn create(state: &Arc<State>, request: &Request, kind: &str) -> Outcome {
     let is_spec = |spec: &Value, id: &str| spec["id"] == id && spec["version"] == "1.0";
     let part = |kind: &str, id: &Value| find(state, request, kind, text(id)).map_err(|_| refusal(400, "Unknown id"));
     require(!text(&made["name"]).is_empty(), "name is missing")?;
-    let mut export = None;
+    let (mut export, mut inlet, mut created) = (None, None, now());
     match kind {
+        "connections" if is_spec(&made["connectionSpec"], HTTP) => {
+            require(made["auth"]["specName"] == "Streaming Connection", "auth.specName is not valid")?;
+            let (params, id) = (&mut made["auth"]["params"], new_id());
+            require(params["dataType"] == "xdm" && params["sourceId"].is_string(), "auth.params is incomplete")?;
+            (params["inletUrl"], params["inletId"]) = (format!("{}/collection/{id}", state.url).into(), id.into());
+        }
+        "sourceConnections" if is_spec(&made["connectionSpec"], HTTP) => {
+            part("connections", &made["baseConnectionId"])?;
+        }
+        "targetConnections" if is_spec(&made["connectionSpec"], INTO_LAKE) => {
+            let dataset = request.find(state, "datasets", text(&made["params"]["dataSetId"]))?;
+            require(made["data"]["schema"]["id"] == dataset["schemaRef"]["id"], "data.schema is not the dataset's")?;
+        }
+        "flows" if is_spec(&made["flowSpec"], FROM_INLET) => {
+            let connection = &part("sourceConnections", &made["sourceConnectionIds"][0])?["baseConnectionId"];
+            let target = part("targetConnections", &made["targetConnectionIds"][0])?;
+            let (dataset, schema) = (&target["params"]["dataSetId"], &target["data"]["schema"]["id"]);
+            inlet = Some(json!({"connection": connection, "dataset": dataset, "schema": schema}));
+            created -= WARM_UP_MS - state.settings().inlet_warm_up_ms;
+            made["state"] = "enabled".into();
+        }
         "sourceConnections" => {
             require(is_spec(&made["connectionSpec"], LAKE), "The source is not the lake")?;
             require(!items(&made["params"]["datasets"]).is_empty(), "params.datasets is missing")?;
@@ -130,8 +161,8 @@ fn create(state: &Arc<State>, request: &Request, kind: &str) -> Outcome {
     }
     let (id, etag) = (uuid::Uuid::new_v4().to_string(), format!("\"{}\"", new_id()));
     (made["id"], made["etag"]) = (id.as_str().into(), etag.as_str().into());
-    made["createdAt"] = now().into();
-    made[PRIVATE] = json!({"kind": kind, "sandbox": request.sandbox(), "export": export});
+    made["createdAt"] = created.into();
+    made[PRIVATE] = json!({"kind": kind, "sandbox": request.sandbox(), "export": export, "inlet": inlet});
     let is_missed = export.is_some() && matches!(state.faults.draw("SCHEDULE"), Some(Fault::Stall));
     if is_missed {
         made["scheduleParams"]["startTime"] = (now() / 1000 - 2 * 3600).into();

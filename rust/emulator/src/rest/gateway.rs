@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{Outcome, Reply, Request, no_route, ok, problem, reply};
-use super::{blobs, catalog, control, export, flows, import, profile, query, registry};
+use super::{blobs, catalog, control, export, flows, import, inlets, profile, query, registry};
 use crate::state::{API_KEY, CLIENT_SECRET, ORG, SANDBOXES, SERVICE_TOKEN, State};
 use crate::zone;
 
@@ -15,6 +15,7 @@ pub fn route(state: &Arc<State>, request: &Request) -> Outcome {
     let (service, path) = match segments.as_slice() {
         ["emulator", path @ ..] => return control::route(state, request, path),
         ["ims", "token", "v3"] if request.method == "POST" => return issue_token(state, request),
+        ["collection", path @ ..] => return inlets::route(state, request, path),
         [zone::ACCOUNT, zone::CONTAINER, path @ ..] => return blobs::route(state, request, path),
         ["data", "foundation" | "core", service, path @ ..] => (*service, path),
         _ => return no_route(),

@@ -8,6 +8,7 @@ mod export;
 mod flows;
 mod gateway;
 mod import;
+mod inlets;
 mod profile;
 mod query;
 mod registry;
