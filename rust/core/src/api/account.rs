@@ -47,8 +47,9 @@ pub fn drop_table(settings: &Settings) -> Result<Vec<String>> {
 }
 
 /// Makes an empty dataset with declared columns, and gives the keys of the change.
-pub fn create_table(sources: Sources, schema: Value) -> Result<Vec<String>> {
+pub fn create_table(mut sources: Sources, schema: Value) -> Result<Vec<String>> {
     let schema = declaration::columns(schema)?;
+    sources.options.insert("ingestion".into(), "batch".into());
     declaration::check_borrowed(&schema, &Settings::resolve(&sources)?.creating)?;
     let (zone, mode) = ("UTC".into(), SaveMode::ErrorIfExists);
     let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;

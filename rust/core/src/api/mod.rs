@@ -19,7 +19,7 @@ use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
-use crate::write::{self, Declaration, FileInfo, NewColumn};
+use crate::write::{self, Declaration, NewColumn, Output};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
@@ -62,7 +62,8 @@ enum JobCall {
     Task {},
     Renew { sources: Box<Sources> },
     Claim { claim: write::Claim },
-    Commit { files: Vec<FileInfo> },
+    Permit { rows: u32 },
+    Commit { files: Vec<Output> },
     Abort {},
     Changes {},
 }
@@ -188,6 +189,7 @@ pub fn call_job(job: &write::Job, request: &[u8]) -> Result<Value> {
         JobCall::Task {} => json!(job.task()?),
         JobCall::Renew { sources } => json!(job.renew(&sources)?),
         JobCall::Claim { claim } => json!(job.claim(&claim)?),
+        JobCall::Permit { rows } => json!(job.permit(rows)),
         JobCall::Commit { files } => json!(job.commit(&files)?),
         JobCall::Abort {} => json!(job.abort()),
         JobCall::Changes {} => json!(job.changes()),

@@ -12,7 +12,7 @@ use crate::platform::Platform;
 use crate::settings::Settings;
 use crate::types::time::{self, Zone};
 use crate::types::{Field, Type};
-use crate::write::{Claim, Job, Request, SaveMode, Task, Writer};
+use crate::write::{Claim, Job, Output, Request, SaveMode, Task, Writer};
 use crate::{Result, bail, error, read};
 
 const COLUMNS: [(&str, Type); 6] = [
@@ -73,7 +73,7 @@ fn schema(ty: impl Fn(Type) -> Type) -> Type {
 }
 
 fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Finding> {
-    let sources = tenant.with(&[("create-dataset", name)]);
+    let sources = tenant.with(&[("create-dataset", name), ("ingestion", "batch")]);
     let (schema, zone) = (schema(|ty| ty), "UTC".into());
     let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;
     let attempt = || {
@@ -82,7 +82,8 @@ fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Fi
         writer.write(rows.iter().flat_map(unsafe_row).collect())?;
         let files = writer.finish()?;
         writer.upload(
-            &job.claim(&Claim { attempt: task.attempt, epoch: None, files: files.clone() })?.unwrap_or_default(),
+            &job.claim(&Claim { attempt: task.attempt, epoch: None, files: Output::files(&files) })?
+                .unwrap_or_default(),
         )?;
         job.commit(&files)
     };

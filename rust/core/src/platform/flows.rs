@@ -133,7 +133,7 @@ impl Parts {
     }
 }
 
-fn spec(id: &str) -> Value {
+pub(super) fn spec(id: &str) -> Value {
     json!({"id": id, "version": "1.0"})
 }
 
@@ -191,7 +191,7 @@ impl Platform {
         Ok(parts)
     }
 
-    fn find_part(&self, kind: &str, name: &str) -> Result<Option<String>> {
+    pub(super) fn find_part(&self, kind: &str, name: &str) -> Result<Option<String>> {
         let request = self.get(&["flowservice", kind], format!("looking for {name} among the {kind}"));
         let listed = optional(self.json(&request.query("property", format!("name=={name}"))))?.unwrap_or_default();
         let found = listed["items"].as_array().into_iter().flatten().find(|one| one["name"] == name);
@@ -233,7 +233,7 @@ impl Platform {
     }
 
     /// Every page of a listing. Of the link to the next page, only the token is used.
-    fn flow_items(&self, kind: &str, filter: Option<String>, operation: &str) -> Result<Vec<Value>> {
+    pub(super) fn flow_items(&self, kind: &str, filter: Option<String>, operation: &str) -> Result<Vec<Value>> {
         let (mut found, mut token) = (Vec::new(), None);
         while found.len() < limits::LISTED_ITEMS {
             let mut request = self.get(&["flowservice", kind], operation).query("limit", PAGE);
@@ -255,7 +255,7 @@ impl Platform {
         bail!(Service, "the listing of the {kind} does not end")
     }
 
-    fn flow_part(&self, kind: &str, id: &str) -> Result<Value> {
+    pub(super) fn flow_part(&self, kind: &str, id: &str) -> Result<Value> {
         let reply = self.json(&self.get(&["flowservice", kind, id], format!("looking up {kind}/{id}")))?;
         reply["items"].get(0).cloned().ok_or_else(|| error!(NotFound, "Flow Service does not have {kind}/{id}"))
     }

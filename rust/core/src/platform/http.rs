@@ -26,6 +26,7 @@ const UPLOAD_CHUNK: u64 = 256 << 10;
 pub enum Body {
     Empty,
     Json(Value),
+    JsonText(bytes::Bytes),
     JsonPatch(Value),
     Form(Vec<(&'static str, String)>),
     File(Arc<File>, u64),
@@ -133,6 +134,7 @@ fn with_body(builder: RequestBuilder, request: &Request, progress: &Arc<AtomicU6
         Body::Empty if request.method == Method::POST => builder.header("content-length", 0),
         Body::Empty => builder,
         Body::Json(value) => builder.header("content-type", "application/json").body(value.to_string()),
+        Body::JsonText(text) => builder.header("content-type", "application/json").body(text.clone()),
         Body::JsonPatch(steps) => builder.header("content-type", "application/json-patch+json").body(steps.to_string()),
         Body::Form(pairs) => builder.form(pairs),
         Body::File(file, length) => {

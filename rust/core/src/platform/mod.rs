@@ -9,6 +9,7 @@ pub mod export;
 pub mod flows;
 pub mod http;
 pub mod ingest;
+pub mod inlets;
 pub mod jobs;
 pub mod lenient;
 pub mod profile;

@@ -1,5 +1,9 @@
 //! The Schema Registry, and the columns that a dataset has.
 
+use std::sync::Arc;
+
+use serde_json::Value;
+
 use super::catalog::Dataset;
 use super::http::Request;
 use super::lenient::{Tags, text};
@@ -36,6 +40,8 @@ pub struct Layout {
     pub id: String,
     /// The id by which the schema is changed.
     pub alt_id: String,
+    /// The resolved JSON Schema.
+    pub definition: Arc<Value>,
 }
 
 impl Layout {
@@ -111,6 +117,7 @@ impl Platform {
             is_ours: tags.first(TENANT_TAG).is_some(),
             alt_id: text(&schema["meta:altId"]).unwrap_or(id.clone()),
             id,
+            definition: schema.into(),
         })
     }
 

@@ -135,7 +135,7 @@ fn default_endpoints(environment: Option<&str>) -> Result<(&'static str, &'stati
     })
 }
 
-fn endpoint(key: &str, text: &str) -> Result<String> {
+pub(super) fn endpoint(key: &str, text: &str) -> Result<String> {
     let url = Url::parse(text).map_err(|cause| error!(Usage, "`{key}` is not a URL ({cause}). Give https://host."))?;
     if !(url.scheme() == "https" || url.scheme() == "http" && is_loopback(&url)) {
         bail!(Usage, "`{key}` must start with https://. Plain http would expose tokens, so it is for loopback only.");

@@ -8,6 +8,7 @@ use url::Url;
 use crate::{Result, error};
 
 const ADOBE_DOMAINS: [&str; 2] = ["adobe.io", "adobelogin.com"];
+const INLETS_HOST: &str = "dcs.adobedc.net";
 /// Adobe's customers run their own code here.
 const CUSTOMERS_DOMAIN: &str = "runtime.adobe.io";
 
@@ -34,7 +35,7 @@ impl Endpoint {
     }
 
     pub fn is_adobes(&self) -> bool {
-        ADOBE_DOMAINS.iter().any(|domain| self.is_under(domain))
+        (self.host == INLETS_HOST || ADOBE_DOMAINS.iter().any(|domain| self.is_under(domain)))
             && !(self.host == CUSTOMERS_DOMAIN || self.is_under(CUSTOMERS_DOMAIN))
     }
 
@@ -90,6 +91,7 @@ mod tests {
     fn only_adobes_own_hosts_are_adobes() {
         let is_adobes = |url| Endpoint::of_url(url).is_some_and(|endpoint| endpoint.is_adobes());
         assert!(is_adobes("https://platform-va7.adobe.io") && is_adobes("https://IMS-na1.adobelogin.com:8443"));
+        assert!(is_adobes("https://dcs.adobedc.net/collection/1") && !is_adobes("https://shop.data.adobedc.net"));
         for url in [
             "https://notadobe.io",
             "https://platform.adobe.io.example.com",

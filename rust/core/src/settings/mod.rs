@@ -13,6 +13,7 @@ mod reading;
 mod sources;
 mod spool;
 mod storage;
+mod streaming;
 mod subject;
 #[cfg(test)]
 mod tests;
@@ -35,6 +36,7 @@ pub use reading::{Cut, HandOver, Mode, Pushdown, Reading, Span};
 use sources::Giver;
 pub use sources::Sources;
 pub use spool::Spool;
+pub use streaming::Streaming;
 pub use subject::{BY_CATALOG, Subject, require_target};
 pub use timeouts::Timeouts;
 use values::Values;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::narrowing;
 use super::sources::{Rank, Sources};
 use super::spool::Spool;
+use super::streaming::Streaming;
 use super::values::Values;
 use crate::{Result, bail};
 
@@ -21,6 +22,8 @@ pub struct Writing {
     pub id_check: bool,
     pub merge_schema: bool,
     pub allow_drop: bool,
+    /// `None` for a write in batches.
+    pub streaming: Option<Streaming>,
     pub spool: Spool,
 }
 
@@ -36,6 +39,7 @@ impl Writing {
             id_check: values.flag("id-check")?,
             merge_schema: values.flag("merge-schema")?,
             allow_drop: values.flag("allow-drop")?,
+            streaming: Streaming::resolve(values)?,
             spool: Spool::resolve(values),
         })
     }

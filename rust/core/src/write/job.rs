@@ -7,14 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
+use super::inlet::{self, flow, throttle};
 use super::ledger::{BATCH_BYTES, Ledger, ended, too_large};
 use super::read_set::ReadSet;
 use super::target::{Request, SaveMode, Target, writing};
-use super::{FileInfo, Plan, idempotency, pace};
+use super::{FileInfo, Output, Plan, idempotency, pace};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
-use crate::settings::{Settings, Sources};
+use crate::settings::{Settings, Sources, Streaming};
 use crate::{Error, Kind, Result, error};
 
 /// What the tasks of one attempt need.
@@ -25,6 +26,10 @@ pub struct Assignment {
     pub attempt: u32,
     /// The number of partitions that the frame must be brought down to, if it may have more.
     coalesce_to: Option<u32>,
+    /// Whether the tasks send their rows to an inlet, and so have no files to claim.
+    sends_rows: bool,
+    /// The most rows that a task may gather before it asks for a permit, if it needs any.
+    rows_per_permit: Option<u32>,
 }
 
 /// Files that a task is about to upload.
@@ -64,6 +69,10 @@ impl Job {
             let cause =
                 error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
             return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
+        }
+        if options.streaming.is_some() {
+            let only_appends = matches!(request.mode, SaveMode::Append | SaveMode::ErrorIfExists);
+            inlet::check_terms(only_appends, options.idempotency_key.is_some())?;
         }
         let frame = request.frame.clone().unwrap_or_default();
         if let Some(bytes) = frame.sound_size().filter(|bytes| options.size_check && *bytes > BATCH_BYTES as f64) {
@@ -129,11 +138,35 @@ impl Job {
     pub fn task(&self) -> Result<Option<Assignment>> {
         let attempt = lock_slow(&self.ledger)?.attempt;
         let (is_trial, access) = (self.is_trial()?, self.platform().access);
-        Ok(self.plan.clone().map(|plan| Assignment {
-            plan: Plan { is_trial, access, ..plan },
-            attempt,
-            coalesce_to: self.coalesce_to,
-        }))
+        let Some(mut plan) = self.plan.clone().map(|plan| Plan { is_trial, access, ..plan }) else { return Ok(None) };
+        let streaming = plan.writing.streaming.as_ref().filter(|_| !is_trial);
+        if let Some((channel, options)) = plan.channel.as_mut().zip(streaming) {
+            let opened = self.open_inlet(options, &channel.schema);
+            channel.address = Some(opened.map_err(|error| writing(error, &self.terms.dataset))?);
+        }
+        let rows_per_permit = streaming.and_then(|options| options.rows_per_second).map(throttle::rows_per_permit);
+        let sends_rows = plan.channel.is_some();
+        Ok(Some(Assignment { plan, attempt, coalesce_to: self.coalesce_to, sends_rows, rows_per_permit }))
+    }
+
+    /// From here on a new dataset stays whatever happens, since its flow does and accepted rows cannot be taken back.
+    fn open_inlet(&self, options: &Streaming, schema: &str) -> Result<flow::Address> {
+        let platform = self.platform();
+        lock_slow(&self.created)?.enable(&platform)?;
+        *lock(&self.created) = Created::default();
+        let address = flow::open(&platform, options, &self.terms.dataset, schema)?;
+        self.may_have_changed.store(true, SeqCst);
+        Ok(address)
+    }
+
+    /// The milliseconds that a task must wait before it sends so many rows to the inlet.
+    pub fn permit(&self, rows: u32) -> u64 {
+        let pace = self.plan.as_ref().and_then(|plan| plan.writing.streaming.as_ref()?.rows_per_second);
+        pace.map_or(0, |pace| throttle::permit(&self.terms.dataset, rows, pace).as_millis() as u64)
+    }
+
+    fn channel(&self) -> Option<&inlet::Channel> {
+        self.plan.as_ref()?.channel.as_ref()
     }
 
     /// Whether every row must first be checked, since a schema is to be enabled. An epoch cannot run twice.
@@ -187,8 +220,12 @@ impl Job {
     }
 
     /// Lands the files of the attempts that Spark accepted. False means that the write must run again.
-    pub fn commit(&self, files: &[FileInfo]) -> Result<bool> {
-        let done = self.try_commit(files).map_err(|error| writing(error, &self.terms.dataset))?;
+    pub fn commit(&self, outputs: &[Output]) -> Result<bool> {
+        let tallies =
+            outputs.iter().filter_map(|output| if let Output::Sent(tally) = output { Some(tally) } else { None });
+        let judged = self.channel().map_or(Ok(()), |channel| channel.judge(tallies));
+        let done = judged.and_then(|()| self.try_commit(&Output::files(outputs)));
+        let done = done.map_err(|error| writing(error, &self.terms.dataset))?;
         if done {
             *lock(&self.created) = Created::default();
         }
@@ -249,7 +286,8 @@ impl Job {
             return None;
         }
         let (platform, ledger) = (self.platform(), wait::clean_up("end the write", || self.close_ledger()));
-        let mut cause = None;
+        let has_sent = self.channel().is_some() && self.may_have_changed.load(SeqCst);
+        let mut cause = has_sent.then(|| inlet::ACCEPTED_ROWS_STAY.to_owned());
         if let Some(Destination::Open(batch)) = ledger.and_then(|ledger| ledger.destination) {
             cause = self.terms.explain(&platform, &batch);
             self.abort_batch(&batch);

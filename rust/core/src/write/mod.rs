@@ -7,6 +7,7 @@ mod encode;
 mod frame;
 mod grow;
 mod idempotency;
+pub mod inlet;
 mod job;
 mod landing;
 mod ledger;
@@ -37,6 +38,7 @@ pub use create::declaration::{self, Declaration};
 use encode::{Encoder, Spooled};
 pub use frame::Frame;
 pub use grow::{Growth, NewColumn};
+use inlet::{Channel, Tally};
 pub use job::{Assignment, Claim, Job};
 use pipeline::{Inbox, PipelineThread};
 pub use read_set::Read;
@@ -64,6 +66,8 @@ pub struct Plan {
     required: Vec<String>,
     /// Whether the rows are only checked, and no file is made.
     is_trial: bool,
+    /// `None` for a write in batches.
+    channel: Option<Channel>,
 }
 
 /// A file's name holds a hash of its content, so no upload can change what a name stands for.
@@ -74,6 +78,29 @@ pub struct FileInfo {
     rows: u64,
 }
 
+/// What a task tells the driver when it commits.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Output {
+    File(FileInfo),
+    Sent(Tally),
+}
+
+impl Output {
+    pub fn files(outputs: &[Self]) -> Vec<FileInfo> {
+        outputs
+            .iter()
+            .filter_map(|output| if let Self::File(file) = output { Some(file.clone()) } else { None })
+            .collect()
+    }
+}
+
+/// What a task's threads have made of its rows.
+enum Made {
+    Files(Vec<Spooled>),
+    Sent(Tally),
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Task {
@@ -81,10 +108,11 @@ pub struct Task {
     pub partition: u32,
 }
 
-/// One task attempt. While Spark produces rows, one thread makes columns of them and another makes files of those.
+/// One task attempt. While Spark produces rows, one thread makes columns of them and another makes files of those,
+/// or messages for an inlet.
 pub struct Writer {
     plan: Arc<Plan>,
-    blocks: PipelineThread<Vec<u8>, Vec<Spooled>>,
+    blocks: PipelineThread<Vec<u8>, Made>,
     files: Vec<Spooled>,
     pub metrics: Arc<Metrics>,
 }
@@ -92,17 +120,20 @@ pub struct Writer {
 fn transpose(
     plan: &Plan,
     blocks: &Inbox<Vec<u8>>,
-    encoder: &PipelineThread<Batch, Vec<Spooled>>,
+    send: impl Fn(Batch) -> Result<()>,
     metrics: &Metrics,
 ) -> Result<()> {
     let mut transposer = Transposer::new(plan)?;
     while let Some(block) = blocks.take()? {
         let mut rest = block.as_slice();
         while let Some(batch) = metrics.coding.time(|| transposer.fill(&mut rest))? {
-            encoder.send(batch)?;
+            send(batch)?;
+        }
+        if plan.channel.as_ref().is_some_and(|channel| channel.is_paced) {
+            transposer.take()?.map_or(Ok(()), &send)?;
         }
     }
-    metrics.coding.time(|| transposer.take())?.map_or(Ok(()), |batch| encoder.send(batch))
+    metrics.coding.time(|| transposer.take())?.map_or(Ok(()), send)
 }
 
 fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Result<Vec<Spooled>> {
@@ -113,19 +144,28 @@ fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Re
     metrics.coding.time(|| encoder.finish())
 }
 
+fn make(plan: &Arc<Plan>, partition: u32, blocks: &Inbox<Vec<u8>>, metrics: &Arc<Metrics>) -> Result<Made> {
+    let (planned, measured) = (plan.clone(), metrics.clone());
+    if let Some(channel) = plan.channel.clone() {
+        let sender = PipelineThread::spawn("aep-encode", 1, move |batches| {
+            channel.send(&Platform::measured(&planned.access, measured)?, &planned.rules, &batches)
+        })?;
+        transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
+        return sender.finish().map(Made::Sent);
+    }
+    let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
+        encode(Encoder::new(&planned, partition), &batches, &measured)
+    })?;
+    transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
+    encoder.finish().map(Made::Files)
+}
+
 impl Writer {
     pub fn open(Task { plan, partition }: Task) -> Result<Self> {
         let (plan, metrics) = (Arc::new(plan), Arc::new(Metrics::default()));
         let (planned, measured) = (plan.clone(), metrics.clone());
-        let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
-            encode(Encoder::new(&planned, partition), &batches, &measured)
-        })?;
-        let (planned, measured) = (plan.clone(), metrics.clone());
-        let blocks = PipelineThread::spawn("aep-write", QUEUED_BLOCKS, move |blocks| {
-            transpose(&planned, &blocks, &encoder, &measured)?;
-            encoder.finish()
-        })?;
-        Ok(Self { plan, blocks, files: Vec::new(), metrics })
+        let work = move |blocks| make(&planned, partition, &blocks, &measured);
+        Ok(Self { plan, blocks: PipelineThread::spawn("aep-write", QUEUED_BLOCKS, work)?, files: Vec::new(), metrics })
     }
 
     fn failure(&self, error: Error) -> Error {
@@ -137,9 +177,12 @@ impl Writer {
         self.blocks.send(block).map_err(|error| self.failure(error))
     }
 
-    pub fn finish(&mut self) -> Result<Vec<FileInfo>> {
-        self.files = self.blocks.finish().map_err(|error| self.failure(error))?;
-        Ok(self.files.iter().map(|file| file.info.clone()).collect())
+    pub fn finish(&mut self) -> Result<Vec<Output>> {
+        self.files = match self.blocks.finish().map_err(|error| self.failure(error))? {
+            Made::Files(files) => files,
+            Made::Sent(tally) => return Ok(vec![Output::Sent(tally)]),
+        };
+        Ok(self.files.iter().map(|file| Output::File(file.info.clone())).collect())
     }
 
     pub fn upload(&mut self, batch: &str) -> Result<()> {

@@ -1,6 +1,7 @@
 //! A thread that works through what another sends it.
 
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
+use std::time::Duration;
 
 use crate::base::wait::{self, Worker};
 use crate::{Result, error};
@@ -29,11 +30,22 @@ impl<I: Send + 'static, O: Send + 'static> PipelineThread<I, O> {
 
     pub fn send(&self, item: I) -> Result<()> {
         // The thread only hangs up after a failure, which it then reports.
-        self.items.send(Some(item)).or_else(|_| self.worker.finish().map(drop))
+        if self.offer(Some(item))? { Ok(()) } else { self.worker.finish().map(drop) }
+    }
+
+    /// Waits for room, but not past a cancel: the thread may itself be waiting for a server. False if it has hung up.
+    fn offer(&self, mut item: Option<I>) -> Result<bool> {
+        loop {
+            match self.items.try_send(item) {
+                Err(TrySendError::Full(returned)) => item = returned,
+                outcome => return Ok(outcome.is_ok()),
+            }
+            wait::sleep(Duration::from_micros(500))?;
+        }
     }
 
     pub fn finish(&self) -> Result<O> {
-        drop(self.items.send(None));
+        self.offer(None)?;
         self.worker.finish()
     }
 }

@@ -124,11 +124,15 @@ fn check_event_ids(rows: &StructArray) -> Result<()> {
     Ok(())
 }
 
-/// Whether text is a relative reference of RFC 3986, with no colon.
 fn is_event_id(id: &str) -> bool {
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~!$&'()*+,;=@/?#%".contains(&byte);
+    !id.is_empty() && !id.contains([':', '[', ']']) && is_uri_reference(id)
+}
+
+/// Whether text has only the characters and the escapes of RFC 3986.
+pub fn is_uri_reference(text: &str) -> bool {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~!$&'()*+,;=@/?#%:[]".contains(&byte);
     let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
-    !id.is_empty() && id.bytes().all(is_allowed) && id.matches('#').count() < 2 && id.split('%').skip(1).all(is_escape)
+    text.bytes().all(is_allowed) && text.matches('#').count() < 2 && text.split('%').skip(1).all(is_escape)
 }
 
 /// The bytes of a value as compact JSON, with a separator. Nulls are left out.

@@ -6,6 +6,7 @@ use super::Plan;
 use super::create::{Created, agreement, primary_of, sharing};
 use super::frame::Frame;
 use super::grow::Growth;
+use super::inlet::{self, Channel};
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
 use super::read_set::Read;
@@ -76,9 +77,13 @@ impl Target {
         dataset: Dataset,
         enables: bool,
     ) -> Result<Self> {
-        let (layout, options) = (platform.full_layout(&dataset)?, &settings.creating);
+        let (mut layout, options) = (platform.full_layout(&dataset)?, &settings.creating);
         if !enables {
             agreement::check(options, &dataset, &layout)?;
+        }
+        let streaming = settings.writing.streaming.as_ref();
+        if streaming.is_some() {
+            inlet::check_dataset(&dataset, &layout, options.upsert)?;
         }
         let grow = || Growth::for_frame(platform, &layout, &request.schema, options);
         let growth = if settings.writing.merge_schema { grow()? } else { None };
@@ -93,7 +98,8 @@ impl Target {
         agreement::check_identity(options, &request.schema, &shape, identity.field().as_ref())?;
         if let Some(growth) = growth {
             // Another writer may have added a field of the same name first, with another type.
-            shape = Shape::of(&request.schema, &growth.apply(platform, &dataset)?)?;
+            layout = growth.apply(platform, &dataset)?;
+            shape = Shape::of(&request.schema, &layout)?;
         }
         let required =
             layout.columns.iter().filter(|field| field.required && enables && behaviour.bad_rows_percent == 0);
@@ -101,7 +107,10 @@ impl Target {
             log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
         }
         let changes = invalidation::written(&dataset);
+        let is_paced = streaming.map(|streaming| streaming.rows_per_second.is_some());
+        let channel = is_paced.map(|is_paced| Channel::new(&dataset, &layout, is_paced, behaviour.bad_rows_percent));
         let plan = Plan {
+            channel,
             access: platform.access.clone(),
             writing: settings.writing.clone(),
             dataset: dataset.id,

@@ -67,8 +67,11 @@ impl<'a> Transposer<'a> {
             return Ok(None);
         }
         let columns = self.plan.shape.nest(self.root.finish_batch(rows)?)?;
-        self.plan.rules.check(&columns)?;
-        profile::check_required(&columns, &self.plan.required)?;
+        // An inlet's rows are checked one by one, since some may be left out.
+        if self.plan.channel.is_none() {
+            self.plan.rules.check(&columns)?;
+            profile::check_required(&columns, &self.plan.required)?;
+        }
         Ok(Some(Batch { columns, bytes }))
     }
 }

@@ -33,6 +33,7 @@ pub fn check(values: &Values, credentials: &Credentials, connection: &mut Connec
     let for_sql = values.get("password").or(token.filter(|_| credentials.is_complete()));
 
     for_rest.iter().try_for_each(|secret| trust.check_url(secret, "platform-url"))?;
+    tokens.iter().try_for_each(|secret| trust.check_url(secret, "inlet-url"))?;
     for_ims.iter().try_for_each(|secret| trust.check_url(secret, "ims-url"))?;
     for_sql.map_or(Ok(()), |secret| trust.check_login(secret, connection))?;
 

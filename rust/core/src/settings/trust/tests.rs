@@ -261,3 +261,10 @@ fn a_renewed_token_is_taken_only_for_the_same_application_and_endpoints() {
         assert_eq!(after(&[change]), "old prod");
     }
 }
+
+#[test]
+fn a_servers_token_goes_to_adobes_inlets_and_no_other() {
+    let sources = |url| with(process(&["user-token"], true), "options", &[("ingestion", "stream"), ("inlet-url", url)]);
+    resolve(&sources("https://dcs.adobedc.net/collection/1")).unwrap();
+    assert!(refusal(&sources(ELSEWHERE)).contains("the server's `user-token`"));
+}

@@ -65,6 +65,10 @@ public final class QSOption {
   public static String idCheck() { return "id-check"; }
   public static String mergeSchema() { return "merge-schema"; }
   public static String allowDrop() { return "allow-drop"; }
+  public static String ingestion() { return "ingestion"; }
+  public static String inletUrl() { return "inlet-url"; }
+  public static String flowId() { return "flow-id"; }
+  public static String maxRowsPerSecond() { return "max-rows-per-second"; }
   public static String maxRetries() { return "max-retries"; }
   public static String requestTimeout() { return "request-timeout"; }
   public static String queryTimeout() { return "query-timeout"; }

@@ -24,6 +24,11 @@ public final class CoreJob implements AutoCloseable {
     return handle.call(String.class, "claim", "claim", claim);
   }
 
+  /** The milliseconds that a task must wait before it sends so many rows to an inlet. */
+  public long permit(int rows) {
+    return handle.call(Long.class, "permit", "rows", rows);
+  }
+
   /** False means that the tasks must run again. */
   public boolean commit(List<Opaque> files) {
     return handle.call(Boolean.class, "commit", "files", files);

@@ -107,5 +107,7 @@ public final class Replies {
     public Opaque plan;
     public int attempt;
     public Integer coalesceTo;
+    public boolean sendsRows;
+    public Integer rowsPerPermit;
   }
 }

@@ -65,7 +65,12 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
     @Override
     public StreamingDataWriterFactory createStreamingWriterFactory(PhysicalWriteInfo physical) {
       job = new WriteJob(sources, info.schema(), mode, info.queryId());
-      return job.factory();
+      try {
+        return job.factory();
+      } catch (RuntimeException noInlet) {
+        abort(-1, null);
+        throw noInlet;
+      }
     }
 
     @Override

@@ -1,5 +1,6 @@
 package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.TaskMetrics;
@@ -9,6 +10,8 @@ import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
 import com.adobe.platform.query.jni.Requests;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.write.DataWriter;
@@ -17,12 +20,14 @@ import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.connector.write.streaming.StreamingDataWriterFactory;
 import org.apache.spark.sql.types.StructType;
 
-/** Hands the library rows in blocks. Nothing is uploaded before the commit. */
+/** Hands the library rows in blocks. No file is uploaded before the commit. */
 final class RowWriter implements DataWriter<InternalRow> {
   private final Factory factory;
   private final Long epoch;
   private final CoreWriter writer;
   private final RowBlock block;
+  /** The rows in the block that need a permit. */
+  private int unpermitted;
   private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
 
   private RowWriter(Factory factory, int partition, Long epoch) {
@@ -35,9 +40,28 @@ final class RowWriter implements DataWriter<InternalRow> {
   @Override
   public void write(InternalRow row) {
     block.add(row);
+    if (factory.rowsPerPermit != null && ++unpermitted >= factory.rowsPerPermit) {
+      block.flush();
+    }
+  }
+
+  /** The driver sets the pace of all the tasks that send to an inlet. */
+  private void awaitPermit() {
+    long millis = Long.parseLong(DriverEndpoint.ask(factory.claims, Integer.toString(unpermitted), Native::poll));
+    unpermitted = 0;
+    long end = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(millis);
+    while (end - System.nanoTime() > 0) {
+      if (Native.poll()) {
+        throw new QSException(QSException.Kind.Cancelled, "the task was killed");
+      }
+      LockSupport.parkNanos(Math.min(end - System.nanoTime(), TimeUnit.MILLISECONDS.toNanos(100)));
+    }
   }
 
   private void send(byte[] bytes, int length) {
+    if (unpermitted > 0) {
+      awaitPermit();
+    }
     writer.write(bytes, length);
     metrics = Metrics.WRITE.values(writer.counters());
   }
@@ -46,7 +70,7 @@ final class RowWriter implements DataWriter<InternalRow> {
   public WriterCommitMessage commit() {
     block.flush();
     Opaque[] files = writer.finish();
-    if (files.length > 0) {
+    if (files.length > 0 && !factory.sendsRows) {
       String claim = Opaque.of(new Requests.Claim(factory.attempt, epoch, files)).text();
       // An empty answer means that an earlier run of the write has landed.
       String batch = DriverEndpoint.ask(factory.claims, claim, Native::poll);
@@ -93,6 +117,8 @@ final class RowWriter implements DataWriter<InternalRow> {
     private final Opaque plan;
     private final int attempt;
     private final Integer coalesceTo;
+    private final boolean sendsRows;
+    private final Integer rowsPerPermit;
     private final StructType schema;
     private final String claims;
 
@@ -100,6 +126,8 @@ final class RowWriter implements DataWriter<InternalRow> {
       plan = assignment.plan;
       attempt = assignment.attempt;
       coalesceTo = assignment.coalesceTo;
+      sendsRows = assignment.sendsRows;
+      rowsPerPermit = assignment.rowsPerPermit;
       this.schema = schema;
       this.claims = claims;
     }

@@ -66,7 +66,7 @@ public final class WriteJob implements AutoCloseable {
     }
     // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
     claims = Internals.required("Spark's RPC, by which a task claims its files",
-        "Nothing was written. Use Apache Spark for this write.", () -> new DriverEndpoint(this::claim));
+        "Nothing was written. Use Apache Spark for this write.", () -> new DriverEndpoint(this::answer));
     try {
       job = new CoreJob(write);
     } catch (RuntimeException failure) {
@@ -82,9 +82,15 @@ public final class WriteJob implements AutoCloseable {
     }
   }
 
-  /** The id of the batch for a task's files, or "" if those files have landed before. */
-  private String claim(String files) {
-    return Objects.toString(job.claim(Opaque.ofText(files)), "");
+  /**
+   * For a task's claim of files: the id of their batch, or "" if they have landed before. For a number of rows: the
+   * milliseconds to wait before they are sent.
+   */
+  private String answer(String question) {
+    if (Character.isDigit(question.charAt(0))) {
+      return Long.toString(job.permit(Integer.parseInt(question)));
+    }
+    return Objects.toString(job.claim(Opaque.ofText(question)), "");
   }
 
   /** The job, with the credentials that the session has now. */

@@ -1,0 +1,157 @@
+//! `ingestion=stream`: rows go to an HTTP inlet, at least once.
+//!
+//! An inlet accepts rows that it later drops, so a task checks each row first. There is no batch to commit or abort:
+//! the driver only provides the flow, sets the pace, and counts the rows that were left out.
+
+mod constraints;
+mod entity;
+pub mod flow;
+mod requests;
+pub mod throttle;
+
+use arrow_array::{Array, StructArray};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::pipeline::Inbox;
+use super::profile::Rules;
+use crate::platform::Platform;
+use crate::platform::catalog::Dataset;
+use crate::platform::registry::Layout;
+use crate::{Kind, Result, bail, error};
+use entity::Node;
+use flow::Address;
+use requests::Requests;
+
+pub const ACCEPTED_ROWS_STAY: &str = "Rows that the inlet has already accepted stay, and another run sends them again.";
+const BATCHES: &str = "Use ingestion=batch.";
+
+/// What the tasks need to send rows.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Channel {
+    dataset: String,
+    pub schema: String,
+    definition: Value,
+    /// `None` while the rows are only checked.
+    pub address: Option<Address>,
+    /// Whether rows are sent as they come, since the driver paces them.
+    pub is_paced: bool,
+    bad_rows_percent: u8,
+}
+
+/// What one task did with its rows.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Tally {
+    accepted: u64,
+    left_out: u64,
+    first_fault: Option<String>,
+}
+
+impl Channel {
+    pub fn new(dataset: &Dataset, layout: &Layout, is_paced: bool, bad_rows_percent: u8) -> Self {
+        let (dataset, schema) = (dataset.id.clone(), layout.id.clone());
+        let definition = constraints::essentials(&layout.definition);
+        Self { dataset, schema, definition, address: None, is_paced, bad_rows_percent }
+    }
+
+    /// What stands before the entity in every message.
+    fn envelope(&self, platform: &Platform) -> String {
+        let schema = json!({"id": self.schema, "contentType": "application/vnd.adobe.xed-full+json;version=1"});
+        let organisation = &platform.access.credentials.ims_org;
+        let mut header = json!({"schemaRef": schema, "imsOrgId": organisation, "datasetId": self.dataset});
+        if let Some(flow) = self.address.as_ref().and_then(|address| address.flow.as_deref()) {
+            header["flowId"] = flow.into();
+        }
+        format!(r#"{{"header":{header},"body":{{"xdmMeta":{{"schemaRef":{schema}}},"xdmEntity":"#)
+    }
+
+    /// One task's work.
+    pub fn send(&self, platform: &Platform, rules: &Rules, batches: &Inbox<StructArray>) -> Result<Tally> {
+        let mut requests = self.address.as_ref().map(|address| Requests::open(platform, &address.url)).transpose()?;
+        let (envelope, mut root, mut tally) = (self.envelope(platform), None, Tally::default());
+        let metrics = &platform.retry.metrics;
+        while let Some(rows) = batches.take()? {
+            let node = root.take().map_or_else(|| Node::new(rows.data_type(), &self.definition, ""), Ok)?;
+            let messages = metrics.coding.time(|| self.messages(&rows, &node, rules, &envelope, &mut tally))?;
+            root = Some(node);
+            tally.accepted += messages.len() as u64;
+            metrics.rows.add(messages.len() as u64);
+            let Some(requests) = &mut requests else { continue };
+            metrics.waiting.time(|| {
+                messages.into_iter().try_for_each(|message| requests.add(message))?;
+                if self.is_paced { requests.flush() } else { Ok(()) }
+            })?;
+        }
+        metrics.waiting.time(|| requests.map_or(Ok(()), Requests::finish)).map(|()| tally)
+    }
+
+    /// The messages of the rows that pass every check. Any other row fails the write, unless some may be left out.
+    fn messages(
+        &self,
+        rows: &StructArray,
+        root: &Node,
+        rules: &Rules,
+        envelope: &str,
+        tally: &mut Tally,
+    ) -> Result<Vec<Vec<u8>>> {
+        let (all_suit_profile, mut messages, mut scratch) = (rules.check(rows).is_ok(), Vec::new(), Vec::new());
+        for row in 0..rows.len() {
+            scratch.clear();
+            scratch.extend(envelope.as_bytes());
+            let written = root.write(rows, row, &mut scratch).and_then(|()| Requests::check_size(&scratch));
+            match written.and_then(|()| if all_suit_profile { Ok(()) } else { rules.check(&rows.slice(row, 1)) }) {
+                Ok(()) => messages.push([&scratch[..], b"}}"].concat()),
+                Err(fault) if fault.kind != Kind::Data => return Err(fault),
+                Err(fault) if self.bad_rows_percent == 0 => {
+                    return Err(fault.cure("The inlet would drop that row. Correct it, or set `max-bad-rows-percent`."));
+                }
+                Err(fault) => {
+                    tally.left_out += 1;
+                    tally.first_fault.get_or_insert(fault.message);
+                }
+            }
+        }
+        Ok(messages)
+    }
+
+    /// Holds the tasks' rows together to `max-bad-rows-percent`.
+    pub fn judge<'a>(&self, tallies: impl Iterator<Item = &'a Tally>) -> Result<()> {
+        let total = tallies.fold(Tally::default(), |total, one| Tally {
+            accepted: total.accepted + one.accepted,
+            left_out: total.left_out + one.left_out,
+            first_fault: total.first_fault.or(one.first_fault.clone()),
+        });
+        let Tally { accepted, left_out, first_fault: Some(fault) } = total else { return Ok(()) };
+        let summary = format!("{left_out} of {} rows were left out. In one, {fault}", accepted + left_out);
+        if left_out * 100 > u64::from(self.bad_rows_percent) * (accepted + left_out) {
+            return Err(error!(Data, "{summary}").cure("That is over `max-bad-rows-percent`."));
+        }
+        log::warn!("{summary}");
+        Ok(())
+    }
+}
+
+/// Refuses the datasets for which Adobe does not say what an inlet does with a row.
+pub fn check_dataset(dataset: &Dataset, layout: &Layout, will_upsert: bool) -> Result<()> {
+    let kinds = [
+        (layout.namespace.is_some(), "an ad hoc"),
+        (layout.is_relational, "a relational"),
+        (dataset.upserts() || will_upsert, "an upsert"),
+    ];
+    if let Some((_, kind)) = kinds.into_iter().find(|(is_so, _)| *is_so) {
+        bail!(Usage, "ingestion=stream is not for {kind} dataset. {BATCHES}");
+    }
+    Ok(())
+}
+
+/// Refuses what only a batch can promise.
+pub fn check_terms(only_appends: bool, has_key: bool) -> Result<()> {
+    if !only_appends {
+        bail!(Usage, "an inlet can only append, so it takes neither overwrite, complete nor ignore. {BATCHES}");
+    }
+    if has_key {
+        bail!(Usage, "an inlet delivers at least once, so it cannot honour an `idempotency-key`. {BATCHES}");
+    }
+    Ok(())
+}
