@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::json;
 
 use super::{Outcome, Reply, Request, no_route, ok, problem, reply};
-use super::{blobs, catalog, control, export, flows, import, inlets, profile, query, registry};
+use super::{blobs, catalog, control, export, flows, import, inlets, labels, policies, profile, query, registry};
 use crate::state::{API_KEY, CLIENT_SECRET, ORG, SANDBOXES, SERVICE_TOKEN, State};
 use crate::zone;
 
@@ -51,6 +51,8 @@ pub fn route(state: &Arc<State>, request: &Request) -> Outcome {
         },
         "catalog" => catalog::route(state, request, path),
         "schemaregistry" => registry::route(state, request, path),
+        "dataset" => labels::route(state, request, path),
+        "dulepolicy" => policies::route(state, request, path),
         "import" => import::route(state, request, path),
         "export" => export::route(state, request, path),
         "query" => query::route(state, request, path),

@@ -9,6 +9,8 @@ mod flows;
 mod gateway;
 mod import;
 mod inlets;
+mod labels;
+mod policies;
 mod profile;
 mod query;
 mod registry;
