@@ -15,6 +15,7 @@ LAYERS = [
     "check",
     "clean",
     "write",
+    "labels",
     "read",
     "plan",
     "sql",

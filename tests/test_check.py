@@ -71,7 +71,7 @@ def test_the_jar_prints_a_table_and_finds_a_dataset(tenant, sample):
     ("settings", "noticed"),
     [
         ({"row_cap": None, "ansi": True, "flat_ad_hoc": True}, "row-cap ansi ad-hoc"),
-        ({"row_cap": 12_345, "any_function": True, "exports": False}, "row-cap functions route-export"),
+        ({"row_cap": 12_345, "any_function": True, "exports": False}, "row-cap functions route-export inlets"),
         (
             {"limit_zero": "empty", "time_zone": "Europe/London", "strict_quotes": True},
             "limit-zero time-zone back-quotes",

@@ -32,6 +32,11 @@ def clean(arguments: list[str]) -> None:
     os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSClean", *arguments])
 
 
+def labels(arguments: list[str]) -> None:
+    """Print the usage labels of a dataset and of its fields"""
+    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSLabels", *arguments])
+
+
 def demo(arguments: list[str]) -> None:
     """Read, aggregate and write made-up events on the emulator, with no Adobe account"""
     argparse.ArgumentParser("aep-spark demo", description=demo.__doc__).parse_args(arguments)
@@ -49,7 +54,7 @@ def emulator() -> None:
     os.execve(_emulator.program(), ["aep-emulator", *sys.argv[1:]], _emulator.environment())
 
 
-COMMANDS: dict[str, Callable[[list[str]], None]] = {"demo": demo, "check": check, "clean": clean, "recipe": recipe}
+COMMANDS: dict[str, Callable[[list[str]], None]] = {run.__name__: run for run in [demo, check, labels, clean, recipe]}
 
 
 def main() -> None:

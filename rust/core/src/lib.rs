@@ -5,6 +5,7 @@ pub mod base;
 pub mod check;
 pub mod clean;
 pub mod columns;
+pub mod labels;
 pub mod plan;
 mod platform;
 pub mod read;

@@ -51,8 +51,7 @@ pub fn create_table(mut sources: Sources, schema: Value) -> Result<Vec<String>> 
     let schema = declaration::columns(schema)?;
     sources.options.insert("ingestion".into(), "batch".into());
     declaration::check_borrowed(&schema, &Settings::resolve(&sources)?.creating)?;
-    let (zone, mode) = ("UTC".into(), SaveMode::ErrorIfExists);
-    let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;
+    let job = Job::open(Request::without_frame(sources, schema, SaveMode::ErrorIfExists))?;
     let outcome = job.commit(&[]);
     let left = job.abort();
     outcome.map_err(|error| left.into_iter().fold(error, Error::cure)).map(|_| job.changes().to_vec())

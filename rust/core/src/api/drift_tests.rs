@@ -90,6 +90,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
         ("ReadTask", keys::<read::Task>()),
         ("Settings", keys::<Sources>()),
         ("Step", keys::<Step>()),
+        ("Use", keys::<Use>()),
         ("Write", keys::<write::Request>()),
         ("WriteTask", keys::<write::Task>()),
     ];

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use crate::labels::{self, Use};
 use crate::plan::scan::{Acceptance, CompletedJob, Scan, Step};
 use crate::platform::jobs::JobOutput;
 use crate::read::inheritance::{self, Lineage};
@@ -45,6 +46,8 @@ enum Call {
     LastOffset { load: Load },
     NextOffset { load: Load, start: Offset, bound: Option<Offset>, most: Option<usize> },
     Increment { load: Load, scan: Scan, start: Offset, end: Offset },
+    Judge { uses: Vec<Use> },
+    InheritsLabels { sources: Sources },
     Expand { function: FunctionCall },
     Credential { sources: Sources, key: String },
     RequireTarget { sources: Sources },
@@ -87,6 +90,8 @@ struct Loaded {
     takes_steps: bool,
     /// Whether the session should get the rules that push whole plans.
     takes_plans: bool,
+    /// Whether each plan that reads the load must be judged first.
+    is_governed: bool,
     /// The keys of the changes that make the load stale.
     depends_on: Vec<String>,
     /// The keys that a refresh of the load announces.
@@ -130,7 +135,10 @@ pub fn call(request: &[u8]) -> Result<Value> {
     let access = |sources: &Sources| Settings::resolve(sources).map(|settings| settings.access);
     Ok(match decode(request)? {
         Call::Load { sources, schema, is_of_catalog } => {
-            let load = read::load(Settings::resolve(&sources)?, schema.as_ref(), is_of_catalog)?;
+            let mut load = read::load(Settings::resolve(&sources)?, schema.as_ref(), is_of_catalog)?;
+            if load.reading.shows_labels {
+                labels::annotate(&mut load)?;
+            }
             // In a program of the user's own, each `load()` starts afresh.
             let is_repeated = is_of_catalog || !sources.stored.is_empty() || sources.is_server;
             json!(Loaded {
@@ -139,6 +147,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 properties: load.source.properties.clone(),
                 takes_steps: load.source.pushdown != Pushdown::Off,
                 takes_plans: load.source.takes_plans(),
+                is_governed: load.reading.marketing_action.is_some(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
                 job_seconds: read::job_seconds(&load),
@@ -172,6 +181,8 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Increment { load, scan, start, end } => {
             json!(Scan { span: Some(stream::span(&load, &start, &end)?), ..scan })
         }
+        Call::Judge { uses } => json!(labels::judge(&uses)?),
+        Call::InheritsLabels { sources } => json!(Settings::resolve(&sources)?.writing.inherit_labels),
         Call::Expand { function } => json!(adobe_functions::expand(&function)?),
         Call::Credential { sources, key } => json!(account::credential(&sources, &key)?),
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),

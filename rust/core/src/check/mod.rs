@@ -1,6 +1,7 @@
 //! `aep-spark check`: tries a tenant against what the connector assumes. `docs/check.md` lists the findings.
 
 mod arguments;
+mod extras;
 mod report;
 mod round_trip;
 mod routes;
@@ -61,6 +62,7 @@ fn check(arguments: &Arguments, settings: Settings, report: &mut Report) -> Resu
     let sample = Sample::choose(&tenant, report)?;
     let reads = sample::check(&tenant, sample.as_ref(), report)?;
     routes::check(&tenant, sample.as_ref(), reads, report)?;
+    extras::check(&tenant, sample.as_ref(), report)?;
     round_trip::check(&tenant, arguments, report)?;
     Ok(reads.interactive || reads.files)
 }

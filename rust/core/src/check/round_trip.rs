@@ -74,8 +74,7 @@ fn schema(ty: impl Fn(Type) -> Type) -> Type {
 
 fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Finding> {
     let sources = tenant.with(&[("create-dataset", name), ("ingestion", "batch")]);
-    let (schema, zone) = (schema(|ty| ty), "UTC".into());
-    let job = Job::open(Request { sources, schema, zone, mode, frame: None, stream: None, reads: Vec::new() })?;
+    let job = Job::open(Request::without_frame(sources, schema(|ty| ty), mode))?;
     let attempt = || {
         let task = job.task()?.ok_or_else(|| error!(Internal, "there is nothing to write"))?;
         let mut writer = Writer::open(Task { plan: task.plan, partition: 0 })?;

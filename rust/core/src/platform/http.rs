@@ -43,12 +43,23 @@ pub struct Request {
     /// A token to send in place of the user's.
     pub token: Option<Secret>,
     pub acting_for: Option<Secret>,
+    pub if_match: Option<String>,
 }
 
 impl Request {
     pub fn new(method: Method, url: Url, operation: String) -> Self {
         let accept = "application/json";
-        Self { method, url, operation, accept, body: Body::Empty, range: None, token: None, acting_for: None }
+        Self {
+            method,
+            url,
+            operation,
+            accept,
+            body: Body::Empty,
+            range: None,
+            token: None,
+            acting_for: None,
+            if_match: None,
+        }
     }
 
     pub fn query(mut self, key: &str, value: impl ToString) -> Self {
@@ -99,6 +110,9 @@ pub fn exchange(
     builder = builder.header("accept", request.accept).header("x-request-id", &id);
     for (name, value) in credentials {
         builder = builder.header(*name, value);
+    }
+    if let Some(etag) = &request.if_match {
+        builder = builder.header("if-match", etag);
     }
     if let Some(range) = &request.range {
         builder = builder.header("range", format!("bytes={}-{}", range.start, range.end - 1));

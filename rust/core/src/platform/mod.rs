@@ -7,6 +7,7 @@ pub mod catalog;
 pub mod discovery;
 pub mod export;
 pub mod flows;
+pub mod governance;
 pub mod http;
 pub mod ingest;
 pub mod inlets;

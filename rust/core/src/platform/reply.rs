@@ -25,6 +25,10 @@ impl Reply {
         self.header("location").filter(|_| (300..400).contains(&self.status))
     }
 
+    pub fn etag(&self) -> Option<&str> {
+        self.header("etag")
+    }
+
     pub fn date(&self) -> Option<jiff::Timestamp> {
         http_date(self.header("date")?)
     }

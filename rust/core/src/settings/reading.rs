@@ -71,6 +71,9 @@ pub struct Reading {
     pub snapshot_time: Option<i64>,
     pub batch_id: Option<String>,
     pub snapshots_per_trigger: Option<u32>,
+    pub shows_labels: bool,
+    /// `core/NAME` or `custom/NAME`.
+    pub marketing_action: Option<String>,
     pub spool: Spool,
 }
 
@@ -98,6 +101,8 @@ impl Reading {
             snapshot_time: values.text("snapshot-time").map(snapshot_time).transpose()?,
             batch_id: values.owned("batch-id"),
             snapshots_per_trigger: values.optional_number("max-snapshots-per-trigger", 1, 1_000_000)?,
+            shows_labels: values.flag("labels")?,
+            marketing_action: values.text("marketing-action").map(marketing_action).transpose()?,
             spool: Spool::resolve(values),
         })
     }
@@ -105,6 +110,13 @@ impl Reading {
     /// Whether the options ask for another state than the current one.
     pub fn has_snapshot(&self) -> bool {
         self.span != Span::default() || self.snapshot_time.is_some()
+    }
+}
+
+fn marketing_action(text: &str) -> Result<String> {
+    match text.split_once('/') {
+        Some(("core" | "custom", name)) if !name.is_empty() => Ok(text.into()),
+        _ => bail!(Usage, "`marketing-action` is '{text}'. Give core/NAME or custom/NAME."),
     }
 }
 

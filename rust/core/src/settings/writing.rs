@@ -21,6 +21,7 @@ pub struct Writing {
     pub size_check: bool,
     pub id_check: bool,
     pub merge_schema: bool,
+    pub inherit_labels: bool,
     pub allow_drop: bool,
     /// `None` for a write in batches.
     pub streaming: Option<Streaming>,
@@ -38,6 +39,7 @@ impl Writing {
             size_check: values.flag("size-check")?,
             id_check: values.flag("id-check")?,
             merge_schema: values.flag("merge-schema")?,
+            inherit_labels: values.flag("inherit-labels")?,
             allow_drop: values.flag("allow-drop")?,
             streaming: Streaming::resolve(values)?,
             spool: Spool::resolve(values),

@@ -71,6 +71,11 @@ impl UserQuery {
         (limit.is("limit") && zero.is("0")).then(|| &self.sql[..*start])
     }
 
+    /// Whether the query has no subquery with a source of its own.
+    pub fn has_one_source(&self) -> bool {
+        self.tokens.iter().filter(|(_, token)| token.is("from") || token.is("table")).count() == 1
+    }
+
     pub fn lineage(&self) -> Option<Lineage> {
         let mut depth = 0;
         let outer = self.tokens.iter().map(|(_, token)| token).filter(|token| {

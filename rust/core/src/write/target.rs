@@ -11,6 +11,7 @@ use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
 use super::read_set::Read;
 use super::shape::Shape;
+use crate::labels::{Inherited, Use};
 use crate::platform::Platform;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
@@ -46,6 +47,15 @@ pub struct Request {
     /// The frame's scans of datasets. Only an overwrite needs them.
     #[serde(default)]
     pub reads: Vec<Read>,
+    /// The same scans in full. Only `inherit-labels` needs them.
+    pub uses: Option<Vec<Use>>,
+}
+
+impl Request {
+    /// A write that no DataFrame is behind.
+    pub fn without_frame(sources: Sources, schema: Type, mode: SaveMode) -> Self {
+        Self { sources, schema, zone: "UTC".into(), mode, frame: None, stream: None, reads: Vec::new(), uses: None }
+    }
 }
 
 #[derive(Default)]
@@ -62,11 +72,16 @@ pub struct Target {
 impl Target {
     /// Finds or makes the dataset, and matches the frame to its schema.
     pub fn find(platform: &Platform, settings: &Settings, request: &Request, created: &mut Created) -> Result<Self> {
+        if settings.writing.inherit_labels && request.stream.is_some() {
+            bail!(Usage, "`inherit-labels` cannot see what a stream reads. Use it on a write inside foreachBatch.");
+        }
+        let inherited = request.uses.as_deref().map(Inherited::of).transpose()?;
         let Some(dataset) = destination(platform, settings, request, created)? else {
             return Ok(Self::default());
         };
         let (id, is_joined) = (dataset.id.clone(), dataset.is_ours() && !created.has_dataset());
-        let target = Self::of(platform, settings, request, dataset, created.is_enabling_due());
+        let labelled = inherited.map_or(Ok(()), |labels| labels.pass_to(platform, &id, created.has_dataset()));
+        let target = labelled.and_then(|()| Self::of(platform, settings, request, dataset, created.is_enabling_due()));
         Ok(Self { is_joined, ..target.map_err(|error| writing(error, &id))? })
     }
 

@@ -62,7 +62,9 @@ fn options_of(properties: &Pairs, sources: &Sources) -> Result<Pairs> {
                 bail!(Usage, "the platform decides where a dataset is stored. Leave out LOCATION and EXTERNAL.")
             }
             ("comment", _) => drop(found.insert("description".into(), value.clone())),
-            (_, Some(known)) if Creating::KEYS.contains(&known.as_str()) => drop(found.insert(known, value.clone())),
+            (_, Some(known)) if Creating::KEYS.contains(&known.as_str()) || known == "inherit-labels" => {
+                drop(found.insert(known, value.clone()))
+            }
             (_, Some(_)) => bail!(
                 Usage,
                 "CREATE TABLE in this catalog makes a new dataset, which cannot keep the option `{key}`. Give it to \

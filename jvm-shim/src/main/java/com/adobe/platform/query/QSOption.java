@@ -46,6 +46,8 @@ public final class QSOption {
   public static String endSnapshotId() { return "end-snapshot-id"; }
   public static String batchId() { return "batch-id"; }
   public static String maxSnapshotsPerTrigger() { return "max-snapshots-per-trigger"; }
+  public static String labels() { return "labels"; }
+  public static String marketingAction() { return "marketing-action"; }
   public static String createDataset() { return "create-dataset"; }
   public static String xdmClass() { return "xdm-class"; }
   public static String schemaId() { return "schema-id"; }
@@ -64,6 +66,7 @@ public final class QSOption {
   public static String sizeCheck() { return "size-check"; }
   public static String idCheck() { return "id-check"; }
   public static String mergeSchema() { return "merge-schema"; }
+  public static String inheritLabels() { return "inherit-labels"; }
   public static String allowDrop() { return "allow-drop"; }
   public static String ingestion() { return "ingestion"; }
   public static String inletUrl() { return "inlet-url"; }

@@ -20,11 +20,15 @@ import scala.Product;
 public final class PlanSearch {
   private PlanSearch() { }
 
-  /** Plans are case classes in every Spark, so their fields are followed without naming any. */
   public static <T> List<T> find(Dataset<?> frame, Class<T> kind) {
+    return findIn(frame.queryExecution().optimizedPlan(), kind);
+  }
+
+  /** Plans are case classes in every Spark, so their fields are followed without naming any. */
+  public static <T> List<T> findIn(Object plan, Class<T> kind) {
     List<T> found = new ArrayList<>();
     Set<Object> seen = Collections.newSetFromMap(new IdentityHashMap<>());
-    Deque<Object> waiting = new ArrayDeque<>(Collections.singleton(frame.queryExecution().optimizedPlan()));
+    Deque<Object> waiting = new ArrayDeque<>(Collections.singleton(plan));
     while (!waiting.isEmpty()) {
       Object next = waiting.pop();
       if (kind.isInstance(next)) {

@@ -4,7 +4,7 @@ import com.adobe.platform.query.QSException;
 import java.nio.charset.StandardCharsets;
 import java.util.concurrent.Semaphore;
 
-/** The library's entry point for `aep-spark check` and `clean`. This class needs none of Spark's jars. */
+/** The library's entry point for the commands of `aep-spark`. This class needs none of Spark's jars. */
 public final class Command {
   private Command() { }
 

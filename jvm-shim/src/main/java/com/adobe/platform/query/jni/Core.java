@@ -106,6 +106,15 @@ public final class Core {
     return CORE.call(Opaque.class, "increment", "load", load, "scan", scan, "start", start, "end", end);
   }
 
+  /** Throws unless the usage policies allow these scans together. */
+  public static void judge(List<Requests.Use> uses) {
+    CORE.call("judge", "uses", uses);
+  }
+
+  public static boolean inheritsLabels(Opaque sources) {
+    return CORE.call(Boolean.class, "inherits_labels", "sources", sources);
+  }
+
   /** One of Adobe's window functions, in standard SQL. */
   public static String expand(Requests.FunctionCall function) {
     return CORE.call(String.class, "expand", "function", function);

@@ -29,6 +29,7 @@ public final class Replies {
     public Map<String, String> properties;
     public boolean takesSteps;
     public boolean takesPlans;
+    public boolean isGoverned;
     public Set<String> dependsOn;
     public Set<String> refreshes;
     public Lineage lineage;

@@ -239,6 +239,7 @@ public final class Requests {
     public String mode;
     public Frame frame;
     public String stream;
+    public List<Use> uses;
     public List<Read> reads = Collections.emptyList();
   }
 
@@ -284,6 +285,17 @@ public final class Requests {
     public Read(Set<String> dependsOn, Long ageMs) {
       this.dependsOn = dependsOn;
       this.ageMs = ageMs;
+    }
+  }
+
+  /** A scan of one load, whose labels count. */
+  public static final class Use {
+    public final Opaque load;
+    public final Opaque scan;
+
+    public Use(Opaque load, Opaque scan) {
+      this.load = load;
+      this.scan = scan;
     }
   }
 

@@ -33,7 +33,7 @@ public final class Rules {
       ExperimentalMethods methods = spark.experimental();
       List<Object> rules = Scala.list(methods, Optimizer.EXTRA_RULES, Object.class);
       if (rules.stream().noneMatch(SortPushDown.class::isInstance)) {
-        Collections.addAll(rules, new SortPushDown(), new PlanPushDown());
+        Collections.addAll(rules, new PolicyCheck(), new SortPushDown(), new PlanPushDown());
         Scala.setList(methods, Optimizer.EXTRA_RULES, rules);
       }
     } catch (RuntimeException | LinkageError unknownSpark) {

@@ -12,6 +12,7 @@ import com.adobe.platform.query.jni.Requests;
 import com.adobe.platform.query.session.FrameReads;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
+import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.InputPartition;
@@ -123,6 +124,11 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     @Override
     public Requests.Read asRead() {
       return scan.asRead();
+    }
+
+    @Override
+    public List<DatasetScan> parts() {
+      return scan.parts();
     }
   }
 

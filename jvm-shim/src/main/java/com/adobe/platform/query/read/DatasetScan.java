@@ -16,6 +16,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Objects;
 import java.util.OptionalLong;
+import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -38,7 +39,7 @@ import org.apache.spark.sql.types.StructType;
 
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
 public final class DatasetScan
-    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader {
+    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader, FrameReads.Part {
   private final LoadedSource source;
   /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
   private final List<DatasetScan> parts;
@@ -48,6 +49,7 @@ public final class DatasetScan
   private final StructType schema;
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
   private final ThreadLocal<List<Object>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
+  private volatile Set<FrameReads.Part> allowedWith = Collections.emptySet();
   private volatile String reason;
   private volatile boolean mayBeShuffled = true;
   /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
@@ -94,6 +96,7 @@ public final class DatasetScan
     return scan;
   }
 
+  @Override
   public List<DatasetScan> parts() {
     return parts;
   }
@@ -188,6 +191,7 @@ public final class DatasetScan
 
   /** Runs each job that the core orders, until the core gives partitions. */
   private InputPartition[] runJobsAndPlan() {
+    Policies.judgeAlone(this);
     noteRead(System.nanoTime());
     SparkContext context = SparkSession.active().sparkContext();
     Requests.Execution execution = new Requests.Execution(joinFilters.get(), context.defaultParallelism(),
@@ -236,6 +240,24 @@ public final class DatasetScan
         .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);
     return new Requests.Read(
         sources().stream().flatMap(part -> part.dependencies().stream()).collect(Collectors.toSet()), age);
+  }
+
+  @Override
+  public Requests.Use asUse() {
+    return new Requests.Use(load.get(), scan);
+  }
+
+  boolean isGoverned() {
+    return source.isGoverned();
+  }
+
+  /** Whether the policies have allowed this scan in a plan that had all of these. */
+  boolean isAllowedWith(Set<FrameReads.Part> plan) {
+    return allowedWith.containsAll(plan);
+  }
+
+  void noteAllowedWith(Set<FrameReads.Part> plan) {
+    allowedWith = plan;
   }
 
   private List<LoadedSource> sources() {

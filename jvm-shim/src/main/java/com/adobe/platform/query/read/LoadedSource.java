@@ -23,6 +23,7 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final Map<String, String> properties;
   private final boolean takesSteps;
   private final boolean takesPlans;
+  private final boolean isGoverned;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
   private final Long jobSeconds;
@@ -38,6 +39,10 @@ public final class LoadedSource implements Invalidation.Remembering {
     properties = reply.properties;
     takesSteps = reply.takesSteps;
     takesPlans = reply.takesPlans;
+    isGoverned = reply.isGoverned;
+    if (isGoverned) {
+      Policies.noteUse();
+    }
     jobSeconds = reply.jobSeconds;
     dependsOn = reply.dependsOn;
     refreshes = reply.refreshes;
@@ -57,6 +62,7 @@ public final class LoadedSource implements Invalidation.Remembering {
     properties = other.properties;
     takesSteps = other.takesSteps;
     takesPlans = other.takesPlans;
+    isGoverned = other.isGoverned;
     jobSeconds = other.jobSeconds;
     dependsOn = other.dependsOn;
     refreshes = other.refreshes;
@@ -84,8 +90,13 @@ public final class LoadedSource implements Invalidation.Remembering {
     return properties;
   }
 
-  public boolean takesPlans() {
-    return takesPlans;
+  /** Whether the session needs our rules: to push whole plans, or to judge them. */
+  public boolean needsRules() {
+    return takesPlans || isGoverned;
+  }
+
+  boolean isGoverned() {
+    return isGoverned;
   }
 
   public ScanBuilder newScanBuilder() {

@@ -6,6 +6,7 @@ import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.compat.UnsafeRows;
+import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.CoreJob;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
@@ -63,6 +64,10 @@ public final class WriteJob implements AutoCloseable {
     if (frame != null && mode == SaveMode.Overwrite) {
       write.reads = Internals.required("a frame's plan, to tell whether an overwrite reads its own target",
           "Nothing was written. Append, or write to a new dataset.", () -> FrameReads.of(frame));
+    }
+    if (frame != null && Core.inheritsLabels(renewedFrom)) {
+      write.uses = Internals.required("a frame's plan, to tell whose labels it inherits", "Nothing was written.",
+          () -> FrameReads.uses(frame));
     }
     // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
     claims = Internals.required("Spark's RPC, by which a task claims its files",

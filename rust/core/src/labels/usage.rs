@@ -1,0 +1,89 @@
+//! Which dataset a scan reads, and which of its fields.
+
+use serde::Deserialize;
+
+use super::dataset::{Labelled, Path, innermost};
+use crate::plan::scan::Scan;
+use crate::plan::source::Relation;
+use crate::platform::Platform;
+use crate::platform::governance::Labels;
+use crate::read::Load;
+use crate::sql::expr::Expr;
+use crate::sql::user_query::UserQuery;
+use crate::types::Field;
+use crate::{Result, error};
+
+/// One of a plan's scans of a load. A pushed plan counts as the scans that it was made from.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Use {
+    pub load: Load,
+    scan: Scan,
+}
+
+pub struct Found<'a> {
+    pub dataset: &'a str,
+    /// The fields as Policy Service spells them. `None` is all.
+    pub pointers: Option<Vec<String>>,
+    pub labels: Labels,
+}
+
+impl Use {
+    /// `None` for a `query` that may read more than one dataset.
+    pub fn dataset(&self) -> Option<&str> {
+        let source = &self.load.source;
+        let is_told = match &source.relation {
+            Relation::Query(sql) => UserQuery::parse(sql, source.dialect).is_ok_and(|query| query.has_one_source()),
+            _ => true,
+        };
+        source.dataset.as_deref().filter(|_| is_told)
+    }
+
+    /// The fields in the result, the filters, the aggregates and the order. `None` is all, as for a `query`.
+    fn fields(&self) -> Option<Vec<Path>> {
+        let (source, scan, mut found) = (&self.load.source, &self.scan, Vec::new());
+        if matches!(source.relation, Relation::Query(_)) {
+            return None;
+        }
+        let outputs = scan.aggregate.iter().flat_map(|aggregate| aggregate.outputs());
+        let expressions = scan.filters.iter().chain(outputs).chain(scan.order.iter().map(|key| &key.expr));
+        expressions.for_each(|expr| referenced(expr, &mut found));
+        if scan.aggregate.is_none() {
+            leaves(&scan.fields(source), &[], &mut found);
+        }
+        Some(found)
+    }
+
+    /// `option` is the one that asks, for the error.
+    pub fn look_up(&self, option: &str) -> Result<Found<'_>> {
+        let dataset = self.dataset().ok_or_else(|| {
+            error!(Usage, "`{option}` needs to know what the `query` reads, and cannot tell")
+                .cure("Load each dataset by itself, and join them in Spark, which still runs the join on the server.")
+        })?;
+        let (platform, fields) = (Platform::new(&self.load.access)?, self.fields());
+        let labelled = Labelled::fetch(&platform, &platform.dataset(dataset)?)?;
+        let pointer =
+            |path: &Path| labelled.namespace.iter().chain(path).map(|name| format!("/properties/{name}")).collect();
+        let pointers = fields.as_ref().map(|fields| fields.iter().map(pointer).collect());
+        Ok(Found { dataset, pointers, labels: labelled.of(fields.as_deref()) })
+    }
+}
+
+fn referenced(expr: &Expr, found: &mut Vec<Path>) {
+    match expr {
+        Expr::Column(path) => found.push(path.clone()),
+        Expr::Cast(inner, _) => referenced(inner, found),
+        Expr::Call(_, inputs) => inputs.iter().for_each(|input| referenced(input, found)),
+        Expr::Literal(..) => {}
+    }
+}
+
+fn leaves(fields: &[Field], parent: &[String], found: &mut Vec<Path>) {
+    for field in fields {
+        let path = [parent, std::slice::from_ref(&field.name)].concat();
+        match innermost(&field.ty).fields() {
+            [] => found.push(path),
+            inner => leaves(inner, &path, found),
+        }
+    }
+}
