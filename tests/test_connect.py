@@ -30,7 +30,7 @@ for name in ["few", "small"]:
 assert spark.sql(f"SELECT count(DISTINCT size(array(id, k))) FROM aep.prod.{table}").first()[0] == 1
 
 exported = spark.read.format("aep").option("mode", "batch").option("batch-source", "export").load(source)
-assert exported.count() == len(exported.collect()) == len(exported.where("id >= 0").toPandas())
+assert exported.count() == len(exported.collect()) == len(aep_spark.to_pandas(exported.where("id >= 0")))
 
 spark.range(-2, -1).write.format("aep").option("port", os.environ["AEP_EMULATOR_SQL_PORT"]).save(target)
 
@@ -75,6 +75,7 @@ def test_the_session_and_the_magic_pass_credentials_unseen(emulator, thousand, t
         shown = "".join(requests.get(f"http://127.0.0.1:{ui}/{page}", timeout=60).text for page in pages)
     shown += "".join(path.read_text() for path in tmp_path.glob("eventlog*/events*"))
     assert emulator.stored(target) == [-2, -1, 0, 1] and emulator.log(r"^SQL.*size\(")
+    assert len(emulator.log("^EXPORT")) == 1
     assert f"{_connect.PREFIX}USER_TOKEN" in shown
     assert [name for name in ["USER_TOKEN", "SERVICE_TOKEN", "SERVICE_API_KEY"] if emulator.env[name] in shown] == []
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import datetime
 import decimal
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +13,7 @@ from typing import Any
 import numpy
 import pandas
 import pyarrow
+import pyarrow.compute
 from pyarrow import types
 from pyspark.sql.types import ArrayType, DataType, MapType, StructType
 
@@ -42,8 +45,24 @@ def to_table(frame: pandas.DataFrame, hint: StructType | None) -> pyarrow.Table:
     named = [at for at, name in enumerate(frame.index.names) if name is not None and name not in frame.columns]
     columns = [(str(frame.index.names[at]), frame.index.get_level_values(at).to_series()) for at in named]
     columns += [(str(name), series) for name, series in frame.items()]
-    arrays = [of_series(series, inner(hint, name)) for name, series in columns]
-    return pyarrow.table(arrays, names=[name for name, _ in columns])
+    arrays = gathered([(name, of_series(series, inner(hint, name))) for name, series in columns], hint)
+    return pyarrow.table([array for _, array in arrays], names=[name for name, _ in arrays])
+
+
+def gathered(columns: list[tuple[str, pyarrow.Array]], hint: DataType | None) -> list[tuple[str, pyarrow.Array]]:
+    """Columns such as `web.page.name`, inside the dataset's structs. A struct is null where all of its columns are."""
+    plain, structs = [], collections.defaultdict(list)
+    for name, array in columns:
+        first, _, rest = name.partition(".")
+        if rest and inner(hint, name) is None and isinstance(inner(hint, first), StructType):
+            structs[first].append((rest, array.combine_chunks() if isinstance(array, pyarrow.ChunkedArray) else array))
+        else:
+            plain.append((name, array))
+    for name, leaves in structs.items():
+        names, fields = zip(*gathered(leaves, inner(hint, name)))
+        mask = functools.reduce(pyarrow.compute.and_, [field.is_null() for field in fields])
+        plain.append((name, pyarrow.StructArray.from_arrays(fields, names, mask=mask)))
+    return plain
 
 
 def inner(hint: DataType | None, name: str = "") -> DataType | None:
@@ -62,7 +81,7 @@ def of_series(series: pandas.Series[Any], hint: DataType | None) -> pyarrow.Arra
         wanted = for_spark(array.type)
         if wanted is not None:
             # Only nanoseconds are lost, and XDM keeps milliseconds.
-            return array.cast(wanted, safe=False)
+            return array if array.type == wanted else array.cast(wanted, safe=False)
     return of_values(series.astype(object).where(series.notna(), None).tolist(), hint)
 
 
@@ -70,10 +89,21 @@ def for_spark(kind: pyarrow.DataType) -> pyarrow.DataType | None:
     """None if its values must be taken one by one."""
     if types.is_timestamp(kind):
         return pyarrow.timestamp("us", "UTC" if kind.tz else None)
+    if types.is_struct(kind) or types.is_list(kind) or types.is_map(kind):
+        return kind if is_sparks(kind) else None
     if kind in WIDER:
         return WIDER[kind]
     is_plain = [types.is_boolean, types.is_integer, types.is_floating, types.is_decimal128, types.is_date32]
     return kind if any(test(kind) for test in [*is_plain, types.is_string, types.is_binary]) else None
+
+
+def is_sparks(kind: pyarrow.DataType) -> bool:
+    """Whether Spark has this very type, as it has those that `to_pandas` gives."""
+    if types.is_struct(kind):
+        return kind.num_fields > 0 and all(is_sparks(field.type) for field in kind)
+    if types.is_map(kind):
+        return bool(types.is_string(kind.key_type)) and is_sparks(kind.item_type)
+    return is_sparks(kind.value_type) if types.is_list(kind) else bool(for_spark(kind) == kind)
 
 
 def is_missing(value: object) -> bool:

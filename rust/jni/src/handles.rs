@@ -13,6 +13,7 @@ pub enum Object {
     Reader(read::Reader),
     Writer(Mutex<write::Writer>),
     Job(write::Job),
+    Outlet(read::Outlet),
     Batch { _buffers: Mutex<Box<(FFI_ArrowArray, FFI_ArrowSchema)>> },
 }
 

@@ -76,6 +76,7 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_call<'a>(
             None => api::call(&request)?,
             Some(Object::Job(job)) => api::call_job(job, &request)?,
             Some(Object::Writer(writer)) => api::call_writer(&mut lock(writer), &request)?,
+            Some(Object::Outlet(outlet)) => api::call_outlet(outlet, &request)?,
             Some(_) => return Err(handles::wrong_kind(handle)),
         };
         env.byte_array_from_slice(reply.to_string().as_bytes()).map_err(failure)
@@ -96,6 +97,7 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_open(
             0 => Object::Reader(read::Reader::open(api::decode(&request)?)?),
             1 => Object::Writer(Mutex::new(write::Writer::open(api::decode(&request)?)?)),
             2 => Object::Job(write::Job::open(api::decode(&request)?)?),
+            3 => Object::Outlet(read::Outlet::open(&api::decode::<String>(&request)?)?),
             _ => panic!("there is no handle of kind {kind}"),
         }))
     })

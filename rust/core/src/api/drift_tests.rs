@@ -66,6 +66,7 @@ fn assert_same(shim: BTreeMap<String, Names>, core: &[(&str, Names)]) {
 fn the_shim_has_one_method_for_each_call_with_exactly_its_keys() {
     assert_eq!(shim_calls("jni/Core"), core_calls::<Call>());
     assert_eq!(shim_calls("jni/CoreJob"), core_calls::<JobCall>());
+    assert_eq!(shim_calls("jni/CoreOutlet"), core_calls::<OutletCall>());
     assert_eq!(shim_calls("jni/CoreWriter"), core_calls::<WriterCall>());
 }
 

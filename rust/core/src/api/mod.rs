@@ -78,6 +78,12 @@ enum WriterCall {
     Upload { batch: String },
 }
 
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+enum OutletCall {
+    Send { task: read::Task },
+}
+
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Loaded {
@@ -212,4 +218,9 @@ pub fn call_writer(writer: &mut write::Writer, request: &[u8]) -> Result<Value> 
         WriterCall::Finish {} => json!(writer.finish()?),
         WriterCall::Upload { batch } => json!(writer.upload(&batch)?),
     })
+}
+
+pub fn call_outlet(outlet: &read::Outlet, request: &[u8]) -> Result<Value> {
+    let OutletCall::Send { task } = decode(request)?;
+    Ok(json!(outlet.send(task)?))
 }

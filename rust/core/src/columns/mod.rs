@@ -11,6 +11,7 @@ mod json;
 pub mod tests;
 pub mod unsafe_row;
 pub mod valid;
+pub mod views;
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -17,6 +17,7 @@ use crate::plan::scan::Scan;
 use crate::platform::jobs::JobOutput;
 pub use diagnostics::access_labels::is_label_suspected;
 pub use exec::collect::collect;
+pub use exec::outlet::Outlet;
 pub use exec::reader::{Reader, Task};
 pub use load::{for_stream, inheritance, invalidation, load};
 pub use planning::acceptance::push;

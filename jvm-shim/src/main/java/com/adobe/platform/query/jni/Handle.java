@@ -9,7 +9,7 @@ public final class Handle implements AutoCloseable {
   static final Handle CORE = new Handle(0);
 
   /** What a handle stands for. The library knows each kind by its position. */
-  enum Kind { READER, WRITER, JOB }
+  enum Kind { READER, WRITER, JOB, OUTLET }
 
   private final long id;
 

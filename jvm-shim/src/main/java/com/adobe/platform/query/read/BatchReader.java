@@ -151,10 +151,15 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
     /** A frame that has run keeps its factory, and Spark sends that out again for each action, with today's token. */
     private void writeObject(ObjectOutputStream output) throws IOException {
+      renewed();
+      output.defaultWriteObject();
+    }
+
+    Factory renewed() {
       if (current != null) {
         source = current.get();
       }
-      output.defaultWriteObject();
+      return this;
     }
 
     @Override
@@ -172,7 +177,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       return new RowReader(new BatchReader(task(partition, true), RowReader.BLOCK), schema.length());
     }
 
-    private Requests.ReadTask task(InputPartition partition, boolean asRows) {
+    Requests.ReadTask task(InputPartition partition, boolean asRows) {
       return new Requests.ReadTask(source, scan, ((Partition) partition).json, asRows);
     }
   }

@@ -4,6 +4,7 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.compat.UnsafeRows;
 import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.CoreOutlet;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.Replies;
@@ -185,6 +186,17 @@ public final class DatasetScan
         // A job's files have gone, so the next action must not count on them.
         sources().forEach(part -> part.jobs().forget());
       }
+      throw SparkErrors.translate(failure);
+    }
+  }
+
+  /** Reads every partition here on the driver, in order. */
+  public void sendTo(CoreOutlet outlet) {
+    try {
+      for (InputPartition partition : planInputPartitions()) {
+        outlet.send(new BatchReader.Factory(load, scan, schema, false).renewed().task(partition, false));
+      }
+    } catch (QSException failure) {
       throw SparkErrors.translate(failure);
     }
   }

@@ -1,0 +1,87 @@
+"""A scan's Arrow batches, straight from the connector's core in the driver's JVM."""
+
+from __future__ import annotations
+
+import json
+import select
+import socket
+import sys
+import tempfile
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+import pyarrow.compute
+from pyspark.sql import DataFrame
+from tqdm import tqdm
+
+from aep_spark._connect import is_remote
+from aep_spark._session import java_class
+
+QUIET_SECONDS = 2.0
+
+
+def open_stream(frame: DataFrame) -> Any:
+    """The JVM's `QSArrowStream`, or None if Spark must compute some of the frame."""
+    streams = None if is_remote(frame.sparkSession) else java_class("QSArrowStream")
+    return None if streams is None or frame.isStreaming or not frame.columns else streams.of(frame._jdf)
+
+
+def batches(stream: Any, schema: pyarrow.Schema) -> Generator[pyarrow.RecordBatch, None, None]:
+    """Leaving early, by Ctrl-C or by closing the generator, stops the query or the job."""
+    outline = json.loads(stream.outline())
+    left = sys.maxsize if outline["limit"] is None else outline["limit"]
+    connection = connect(stream)
+    try:
+        with connection, progress_bar(min(left, outline["rows"])) as bar:
+            for batch in received(connection, bar):
+                columns = [pick(batch, path, field.type) for path, field in zip(outline["paths"], schema)]
+                yield pyarrow.RecordBatch.from_arrays(columns, schema=schema).slice(0, min(left, len(batch)))
+                left -= len(batch)
+                if left <= 0:
+                    return
+        # A failure ends the bytes as the last row does.
+        stream.finish()
+    finally:
+        stream.cancel()
+
+
+def connect(stream: Any) -> socket.socket:
+    """Only this user can enter the socket's folder."""
+    with tempfile.TemporaryDirectory(dir=short_folder()) as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(f"{folder}/s")
+        listener.listen(1)
+        stream.start(f"{folder}/s")
+        connection = listener.accept()[0]
+    connection.settimeout(None)
+    return connection
+
+
+def short_folder() -> str:
+    """A socket's path may have only about 100 bytes."""
+    usual = tempfile.gettempdir()
+    return usual if len(bytes(Path(usual))) < 80 else "/tmp"
+
+
+def progress_bar(rows: int) -> Any:
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    style: dict[str, Any] = {"unit": " rows", "unit_scale": True, "leave": False, "miniters": 0}
+    return tqdm(desc="aep-spark", total=rows or None, delay=QUIET_SECONDS, disable=not is_watched, **style)
+
+
+def received(connection: socket.socket, bar: Any) -> Iterator[pyarrow.RecordBatch]:
+    """The batches of one IPC stream after another."""
+    # A job takes minutes before its first row.
+    while not select.select([connection], [], [], 0.5)[0]:
+        bar.update(0)
+    with connection.makefile("rb") as file:
+        while file.peek(1):
+            for batch in pyarrow.ipc.open_stream(file):
+                bar.update(len(batch))
+                yield batch
+
+
+def pick(batch: pyarrow.RecordBatch, path: list[int], kind: pyarrow.DataType) -> pyarrow.Array:
+    column = pyarrow.compute.struct_field(batch.column(path[0]), path[1:]) if path[1:] else batch.column(path[0])
+    return column if column.type == kind else column.cast(kind)

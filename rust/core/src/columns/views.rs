@@ -1,0 +1,93 @@
+//! Views of strings and of bytes as ordinary arrays, which every version of pyarrow takes.
+
+use std::sync::Arc;
+
+use arrow_array::builder::{BinaryBuilder, StringBuilder};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, ListArray, MapArray, StructArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::{DataType, FieldRef};
+
+use crate::Result;
+
+/// The part of `values` that some lists use.
+fn used(values: &dyn Array, ends: &[i32]) -> ArrayRef {
+    values.slice(ends[0] as usize, (ends[ends.len() - 1] - ends[0]) as usize)
+}
+
+/// The bytes that an array's views stand for.
+pub fn bytes(array: &dyn Array) -> usize {
+    let total = |views: &[u128]| views.iter().map(|view| *view as u32 as usize).sum();
+    match array.data_type() {
+        DataType::Utf8View => total(array.as_string_view().views()),
+        DataType::BinaryView => total(array.as_binary_view().views()),
+        DataType::Struct(_) => array.as_struct().columns().iter().map(|column| bytes(column)).sum(),
+        DataType::List(_) => bytes(&used(array.as_list::<i32>().values(), array.as_list::<i32>().value_offsets())),
+        DataType::Map(..) => bytes(&used(array.as_map().entries(), array.as_map().value_offsets())),
+        _ => 0,
+    }
+}
+
+/// The same rows without views.
+pub fn copied_out(rows: &StructArray) -> Result<StructArray> {
+    let columns: Vec<_> = rows.columns().iter().map(column).collect::<Result<_>>()?;
+    let fields = rows.fields().iter().zip(&columns).map(|(field, column)| retyped(field, column));
+    Ok(StructArray::try_new_with_length(fields.collect(), columns, rows.nulls().cloned(), rows.len())?)
+}
+
+fn retyped(field: &FieldRef, array: &dyn Array) -> FieldRef {
+    Arc::new(field.as_ref().clone().with_data_type(array.data_type().clone()))
+}
+
+fn column(array: &ArrayRef) -> Result<ArrayRef> {
+    let from_zero = |ends: &OffsetBuffer<i32>| OffsetBuffer::from_lengths(ends.lengths());
+    Ok(match array.data_type() {
+        DataType::Utf8View => {
+            let mut strings = StringBuilder::with_capacity(array.len(), bytes(array));
+            strings.extend(array.as_string_view());
+            Arc::new(strings.finish())
+        }
+        DataType::BinaryView => {
+            let mut values = BinaryBuilder::with_capacity(array.len(), bytes(array));
+            values.extend(array.as_binary_view());
+            Arc::new(values.finish())
+        }
+        DataType::Struct(_) => Arc::new(copied_out(array.as_struct())?),
+        DataType::List(field) => {
+            let list = array.as_list::<i32>();
+            let values = column(&used(list.values(), list.value_offsets()))?;
+            Arc::new(ListArray::try_new(
+                retyped(field, &values),
+                from_zero(list.offsets()),
+                values,
+                list.nulls().cloned(),
+            )?)
+        }
+        DataType::Map(field, is_sorted) => {
+            let map = array.as_map();
+            let entries = copied_out(used(map.entries(), map.value_offsets()).as_struct())?;
+            let field = retyped(field, &entries);
+            Arc::new(MapArray::try_new(field, from_zero(map.offsets()), entries, map.nulls().cloned(), *is_sorted)?)
+        }
+        _ => array.clone(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow_array::builder::{ListBuilder, StringViewBuilder};
+
+    use super::*;
+
+    #[test]
+    fn a_slice_of_lists_of_views_counts_and_keeps_only_its_own_strings() {
+        let rows = [Some(vec![Some("left out, and long enough to have a buffer")]), None, Some(vec![Some("é"), None])];
+        let (mut viewed, mut plain) =
+            (ListBuilder::new(StringViewBuilder::new()), ListBuilder::new(StringBuilder::new()));
+        viewed.extend(rows.clone());
+        plain.extend(rows[1..].to_vec());
+        let slice: ArrayRef = Arc::new(viewed.finish().slice(1, 2));
+        assert_eq!(bytes(&slice), 2);
+        assert_eq!(column(&slice).unwrap().as_list::<i32>(), &plain.finish());
+    }
+}

@@ -1,0 +1,102 @@
+"""`to_arrow`, `to_pandas` and `arrow_reader`, against Spark's own way to Arrow."""
+
+import os
+import random
+import signal
+import threading
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import aep_spark
+from aep_spark import _direct
+from aep_spark._fetch import by_spark
+from aep_spark._pandas import from_pandas
+from support import data
+from support.checks import assert_same, eventually, every_route, fails, read, usage, write
+
+
+def assert_as_spark(frame, is_direct=True):
+    assert (_direct.open_stream(frame) is not None) == is_direct
+    ours, theirs = aep_spark.to_arrow(frame), by_spark(frame)
+    ours.validate(full=True)
+    # As text, NaN equals itself and -0.0 differs from 0.0.
+    assert ours.schema == theirs.schema and repr(ours.to_pylist()) == repr(theirs.to_pylist())
+
+
+def paths(fields, parent=""):
+    for field in fields:
+        yield f"{parent}`{field.name}`"
+        yield from paths(getattr(field.dataType, "fields", []), f"{parent}`{field.name}`.")
+
+
+@every_route
+def test_random_choices_of_fields_equal_sparks_own_table(spark, awkward, route):
+    frame, rng = read(spark, awkward, route, partition_bytes=1), random.Random(route)
+    assert_as_spark(frame)
+    for _ in range(4):
+        chosen = rng.sample(list(paths(frame.schema)), rng.randint(1, 5))
+        part = frame.selectExpr(*(f"{path} AS c{at}" for at, path in enumerate(chosen)))
+        assert_as_spark(part.limit(rng.choice([1, 40, 10**6])) if rng.random() < 0.5 else part)
+
+
+def test_pushed_plans_are_direct_and_any_other_frame_goes_through_spark(spark, thousand):
+    frame = read(spark, thousand)
+    assert_as_spark(frame.groupBy("k").count().sort("k"))
+    assert_as_spark(frame.where("id < 0"))
+    assert_as_spark(frame.selectExpr("xxhash64(id)"), is_direct=False)
+    assert_as_spark(spark.range(3).selectExpr("id", "timestamp_seconds(id) AS at"), is_direct=False)
+    assert aep_spark.to_pandas(spark.range(0)).shape == (0, 1)
+
+
+def test_the_row_cap_is_passed_and_a_failure_is_never_a_short_table(spark, emulator):
+    dataset = emulator.load(data.numbers(60_000))
+    assert sorted(aep_spark.to_arrow(read(spark, dataset))["id"].to_pylist()) == list(range(60_000))
+    frame = read(spark, dataset, max_retries=0)
+    for fault in [{"do": "cut-reply"}, {"do": "error", "code": "58000", "message": "bad luck"}]:
+        emulator.faults({"on": "^SQL", "times": 9, **fault})
+        with fails("reading dataset"):
+            aep_spark.arrow_reader(frame).read_all()
+
+
+def test_a_reader_that_is_dropped_leaves_nothing_running(spark, emulator):
+    frame = read(spark, emulator.load(data.numbers(300_000, text=100)), "files")
+    before, reader = usage(spark)[2], aep_spark.arrow_reader(frame)
+    assert 0 < len(reader.read_next_batch()) < 300_000 and usage(spark)[2] > before
+    del reader
+    eventually(lambda: usage(spark)[2] == before)
+
+
+def test_ctrl_c_cancels_the_job_and_a_long_wait_shows_a_bar(spark, emulator, thousand, monkeypatch, capsys):
+    monkeypatch.setattr(_direct, "QUIET_SECONDS", 0)
+    monkeypatch.setitem(_direct.sys.modules, "ipykernel", None)
+    emulator.set(delay_ms=60_000)
+
+    def interrupt():
+        eventually(lambda: emulator.log("^GET .*/queries/"))
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        aep_spark.to_arrow(read(spark, thousand, "copy"))
+    eventually(lambda: emulator.log("^PATCH .*/queries/"))
+    assert "aep-spark:" in capsys.readouterr().err
+
+
+def test_what_to_pandas_gives_is_written_back_unchanged(spark, emulator, awkward):
+    frame, target = read(spark, awkward), emulator.empty(awkward.path)
+    rows = aep_spark.to_pandas(frame)
+    assert all(isinstance(kind, pd.ArrowDtype) for kind in rows.dtypes)
+    write(from_pandas(spark, rows, frame.schema), target)
+    assert_same(read(spark, target), frame)
+
+
+def test_flattened_columns_have_dotted_names_and_go_back_into_their_structs(spark, emulator):
+    given = [{"id": 1, "web": {"page": {"name": "home"}, "tags": ["a"]}}, {"id": 2, "web": None}]
+    source = emulator.load(pa.Table.from_pylist(given))
+    frame, target = read(spark, source), emulator.empty(source.path)
+    rows = aep_spark.to_pandas(frame, flatten=True)
+    assert list(rows.columns) == ["id", "web.page.name", "web.tags"]
+    write(from_pandas(spark, rows, frame.schema), target)
+    assert_same(read(spark, target), frame)
