@@ -189,8 +189,8 @@ impl Column {
             (Data::Timestamp(values, 1), ty) => primitive::<TimestampMicrosecondType>(values, nulls, ty),
             (Data::Timestamp(values, _), ty) => primitive::<TimestampMillisecondType>(values, nulls, ty),
             (Data::String(ends, bytes), _) => {
-                let strings = StringArray::try_new(offsets(ends), Buffer::from_vec(take(bytes)), nulls);
-                Arc::new(strings.map_err(|_| error!(Data, "column `{}` holds text that is not UTF-8", self.path))?)
+                let strings = strings(offsets(ends), take(bytes), nulls);
+                Arc::new(strings.ok_or_else(|| error!(Data, "column `{}` holds text that is not UTF-8", self.path))?)
             }
             (Data::Binary(ends, bytes), _) => {
                 Arc::new(BinaryArray::try_new(offsets(ends), Buffer::from_vec(take(bytes)), nulls)?)
@@ -277,6 +277,17 @@ fn offsets(ends: &mut Vec<i32>) -> OffsetBuffer<i32> {
     let taken = take(ends);
     ends.push(0);
     OffsetBuffer::new(taken.into())
+}
+
+/// `None` unless every string is UTF-8. One SIMD pass checks them all, which is several times quicker than Arrow's.
+fn strings(ends: OffsetBuffer<i32>, bytes: Vec<u8>, nulls: Option<NullBuffer>) -> Option<StringArray> {
+    let is_ascii = bytes.is_ascii() && ends.last() as usize <= bytes.len();
+    let are_whole = |text: &str| ends.iter().all(|end| text.is_char_boundary(*end as usize));
+    let is_text = is_ascii || simdutf8::basic::from_utf8(&bytes).is_ok_and(are_whole);
+    let is_sound = is_text && nulls.as_ref().is_none_or(|nulls| nulls.len() + 1 == ends.len());
+    // SAFETY: the bytes are UTF-8, each offset is within them and between two characters, and each string has a
+    // validity bit. Those are the conditions of `try_new`.
+    is_sound.then(|| unsafe { StringArray::new_unchecked(ends, Buffer::from_vec(bytes), nulls) })
 }
 
 fn primitive<T: ArrowPrimitiveType>(values: &mut Vec<T::Native>, nulls: Option<NullBuffer>, ty: &DataType) -> ArrayRef {

@@ -152,3 +152,17 @@ fn a_row_of_too_many_implied_nulls_is_refused() {
     let text = format!("[{}{{}}]", "{},".repeat(2000));
     assert!(decode(&Type::Array(wide.into()), &[text]).unwrap_err().message.contains("limit"));
 }
+
+#[test]
+fn strings_are_taken_exactly_when_arrow_takes_them() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for _ in 0..5000 {
+        let mut bytes: Vec<u8> =
+            (0..rng.usize(..40)).flat_map(|_| rng.choice(["a", "é", "😀"]).unwrap().bytes()).collect();
+        bytes.truncate(rng.usize(..=bytes.len() * 2));
+        let cut = rng.usize(..=bytes.len());
+        let ends = OffsetBuffer::<i32>::from_lengths([cut, bytes.len() - cut]);
+        let arrows = StringArray::try_new(ends.clone(), bytes.clone().into(), None).ok();
+        assert_eq!(strings(ends, bytes, None), arrows);
+    }
+}
