@@ -118,10 +118,15 @@ record-release: test-tools
 record-plans: test-tools
 	$(call with_spark,$(SPARK)) python -m support.record_plans rust/core/src/plan/relational/recorded
 
-bench: $(JAR) build/jdbc
+# The jar is the one that ships. BENCH_JAR=$(JAR) is much quicker to build, for trying a change.
+BENCH_JAR := dist/$(notdir $(JAR))
+dist/$(notdir $(JAR)): $(shell find rust/core rust/jni jvm-shim -type f) Cargo.lock
+	$(MAKE) dist
+
+bench: $(BENCH_JAR) $(JAR) build/jdbc
 	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
 	cargo build --release --locked --workspace --examples
-	$(call with_spark,$(SPARK)) python benches/run.py $(ARGS)
+	$(call with_spark,$(SPARK)) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) python benches/run.py $(ARGS)
 
 # The parsers are safe Rust, so no sanitizer is needed, and with it no nightly compiler.
 fuzz:

@@ -26,8 +26,8 @@ TPCH_SCALE = 0.25
 
 
 class Bench:
-    def __init__(self, folder: Path, stack: ExitStack, runs: int) -> None:
-        self.folder, self.stack, self.runs = folder, stack, runs
+    def __init__(self, folder: Path, stack: ExitStack, runs: int, own_events: Path | None) -> None:
+        self.folder, self.stack, self.runs, self.own_events = folder, stack, runs, own_events
         # The emulator's Spark is tuned for small results, and these are large.
         with mock.patch.dict(os.environ, _JAVA_OPTIONS="-XX:TieredStopAtLevel=4"):
             self.emulator = Emulator(folder)
@@ -80,18 +80,35 @@ class Bench:
 
     @cached_property
     def events(self) -> Any:
+        if self.own_events:
+            return self.emulator.load(self.own_events.resolve())
         path = self.folder / "events"
         self.spark.range(0, EVENTS, 1, 2).selectExpr(*events.columns()).write.parquet(str(path))
         assert pq.read_metadata(next(path.glob("*.parquet"))).num_columns == events.LEAVES
         return self.emulator.load(path)
 
     @cached_property
+    def own_leaves(self) -> list[str]:
+        """The scalars of the user's file that are in no array or map."""
+        leaves = pq.read_metadata(self.own_events).schema
+        return [leaf.path for leaf in map(leaves.column, range(len(leaves))) if leaf.max_repetition_level == 0]
+
+    @property
+    def nested_leaves(self) -> list[str]:
+        return self.own_leaves[-2:] if self.own_events else ["web.webPageDetails.name", "web.webReferrer.type"]
+
+    @cached_property
     def flat_events(self) -> Any:
-        path, leaves = self.folder / "flat", [f"{leaf} AS {leaf.replace('.', '_').lower()}" for leaf in events.FLAT]
-        self.spark.range(0, FLAT_EVENTS, 1, 2).selectExpr(*events.columns()).selectExpr(*leaves).write.parquet(
-            str(path)
-        )
-        return self.emulator.load(path)
+        if self.own_events:
+            nested, leaves = (
+                self.spark.read.parquet(*self.emulator.files(self.events)),
+                self.own_leaves[: len(events.FLAT)],
+            )
+        else:
+            nested, leaves = self.spark.range(0, FLAT_EVENTS, 1, 2).selectExpr(*events.columns()), events.FLAT
+        flat = nested.select(*leaves).toDF(*(leaf.replace(".", "_").lower() for leaf in leaves))
+        flat.write.parquet(str(self.folder / "flat"))
+        return self.emulator.load(self.folder / "flat")
 
     @cached_property
     def postgres(self) -> Any:

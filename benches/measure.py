@@ -40,7 +40,8 @@ class Comparison:
     peer: str
     ours: Timing
     theirs: Timing
-    target: float | None = None
+    #: Whether the chart shows it.
+    is_headline: bool = False
     note: str = ""
 
     @property
@@ -48,9 +49,8 @@ class Comparison:
         return self.theirs.median / self.ours.median
 
     def __str__(self) -> str:
-        target = f"{self.target:g}x" if self.target else ""
         cpu = f"{self.ours.cpu:.2f} and {self.theirs.cpu:.2f}: {self.theirs.cpu / self.ours.cpu:.1f}x"
-        cells = [self.case, self.ours, self.peer, self.theirs, f"**{self.ratio:.1f}x**", target, cpu, self.note]
+        cells = [self.case, self.ours, self.peer, self.theirs, f"**{self.ratio:.1f}x**", cpu, self.note]
         return f"| {' | '.join(map(str, cells))} |"
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import shutil
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import adbc_driver_postgresql.dbapi
@@ -21,20 +19,18 @@ def floor(timings: dict[str, Timing]) -> str:
     return f"floor {timings['floor']}; {timings['ours'].median / timings['floor'].median:.2f}x the floor"
 
 
-def interactive(
-    bench: Bench, case: str, peer: str, theirs: DataFrame, target: float | None, **options: Any
-) -> Comparison:
+def interactive(bench: Bench, case: str, peer: str, theirs: DataFrame, is_headline: bool, **options: Any) -> Comparison:
     ours = bench.read(**options)
     require_same(ours, theirs)
     timings = race(
         {"ours": noop(ours), "theirs": noop(theirs), "floor": lambda: bench.core("drain", **options)}, bench.runs
     )
-    return Comparison(case, peer, timings["ours"], timings["theirs"], target, floor(timings))
+    return Comparison(case, peer, timings["ours"], timings["theirs"], is_headline, floor(timings))
 
 
 def flat(bench: Bench) -> Iterator[Comparison]:
     table = bench.flat_events.name
-    yield interactive(bench, "Flat interactive read", "JDBC", bench.jdbc(f"SELECT * FROM {table}"), 8, table=table)
+    yield interactive(bench, "Flat interactive read", "JDBC", bench.jdbc(f"SELECT * FROM {table}"), True, table=table)
 
 
 def through_json(bench: Bench, schema: StructType) -> DataFrame:
@@ -46,24 +42,7 @@ def through_json(bench: Bench, schema: StructType) -> DataFrame:
 
 def nested(bench: Bench) -> Iterator[Comparison]:
     theirs = through_json(bench, bench.read(table=bench.events.name).schema)
-    yield interactive(bench, "Nested interactive read", "JDBC, `from_json`", theirs, 10, table=bench.events.name)
-
-
-def notebook(bench: Bench) -> Iterator[Comparison]:
-    """A quarter of each dataset, since the result must fit the driver."""
-    schema = bench.read(table=bench.events.name).schema
-    shapes = {
-        "Flat": [bench.read(table=bench.flat_events.name), bench.jdbc(f"SELECT * FROM {bench.flat_events.name}")],
-        "Nested": [bench.read(table=bench.events.name), through_json(bench, schema)],
-    }
-    for (shape, frames), method in itertools.product(shapes.items(), ["toArrow", "toPandas"]):
-        ours, theirs = (partial(fetch, frame.where("_id < '4'"), method) for frame in frames)
-        timings = race({"ours": ours, "theirs": theirs}, bench.runs)
-        yield Comparison(f"{shape} `{method}()`", "JDBC", timings["ours"], timings["theirs"])
-
-
-def fetch(frame: DataFrame, method: str) -> None:
-    getattr(frame.select("*"), method)()
+    yield interactive(bench, "Nested interactive read", "JDBC, `from_json`", theirs, True, table=bench.events.name)
 
 
 def postgres(bench: Bench) -> Iterator[Comparison]:
@@ -72,7 +51,7 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
     url = (
         f"jdbc:postgresql://127.0.0.1:{database.port}/postgres?user=tester&password={database.password}&sslmode=disable"
     )
-    yield interactive(bench, "Flat read from PostgreSQL", "JDBC", bench.jdbc(query, url), 3, **options)
+    yield interactive(bench, "Flat read from PostgreSQL", "JDBC", bench.jdbc(query, url), False, **options)
     uri, rows = f"{database.uri}?sslmode=disable", int(database.run("SELECT count(*) FROM lineitem"))
 
     def with_connectorx() -> None:
@@ -87,20 +66,20 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
         {"ours": lambda: bench.core("decode", **options), "ConnectorX": with_connectorx, "ADBC": with_adbc}, bench.runs
     )
     for peer in ["ConnectorX", "ADBC"]:
-        yield Comparison("The same, core alone", peer, timings["ours"], timings[peer], 1)
+        yield Comparison("The same, core alone", peer, timings["ours"], timings[peer])
 
 
 def batch(bench: Bench) -> Iterator[Comparison]:
-    for shape, dataset, goal in [("Flat", bench.flat_events, 1.3), ("Nested", bench.events, 2.5)]:
+    for shape, dataset in [("Flat", bench.flat_events), ("Nested", bench.events)]:
         ours = bench.read(mode="batch", table=dataset.name)
         noop(ours)()
         output = bench.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
         theirs = bench.spark.read.parquet(output).toDF(*ours.columns)
         require_same(ours, theirs)
-        for tasks, target in [(1, goal), (2, None)]:
+        for tasks in [1, 2]:
             timings = race({"ours": noop(ours.coalesce(tasks)), "theirs": noop(theirs.coalesce(tasks))}, bench.runs)
             case = f"{shape} batch read" + (", two tasks" if tasks == 2 else "")
-            yield Comparison(case, "`read.parquet`", timings["ours"], timings["theirs"], target)
+            yield Comparison(case, "`read.parquet`", timings["ours"], timings["theirs"], tasks == 1)
 
 
 def write(bench: Bench) -> Iterator[Comparison]:
@@ -124,7 +103,7 @@ def write(bench: Bench) -> Iterator[Comparison]:
         "`write.parquet`",
         timings["ours"],
         timings["theirs"],
-        4,
+        True,
         f"both include {timings['source']} of reading",
     )
 
@@ -137,7 +116,7 @@ def bytes_sent(bench: Bench, frame: DataFrame) -> int:
 
 def pushdown(bench: Bench) -> Iterator[Comparison]:
     lines = [bench.read(table=bench.lineitem.name), bench.jdbc(f"SELECT * FROM {bench.lineitem.name}")]
-    leaves, events = ["web.webPageDetails.name", "web.webReferrer.type"], bench.read(table=bench.events.name)
+    leaves, events = bench.nested_leaves, bench.read(table=bench.events.name)
     cases = {
         "Grouped aggregate": [
             side.groupBy("l_returnflag", "l_linestatus").agg(F.sum("l_quantity"), F.count("*")) for side in lines
@@ -150,7 +129,7 @@ def pushdown(bench: Bench) -> Iterator[Comparison]:
         timings = race({"ours": noop(ours), "theirs": noop(theirs)}, bench.runs)
         sent = [bytes_sent(bench, side) for side in [ours, theirs]]
         yield Comparison(
-            case, "JDBC", timings["ours"], timings["theirs"], None, f"{sent[0]:,} bytes sent against {sent[1]:,}"
+            case, "JDBC", timings["ours"], timings["theirs"], False, f"{sent[0]:,} bytes sent against {sent[1]:,}"
         )
 
 
@@ -169,7 +148,7 @@ def show(bench: Bench) -> Iterator[Comparison]:
 
     timings = race({"ours": lambda: shown("ours"), "theirs": lambda: shown("theirs")}, bench.runs)
     note = f"{', '.join(trips['ours'])} against {', '.join(trips['theirs'])}"
-    yield Comparison("`load()` and `show()`", "JDBC", timings["ours"], timings["theirs"], None, note)
+    yield Comparison("`load()` and `show()`", "JDBC", timings["ours"], timings["theirs"], False, note)
 
 
-CASES = [flat, nested, batch, write, notebook, postgres, pushdown, show]
+CASES = [flat, nested, batch, write, postgres, pushdown, show]

@@ -45,7 +45,7 @@ CLUSTER = {"spark.master": "local-cluster[2,1,1024]", "spark.executor.extraJavaO
 
 
 def jdbc_driver():
-    return str(next(Path(aep_spark.jar_path()).parents[1].glob("jdbc/*.jar")))
+    return str(next(Path(os.environ["AEP_EMULATOR"]).parent.glob("jdbc/*.jar")))
 
 
 class Sessions:
