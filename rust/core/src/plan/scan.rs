@@ -290,7 +290,7 @@ impl Scan {
 
 /// Whether a condition's SQL reads an event's `timestamp`.
 pub fn names_time(sql: &str) -> bool {
-    sql.replace('`', "").contains(".timestamp")
+    sql.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == "timestamp")
 }
 
 /// Spark offers `try_sum` as SUM, and `count(DISTINCT 1)` as COUNT(*). Only its plan tells them apart.
