@@ -302,10 +302,12 @@ def test_a_recurring_flow_gives_its_first_run_and_each_increment_once(spark, emu
         return read(spark, export_flow_id=flow, allow_incremental_export=True)
 
     assert ages(load()) == [1, 2, 3, 4, 5] and not emulator.log("^POST|^SQL")
-    first = min(entry["event"] for entry in emulator.log("^GET /dlz/.*parquet"))
-    emulator.call("DELETE", "emulator/zone", params={"name": unquote(first.split("/", 3)[3].split("?")[0])})
-    with fails("has no files", "7 days"):
-        load().collect()
+    files = sorted({entry["event"].split("?")[0] for entry in emulator.log("^GET /dlz/.*parquet")})
+    # Without the first of the first run's two files, the others hold as many rows as the dataset once had.
+    for file, words in zip(files, ["neither their counts nor Catalog", "has no files: the zone keeps them for 7 days"]):
+        emulator.call("DELETE", "emulator/zone", params={"name": unquote(file.split("/", 3)[3])})
+        with fails(words):
+            load().collect()
 
 
 def test_a_recurring_flow_that_lacks_old_events_or_an_overwrite_is_refused(spark, emulator, users_flow):

@@ -17,7 +17,7 @@ const CURE: &str = "Leave `export-flow-id` out, or use a flow that exports to yo
 pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, runs: &[Run]) -> Result<JobOutput> {
     let (id, listed) = (&export.flow, store.list()?);
     let runs: Vec<_> = runs.iter().skip_while(|run| !run.has_succeeded()).collect();
-    let (mut paths, mut rows, mut after) = (Vec::new(), 0, None);
+    let (mut paths, mut rows, mut after, mut is_short) = (Vec::new(), 0, None, false);
     // The listing of runs may have forgotten the first.
     let first = runs.last().and_then(|run| run.started_at()).zip(flow.start);
     let mut is_vouched_for = first.is_some_and(|(began, due)| began < due.as_millisecond() + SHORTEST_INTERVAL_MS);
@@ -41,11 +41,14 @@ pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, 
             );
         }
         is_vouched_for &= run.rows().unwrap_or(0) == found && (found > 0 || !paths.is_empty());
+        is_short |= run.rows().is_some_and(|counted| counted > found);
         rows += found;
         paths.extend(own.map(|folder| folder.path));
     }
-    let before_last = runs.iter().skip(1).find(|run| run.has_succeeded()).and_then(|run| run.started_at());
-    let is_whole = match totals(&platform.batches(&export.dataset)?, before_last) {
+    // The last run may lag behind the dataset. But if files seem to be missing, an older total proves nothing.
+    let since =
+        runs.iter().skip(usize::from(!is_short)).find(|run| run.has_succeeded()).and_then(|run| run.started_at());
+    let is_whole = match totals(&platform.batches(&export.dataset)?, since) {
         None => bail!(Data, "a batch of the dataset was replaced or reverted, which flow {id} does not show. {CURE}"),
         Some(totals) => totals.contains(&Some(rows)),
     };
