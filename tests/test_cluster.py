@@ -33,7 +33,7 @@ def test_executors_killed_after_an_upload(cluster, emulator, target, same_rows):
     emulator.faults({"on": "^PUT", "do": "hang", "seconds": 600, "times": 2})
     with ThreadPoolExecutor() as pool:
         writing = pool.submit(write, frame, target, max_file_bytes=20_000)
-        eventually(lambda: len(emulator.log("^PUT")) == 2, 300)
+        eventually(lambda: sum(entry["fault"] for entry in emulator.log("^PUT")) == 2, 300)
         kill_executors(cluster)
         writing.result()
     assert emulator.stored(target) == list(range(2000))

@@ -97,7 +97,8 @@ def test_random_plans_match_on_a_server_that_refuses(spark, spark_log, emulator,
     with relay(int(emulator.url.rpartition(":")[2])) as address, ThreadPoolExecutor(3) as pool:
         sessions, seeds = sessions_of(spark, dataset, True, address), range(SEED, SEED + PLANS // 4)
         outcomes = list(pool.map(lambda seed: check(sessions[seed % len(ZONES)], dataset, seed), seeds))
-    assert [outcome for outcome in outcomes if outcome.startswith("DIFFERS")] == []
+    differences = [outcome for outcome in outcomes if outcome.startswith("DIFFERS")]
+    assert not differences, "\n".join(differences)
     assert "same, plan pushed" in outcomes and "Query Service refuses" in spark_log()
     assert "refuses a pushed statement" not in spark_log()
 

@@ -105,7 +105,7 @@ def test_timeouts_suggest_batch_mode_and_are_not_retried(spark, emulator, thousa
     ("fault", "route"),
     [
         ({"on": "^SQL", "do": "hang", "seconds": 5}, "interactive"),
-        ({"on": "path=", "skip": 1, "do": "hang", "seconds": 3600}, "files"),
+        ({"on": "path=", "do": "hang", "seconds": 3600}, "files"),
     ]
     + [({"on": "^PUT", "do": "hang", "seconds": 3600}, "files")],
 )

@@ -75,6 +75,7 @@ def test_a_dataset_goes_when_nothing_can_read_it_even_if_the_token_was_renewed(s
 
 def test_at_the_applications_end_a_flow_goes_before_the_dataset_that_it_exports(sessions_of_its_own, emulator):
     spark = sessions_of_its_own.get({"spark.app.name": "ending"})
+    emulator.clear_log()
     emulator.faults({"on": "^EXPORT", "do": "delay", "seconds": 600})
     frame = read(spark, None, "export", query="SELECT 1 AS id")
     with ThreadPoolExecutor(1) as pool:

@@ -224,7 +224,7 @@ def test_equal_scans_are_reused_and_others_are_not(spark, emulator, thousand):
 @pytest.mark.parametrize(("route", "request_kind"), [("interactive", "^SQL"), ("files", "files/.*path=")])
 def test_the_ui_shows_a_reads_metrics(spark, emulator, thousand, route, request_kind):
     frame = read(spark, thousand, route)
-    emulator.faults({"on": request_kind, "do": "cut", "skip": int(route == "files")})
+    emulator.faults({"on": request_kind, "do": "cut"})
     assert len(texts(frame)) == 1000
     shown = ui_metrics(spark)
     assert (shown["rows read"], shown["retries"]) == ("1000", "1")

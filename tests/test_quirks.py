@@ -198,7 +198,9 @@ def test_a_field_with_an_access_label_is_named(spark, emulator, route):
     dataset = emulator.load(pa.table({"id": [1], "email": ["a"], "person": [{"age": 3, "gender": "x"}]}))
     emulator.set(restricted=["email", "gender"])
     frame = read(spark, dataset, route)
-    for columns, named in [(["id", "email"], "`email`"), (["email"], "email"), (["id", "person"], "`person.gender`")]:
+    # CTAS rebuilds a struct that has a long, so the server leaves out all of it.
+    inner = "`person`" if route == "ctas" else "`person.gender`"
+    for columns, named in [(["id", "email"], "`email`"), (["email"], "email"), (["id", "person"], inner)]:
         with fails(named, "access label"):
             frame.select(*columns).collect()
     assert tuple(frame.select("id", "person.age").first()) == (1, 3)
