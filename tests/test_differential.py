@@ -57,7 +57,7 @@ def check(session, dataset, seed):
     try:
         found = outcome(actual, ordered)
     except Exception as error:
-        found = str(error)[:600]
+        found = str(error)[max(0, str(error).find("QSException")) :][:900]
     # Whether a row reaches an expression that fails depends on the plan, so there is no one right answer.
     if expected is None or found is None and session.conf.get("spark.sql.ansi.enabled") == "true":
         return "fails in both" if expected == found else "fails on one side"

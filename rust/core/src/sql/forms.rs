@@ -132,7 +132,8 @@ impl Form {
 
 /// The forms that a statement, or a part of one, uses, in the table's order.
 pub fn used_by(sql: &str) -> Vec<&'static Form> {
-    let skeleton = skeleton(sql);
+    // A cast of a literal is documented, and proves nothing about a cast of a value.
+    let skeleton = skeleton(sql).replace("'' AS TIMESTAMP)", "'')");
     FORMS.iter().filter(|form| form.is_in(&skeleton)).collect()
 }
 
@@ -154,5 +155,6 @@ mod tests {
     #[test]
     fn a_name_or_a_literal_is_no_form() {
         assert_eq!(names("SELECT asinh(t.`a JOIN b`), sin(x) FROM t WHERE s = 'max(1) OVER ('"), ["WHERE", "sin()"]);
+        assert_eq!(names("SELECT CAST('2024-01-01' AS TIMESTAMP)"), [""; 0]);
     }
 }
