@@ -16,6 +16,7 @@ use super::jobs::{self, Candidate};
 use super::{acceptance, interactive_shortcut};
 use crate::plan::scan::{CompletedJob, Scan};
 use crate::platform::jobs::JobOutput;
+use crate::read::diagnostics::access_labels::is_label_suspected;
 use crate::read::diagnostics::empty_result::Emptiness;
 use crate::read::resolved::Load;
 use crate::read::route::{Partition, Planning, choose};
@@ -96,7 +97,11 @@ pub fn plan(load: &Load, scan: &Scan, execution: Execution) -> Result<Planned> {
         (Some(JobOutcome::Output(output)), _) => {
             planning.output = Some(output);
             planning.shared = tried.filter(|job| job.is_shared).map(|job| job.scan.clone());
-            cut(load, scan, planning)?
+            match (cut(load, scan, planning), next) {
+                // The server may leave out a whole column for one hidden field that this scan does not want.
+                (Err(error), Some(own)) if is_label_suspected(&error) => return run(own),
+                (partitions, _) => partitions?,
+            }
         }
         (None, None) => cut(load, scan, planning)?,
     };
