@@ -64,7 +64,7 @@ def test_a_class_that_another_schema_uses_is_not_changed(spark, emulator):
 
 @pytest.mark.parametrize(
     ("columns", "words"),
-    [("1 AS new, array(1) AS id", "`id`"), ("NULL AS new", "Cast it"), ("1 AS `a b`", "withColumnRenamed")],
+    [("1 AS new, array(1) AS id", "`id`"), ("NULL AS new", "Cast it"), ("1 AS `a b`", "only names of letters")],
 )
 def test_a_frame_that_would_still_be_refused_adds_nothing(spark, emulator, columns, words):
     dataset = create(spark, emulator, xdm_class="profile")

@@ -51,6 +51,11 @@ pub fn complaint(columns: &[Field]) -> Option<String> {
 
 /// The same, where one column's own name is `exempt`.
 pub fn complaint_but(columns: &[Field], exempt: &str) -> Option<String> {
+    forbidden(columns, exempt).map(|(fault, code)| format!("{fault}. Rename them with:\n  {code}"))
+}
+
+/// What is wrong with the names, and code that renames them if these are all of a frame's columns.
+pub fn forbidden(columns: &[Field], exempt: &str) -> Option<(String, String)> {
     let (mut found, mut code) = (Vec::new(), String::new());
     let quoted = |text: &str| serde_json::Value::from(text).to_string();
     for (field, mut name) in columns.iter().zip(new_names(columns)) {
@@ -69,6 +74,5 @@ pub fn complaint_but(columns: &[Field], exempt: &str) -> Option<String> {
         }
     }
     let list: Vec<_> = found.iter().map(|path| format!("`{path}`")).collect();
-    (!found.is_empty())
-        .then(|| format!("{RULE}, and the DataFrame has {}. Rename them with:\n  {code}", list.join(", ")))
+    (!found.is_empty()).then(|| (format!("{RULE}, and the DataFrame has {}", list.join(", ")), code))
 }

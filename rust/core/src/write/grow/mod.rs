@@ -64,8 +64,8 @@ impl Growth {
                         "this schema takes custom fields only inside the struct `{tenant}`. Put `{path}` there."
                     );
                 }
-                if let Some(complaint) = names::complaint_but(alone.fields(), tenant) {
-                    bail!(Usage, "nothing was added, since {complaint}");
+                if let Some((fault, _)) = names::forbidden(alone.fields(), tenant) {
+                    bail!(Usage, "nothing was added, since {fault}. Rename them.");
                 }
             }
             addition.apply(&mut columns);
