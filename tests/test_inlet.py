@@ -61,7 +61,9 @@ def test_rows_arrive_whole_through_one_flow_that_needs_a_token_and_is_waited_for
     for part in ["n < 3000", "n >= 3000"]:
         write(rows.where(part), events, **STREAM)
     assert landed(emulator, events, 4000) == list(range(4000))
-    found = read(spark, events).selectExpr("_id", "timestamp", "long(_emulator.n)", "_emulator.note", "_emulator.score")
+    found = read(spark, events).selectExpr(
+        "_id", "timestamp", "bigint(_emulator.n)", "_emulator.note", "_emulator.score"
+    )
     assert_same(found.toDF(*rows.columns[:5]), rows.drop("items"))
     assert len(own_flows(emulator, events)) == len(emulator.log("^POST .*/connections")) == 1
     assert emulator.flow_items("connections")[0]["auth"]["params"]["authenticationRequired"] is True
@@ -190,7 +192,8 @@ def test_soak_no_row_is_missing_after_faults_and_killed_drivers(emulator, events
     for _ in range(2):
         emulator.clear_log()
         driver = submit(*arguments, wait=False)
-        eventually(lambda: len(emulator.log(REQUESTS)) >= 8)
+        eventually(lambda own=driver: len(emulator.log(REQUESTS)) >= 8 or own.poll() is not None)
+        assert driver.poll() is None
         os.killpg(driver.pid, signal.SIGKILL)
         driver.wait()
     submit(*arguments)

@@ -1,9 +1,10 @@
 """The clauses of SQL on the catalog's tables: each is honoured, or refused by name."""
 
+import pyarrow as pa
 import pytest
 
 from support import data
-from support.checks import fails, ids, write
+from support.checks import fails, ids, read, write
 from support.emulator import unique
 from support.sessions import IS_SPARK_4
 
@@ -86,10 +87,11 @@ def test_emptying_a_table(spark, emulator, statement):
     table = f"aep.prod.{dataset.name}"
     with fails("DELETE with a WHERE"):
         spark.sql(f"DELETE FROM {table} WHERE id = 1")
-    assert ids(spark.table(table).cache()) == [0, 1, 2]
+    cached = read(spark, dataset).cache()
+    assert ids(cached) == [0, 1, 2]
     spark.sql(f"{statement} {table}")
-    assert emulator.stored(dataset) == ids(spark.table(table)) == []
-    spark.catalog.clearCache()
+    assert emulator.stored(dataset) == ids(spark.table(table)) == ids(cached) == []
+    cached.unpersist()
 
 
 def test_a_column_without_data_stays_and_takes_an_insert(spark, emulator):
@@ -100,3 +102,14 @@ def test_a_column_without_data_stays_and_takes_an_insert(spark, emulator):
     assert [tuple(row) for row in spark.table(view).collect()] == [(0, None)]
     spark.sql(f"INSERT INTO {table} (id, text) VALUES (1, 'a')")
     assert sorted(map(tuple, spark.table(view).collect())) == [(0, None), (1, "a")]
+
+
+def test_an_insert_needs_only_the_fields_that_hold_data(spark, emulator):
+    dataset = emulator.empty(pa.table({"idle": ["a"], "id": [1], "s": [{"idle": 1, "n": 1}]}))
+    table, row = f"aep.prod.{dataset.name}", spark.sql("SELECT 0L AS id, named_struct('n', 0) AS s")
+    write(row, dataset)
+    row.selectExpr("s", "1 AS id").writeTo(table).append()
+    spark.sql(f"INSERT INTO {table} SELECT 2 AS s, struct(20) AS id")
+    spark.sql(f"INSERT INTO {table} VALUES ('x', 3, struct(4, 30))")
+    found = spark.table(table).selectExpr("id", "idle", "s.n").collect()
+    assert sorted(map(tuple, found)) == [(0, None, 0), (1, None, 0), (2, None, 20), (3, "x", 30)]

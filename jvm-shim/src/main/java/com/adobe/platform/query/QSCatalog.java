@@ -8,6 +8,7 @@ import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
+import com.adobe.platform.query.table.InsertTarget;
 import com.adobe.platform.query.table.StagedDataset;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
@@ -16,6 +17,8 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
+import java.util.function.Function;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
@@ -27,6 +30,7 @@ import org.apache.spark.sql.connector.catalog.StagingTableCatalog;
 import org.apache.spark.sql.connector.catalog.SupportsNamespaces;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableChange;
+import org.apache.spark.sql.connector.catalog.TableWritePrivilege;
 import org.apache.spark.sql.connector.expressions.Transform;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
@@ -116,6 +120,11 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   }
 
   @Override
+  public Table loadTable(Identifier table, Set<TableWritePrivilege> privileges) throws NoSuchTableException {
+    return load(table, InsertTarget::of, QSOption.snapshotId(), null);
+  }
+
+  @Override
   public Table loadTable(Identifier table, String version) throws NoSuchTableException {
     return load(table, QSOption.snapshotId(), version);
   }
@@ -126,12 +135,18 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
   }
 
   private DatasetTable load(Identifier table, String key, String value) throws NoSuchTableException {
+    return load(table, address -> new DatasetTable(address, null), key, value);
+  }
+
+  private DatasetTable load(Identifier table, Function<Sources, DatasetTable> make, String key, String value)
+      throws NoSuchTableException {
     if (table.namespace().length > 1) {
       throw new NoSuchTableException(table);
     }
-    DatasetTable found = new DatasetTable(address(table.namespace(), QSOption.table(), table.name(), key, value), null);
     try {
+      DatasetTable found = make.apply(address(table.namespace(), QSOption.table(), table.name(), key, value));
       found.schema();
+      return found;
     } catch (QSException failure) {
       // Spark also tries names that are not ours, such as parquet.`path`, and goes on only after this exception.
       if (failure.kind() == QSException.Kind.NotFound || isUnknownSandbox(table.namespace(), failure)) {
@@ -139,7 +154,6 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
       }
       throw failure;
     }
-    return found;
   }
 
   /** The platform has no one way to say this, so after a failure the list of sandboxes decides. */

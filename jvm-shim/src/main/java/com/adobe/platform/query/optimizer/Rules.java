@@ -10,6 +10,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.WeakHashMap;
 import java.util.function.Consumer;
+import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.ExperimentalMethods;
 import org.apache.spark.sql.SparkSession;
@@ -41,18 +42,18 @@ public final class Rules {
     }
   }
 
-  /** Gives a running session Adobe's functions. Spark has no way to add a rule to an analyzer that it has made. */
-  public static synchronized void installFunctions(SparkSession spark) {
+  /** Gives a running session our rules of analysis. Spark has no way to add one to an analyzer that it has made. */
+  public static synchronized void installAnalysis(SparkSession spark) {
     try {
       Analyzer analyzer = spark.sessionState().analyzer();
       List<Object> rules = Scala.list(analyzer, RESOLUTION_RULES, Object.class);
       if (rules.stream().noneMatch(AdobeFunctions.class::isInstance)) {
         Field field = analyzer.getClass().getDeclaredField(RESOLUTION_RULES);
         field.setAccessible(true);
-        rules.add(new AdobeFunctions(spark));
+        Collections.addAll(rules, new AdobeFunctions(spark), new InsertColumns(spark));
         field.set(analyzer, Scala.seq(rules));
       }
-    } catch (ReflectiveOperationException | RuntimeException | LinkageError unknownSpark) {
+    } catch (ReflectiveOperationException | RuntimeException | AssertionError | LinkageError unknownSpark) {
       Optimizer.noteUnknown(unknownSpark);
     }
   }
@@ -62,12 +63,17 @@ public final class Rules {
     // No injected rule runs after scans are built. But this builder runs just before the optimizer lists the
     // session's extra rules, which do.
     injectGuard(extensions, Rules::install);
+    injectAnalysis(extensions, AdobeFunctions::new);
+    injectAnalysis(extensions, InsertColumns::new);
+  }
+
+  private static void injectAnalysis(SparkSessionExtensions extensions, Function<SparkSession, Rule<LogicalPlan>> make) {
     extensions.injectResolutionRule(new AbstractFunction1<SparkSession, Rule<LogicalPlan>>() {
       @Override
       public Rule<LogicalPlan> apply(SparkSession spark) {
         try {
-          return new AdobeFunctions(spark);
-        } catch (RuntimeException | LinkageError unknownSpark) {
+          return make.apply(spark);
+        } catch (RuntimeException | AssertionError | LinkageError unknownSpark) {
           Optimizer.noteUnknown(unknownSpark);
           return new Rule<LogicalPlan>() {
             @Override

@@ -41,7 +41,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   /** The load that gave the table its name and columns, which stay. */
   private LoadedSource first;
 
-  /** A table of our catalog. `given` is the schema of one that is yet to be made, or null. */
+  /** A table of our catalog. `given` is null, or the columns that a write to it has. */
   public DatasetTable(Sources sources, StructType given) {
     this(sources, Owner.of(SparkSession.active()), true, given);
   }
@@ -130,7 +130,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     }
     // Spark asks this as it analyzes each query, with that query's session active, and before it lists the rules.
     Rules.installGuard(SparkSession.active());
-    Rules.installFunctions(SparkSession.active());
+    Rules.installAnalysis(SparkSession.active());
     // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
     if (loaded.isEmpty() || loaded.values().stream().anyMatch(LoadedSource::needsRules)) {
       Rules.install(SparkSession.active());

@@ -10,6 +10,8 @@ import java.util.Map;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.catalog.StagedTable;
+import org.apache.spark.sql.connector.metric.CustomMetric;
+import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.types.StructType;
@@ -58,6 +60,15 @@ public final class StagedDataset extends DatasetTable implements StagedTable {
     if (!written) {
       Invalidation.announce(Arrays.asList(Core.createTable(sources.in(SparkSession.active()), schema())));
     }
+  }
+
+  /** Newer Sparks give this method and the next a default in two of the table's interfaces, which would clash. */
+  public CustomMetric[] supportedCustomMetrics() {
+    return new CustomMetric[0];
+  }
+
+  public CustomTaskMetric[] reportDriverMetrics() {
+    return new CustomTaskMetric[0];
   }
 
   @Override
