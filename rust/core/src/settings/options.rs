@@ -6,95 +6,194 @@ pub struct Definition {
     pub variable: Option<&'static str>,
     /// Where Adobe's notebooks (variables) and recipes (Spark confs) keep the value.
     pub(super) adobe: &'static [&'static str],
+    /// Its cell in `docs/options.md`.
+    pub meaning: &'static str,
 }
 
-const fn plain(key: &'static str) -> Definition {
-    Definition { key, default: None, variable: None, adobe: &[] }
+const fn plain(key: &'static str, meaning: &'static str) -> Definition {
+    Definition { key, default: None, variable: None, adobe: &[], meaning }
 }
 
-const fn preset(key: &'static str, default: &'static str) -> Definition {
-    Definition { default: Some(default), ..plain(key) }
+const fn preset(key: &'static str, default: &'static str, meaning: &'static str) -> Definition {
+    Definition { default: Some(default), ..plain(key, meaning) }
 }
 
-const fn ambient(key: &'static str, variable: &'static str, adobe: &'static [&'static str]) -> Definition {
-    Definition { variable: Some(variable), adobe, ..plain(key) }
+const fn ambient(
+    key: &'static str,
+    variable: &'static str,
+    adobe: &'static [&'static str],
+    meaning: &'static str,
+) -> Definition {
+    Definition { variable: Some(variable), adobe, ..plain(key, meaning) }
 }
 
-/// Every option. Tests check `docs/options.md` and the shim's `QSOption` against it.
+/// Every option. `make docs` makes the tables of `docs/options.md` from this, and a test checks the shim's `QSOption`.
 pub const OPTIONS: &[Definition] = &[
-    ambient("user-token", "USER_TOKEN", &["PYDASDK_IMS_USER_TOKEN", "ML_FRAMEWORK_IMS_TOKEN"]),
-    ambient("service-token", "SERVICE_TOKEN", &["PYDASDK_IMS_SERVICE_TOKEN", "ML_FRAMEWORK_IMS_ML_TOKEN"]),
-    ambient("ims-org", "ORG_ID", &["IMS_ORG_ID", "ML_FRAMEWORK_IMS_ORG_ID"]),
-    ambient("api-key", "SERVICE_API_KEY", &["PYDASDK_IMS_CLIENT_ID", "ML_FRAMEWORK_IMS_CLIENT_ID"]),
-    Definition { default: Some("prod"), ..ambient("sandbox-name", "SANDBOX_NAME", &["sandboxName"]) },
-    Definition { adobe: &["sandboxId"], ..plain("sandbox-id") },
-    ambient("client-secret", "AEP_CLIENT_SECRET", &[]),
-    ambient("scopes", "AEP_SCOPES", &[]),
-    ambient("platform-url", "AEP_PLATFORM_URL", &[]),
-    ambient("ims-url", "AEP_IMS_URL", &[]),
-    ambient("ssl-root-cert", "AEP_SSL_ROOT_CERT", &[]),
-    Definition { default: Some("false"), ..ambient("loopback-only", "AEP_LOOPBACK_ONLY", &[]) },
-    ambient("allowed-endpoints", "AEP_ALLOWED_ENDPOINTS", &[]),
-    plain("host"),
-    plain("port"),
-    plain("database"),
-    plain("user"),
-    plain("password"),
-    preset("ssl-mode", "verify-full"),
-    preset("server-time-zone", "UTC"),
-    plain("dataset-id"),
-    plain("table"),
-    plain("query"),
-    plain("profile-snapshot"),
-    preset("mode", "interactive"),
-    plain("batch-source"),
-    plain("export-flow-id"),
-    preset("allow-export", "true"),
-    preset("allow-export-window", "false"),
-    preset("allow-short-export", "false"),
-    preset("allow-incremental-export", "false"),
-    plain("max-export-bytes"),
-    preset("num-partitions", "1"),
-    preset("partition-bytes", "134217728"),
-    preset("pushdown", "true"),
-    preset("on-refusal", "fall-back"),
-    preset("hand-over", "auto"),
-    plain("snapshot-id"),
-    plain("snapshot-time"),
-    plain("start-snapshot-id"),
-    plain("end-snapshot-id"),
-    plain("batch-id"),
-    plain("max-snapshots-per-trigger"),
-    preset("labels", "false"),
-    plain("marketing-action"),
-    plain("create-dataset"),
-    preset("xdm-class", "adhoc"),
-    plain("schema-id"),
-    plain("identity"),
-    preset("enable-profile", "false"),
-    preset("upsert", "false"),
-    preset("wide-decimals", "string"),
-    plain("description"),
-    preset("max-bad-rows-percent", "0"),
-    plain("idempotency-key"),
-    plain("txn-app-id"),
-    plain("txn-version"),
-    preset("wait", "true"),
-    preset("max-file-bytes", "240000000"),
-    preset("size-check", "true"),
-    preset("id-check", "true"),
-    preset("merge-schema", "false"),
-    preset("inherit-labels", "false"),
-    preset("allow-drop", "false"),
-    preset("ingestion", "batch"),
-    plain("inlet-url"),
-    plain("flow-id"),
-    preset("max-rows-per-second", "500"),
-    preset("max-retries", "6"),
-    preset("request-timeout", "90"),
-    preset("query-timeout", "660"),
-    preset("job-timeout", "86400"),
-    plain("spool-dir"),
+    ambient(
+        "user-token",
+        "USER_TOKEN",
+        &["PYDASDK_IMS_USER_TOKEN", "ML_FRAMEWORK_IMS_TOKEN"],
+        "An IMS access token. `Bearer ` before it is dropped",
+    ),
+    ambient(
+        "service-token",
+        "SERVICE_TOKEN",
+        &["PYDASDK_IMS_SERVICE_TOKEN", "ML_FRAMEWORK_IMS_ML_TOKEN"],
+        "Asks Catalog for storage credentials. Used for everything if there is no other token",
+    ),
+    ambient("ims-org", "ORG_ID", &["IMS_ORG_ID", "ML_FRAMEWORK_IMS_ORG_ID"], "The organisation's id, `…@AdobeOrg`"),
+    ambient("api-key", "SERVICE_API_KEY", &["PYDASDK_IMS_CLIENT_ID", "ML_FRAMEWORK_IMS_CLIENT_ID"], "The client id"),
+    Definition { default: Some("prod"), ..ambient("sandbox-name", "SANDBOX_NAME", &["sandboxName"], "The sandbox") },
+    Definition { adobe: &["sandboxId"], ..plain("sandbox-id", "Sent with the service token only") },
+    ambient(
+        "client-secret",
+        "AEP_CLIENT_SECRET",
+        &[],
+        "OAuth server-to-server: each process fetches and renews its tokens. It replaces a `user-token`, unless \
+         that comes from earlier in the list above",
+    ),
+    ambient("scopes", "AEP_SCOPES", &[], "The scopes for `client-secret`, with commas between"),
+    ambient("platform-url", "AEP_PLATFORM_URL", &[], "The gateway. `http` is for loopback only"),
+    ambient("ims-url", "AEP_IMS_URL", &[], "The token service"),
+    ambient(
+        "ssl-root-cert",
+        "AEP_SSL_ROOT_CERT",
+        &[],
+        "A PEM file on the driver, or its text, of up to 1 MiB, trusted beside Mozilla's and the system's roots",
+    ),
+    Definition {
+        default: Some("false"),
+        ..ambient(
+            "loopback-only",
+            "AEP_LOOPBACK_ONLY",
+            &[],
+            "Refuse any endpoint that is not on this machine, storage too. Once it is `true` in any place, no other \
+         undoes it",
+        )
+    },
+    ambient(
+        "allowed-endpoints",
+        "AEP_ALLOWED_ENDPOINTS",
+        &[],
+        "Where else [other people's options](shared-servers.md#where-a-secret-may-go) may send the secrets that are \
+         given beside this",
+    ),
+    plain("host", "The SQL host"),
+    plain("port", "By default the one that the platform names, or 5432 with `host`"),
+    plain("database", "By default `<sandbox>:<table>` to read one dataset, and `<sandbox>:all` for all else"),
+    plain("user", "By default the one that the platform names, or `ims-org` with `host`"),
+    plain("password", "By default the token"),
+    preset(
+        "ssl-mode",
+        "verify-full",
+        "Or `verify-ca`, `require`, or with `host`, `disable`. No mode falls back to plain text",
+    ),
+    preset(
+        "server-time-zone",
+        "UTC",
+        "The zone of times that come without one: those of a table's history, for `snapshot-time`, and PostgreSQL's \
+         `timestamp`",
+    ),
+    plain("dataset-id", "The dataset. `load(id)` and `save(id)` set it too"),
+    plain("table", "A dataset's SQL table, or its name"),
+    plain("query", "A SELECT"),
+    plain(
+        "profile-snapshot",
+        "`default`, or a merge policy's id: [Profile's daily snapshot](profile.md#reading-profile)",
+    ),
+    preset("mode", "interactive", "Or `batch`, or `auto`, which is batch above 5 million rows. Writes ignore it"),
+    plain(
+        "batch-source",
+        "`copy`, `export`, `files` or `ctas`. By default [one that is open](large-reads.md#when-no-route-is-named), \
+         but never `export`",
+    ),
+    plain("export-flow-id", "Read [an export flow of your own](exports.md#a-flow-of-your-own)"),
+    preset(
+        "allow-export",
+        "true",
+        "With `false`, no export starts. It is for [administrators to lock](shared-servers.md#locking-options)",
+    ),
+    preset("allow-export-window", "false", "Accept that an export lacks events older than 365 days"),
+    preset(
+        "allow-short-export",
+        "false",
+        "Accept an export with fewer rows than Catalog counts, when Query Service cannot count the table",
+    ),
+    preset(
+        "allow-incremental-export",
+        "false",
+        "Let `export-flow-id` name a recurring flow of events, whose files keep rows that were deleted since",
+    ),
+    plain("max-export-bytes", "Refuse an export of a dataset that is larger, or whose size Catalog does not know"),
+    preset("num-partitions", "1", "Interactive connections"),
+    preset("partition-bytes", "134217728", "Compressed bytes for each task of a batch read"),
+    preset("pushdown", "true", "Or `basic`, or `false`: see [pushdown.md](pushdown.md)"),
+    preset(
+        "on-refusal",
+        "fall-back",
+        "Or `fail`, if an error is better than fetching the rows for [a step that the server \
+         refuses](pushdown.md#if-the-server-refuses)",
+    ),
+    preset(
+        "hand-over",
+        "auto",
+        "Whether Spark gets `rows` or `columns`. `auto` gives rows from 16 nested leaves up, where they are quicker",
+    ),
+    plain("snapshot-id", "Read the dataset as it was at this snapshot. Also `versionAsOf`"),
+    plain("snapshot-time", "The same for an ISO 8601 time, in UTC unless it has an offset. Also `timestampAsOf`"),
+    plain("start-snapshot-id", "Read what was added after this snapshot"),
+    plain("end-snapshot-id", "Read up to and including this snapshot"),
+    plain("batch-id", "Read one ingested batch"),
+    plain(
+        "max-snapshots-per-trigger",
+        "The most snapshots in one micro-batch of a stream. By default, all that are new",
+    ),
+    preset("labels", "false", "Put [usage labels](labels.md) into the columns' metadata"),
+    plain("marketing-action", "`core/NAME` or `custom/NAME`: refuse a read that a usage policy denies for this action"),
+    plain("create-dataset", "The name of a dataset to make, in place of `dataset-id` or `table`"),
+    preset(
+        "xdm-class",
+        "adhoc",
+        "Or `profile` or `event`: the class of the new dataset's schema. See [profile.md](profile.md)",
+    ),
+    plain("schema-id", "An existing schema for the new dataset"),
+    plain("identity", "Its primary identity, as `<column>:<namespace code>`"),
+    preset("enable-profile", "false", "Enable its schema and the dataset for Profile. **This cannot be undone**"),
+    preset("upsert", "false", "Its rows update a profile's fields, and do not replace its record"),
+    preset(
+        "wide-decimals",
+        "string",
+        "Or `number`: its field for [a decimal of over 15 digits](writing.md#types-in-a-new-dataset)",
+    ),
+    plain("description", "Its description"),
+    preset("max-bad-rows-percent", "0", "The share of a batch's rows that the platform may reject"),
+    plain(
+        "idempotency-key",
+        "A write whose key has landed in this dataset before is not written again: see \
+         [writing.md](writing.md#streams)",
+    ),
+    plain("txn-app-id", "With `txn-version`, Delta's way to give that key (`txnAppId`)"),
+    plain("txn-version", "Only an equal version is skipped, not a lower one as in Delta"),
+    preset("wait", "true", "With `false`, `save()` returns once the batch is accepted, and its fate is not checked"),
+    preset("max-file-bytes", "240000000", "The size at which a file is closed. This is also the largest value"),
+    preset("size-check", "true", "Refuse a frame that Spark reliably estimates at over 1 TiB"),
+    preset("id-check", "true", "Refuse an event for Profile whose `_id` is not a URI reference without colons"),
+    preset(
+        "merge-schema",
+        "false",
+        "[Add the frame's new fields](writing.md#adding-columns) to the dataset's schema. **This cannot be undone**",
+    ),
+    preset("inherit-labels", "false", "Give the dataset the [labels](labels.md) of what the frame reads"),
+    preset("allow-drop", "false", "Let `DROP TABLE` delete a dataset"),
+    preset("ingestion", "batch", "Or `stream`, which sends rows to [an inlet](streaming-ingestion.md), at least once"),
+    plain("inlet-url", "An inlet of your own. By default the connector keeps one for each dataset"),
+    plain("flow-id", "The flow of that inlet"),
+    preset("max-rows-per-second", "500", "The pace of all tasks together on an inlet. 0 is no limit"),
+    preset("max-retries", "6", "Further tries of one request after a passing fault"),
+    preset("request-timeout", "90", "Seconds of silence from REST or storage, or during a login"),
+    preset("query-timeout", "660", "Seconds of silence from an interactive query"),
+    preset("job-timeout", "86400", "Seconds for a remote job, or for the ingestion of a batch"),
+    plain("spool-dir", "The executors' folder for spool files. By default `TMPDIR`, else `/tmp`"),
 ];
 
 /// Keys of Adobe's older format, then Spark's keys for the argument of `load` and `save` and for time travel.

@@ -105,19 +105,51 @@ fn missing_credentials_are_named_with_their_variables() {
     assert!(!message.contains("ORG_ID"));
 }
 
+fn project_file(path: &str) -> String {
+    format!("{}/../../{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// A Markdown table, without any column that would be empty.
+fn table(options: &[options::Definition]) -> String {
+    let code = |text: Option<&str>| text.map_or(String::new(), |text| format!("`{text}`"));
+    let cells =
+        |one: &options::Definition| [code(Some(one.key)), code(one.default), code(one.variable), one.meaning.into()];
+    let rows: Vec<_> = options.iter().map(cells).collect();
+    let line = |row: &[String; 4]| {
+        let kept = (0..4).filter(|at| rows.iter().any(|row| !row[*at].is_empty()));
+        format!("|{}\n", kept.map(|at| format!(" {} |", row[at]).replace("  ", " ")).collect::<String>())
+    };
+    let header = line(&["Key", "Default", "Variable", "Meaning"].map(String::from));
+    let rule = format!("|{}\n", "---|".repeat(header.matches('|').count() - 1));
+    [header, rule].into_iter().chain(rows.iter().map(line)).collect()
+}
+
+/// In the page, `<!-- to KEY -->` stands above the table of the options up to that key.
 #[test]
-fn the_reference_page_and_the_shim_list_every_option() {
-    let read = |path: &str| std::fs::read_to_string(format!("{}/../../{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    let page = read("docs/options.md");
-    let class = read("jvm-shim/src/main/java/com/adobe/platform/query/QSOption.java");
-    let cell = |text: Option<&str>| text.map_or(" ".into(), |text| format!(" `{text}` "));
-    for option in options::OPTIONS {
-        let row = format!("| `{}` |{}|{}|", option.key, cell(option.default), cell(option.variable));
-        assert!(page.contains(&row), "docs/options.md lacks {row}");
-        assert!(class.contains(&format!("\"{}\"", option.key)), "QSOption lacks {}", option.key);
+fn the_reference_page_has_the_tables_of_the_definitions() {
+    let path = project_file("docs/options.md");
+    let (page, mut rest) = (std::fs::read_to_string(&path).unwrap(), options::OPTIONS);
+    let mut expected = String::new();
+    for line in page.lines().filter(|line| !line.starts_with('|')) {
+        expected += &format!("{line}\n");
+        if let Some(key) = line.strip_prefix("<!-- to ").and_then(|line| line.strip_suffix(" -->")) {
+            let listed;
+            (listed, rest) = rest.split_at(rest.iter().position(|option| option.key == key).unwrap() + 1);
+            expected += &table(listed);
+        }
     }
-    let rows = page.lines().filter(|line| line.starts_with("| `") && !line.starts_with("| `storage."));
-    assert_eq!(rows.count(), options::OPTIONS.len());
+    if std::env::var_os("AEP_UPDATE_DOCS").is_some() {
+        return std::fs::write(path, expected).unwrap();
+    }
+    assert!(rest.is_empty() && page == expected, "docs/options.md is out of date. Run `make docs`.");
+}
+
+#[test]
+fn the_shim_has_a_method_for_every_option() {
+    let class = std::fs::read_to_string(project_file("jvm-shim/src/main/java/com/adobe/platform/query/QSOption.java"));
+    for option in options::OPTIONS {
+        assert!(class.as_ref().unwrap().contains(&format!("\"{}\"", option.key)), "QSOption lacks {}", option.key);
+    }
 }
 
 #[test]
