@@ -1,6 +1,7 @@
-"""What `pip install` gives, the magic in a real kernel, and the notebook."""
+"""What `pip install` gives, the magic in a real kernel, and the tutorial."""
 
-import json
+import collections
+import contextlib
 import os
 import re
 import shutil
@@ -17,9 +18,9 @@ import pytest
 from nbclient import NotebookClient
 
 import aep_spark
-from aep_spark._demo import events
+from aep_spark._sample import events
 from support.checks import ROOT
-from support.sessions import SPARK_HOME
+from support.sessions import QUICK_JVM, SPARK_HOME
 
 pytestmark = pytest.mark.once
 USERS_TEST = """
@@ -62,7 +63,7 @@ def installed(tmp_path_factory):
         command = [home / "bin" / program, *arguments]
         done = subprocess.run(command, env={**env, **real}, cwd=folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-        return done.stdout
+        return done.stdout + done.stderr
 
     return types.SimpleNamespace(run=run, folder=folder, package=packages / "aep_spark")
 
@@ -70,9 +71,13 @@ def installed(tmp_path_factory):
 def test_the_demo_prints_what_the_readme_shows(installed):
     shown = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     printed = installed.run("aep-spark", "demo")
-    assert shown in printed and printed.count(shown.split("\n", 1)[1]) == 2
-    sales = pd.DataFrame(json.loads(line)["_retail"] for line in events()).groupby("storeType")["weeklySales"]
-    assert all(f"|{weeks:>5}|{round(mean):>7}.0|" in shown for weeks, mean in zip(sales.count(), sales.mean()))
+    assert all(line in printed for line in shown.splitlines() if line.strip() != "…")
+    assert "GROUP BY" in printed and "WARN" not in printed and (installed.folder / "funnel.png").exists()
+    rows = pd.json_normalize(list(events())).rename(columns={"endUserIDs._experience.mcid.id": "visitor"})
+    assert f"{len(rows):,} nested" in shown
+    for device, own in rows.groupby("device.type"):
+        steps = own.groupby("eventType").visitor.nunique()[["commerce.productListAdds", "commerce.purchases"]]
+        assert [device, *map(str, [own.visitor.nunique(), *steps])] in map(str.split, shown.splitlines())
 
 
 @pytest.mark.exhaustive
@@ -101,7 +106,8 @@ def test_pip_and_gradle_make_the_same_jars(installed):
     assert contents(installed.package / "aep-spark-recipes.jar") == contents(os.environ["AEP_RECIPES_JAR"])
 
 
-def test_gradle_publishes_under_our_own_group(tmp_path):
+@pytest.fixture
+def published(tmp_path):
     """Gradle gets folders of its own, since another Spark is reading the checkout's jar."""
     shutil.copytree(ROOT / "build/native", tmp_path / "build/native")
     shutil.copy(ROOT / "build/THIRD-PARTY-NOTICES.txt", tmp_path / "build")
@@ -111,16 +117,43 @@ def test_gradle_publishes_under_our_own_group(tmp_path):
         f"-Dmaven.repo.local={tmp_path}",
     ]
     subprocess.run(["gradle", "--no-daemon", "-q", *folders, "publishToMavenLocal"], cwd=ROOT, check=True)
-    assert {path.suffix for path in tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*")} >= {".jar", ".pom"}
+    return next(tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*.pom"))
 
 
 @pytest.mark.exhaustive
-def test_the_notebook_and_the_magic(emulator, thousand, target, tmp_path, monkeypatch):
-    (tmp_path / "events.jsonl").write_text("".join(events()))
-    monkeypatch.setenv("EVENTS_ID", emulator.load(tmp_path / "events.jsonl").id)
+def test_a_scala_project_builds_against_what_is_published_and_runs(published, tmp_path):
+    assert all(published.with_name(f"{published.stem}-{kind}.jar").exists() for kind in ["sources", "javadoc"])
+    project = shutil.copytree(ROOT / "examples/scala-app", tmp_path / "app")
+    subprocess.run(["gradle", "--no-daemon", "-q", f"-Dmaven.repo.local={tmp_path}", "jar"], cwd=project, check=True)
+    home = f"{os.environ['CACHE']}/spark-3.5.10/pyspark"
+    command = [f"{home}/bin/spark-submit", "--driver-java-options", QUICK_JVM, "--jars", published.with_suffix(".jar")]
+    command += ["--conf", "spark.ui.enabled=false", "--class", "EventCounts", "build/libs/event-counts.jar"]
+    with contextlib.closing(aep_spark.SampleTenant()) as tenant:
+        env = {**os.environ, "SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.12"}
+        subprocess.run(command, cwd=project, env=env, check=True, capture_output=True)
+        tables = map(pd.read_parquet, tenant.emulator.data.glob("files/*/*.parquet"))
+        [written] = [table.iloc[:, 0] for table in tables if len(table) < 10]
+    assert {row["eventType"]: row["count"] for row in written} == collections.Counter(e["eventType"] for e in events())
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    def printed(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        text = "".join(output.text for output in outputs if output.get("name") == "stdout")
+        return re.sub(r"#\d+|[0-9a-f]{24}", "", text), sum("image/png" in output.get("data", {}) for output in outputs)
+
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
+    shown = printed(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert printed(notebook) == shown and "GROUP BY" in shown[0] and shown[1] == 1
+
+
+@pytest.mark.exhaustive
+def test_the_magic(emulator, thousand, target, tmp_path):
     emulator.faults({"on": "^INGEST", "do": "delay", "seconds": 6})
-    notebook = nbformat.read(ROOT / "examples/weekly_sales.ipynb", 4)
+    notebook = nbformat.v4.new_notebook()
     cells = [
+        "%load_ext aep_spark",
         f"%dataset read \u2014datasetId {thousand.id} \u2013dataFrame rows --mode batch\n"
         "rows = rows.limit(3)\nprint(type(rows))",
         f"%dataset write --datasetId {target.id} --dataFrame rows",
@@ -131,7 +164,7 @@ def test_the_notebook_and_the_magic(emulator, thousand, target, tmp_path, monkey
     ]
     notebook.cells += map(nbformat.v4.new_code_cell, cells)
     NotebookClient(notebook, allow_errors=True, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    plot, bound, waited, _, _, absent, incomplete = (str(cell.outputs) for cell in notebook.cells[-7:])
-    assert "image/png" in plot and "pyspark.sql" in bound and "is staging after" in waited
+    bound, waited, _, _, absent, incomplete = (str(cell.outputs) for cell in notebook.cells[1:])
+    assert "pyspark.sql" in bound and "is staging after" in waited
     assert "`absent` is not a Spark or pandas DataFrame" in absent and "--datasetId" in incomplete
     assert emulator.stored(target)[0] == -1 and len(emulator.stored(target)) == 4

@@ -8,7 +8,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import aep_spark
-from aep_spark._demo import events
 from support import data
 from support.checks import RETAIL, ROOT, conf, fails, ids, read, write
 from support.sessions import CLUSTER, CREDENTIALS, SPARK_HOME, submit
@@ -31,7 +30,7 @@ def retail(emulator, tmp_path):
     path, tenant = RETAIL, "_acpmlexploratoryexternal"
     if not RETAIL.exists():
         path, tenant = tmp_path / "events.jsonl", "_retail"
-        path.write_text("".join(events()))
+        path.write_text("".join(data.retail_events()))
     return emulator.load(path), emulator.event_dataset(tenant, SCORES), tenant
 
 

@@ -38,7 +38,7 @@ def labels(arguments: list[str]) -> None:
 
 
 def demo(arguments: list[str]) -> None:
-    """Read, aggregate and write made-up events on the emulator, with no Adobe account"""
+    """Analyse and score made-up web events on the emulator, with no Adobe account"""
     argparse.ArgumentParser("aep-spark demo", description=demo.__doc__).parse_args(arguments)
     java()
     _demo.main()

@@ -1,6 +1,7 @@
 """Seeded tables, made with pyarrow."""
 
 import datetime as dt
+import json
 import random
 
 import pyarrow as pa
@@ -120,3 +121,23 @@ def random_table(rng):
     for row, length in zip(rows, [63, 64, 65, 130]):
         row["long"] = [value(rng, schema.field("long").type.value_type) for _ in range(length)]
     return pa.Table.from_pylist(rows, schema)
+
+
+def retail_events():
+    """Made-up retail events as JSON Lines: one for each store and week."""
+    rng = random.Random(1)
+    for store in range(1, 46):
+        size = rng.randrange(30_000, 220_000)
+        for week in range(104):
+            day = dt.date(2024, 1, 5) + dt.timedelta(weeks=week)
+            is_holiday = day.month == 12 and day.day > 17
+            retail = {
+                "store": store,
+                "storeType": "A" if size > 150_000 else "B" if size > 80_000 else "C",
+                "storeSize": size,
+                "temperature": round(rng.uniform(10, 95), 1),
+                "isHoliday": is_holiday,
+                "weeklySales": round(size * rng.gauss(8, 0.6) * (1.4 if is_holiday else 1), 2),
+            }
+            event = {"_id": f"{store}-{week}", "eventType": "sales", "timestamp": f"{day}T18:00:00Z", "_retail": retail}
+            yield json.dumps(event) + "\n"
