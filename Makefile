@@ -25,7 +25,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint dist publish record-release record-plans bench fuzz jar native
+.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint docs dist publish record-release record-plans bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -100,8 +100,15 @@ lint: $(JAR)
 	python scripts/check_imports.py
 	checkstyle -c scripts/checkstyle.xml jvm-shim/src recipes rust/emulator/src tests
 	shellcheck .ci/run scripts/dist scripts/install
+	mkdocs build --strict
 	ruff check . && ruff format --check .
 	PYTHONPATH=$(CACHE)/spark-$(SPARK) mypy
+
+# Remakes the tables of docs/options.md, and builds the manual in build/site.
+docs:
+	@$(INSTALL) python lint
+	AEP_UPDATE_DOCS=1 cargo test --locked --quiet --package aep-core --lib the_reference_page
+	mkdocs build --strict
 
 dist: build/THIRD-PARTY-NOTICES.txt
 	@$(INSTALL) python dist && $(INSTALL) gradle

@@ -43,7 +43,7 @@ class Table:
 
 @dataclass
 class Load:
-    """What docs/reading.md says is remembered of a load."""
+    """What docs/freshness.md says is remembered of a load."""
 
     table: Table
     route: str

@@ -1,6 +1,7 @@
 """Reading, writing and comparing."""
 
 import contextlib
+import os
 import time
 from pathlib import Path
 
@@ -16,7 +17,7 @@ ROUTES = {
 }
 EXACT = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd HH:mm:ss.SSSSSS", "timeZone": "UTC"}
 ROOT = Path(__file__).parents[2]
-RETAIL = ROOT.parent / "shared/data/retail-sales.parquet"
+RETAIL = Path(os.environ.get("AEP_RETAIL", ROOT.parent / "shared/data/retail-sales.parquet"))
 
 every_route = pytest.mark.parametrize("route", ROUTES)
 needs_retail = pytest.mark.skipif(not RETAIL.exists(), reason=f"Adobe's retail sample is not at {RETAIL}")

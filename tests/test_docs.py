@@ -1,0 +1,53 @@
+"""The manual's examples run as they stand, and the user's guide stays short."""
+
+import contextlib
+import re
+
+import pytest
+from pyspark.sql import functions as F
+
+import aep_spark
+from support.checks import ROOT
+
+pytestmark = pytest.mark.once
+NAVIGATION = (ROOT / "mkdocs.yml").read_text()
+GUIDE = [ROOT / "docs" / name for name in re.findall(r"[\w-]+\.md", NAVIGATION.split("Contributor's guide")[0])]
+# An example that cannot run has a comment above it that says why.
+EXAMPLE = re.compile(r"(?<!-->\n)```(python|sql)\n(.*?)```", re.S)
+PAGES = [page for page in [ROOT / "README.md", *GUIDE[1:]] if EXAMPLE.search(page.read_text())]
+
+
+@pytest.fixture(scope="module")
+def tenant(server):
+    """What the manual's first page starts."""
+    with contextlib.closing(aep_spark.SampleTenant()) as tenant:
+        yield tenant
+
+
+@pytest.mark.exhaustive(every=3)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_pages_examples_run(spark, tenant, page, tmp_path):
+    session = spark.newSession()
+    aep_spark._session.attach(session)
+    names = {"spark": session, "F": F, "aep_spark": aep_spark, "dataset_id": tenant.events_id, "folder": str(tmp_path)}
+    names["events"] = session.read.format("aep").load(tenant.events_id)
+    names["scores"] = session.createDataFrame([("ada@example.com", 0.9)], "email string, churn double")
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+        else:
+            [session.sql(statement).collect() for statement in code.split(";") if statement.strip()]
+    tables = {row.tableName for row in session.sql("SHOW TABLES IN aep.prod").collect()}
+    made = re.findall(r'"create-dataset", "(.*?)"', page.read_text())
+    assert {name.lower().replace(" ", "_") for name in ["events", *made]} <= tables
+
+
+def test_the_readmes_scala_is_that_of_the_example_project():
+    shown = re.search(r"```scala\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    project = (ROOT / "examples/scala-app/src/main/scala/EventCounts.scala").read_text()
+    assert [line for line in shown.splitlines() if line not in project] == []
+
+
+def test_the_users_guide_has_under_14000_words():
+    words = [word for page in GUIDE for word in page.read_text().split() if re.search(r"\w", word)]
+    assert len(words) < 14_000
