@@ -22,7 +22,7 @@ def by_connector(frame: DataFrame, dataset: Any) -> None:
     frame.write.format("aep").option("ingestion", "stream").option("max-rows-per-second", 0).save(dataset.id)
 
 
-def by_hand(frame: DataFrame, dataset: Any, emulator: Any) -> Any:
+def by_hand(frame: Any, dataset: Any, emulator: Any) -> Any:
     """`toJSON`, and `requests` in `foreachPartition`, with 1 MB in each request. It checks no row."""
     url = emulator.flow_items("connections")[0]["auth"]["params"]["inletUrl"].replace(
         "/collection", "/collection/batch"

@@ -140,6 +140,11 @@ def test_a_wrong_call_is_told_the_right_one(spark, call, words):
         spark.sql(f"SELECT {call} FROM (SELECT current_timestamp() AS t)")
 
 
+def test_a_function_takes_a_named_window(spark):
+    found = spark.sql("SELECT PREVIOUS(id) OVER w AS before FROM range(2) WINDOW w AS (ORDER BY id)")
+    assert [row[0] for row in found.select("before.value").collect()] == [None, 0]
+
+
 def test_a_first_load_brings_the_functions_and_spares_the_users_own(sessions_of_its_own, emulator, thousand):
     spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
     spark.udf.register("next", lambda number: number + 1, "long")

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import aep_spark
 from support import data
 from support.checks import fails, ids, read, write
 from support.emulator import unique
@@ -74,6 +75,8 @@ def test_the_fields_that_a_plan_really_reads_are_judged(spark, emulator, people,
     for denied in [frame, by_filter, frame.selectExpr("max(_acme.health)"), frame.groupBy("_acme.health").count()]:
         with fails("'No models' denies C9", "No row was read"):
             denied.collect()
+    with fails("denies C9"):
+        aep_spark.to_arrow(frame.select("_acme.health"))
     assert not emulator.log(READS)
     assert ids(frame.select("_acme.id")) == [0, 1, 2] and frame.count() == 3
 

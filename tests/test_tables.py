@@ -113,3 +113,12 @@ def test_an_insert_needs_only_the_fields_that_hold_data(spark, emulator):
     spark.sql(f"INSERT INTO {table} VALUES ('x', 3, struct(4, 30))")
     found = spark.table(table).selectExpr("id", "idle", "s.n").collect()
     assert sorted(map(tuple, found)) == [(0, None, 0), (1, None, 0), (2, None, 20), (3, "x", 30)]
+
+
+def test_a_sessions_first_statement_can_be_an_insert(sessions_of_its_own, emulator):
+    dataset = emulator.empty(pa.table({"idle": ["a"], "id": [1]}))
+    emulator.load(pa.table({"id": [0]}), into=dataset)
+    spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
+    for number in [1, 2]:
+        spark.sql(f"INSERT INTO aep.prod.{dataset.name} VALUES ({number})")
+    assert emulator.stored(dataset) == [0, 1, 2]

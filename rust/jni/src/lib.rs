@@ -188,8 +188,8 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_nextLogLine<'a>(
     guard(&mut env, &class, |env| env.byte_array_from_slice(logging::take().as_bytes()).map_err(failure))
 }
 
-/// `aep-spark check`, `clean` or `labels`, which prints its report and gives the exit code. The command's name and each of its
-/// arguments end with a zero byte.
+/// `aep-spark check`, `clean` or `labels`, which prints its report and gives the exit code. The command's name and
+/// each of its arguments end with a zero byte.
 #[unsafe(no_mangle)]
 pub extern "system" fn Java_com_adobe_platform_query_jni_Command_run(
     mut env: JNIEnv,

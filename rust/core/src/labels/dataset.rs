@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::plan::source::Relation;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::platform::governance::Labels;
@@ -95,7 +96,7 @@ fn resolve(pointer: &str, columns: &Type, namespace: Option<&str>) -> Path {
 
 /// `labels=true`. Showing labels guards nothing, so a load goes on without them if they are refused.
 pub fn annotate(load: &mut Load) -> Result<()> {
-    let is_query = matches!(load.source.relation, crate::plan::source::Relation::Query(_));
+    let is_query = matches!(load.source.relation, Relation::Query(_));
     let Some(id) = load.source.dataset.as_ref().filter(|_| !is_query) else {
         log::warn!("A `query` has no labels to show. Load the dataset with `labels`.");
         return Ok(());

@@ -36,7 +36,8 @@ pub fn judge(uses: &[Use]) -> Result<()> {
             let list = Vec::from_iter(violations).join("; ");
             bail!(
                 Usage,
-                "{action} is not allowed on this data: {list}. No row was read. Leave out the fields or the datasets with those labels, which `aep-spark labels` lists."
+                "{action} is not allowed on this data: {list}. No row was read. Leave out the fields or the \
+                 datasets with those labels, which `aep-spark labels` lists."
             );
         }
         warn_if_none_is_enabled(&platform, &here);
@@ -48,7 +49,8 @@ fn place(access: &Access) -> String {
     format!("{} {:?} {}", access.connection.platform_url, access.credentials.ims_org, access.credentials.sandbox)
 }
 
-/// Adobe does not say whether its judgement of datasets sees their fields' labels, so those that we found are judged too.
+/// Adobe does not say whether its judgement of datasets sees their fields' labels, so those that we found are
+/// judged too.
 fn violations<'a>(
     platform: &Platform,
     action: &str,

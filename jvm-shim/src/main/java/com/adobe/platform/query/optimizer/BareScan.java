@@ -44,7 +44,8 @@ public final class BareScan {
     if (plan instanceof GlobalLimit && ((GlobalLimit) plan).child() instanceof LocalLimit) {
       LocalLimit local = (LocalLimit) ((GlobalLimit) plan).child();
       BareScan below = of(local.child());
-      boolean isPlain = below != null && below.limit == null && local.limitExpr().equals(((GlobalLimit) plan).limitExpr());
+      boolean isPlain = below != null && below.limit == null
+          && local.limitExpr().equals(((GlobalLimit) plan).limitExpr());
       return isPlain ? new BareScan(below.scan, below.paths, (Integer) local.limitExpr().eval(null)) : null;
     }
     BareScan below = plan instanceof Project ? of(((Project) plan).child()) : null;

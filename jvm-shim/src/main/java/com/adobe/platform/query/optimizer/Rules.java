@@ -67,7 +67,8 @@ public final class Rules {
     injectAnalysis(extensions, InsertColumns::new);
   }
 
-  private static void injectAnalysis(SparkSessionExtensions extensions, Function<SparkSession, Rule<LogicalPlan>> make) {
+  private static void injectAnalysis(
+      SparkSessionExtensions extensions, Function<SparkSession, Rule<LogicalPlan>> make) {
     extensions.injectResolutionRule(new AbstractFunction1<SparkSession, Rule<LogicalPlan>>() {
       @Override
       public Rule<LogicalPlan> apply(SparkSession spark) {
