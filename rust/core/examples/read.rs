@@ -31,7 +31,7 @@ fn main() -> Result<()> {
             Ok(())
         })?;
     } else {
-        let execution = json!({"filters": [], "parallelism": 1, "parts": [], "outcomes": []});
+        let execution = json!({"filters": [], "parallelism": 1, "may_rerun": false, "parts": [], "outcomes": []});
         let planned = json!(read::plan(&load, &scan, api::decode(execution.to_string().as_bytes())?)?);
         for partition in planned["partitions"].as_array().into_iter().flatten() {
             let task = json!({"load": load, "scan": scan, "partition": partition, "as_rows": false});
