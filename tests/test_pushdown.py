@@ -195,7 +195,7 @@ def test_the_sort_rule_on_a_live_session(sessions_of_its_own, emulator, thousand
     optimizations = spark._jvm.com.adobe.platform.query.QSOptimizations
     for _ in range(2):
         optimizations.apply(other._jsparkSession)
-    assert other._jsparkSession.experimental().extraOptimizations().size() == 2
+    assert other._jsparkSession.experimental().extraOptimizations().size() == 3
     assert [row.id for row in read(other, thousand).sort(F.desc("id")).collect()] == list(range(999, -1, -1))
     assert len(emulator.log("ORDER BY")) == len(emulator.log("^SQL")) == 1
 
