@@ -80,7 +80,8 @@ def test_a_stored_table_cannot_divert_its_readers_secrets(spark, emulator, targe
                 lambda table=table: spark.sql(f"INSERT INTO {table} VALUES (1)"),
                 lambda table=table: spark.range(1).write.format("aep").mode("append").saveAsTable(table),
             ]
-            for use in uses:
+            # The save comes twice: Spark 3.5 first loads the table for it, unless it has done that before.
+            for use in [uses[-1], *uses]:
                 with fails("a stored table's", "allowed-endpoints", "Nothing was sent"):
                     use()
     assert not received and not emulator.stored(target)

@@ -26,8 +26,9 @@ public final class OptionOrigin {
     return of(options, hasCaller);
   }
 
+  /** Our own `load()` of a stored table comes here too, and must not vouch for a later save with the same options. */
   public void expectSave(Map<String, String> options) {
-    ABOUT_TO_SAVE.set(hasCaller ? new HashMap<>(options) : Collections.emptyMap());
+    ABOUT_TO_SAVE.set(hasCaller && !options.containsKey(STORED) ? new HashMap<>(options) : Collections.emptyMap());
   }
 
   public static Sources ofSave(Map<String, String> options) {
