@@ -5,6 +5,7 @@ pub mod error;
 pub mod limits;
 pub mod message;
 pub mod metrics;
+pub mod prefetch;
 pub mod retry;
 pub mod secret;
 pub mod sync;

@@ -1,7 +1,7 @@
 //! Batches into Parquet files on local disk. The same batches always give the same files.
 
 use std::fs::File;
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use arrow_array::{Array, StructArray};
@@ -10,10 +10,11 @@ use ring::digest;
 use super::parquet::FileWriter;
 use super::transpose::Batch;
 use super::{FileInfo, Plan};
-use crate::{Result, bail};
+use crate::{Error, Result, bail};
 
 /// The most that one PUT may carry.
 const UPLOAD_BYTES: u64 = 256_000_000;
+const BUFFER_BYTES: usize = 256 << 10;
 
 pub struct Spooled {
     pub info: FileInfo,
@@ -21,7 +22,7 @@ pub struct Spooled {
 }
 
 struct Output {
-    file: File,
+    file: BufWriter<File>,
     hash: digest::Context,
     bytes: u64,
 }
@@ -71,14 +72,15 @@ impl<'a> Encoder<'a> {
     }
 
     fn new_file(&self, batch: &StructArray) -> Result<OpenFile> {
-        let output =
-            Output { file: self.plan.writing.spool.file()?, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
+        let file = BufWriter::with_capacity(BUFFER_BYTES, self.plan.writing.spool.file()?);
+        let output = Output { file, hash: digest::Context::new(&digest::SHA256), bytes: 0 };
         Ok(OpenFile { writer: FileWriter::new(output, batch.fields())?, rows: 0 })
     }
 
     fn close_file(&mut self) -> Result<()> {
         let Some(OpenFile { writer, rows }) = self.open.take() else { return Ok(()) };
         let Output { file, hash, bytes } = writer.finish()?;
+        let file = file.into_inner().map_err(|cause| Error::spool(cause.into_error()))?;
         if bytes > UPLOAD_BYTES {
             bail!(Data, "a file came to {bytes} bytes, more than one upload may carry. Lower `max-file-bytes`.");
         }

@@ -48,7 +48,7 @@ impl Chunk {
 
     pub fn push(&mut self, array: &dyn Array, levels: &Levels, Scratch { page, snappy }: &mut Scratch) -> Result<()> {
         page.clear();
-        for (values, largest) in [(&levels.repetitions, levels.nesting), (&levels.definitions, levels.depth)] {
+        for (values, largest) in [(&*levels.repetitions, levels.nesting), (&levels.definitions, levels.depth)] {
             if largest > 0 {
                 let start = page.len();
                 page.extend_from_slice(&[0; 4]);

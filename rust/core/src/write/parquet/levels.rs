@@ -3,6 +3,8 @@
 //! A struct's levels are worked out once for all of its fields, and a field looks only at the places where its parent
 //! is present. So a sparse leaf costs little more than its values, however the nulls are scattered.
 
+use std::rc::Rc;
+
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, StructArray};
 use arrow_schema::{DataType, Field};
@@ -20,7 +22,8 @@ pub struct Spot {
 #[derive(Default)]
 pub struct Levels {
     pub definitions: Vec<u8>,
-    pub repetitions: Vec<u8>,
+    /// Only an array or a map changes these, so the fields below one share them.
+    pub repetitions: Rc<Vec<u8>>,
     pub present: Vec<Spot>,
     /// The definition level of what is present.
     pub depth: u8,
@@ -34,7 +37,7 @@ type Visit<'a> = dyn FnMut(&dyn Array, &Levels) -> Result<()> + 'a;
 pub fn for_each_leaf(batch: &StructArray, visit: &mut Visit) -> Result<()> {
     let present = (0..batch.len() as u32).map(|row| Spot { slot: row, index: row }).collect();
     let zeros = vec![0; batch.len()];
-    Levels { definitions: zeros.clone(), repetitions: zeros, present, ..Levels::default() }.fields(batch, visit)
+    Levels { definitions: zeros.clone(), repetitions: zeros.into(), present, ..Levels::default() }.fields(batch, visit)
 }
 
 impl Levels {
@@ -69,28 +72,30 @@ impl Levels {
 
     /// Each element takes a slot. An array that is empty or absent keeps its own.
     fn repeated(&self, offsets: &[i32]) -> Self {
-        let mut inner = Self { depth: self.depth + 1, nesting: self.nesting + 1, ..Self::default() };
-        let mut copied = 0;
+        let (depth, nesting) = (self.depth + 1, self.nesting + 1);
+        let elements = (offsets[offsets.len() - 1] - offsets[0]) as usize;
+        let [mut definitions, mut repetitions] =
+            [(); 2].map(|()| Vec::with_capacity(self.definitions.len() + elements));
+        let (mut present, mut copied) = (Vec::with_capacity(elements), 0);
         for spot in &self.present {
             let (slot, first, end) =
                 (spot.slot as usize, offsets[spot.index as usize], offsets[spot.index as usize + 1]);
             if first == end {
                 continue;
             }
-            inner.copy(self, copied..slot);
+            if copied < slot {
+                definitions.extend_from_slice(&self.definitions[copied..slot]);
+                repetitions.extend_from_slice(&self.repetitions[copied..slot]);
+            }
             copied = slot + 1;
             for index in first..end {
-                inner.present.push(Spot { slot: inner.definitions.len() as u32, index: index as u32 });
-                inner.definitions.push(inner.depth);
-                inner.repetitions.push(if index == first { self.repetitions[slot] } else { inner.nesting });
+                present.push(Spot { slot: definitions.len() as u32, index: index as u32 });
+                definitions.push(depth);
+                repetitions.push(if index == first { self.repetitions[slot] } else { nesting });
             }
         }
-        inner.copy(self, copied..self.definitions.len());
-        inner
-    }
-
-    fn copy(&mut self, other: &Self, slots: std::ops::Range<usize>) {
-        self.definitions.extend_from_slice(&other.definitions[slots.clone()]);
-        self.repetitions.extend_from_slice(&other.repetitions[slots]);
+        definitions.extend_from_slice(&self.definitions[copied..]);
+        repetitions.extend_from_slice(&self.repetitions[copied..]);
+        Self { definitions, repetitions: repetitions.into(), present, depth, nesting }
     }
 }

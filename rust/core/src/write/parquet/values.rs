@@ -5,19 +5,24 @@ use arrow_array::types::*;
 use arrow_array::{Array, PrimitiveArray};
 use arrow_schema::{DataType, TimeUnit};
 use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 use parquet::basic::Encoding;
 
 use super::hybrid;
 use super::levels::Spot;
+use crate::base::prefetch::prefetch;
 use crate::{Result, bail};
 
 const DICTIONARY_BYTES: usize = 1 << 20;
 /// Past this many entries, a dictionary that saves nothing is given up before it is full.
 const TRIAL_ENTRIES: usize = 16 << 10;
 
+/// Values are looked up this many at a time.
+const GROUP: usize = 64;
+
 /// Where a value lies in the dictionary's page, and its number.
+#[derive(Clone, Copy)]
 struct Known {
+    hash: u32,
     start: u32,
     end: u32,
     index: u32,
@@ -65,6 +70,7 @@ impl Values {
             }
             DataType::Utf8 => {
                 let strings = array.as_string::<i32>();
+                prefetch(strings.value_offsets());
                 self.page(at.map(|at| strings.value(at).as_bytes()), out)
             }
             other => bail!(Internal, "XDM has no type for {other}"),
@@ -78,31 +84,59 @@ impl Values {
             values.for_each(|value| value.append(out));
             return Encoding::PLAIN;
         }
-        (self.has_indices, self.seen) = (true, self.seen + values.len());
-        let indices: Vec<_> = values.map(|value| self.index(&value)).collect();
+        let count = values.len();
+        // Each line of a dictionary that is no larger than the page is likely to be needed.
+        if self.dictionary.len() <= 128 * count {
+            prefetch(&self.dictionary);
+        }
+        (self.has_indices, self.seen) = (true, self.seen + count);
+        let (values, mut indices) = (values.collect::<Vec<_>>(), Vec::with_capacity(count));
+        values.chunks(GROUP).for_each(|group| self.look_up(group, &mut indices));
         let width = hybrid::width(self.entries.saturating_sub(1) as u32);
         out.push(width as u8);
         hybrid::encode(&indices, width, out);
         Encoding::RLE_DICTIONARY
     }
 
-    /// Values are numbered as they are met, so the file does not depend on the hash.
-    #[inline(always)]
-    fn index<V: Plain>(&mut self, value: &V) -> u32 {
-        let Self { dictionary, known, hasher, entries, .. } = self;
-        let stored = |known: &Known| &dictionary[known.start as usize..known.end as usize];
-        let is_same = |known: &Known| value.is(stored(known));
-        match known.entry(V::hash(value.as_ref(), hasher), is_same, |known| V::hash(stored(known), hasher)) {
-            Entry::Occupied(found) => found.get().index,
-            Entry::Vacant(room) => {
-                value.append(dictionary);
-                let (end, index) = (dictionary.len() as u32, *entries as u32);
-                *entries += 1;
-                room.insert(Known { start: end - value.as_ref().len() as u32, end, index });
-                index
-            }
+    /// Since a column's last batch, the other columns have pushed its dictionary out of the processor's cache. So each
+    /// step is taken for a whole group, whose reads of memory then overlap, where one value's would wait for each other.
+    fn look_up<V: Plain>(&mut self, group: &[V], indices: &mut Vec<u32>) {
+        let (mut hashes, mut guesses) = ([0; GROUP], [None; GROUP]);
+        for (hash, value) in hashes.iter_mut().zip(group) {
+            *hash = V::hash(value.as_ref(), &self.hasher) as u32;
+        }
+        for (guess, hash) in guesses.iter_mut().zip(&hashes[..group.len()]) {
+            *guess = self.known.find(spread(*hash), |known| known.hash == *hash).copied();
+        }
+        let touch = |known: &Known| self.stored(known).first().zip(self.stored(known).last()).map_or(0, |(a, b)| a ^ b);
+        std::hint::black_box(guesses.iter().flatten().fold(0, |seen, known| seen ^ touch(known)));
+        for ((value, hash), guess) in group.iter().zip(hashes).zip(guesses) {
+            let guess = guess.filter(|known| value.is(self.stored(known)));
+            indices.push(guess.map_or_else(|| self.index(value, hash), |known| known.index));
         }
     }
+
+    fn stored(&self, known: &Known) -> &[u8] {
+        &self.dictionary[known.start as usize..known.end as usize]
+    }
+
+    /// Values are numbered as they are met, so the file does not depend on the hash.
+    fn index<V: Plain>(&mut self, value: &V, hash: u32) -> u32 {
+        if let Some(found) = self.known.find(spread(hash), |known| known.hash == hash && value.is(self.stored(known))) {
+            return found.index;
+        }
+        value.append(&mut self.dictionary);
+        let (end, index) = (self.dictionary.len() as u32, self.entries as u32);
+        self.entries += 1;
+        let known = Known { hash, start: end - value.as_ref().len() as u32, end, index };
+        self.known.insert_unique(spread(hash), known, |known| spread(known.hash));
+        index
+    }
+}
+
+/// The table takes bits from both ends of a hash.
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 /// A value that has a plain encoding, which ends with its bytes.
