@@ -115,6 +115,17 @@ impl JsonDecoder {
     }
 }
 
+/// The position of the first quote or backslash. Most keys and values end within these bytes, and so need no call.
+#[inline(always)]
+fn first_stop(bytes: &[u8; 16]) -> Option<usize> {
+    const ONES: u128 = u128::MAX / 0xff;
+    let word = u128::from_le_bytes(*bytes);
+    // Taking one from each byte sets the high bit of the first that was zero, and of none before it.
+    let equal = |byte: u8| (word ^ (ONES * u128::from(byte))).wrapping_sub(ONES) & !word & (ONES << 7);
+    let stops = equal(b'"') | equal(b'\\');
+    (stops != 0).then(|| stops.trailing_zeros() as usize / 8)
+}
+
 struct Input<'a> {
     text: &'a [u8],
     at: usize,
@@ -169,7 +180,7 @@ impl<'a> Input<'a> {
     #[inline(always)]
     fn run(&mut self) -> Option<(&'a [u8], u8)> {
         let rest = self.text.get(self.at..)?;
-        let length = memchr::memchr2(b'"', b'\\', rest)?;
+        let length = rest.first_chunk().and_then(first_stop).or_else(|| memchr::memchr2(b'"', b'\\', rest))?;
         self.at += length + 1;
         Some((&rest[..length], rest[length]))
     }

@@ -3,6 +3,7 @@
 //! A value is put at a row number, and rows that were skipped become null. So a null costs nothing when it is met,
 //! which matters because most leaves of an event are null.
 
+mod budget;
 mod cast;
 mod cells;
 pub mod conform;
@@ -24,11 +25,11 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::base::limits;
 use crate::base::message::excerpt;
 use crate::types::time::{self, Zone};
 use crate::types::{Type, child_path, number};
 use crate::{Error, Result, bail, error};
+pub use budget::{BLOCK_BYTES, BLOCK_ROWS, BlockSize, Budget};
 pub use cells::Cell;
 pub use json::JsonDecoder;
 
@@ -128,6 +129,11 @@ impl Column {
     #[inline]
     pub fn begin_struct(&mut self, row: usize) -> &mut [Column] {
         self.begin(row);
+        self.fields()
+    }
+
+    /// A struct's fields. Any other column has none.
+    fn fields(&mut self) -> &mut [Column] {
         if let Data::Struct(children, _) = &mut self.data { children } else { &mut [] }
     }
 
@@ -145,7 +151,7 @@ impl Column {
             Data::Int(values) => put(values, number::integer(text).and_then(|value| value.try_into().ok())),
             Data::Short(values) => put(values, number::integer(text).and_then(|value| value.try_into().ok())),
             Data::Byte(values) => put(values, number::integer(text).and_then(|value| value.try_into().ok())),
-            Data::Double(values) => put(values, fast_float2::parse(text).ok()),
+            Data::Double(values) => put(values, number::double(text)),
             Data::Float(values) => put(values, fast_float2::parse(text).ok()),
             Data::Decimal(values, precision, scale) => put(values, number::decimal(text, *precision, *scale)),
             Data::Date(values) => put(values, time::date(text)),
@@ -219,35 +225,6 @@ impl Column {
     }
 }
 
-/// Counts the values in a batch, so that nulls, which take memory but no input, cannot exhaust it.
-#[derive(Default)]
-pub struct Budget {
-    batch: usize,
-    row: usize,
-}
-
-impl Budget {
-    /// Several rows share the limit of one, so they must be too short to reach it.
-    #[inline]
-    pub fn start_rows(&mut self, root: &Column, count: usize) {
-        self.batch += std::mem::replace(&mut self.row, root.leaves * count);
-    }
-
-    #[inline]
-    fn spend(&mut self, element: &Column, count: usize) -> Result<()> {
-        self.row = self.row.saturating_add(element.leaves.saturating_mul(count));
-        if self.row > limits::ROW_VALUES {
-            let (path, limit) = (&element.path, limits::ROW_VALUES);
-            bail!(Data, "a row passes the limit of {limit} values in column `{path}`. Select fewer of its fields.");
-        }
-        Ok(())
-    }
-
-    pub fn is_spent(&self) -> bool {
-        self.batch + self.row >= limits::BATCH_VALUES
-    }
-}
-
 /// Offsets fit, since batches and rows are limited to far less than 2 GiB.
 #[inline(always)]
 fn append(ends: &mut Vec<i32>, bytes: &mut Vec<u8>, value: &[u8]) -> bool {
@@ -276,7 +253,11 @@ fn take<T>(values: &mut Vec<T>) -> Vec<T> {
 fn offsets(ends: &mut Vec<i32>) -> OffsetBuffer<i32> {
     let taken = take(ends);
     ends.push(0);
-    OffsetBuffer::new(taken.into())
+    // Arrow's own check stops at the first fault, so it cannot use SIMD.
+    let is_sorted = taken.iter().zip(&taken[1..]).fold(true, |is_sorted, (end, next)| is_sorted & (end <= next));
+    assert!(is_sorted && taken[0] == 0, "a column's offsets are out of order");
+    // SAFETY: there is an offset, the first is zero, and none is less than the one before.
+    unsafe { OffsetBuffer::new_unchecked(taken.into()) }
 }
 
 /// `None` unless every string is UTF-8. One SIMD pass checks them all, which is several times quicker than Arrow's.

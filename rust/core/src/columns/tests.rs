@@ -25,6 +25,22 @@ fn integers_match_the_standard_library() {
 }
 
 #[test]
+fn doubles_match_the_standard_library() {
+    let mut rng = Rng::with_seed(8);
+    for _ in 0..50_000 {
+        let [whole, fraction] = [(); 2].map(|()| random_text(&mut rng, "0123456789", 10));
+        let texts = [format!("{whole}.{fraction}"), format!("-{whole}.{fraction}"), random_text(&mut rng, "09.-+e", 6)];
+        for text in texts {
+            assert_eq!(
+                number::double(text.as_bytes()).map(f64::to_bits),
+                text.parse().ok().map(f64::to_bits),
+                "{text}"
+            );
+        }
+    }
+}
+
+#[test]
 fn short_decimals_match_the_general_parser() {
     let mut rng = Rng::with_seed(2);
     for _ in 0..50_000 {
@@ -93,7 +109,7 @@ pub fn random_value(rng: &mut Rng, ty: &Type) -> Value {
     }
 }
 
-fn value_at(array: &dyn Array, row: usize) -> Value {
+pub fn value_at(array: &dyn Array, row: usize) -> Value {
     let all = |array: ArrayRef| (0..array.len()).map(|row| value_at(&array, row)).collect::<Vec<_>>();
     match array.data_type() {
         _ if array.is_null(row) => Value::Null,

@@ -41,6 +41,20 @@ pub fn integer(text: &[u8]) -> Option<i64> {
     std::str::from_utf8(text).ok()?.parse().ok()
 }
 
+/// A short number without an exponent is a whole one over a power of ten. Both are exact as doubles, so their quotient
+/// is rounded as the text would be.
+#[inline(always)]
+pub fn double(text: &[u8]) -> Option<f64> {
+    let short = || {
+        let (negative, rest) = sign(text);
+        let point = rest.iter().position(|byte| *byte == b'.').filter(|point| *point > 0 && rest.len() <= 16)?;
+        let power = POWERS[rest.len() - point - 1] as u64;
+        let value = (digits(&rest[..point])? * power + digits(&rest[point + 1..])?) as i64 as f64 / power as i64 as f64;
+        Some(if negative { -value } else { value })
+    };
+    short().or_else(|| fast_float2::parse(text).ok())
+}
+
 /// The unscaled value. Digits past the scale round half up, as in Spark; too many before the point are an error.
 #[inline(always)]
 pub fn decimal(text: &[u8], precision: u8, scale: u8) -> Option<i128> {

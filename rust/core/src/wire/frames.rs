@@ -82,6 +82,7 @@ pub fn malformed() -> Error {
 }
 
 /// The values of a DataRow.
+#[derive(Clone, Copy, Default)]
 pub struct Values<'a>(&'a [u8]);
 
 impl<'a> Values<'a> {
@@ -113,10 +114,19 @@ impl<'a> Values<'a> {
     #[inline]
     pub fn skip(&mut self, count: usize) -> Result<()> {
         match self.0.split_at_checked(4 * count) {
-            Some((lengths, rest)) if lengths.as_chunks().0.iter().all(|length| *length == [0xff; 4]) => self.0 = rest,
+            Some((lengths, rest)) if are_nulls(lengths) => self.0 = rest,
             _ => (0..count).try_for_each(|_| self.take().map(drop))?,
         }
         Ok(())
+    }
+}
+
+/// Whether every byte of some 32-bit lengths is 0xff. It takes four lengths at a time, of which some may come twice.
+#[inline(always)]
+fn are_nulls(lengths: &[u8]) -> bool {
+    match lengths.last_chunk::<16>() {
+        Some(last) => lengths.as_chunks::<16>().0.iter().chain([last]).all(|four| *four == [0xff; 16]),
+        None => lengths.as_chunks::<4>().0.iter().all(|length| *length == [0xff; 4]),
     }
 }
 

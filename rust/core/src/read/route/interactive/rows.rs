@@ -8,23 +8,18 @@ use arrow_schema::TimeUnit;
 
 use crate::Result;
 use crate::base::limits;
-use crate::columns::{Budget, Cell, Column, JsonDecoder};
+use crate::columns::{BLOCK_ROWS, BlockSize, Budget, Cell, Column, JsonDecoder};
 use crate::sql::fetch::Slot;
 use crate::types::time::Zone;
 use crate::types::{Field, Type};
 use crate::wire::frames::Values;
-
-/// A block stays in the processor's cache while each column passes over it.
-const BLOCK_BYTES: usize = 128 << 10;
-const BLOCK_ROWS: usize = 256;
 
 pub struct RowDecoder<'a> {
     batch: Batch<'a>,
     /// The messages that are not yet decoded, and where each ends.
     block: Vec<u8>,
     ends: Vec<usize>,
-    most_rows: usize,
-    most_bytes: usize,
+    most: BlockSize,
     /// The bytes of the batch and the block together.
     bytes: usize,
 }
@@ -37,9 +32,7 @@ impl<'a> RowDecoder<'a> {
             batch: Batch { slots, width, root, json: JsonDecoder::new(zone), rows: 0 },
             block: Vec::new(),
             ends: Vec::new(),
-            // The budget is looked at between blocks, so a block must not be able to overspend it by much.
-            most_rows: (limits::BATCH_VALUES / 8 / ty.leaves().max(1)).clamp(1, BLOCK_ROWS),
-            most_bytes: (limits::BATCH_VALUES / widest_element(&ty)).min(BLOCK_BYTES),
+            most: BlockSize::of(&ty, 8),
             bytes: 0,
         })
     }
@@ -47,10 +40,10 @@ impl<'a> RowDecoder<'a> {
     /// Adds a row, and tells whether the batch is now full.
     #[inline]
     pub fn push(&mut self, body: &[u8]) -> Result<bool> {
-        if self.ends.len() == self.most_rows || self.block.len() + body.len() > self.most_bytes {
+        if self.ends.len() == self.most.rows || self.block.len() + body.len() > self.most.bytes {
             self.decode_block()?;
         }
-        if body.len() > self.most_bytes {
+        if body.len() > self.most.bytes {
             self.batch.add(body, &[body.len()])?;
         } else {
             self.block.extend_from_slice(body);
@@ -79,14 +72,6 @@ impl<'a> RowDecoder<'a> {
     }
 }
 
-/// The most values that one element of an array or a map can stand for.
-fn widest_element(ty: &Type) -> usize {
-    match ty {
-        Type::Struct(fields) => fields.iter().map(|field| widest_element(&field.ty)).max().unwrap_or(1),
-        _ => ty.leaves().max(1),
-    }
-}
-
 struct Batch<'a> {
     slots: &'a [Slot],
     /// The values in a message.
@@ -98,54 +83,90 @@ struct Batch<'a> {
 
 impl Batch<'_> {
     fn add(&mut self, bytes: &[u8], ends: &[usize]) -> Result<()> {
-        let (mut messages, mut start) = (Vec::with_capacity(ends.len()), 0);
-        for end in ends {
-            messages.push(Values::new(&bytes[start..*end], self.width)?);
+        let (mut messages, mut start) = (Messages { rest: [Values::default(); _], first: self.rows }, 0);
+        for (rest, end) in messages.rest.iter_mut().zip(ends) {
+            *rest = Values::new(&bytes[start..*end], self.width)?;
             start = *end;
         }
         let rows: Vec<Cell> = (self.rows..self.rows + ends.len()).map(|row| (row, &[][..])).collect();
         self.json.budget.start_rows(&self.root, ends.len());
-        let mut block = Block { messages, first: self.rows, json: &mut self.json, spare: Vec::new() };
+        let mut block = Block { messages, json: &mut self.json, spare: Vec::new() };
         self.rows += ends.len();
         block.decode(self.slots, self.root.begin_structs(&rows), &rows)
     }
 }
 
-struct Block<'a> {
+/// Room for the cells of one column of a block. An index modulo its length needs no check.
+type Room<'a> = [Cell<'a>; BLOCK_ROWS];
+
+struct Messages<'a> {
     /// What is left of each row.
-    messages: Vec<Values<'a>>,
+    rest: [Values<'a>; BLOCK_ROWS],
     /// The number of the first row in its batch.
     first: usize,
+}
+
+impl<'a> Messages<'a> {
+    /// Takes the next value of each of `rows`, and gives those that are not null. `note` hears of each row, and
+    /// whether it has a value.
+    #[inline(never)]
+    fn take<'r>(
+        &mut self,
+        rows: &[Cell],
+        room: &'r mut Room<'a>,
+        mut note: impl FnMut(usize, bool),
+    ) -> Result<&'r [Cell<'a>]> {
+        let (first, mut count) = (self.first, 0);
+        for (row, _) in rows {
+            // A null is stored too, and the next cell takes its place, which spares a branch.
+            let (text, is_present) = self.rest[(row - first) % BLOCK_ROWS].take_any()?;
+            room[count % BLOCK_ROWS] = (*row, text);
+            count += usize::from(is_present);
+            note(row - first, is_present);
+        }
+        Ok(&room[..count])
+    }
+
+    /// As [`Self::take`] for a struct's flag. Where the struct is null, its `width` values are passed over.
+    fn take_structs<'r>(&mut self, rows: &[Cell], width: usize, room: &'r mut Room<'a>) -> Result<&'r [Cell<'a>]> {
+        let (mut nulls, mut count) = ([0; BLOCK_ROWS], 0);
+        let (list, counted) = (&mut nulls, &mut count);
+        let cells = self.take(rows, room, move |at, is_present| {
+            list[*counted % BLOCK_ROWS] = at as u16;
+            *counted += usize::from(!is_present);
+        })?;
+        nulls[..count].iter().try_for_each(|at| self.rest[usize::from(*at) % BLOCK_ROWS].skip(width))?;
+        Ok(cells)
+    }
+}
+
+struct Block<'a> {
+    messages: Messages<'a>,
     json: &'a mut JsonDecoder,
-    /// Room for the cells and the nulls of a column, which one struct leaves to the next.
-    spare: Vec<(Vec<Cell<'a>>, Vec<usize>)>,
+    /// One struct leaves its room to the next.
+    spare: Vec<Box<Room<'a>>>,
 }
 
 impl Block<'_> {
     /// Decodes the fields of a struct, which is present in `rows`.
     fn decode(&mut self, slots: &[Slot], columns: &mut [Column], rows: &[Cell]) -> Result<()> {
-        let (first, most) = (self.first, self.messages.len());
-        let (mut cells, mut nulls) = self.spare.pop().unwrap_or_else(|| (vec![Cell::default(); most], vec![0; most]));
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let mut room = self.spare.pop().unwrap_or_else(|| Box::new([Cell::default(); _]));
         for (slot, column) in slots.iter().zip(columns) {
-            let mut present = 0;
-            for (seen, (row, _)) in rows.iter().enumerate() {
-                // The row goes into both `cells` and `nulls`, and only one list keeps it, which spares a branch.
-                let (text, is_present) = self.messages[row - first].take_any()?;
-                (cells[present], nulls[seen - present]) = ((*row, text), *row);
-                present += usize::from(is_present);
-            }
-            let (cells, nulls) = (&cells[..present], &nulls[..rows.len() - present]);
+            let cells = match slot {
+                Slot::Struct(_, width) => self.messages.take_structs(rows, *width, &mut room)?,
+                _ => self.messages.take(rows, &mut room, |_, _| {})?,
+            };
             match slot {
                 Slot::Plain => column.push_texts(cells, &self.json.zone)?,
                 Slot::Json => cells.iter().try_for_each(|(row, text)| self.json.push(column, *row, text))?,
                 Slot::Wrapped => cells.iter().try_for_each(|(row, text)| self.json.push_wrapped(column, *row, text))?,
-                Slot::Struct(inner, width) => {
-                    nulls.iter().try_for_each(|row| self.messages[row - first].skip(*width))?;
-                    self.decode(inner, column.begin_structs(cells), cells)?;
-                }
+                Slot::Struct(inner, _) => self.decode(inner, column.begin_structs(cells), cells)?,
             }
         }
-        self.spare.push((cells, nulls));
+        self.spare.push(room);
         Ok(())
     }
 }
@@ -156,6 +177,7 @@ mod tests {
     use serde_json::{Value, json};
 
     use super::*;
+    use crate::columns::BLOCK_BYTES;
 
     fn fields() -> Vec<Field> {
         let deep = Type::Struct(vec![Field::new("text", Type::String), Field::new("number", Type::Long)]);
