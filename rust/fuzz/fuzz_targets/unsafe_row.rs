@@ -15,10 +15,7 @@ fn encode(mut bytes: &[u8]) -> Result<()> {
     let decoder = RowDecoder::new(&source, &target, Default::default());
     let (mut column, mut budget) = (Column::new("", "", &target, TimeUnit::Millisecond)?, Budget::default());
     // With a null between the two.
-    for row in [0, 2] {
-        budget.start_rows(&column, 1);
-        decoder.push(&mut column, row, bytes, &mut budget)?;
-    }
+    decoder.push(&mut column, &[(0, bytes), (2, bytes)], &mut budget)?;
     aep_fuzz::check(column.finish(3), 3);
     Ok(())
 }

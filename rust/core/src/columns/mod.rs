@@ -125,13 +125,6 @@ impl Column {
         }
     }
 
-    /// Marks a struct as present at `row`, and gives its fields.
-    #[inline]
-    pub fn begin_struct(&mut self, row: usize) -> &mut [Column] {
-        self.begin(row);
-        self.fields()
-    }
-
     /// A struct's fields. Any other column has none.
     fn fields(&mut self) -> &mut [Column] {
         if let Data::Struct(children, _) = &mut self.data { children } else { &mut [] }

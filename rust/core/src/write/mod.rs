@@ -47,7 +47,7 @@ pub use target::{Request, SaveMode};
 use transpose::{Batch, Transposer};
 
 /// Blocks of rows waiting to be made into columns.
-const QUEUED_BLOCKS: usize = 2;
+const QUEUED_BLOCKS: usize = 8;
 const UPLOADS_AT_ONCE: usize = 8;
 
 /// What every task of a write needs to know.

@@ -5,10 +5,15 @@ use arrow_schema::TimeUnit;
 
 use super::{Plan, profile};
 use crate::base::limits;
+use crate::base::prefetch::prefetch;
 use crate::columns::unsafe_row::RowDecoder;
-use crate::columns::{Budget, Column};
+use crate::columns::{BlockSize, Budget, Column};
 use crate::types::time::Zone;
+use crate::types::{Type, VOID};
 use crate::{Result, bail, error};
+
+/// How far past the current row the block is asked into the cache.
+const AHEAD: usize = 8 << 10;
 
 pub struct Batch {
     pub columns: StructArray,
@@ -28,6 +33,7 @@ pub struct Transposer<'a> {
     plan: &'a Plan,
     decoder: RowDecoder,
     root: Column,
+    most: BlockSize,
     pending: Pending,
 }
 
@@ -35,25 +41,30 @@ impl<'a> Transposer<'a> {
     pub fn new(plan: &'a Plan) -> Result<Self> {
         let root = Column::new("", "", &plan.shape.target, TimeUnit::Millisecond)?;
         let decoder = RowDecoder::new(&plan.source, &plan.shape.target, Zone::of_session(&plan.zone)?);
-        Ok(Self { plan, decoder, root, pending: Pending::default() })
+        // An untyped null in an array is one bit.
+        let element_bits = if plan.source.holds(&Type::Other(VOID.into())) { 1 } else { 8 };
+        let most = BlockSize::of(&plan.shape.target, element_bits);
+        Ok(Self { plan, decoder, root, most, pending: Pending::default() })
     }
 
     /// Takes rows off the front of `block` until a batch is full, or until none is left.
     pub fn fill(&mut self, block: &mut &[u8]) -> Result<Option<Batch>> {
         let batch_bytes = limits::BATCH_BYTES.min(self.plan.writing.max_file_bytes);
-        while let Some((length, rest)) = block.split_first_chunk() {
-            let row;
-            (row, *block) = (rest.split_at_checked(u32::from_le_bytes(*length) as usize))
-                .ok_or_else(|| error!(Internal, "a block of rows is cut short"))?;
-            if row.len() > limits::ROW_BYTES {
-                let limit = limits::ROW_BYTES >> 20;
-                bail!(Data, "a row has {} bytes, over the limit of {limit} MiB. Split it.", row.len());
-            }
+        while !block.is_empty() {
             let Pending { rows, bytes, budget } = &mut self.pending;
-            budget.start_rows(&self.root, 1);
-            self.decoder.push(&mut self.root, *rows, row, budget)?;
-            (*rows, *bytes) = (*rows + 1, *bytes + row.len());
-            if *rows >= limits::BATCH_ROWS || *bytes >= batch_bytes || budget.is_spent() {
+            let is_full = |rows, bytes| rows >= limits::BATCH_ROWS || bytes >= batch_bytes;
+            let (mut cells, before) = (Vec::with_capacity(self.most.rows), *bytes);
+            while !block.is_empty() && cells.len() < self.most.rows && !is_full(*rows, *bytes) {
+                let (row, rest) = first_row(block)?;
+                if !cells.is_empty() && *bytes - before + row.len() > self.most.bytes {
+                    break;
+                }
+                prefetch(rest.get(AHEAD..).map_or(&[], |later| &later[..row.len().min(later.len())]));
+                cells.push((*rows, row));
+                (*rows, *bytes, *block) = (*rows + 1, *bytes + row.len(), rest);
+            }
+            self.decoder.push(&mut self.root, &cells, budget)?;
+            if is_full(*rows, *bytes) || budget.is_spent() {
                 return self.take();
             }
         }
@@ -74,4 +85,16 @@ impl<'a> Transposer<'a> {
         }
         Ok(Some(Batch { columns, bytes }))
     }
+}
+
+/// A block's first row, and the rest of the block.
+fn first_row(block: &[u8]) -> Result<(&[u8], &[u8])> {
+    let (row, rest) = (block.split_first_chunk())
+        .and_then(|(length, rest)| rest.split_at_checked(u32::from_le_bytes(*length) as usize))
+        .ok_or_else(|| error!(Internal, "a block of rows is cut short"))?;
+    if row.len() > limits::ROW_BYTES {
+        let limit = limits::ROW_BYTES >> 20;
+        bail!(Data, "a row has {} bytes, over the limit of {limit} MiB. Split it.", row.len());
+    }
+    Ok((row, rest))
 }

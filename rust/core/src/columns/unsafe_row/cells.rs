@@ -18,11 +18,42 @@ pub fn width(element: &Type) -> usize {
     }
 }
 
+/// Whether a scalar lies after the slots, and not in its own.
+pub fn is_variable(scalar: &Type) -> bool {
+    matches!(scalar, Type::String | Type::Binary | Type::Decimal(19.., _))
+}
+
+/// The bytes of a row's bitmap.
+pub fn bitmap_bytes(count: usize) -> usize {
+    count.div_ceil(64) * 8
+}
+
+/// The bytes of the value whose slot is at `slot` in a row or an array. Those of a fixed size may run on.
+#[inline(always)]
+pub fn value(whole: &[u8], slot: usize, is_variable: bool) -> Option<&[u8]> {
+    let bytes = whole.get(slot..)?;
+    if !is_variable {
+        return Some(bytes);
+    }
+    let word = u64::from_le_bytes(*bytes.first_chunk()?);
+    let start = (word >> 32) as usize;
+    whole.get(start..start + word as u32 as usize)
+}
+
+/// A decimal of more than 18 digits is a big-endian two's complement number.
+pub fn decimal(bytes: &[u8], precision: u8) -> Option<i128> {
+    if precision <= 18 {
+        return Some(i64::from_le_bytes(*bytes.first_chunk()?).into());
+    }
+    let (first, rest) = bytes.split_first().filter(|_| bytes.len() <= 16)?;
+    Some(rest.iter().fold(i128::from(*first as i8), |value, byte| value << 8 | i128::from(*byte)))
+}
+
 /// The fields of a row, or the elements of an array.
 pub struct Cells<'a> {
     whole: &'a [u8],
     nulls: &'a [[u8; 8]],
-    values: &'a [u8],
+    first_slot: usize,
     width: usize,
     pub count: usize,
 }
@@ -30,8 +61,9 @@ pub struct Cells<'a> {
 impl<'a> Cells<'a> {
     #[inline(always)]
     fn new(whole: &'a [u8], header: usize, count: usize, width: usize) -> Option<Self> {
-        let (nulls, rest) = whole.get(header..)?.split_at_checked(count.div_ceil(64) * 8)?;
-        Some(Self { whole, nulls: nulls.as_chunks().0, values: rest.get(..count.checked_mul(width)?)?, width, count })
+        let (nulls, rest) = whole.get(header..)?.split_at_checked(bitmap_bytes(count))?;
+        let cells = Self { whole, nulls: nulls.as_chunks().0, first_slot: header + nulls.len(), width, count };
+        (count.checked_mul(width)? <= rest.len()).then_some(cells)
     }
 
     #[inline(always)]
@@ -58,23 +90,8 @@ impl<'a> Cells<'a> {
     }
 
     #[inline(always)]
-    pub fn fixed<const N: usize>(&self, index: usize) -> Option<[u8; N]> {
-        self.values.get(index * self.width..)?.first_chunk().copied()
-    }
-
-    #[inline(always)]
-    pub fn variable(&self, index: usize) -> Option<&'a [u8]> {
-        let word = u64::from_le_bytes(self.fixed(index)?);
-        self.whole.get((word >> 32) as usize..)?.get(..word as u32 as usize)
-    }
-
-    /// A decimal of more than 18 digits is a big-endian two's complement number.
-    pub fn decimal(&self, index: usize, precision: u8) -> Option<i128> {
-        if precision <= 18 {
-            return Some(i64::from_le_bytes(self.fixed(index)?).into());
-        }
-        let bytes = self.variable(index).filter(|bytes| (1..=16).contains(&bytes.len()))?;
-        Some(bytes[1..].iter().fold(i128::from(bytes[0] as i8), |value, byte| value << 8 | i128::from(*byte)))
+    pub fn value(&self, index: usize, is_variable: bool) -> Option<&'a [u8]> {
+        value(self.whole, self.first_slot + index * self.width, is_variable)
     }
 }
 

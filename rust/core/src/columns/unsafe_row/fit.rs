@@ -1,6 +1,6 @@
 //! A value into a field of another type. One that fits is written, and any other is an error: see `docs/writing.md`.
 
-use super::cells::Cells;
+use super::cells;
 use crate::base::message::excerpt;
 use crate::columns::cast::{Scalar, text_for};
 use crate::columns::{Column, Data, append};
@@ -38,22 +38,22 @@ pub fn may_fit(from: &Type, to: &Type) -> bool {
 }
 
 /// `None` means bad bytes.
-pub fn read<'a>(source: &Type, cells: &Cells<'a>, index: usize) -> Option<Value<'a>> {
-    let long = || cells.fixed(index).map(i64::from_le_bytes);
+pub fn read<'a>(source: &Type, bytes: &'a [u8]) -> Option<Value<'a>> {
+    let long = || bytes.first_chunk().copied().map(i64::from_le_bytes);
     Some(Value::Scalar(match source {
-        Type::Boolean => Scalar::Boolean(cells.fixed(index)? != [0]),
-        Type::Byte => Scalar::Exact(i8::from_le_bytes(cells.fixed(index)?).into(), 0),
-        Type::Short => Scalar::Exact(i16::from_le_bytes(cells.fixed(index)?).into(), 0),
-        Type::Int => Scalar::Exact(i32::from_le_bytes(cells.fixed(index)?).into(), 0),
+        Type::Boolean => Scalar::Boolean(*bytes.first()? != 0),
+        Type::Byte => Scalar::Exact(i8::from_le_bytes(*bytes.first_chunk()?).into(), 0),
+        Type::Short => Scalar::Exact(i16::from_le_bytes(*bytes.first_chunk()?).into(), 0),
+        Type::Int => Scalar::Exact(i32::from_le_bytes(*bytes.first_chunk()?).into(), 0),
         Type::Long => Scalar::Exact(long()?.into(), 0),
-        Type::Decimal(precision, scale) => Scalar::Exact(cells.decimal(index, *precision)?, *scale),
-        Type::Float => Scalar::Float(f32::from_le_bytes(cells.fixed(index)?)),
-        Type::Double => Scalar::Double(f64::from_le_bytes(cells.fixed(index)?)),
-        Type::String => match std::str::from_utf8(cells.variable(index)?) {
+        Type::Decimal(precision, scale) => Scalar::Exact(cells::decimal(bytes, *precision)?, *scale),
+        Type::Float => Scalar::Float(f32::from_le_bytes(*bytes.first_chunk()?)),
+        Type::Double => Scalar::Double(f64::from_le_bytes(*bytes.first_chunk()?)),
+        Type::String => match std::str::from_utf8(bytes) {
             Ok(text) => Scalar::Text(text),
             Err(_) => return Some(Value::Foreign("text that is not UTF-8".into())),
         },
-        Type::Date => Scalar::Date(i32::from_le_bytes(cells.fixed(index)?)),
+        Type::Date => Scalar::Date(i32::from_le_bytes(*bytes.first_chunk()?)),
         Type::Timestamp => Scalar::Timestamp(long()?),
         _ if source.is(LOCAL_TIME) => return long().map(Value::Local),
         _ => return Some(Value::Foreign(format!("a value of the type {source}"))),

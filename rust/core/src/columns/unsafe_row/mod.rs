@@ -1,76 +1,29 @@
-//! Spark's `UnsafeRow` bytes into columns. What to do with each field is settled once, so that a write which needs no
-//! conversion pays for none.
+//! Spark's `UnsafeRow` bytes into columns. A block of rows is taken apart a column at a time, with one decision about
+//! the type for all of its values and none about each null.
 
 mod cells;
 mod fit;
 pub mod layout;
+mod steps;
+#[cfg(test)]
+mod tests;
 
-use super::{Budget, Column, Data, append, end};
+use super::cells::{add_ends, append_all, fill};
+use super::{Budget, Cell, Column, Data, end};
 use crate::base::message::excerpt;
 use crate::types::time::Zone;
-use crate::types::{self, Field, Type, VOID};
+use crate::types::{self, Type};
 use crate::{Error, Result, bail, error};
-use cells::{Cells, width};
+use cells::{Cells, bitmap_bytes};
 pub use fit::may_fit;
+use steps::{Member, Step};
+
+/// The most elements of arrays that wait to be decoded together.
+const GATHERED: usize = 4096;
 
 pub struct RowDecoder {
-    fields: Vec<Member>,
-    zone: Zone,
-}
-
-/// A struct's field, and the position of its column.
-struct Member {
-    column: usize,
     step: Step,
-}
-
-enum Step {
-    /// The column has the value's own type.
-    Copy,
-    Convert(Type),
-    Struct(Vec<Member>),
-    Array(usize, Box<Step>),
-    Map([usize; 2], Box<[Step; 2]>),
-    /// Each field that is not null becomes an entry.
-    StructToMap(Vec<(String, Step)>),
-    /// Each key names a field, and the steps are those of the fields.
-    MapToStruct([usize; 2], Vec<Step>),
-    /// A field of a map's value that the dataset lacks. Only a null fits.
-    Unknown(String),
-}
-
-impl Step {
-    fn new(source: &Type, target: &Type) -> Self {
-        match (source, target) {
-            (Type::Struct(given), Type::Struct(fields)) => Self::Struct(members(given, fields)),
-            (Type::Array(given), Type::Array(element)) => Self::Array(width(given), Self::new(given, element).into()),
-            (Type::Map(given_key, given), Type::Map(key, value)) => {
-                Self::Map([width(given_key), width(given)], [Self::new(given_key, key), Self::new(given, value)].into())
-            }
-            (Type::Struct(given), Type::Map(_, value)) => {
-                Self::StructToMap(given.iter().map(|field| (field.name.clone(), Self::new(&field.ty, value))).collect())
-            }
-            (Type::Map(key, given), Type::Struct(fields)) if **key == Type::String || key.is(VOID) => {
-                Self::MapToStruct(
-                    [width(key), width(given)],
-                    fields.iter().map(|field| Self::new(given, &field.ty)).collect(),
-                )
-            }
-            _ if source == target && !matches!(source, Type::Decimal(..)) => Self::Copy,
-            _ => Self::Convert(source.clone()),
-        }
-    }
-}
-
-fn members(given: &[Field], fields: &[Field]) -> Vec<Member> {
-    let member = |(at, field): (usize, &Field)| {
-        let in_place = fields.get(at).filter(|other| other.name == field.name).map(|_| at);
-        match in_place.or_else(|| types::position(fields.iter().map(|other| other.name.as_str()), &field.name)) {
-            Some(column) => Member { column, step: Step::new(&field.ty, &fields[column].ty) },
-            None => Member { column: 0, step: Step::Unknown(field.name.clone()) },
-        }
-    };
-    given.iter().enumerate().map(member).collect()
+    zone: Zone,
 }
 
 #[cold]
@@ -91,160 +44,188 @@ fn unknown(parent: &Column, name: &[u8]) -> Error {
 impl RowDecoder {
     /// For rows of the type `source`, and a column of the type `target`. `zone` is that of times which name none.
     pub fn new(source: &Type, target: &Type, zone: Zone) -> Self {
-        Self { fields: members(source.fields(), target.fields()), zone }
+        Self { step: Step::new(source, target), zone }
     }
 
-    pub fn push(&self, column: &mut Column, row: usize, bytes: &[u8], budget: &mut Budget) -> Result<()> {
-        self.push_struct(&self.fields, column, row, bytes, budget)
+    /// Adds a block of rows, whose size is within [`super::BlockSize`].
+    pub fn push(&self, column: &mut Column, rows: &[Cell], budget: &mut Budget) -> Result<()> {
+        budget.start_rows(column, rows.len());
+        Block { zone: &self.zone, budget }.values(&self.step, column, rows)
+    }
+}
+
+struct Block<'a> {
+    zone: &'a Zone,
+    budget: &'a mut Budget,
+}
+
+impl Block<'_> {
+    fn values(&mut self, step: &Step, column: &mut Column, cells: &[Cell]) -> Result<()> {
+        let Some((first, _)) = cells.first() else { return Ok(()) };
+        if *first < column.rows {
+            bail!(Data, "`{}` is given twice in one map. Keep one of its keys.", column.path);
+        }
+        match step {
+            Step::Copy { .. } => copy(column, cells).ok_or_else(|| corrupt(column)),
+            Step::Convert(source) => cells.iter().try_for_each(|(row, bytes)| {
+                fit::push(&fit::read(source, bytes).ok_or_else(|| corrupt(column))?, column, *row, self.zone)
+            }),
+            Step::Struct { members, has_twins: false } => self.structs(members, column, cells),
+            // A column takes its values in the order of the rows.
+            Step::Struct { members, .. } => cells.chunks(1).try_for_each(|cell| self.structs(members, column, cell)),
+            Step::Array(width, step) => self.arrays(*width, step, column, cells),
+            Step::Map(widths, steps) => self.maps(*widths, steps, column, cells),
+            Step::StructToMap(fields) => self.structs_to_maps(fields, column, cells),
+            Step::MapToStruct(widths, steps) => {
+                cells.iter().try_for_each(|cell| self.map_to_struct(*widths, steps, column, *cell))
+            }
+            Step::Unknown(_) => Err(corrupt(column)),
+        }
     }
 
-    fn push_struct(
-        &self,
-        fields: &[Member],
-        column: &mut Column,
-        row: usize,
-        bytes: &[u8],
-        budget: &mut Budget,
-    ) -> Result<()> {
-        let Some(cells) = Cells::row(bytes, fields.len()) else { return Err(corrupt(column)) };
-        let children = column.begin_struct(row);
-        for index in cells.present() {
-            match &fields[index] {
-                Member { step: Step::Unknown(name), .. } => return Err(unknown(column, name.as_bytes())),
-                Member { column: at, step } => self.value(step, &mut children[*at], row, (&cells, index), budget)?,
+    fn structs(&mut self, members: &[Member], column: &mut Column, cells: &[Cell]) -> Result<()> {
+        let slots = bitmap_bytes(members.len());
+        let (mut chosen, mut values) = (vec![0; cells.len()], vec![Cell::default(); cells.len()]);
+        for (word, members) in members.chunks(64).enumerate() {
+            let bits = |(_, bytes): &Cell| Some(!u64::from_le_bytes(*bytes.get(8 * word..)?.first_chunk()?));
+            let present: Vec<_> = cells.iter().map(bits).collect::<Option<_>>().ok_or_else(|| corrupt(column))?;
+            let anywhere = present.iter().fold(0, |any, bits| any | bits);
+            for (bit, member) in members.iter().enumerate().filter(|(bit, _)| anywhere >> bit & 1 == 1) {
+                if let Step::Unknown(name) = &member.step {
+                    return Err(unknown(column, name.as_bytes()));
+                }
+                let (slot, is_variable) = (slots + 8 * (64 * word + bit), member.step.is_variable());
+                let chosen = with_bit(&present, bit, &mut chosen);
+                for (value, (row, bytes)) in values.iter_mut().zip(chosen.iter().map(|at| cells[*at as usize])) {
+                    *value = (row, cells::value(bytes, slot, is_variable).ok_or_else(|| corrupt(column))?);
+                }
+                self.values(&member.step, &mut column.fields()[member.column], &values[..chosen.len()])?;
             }
         }
+        column.mark(cells);
         Ok(())
     }
 
-    #[inline(always)]
-    fn value(
-        &self,
-        step: &Step,
-        column: &mut Column,
-        row: usize,
-        cell: (&Cells, usize),
-        budget: &mut Budget,
-    ) -> Result<()> {
-        let (cells, index) = cell;
-        let done = match step {
-            Step::Copy => copy(column, row, cells, index).map(Ok),
-            Step::Convert(source) => {
-                fit::read(source, cells, index).map(|value| fit::push(&value, column, row, &self.zone))
-            }
-            Step::Struct(fields) => {
-                cells.variable(index).map(|bytes| self.push_struct(fields, column, row, bytes, budget))
-            }
-            _ => cells.variable(index).and_then(|bytes| self.collection(step, column, row, bytes, budget)),
-        };
-        done.unwrap_or_else(|| Err(corrupt(column)))
+    fn arrays(&mut self, width: usize, step: &Step, column: &mut Column, cells: &[Cell]) -> Result<()> {
+        let arrays: Option<Vec<_>> = cells.iter().map(|(_, bytes)| Cells::array(bytes, width)).collect();
+        let (Some(arrays), Data::List(ends, element)) = (arrays, &mut column.data) else { return Err(corrupt(column)) };
+        self.elements(step, element, end(ends), arrays.iter())?;
+        add_ends(ends, cells.iter().zip(&arrays).map(|((row, _), array)| (*row, array.count)));
+        column.mark(cells);
+        Ok(())
     }
 
-    #[inline(never)]
-    fn collection(
-        &self,
-        step: &Step,
-        column: &mut Column,
-        row: usize,
-        bytes: &[u8],
-        budget: &mut Budget,
-    ) -> Option<Result<()>> {
-        if let Step::MapToStruct(widths, steps) = step {
-            return Some(self.map_to_struct(steps, column, row, &Cells::map(bytes, *widths)?, budget));
+    fn maps(&mut self, widths: [usize; 2], steps: &[Step; 2], column: &mut Column, cells: &[Cell]) -> Result<()> {
+        let maps: Option<Vec<_>> = cells.iter().map(|(_, bytes)| Cells::map(bytes, widths)).collect();
+        let (Some(maps), Data::Map(ends, pair)) = (maps, &mut column.data) else { return Err(corrupt(column)) };
+        for half in 0..2 {
+            self.elements(&steps[half], &mut pair[half], end(ends), maps.iter().map(|map| &map[half]))?;
         }
-        column.begin(row);
-        let (ends, added) = match (step, &mut column.data) {
-            (Step::Array(width, step), Data::List(ends, element)) => {
-                let added = self.elements(step, element, end(ends), &Cells::array(bytes, *width)?, budget);
-                (ends, added)
-            }
-            (Step::Map(widths, steps), Data::Map(ends, pair)) => {
-                let ([keys, values], start) = (Cells::map(bytes, *widths)?, end(ends));
-                let added = self.elements(&steps[0], &mut pair[0], start, &keys, budget);
-                (ends, added.and_then(|_| self.elements(&steps[1], &mut pair[1], start, &values, budget)))
-            }
-            (Step::StructToMap(fields), Data::Map(ends, pair)) => {
-                let added = self.struct_to_map(fields, pair, end(ends), &Cells::row(bytes, fields.len())?, budget);
-                (ends, added)
-            }
-            _ => return None,
-        };
-        Some(added.map(|count| ends.push((end(ends) + count) as i32)))
+        add_ends(ends, cells.iter().zip(&maps).map(|((row, _), [keys, _])| (*row, keys.count)));
+        column.mark(cells);
+        Ok(())
     }
 
-    /// Gives the number of elements.
-    fn elements(
-        &self,
+    /// Adds the elements of one array after another, from the position `start` of their column on.
+    fn elements<'a>(
+        &mut self,
         step: &Step,
         column: &mut Column,
-        start: usize,
-        cells: &Cells,
-        budget: &mut Budget,
-    ) -> Result<usize> {
-        budget.spend(column, cells.count)?;
-        cells.present().try_for_each(|index| self.value(step, column, start + index, (cells, index), budget))?;
-        Ok(cells.count)
+        mut start: usize,
+        arrays: impl ExactSizeIterator<Item = &'a Cells<'a>>,
+    ) -> Result<()> {
+        let (mut gathered, is_variable) = (Vec::with_capacity(2 * arrays.len()), step.is_variable());
+        for array in arrays {
+            self.budget.spend(column, array.count)?;
+            for index in array.present() {
+                gathered.push((start + index, array.value(index, is_variable).ok_or_else(|| corrupt(column))?));
+                if gathered.len() == GATHERED {
+                    self.values(step, column, &gathered)?;
+                    gathered.clear();
+                }
+            }
+            start += array.count;
+        }
+        self.values(step, column, &gathered)
     }
 
     /// Spark reads a key that a row of JSON lacks as a null field, so those are left out.
-    fn struct_to_map(
-        &self,
-        fields: &[(String, Step)],
-        [keys, values]: &mut [Column; 2],
-        start: usize,
-        cells: &Cells,
-        budget: &mut Budget,
-    ) -> Result<usize> {
-        let mut at = start;
-        for index in cells.present() {
-            let (name, step) = &fields[index];
-            budget.spend(values, 1)?;
-            keys.push_text(at, name.as_bytes(), &self.zone)?;
-            self.value(step, values, at, (cells, index), budget)?;
-            at += 1;
+    fn structs_to_maps(&mut self, fields: &[(String, Step)], column: &mut Column, cells: &[Cell]) -> Result<()> {
+        let Data::Map(ends, pair) = &mut column.data else { return Err(corrupt(column)) };
+        let [keys, values] = &mut **pair;
+        let (mut next, mut counts) = (end(ends), Vec::with_capacity(cells.len()));
+        // Entries that follow one another with the same key are decoded together.
+        let (mut run, mut key) = (Vec::new(), 0);
+        for (row, bytes) in cells {
+            let (given, first) = (Cells::row(bytes, fields.len()).ok_or_else(|| corrupt(values))?, next);
+            for index in given.present() {
+                if index != key {
+                    self.values(&fields[key].1, values, &run)?;
+                    run.clear();
+                    key = index;
+                }
+                let (name, step) = &fields[key];
+                self.budget.spend(values, 1)?;
+                keys.push_text(next, name.as_bytes(), self.zone)?;
+                run.push((next, given.value(index, step.is_variable()).ok_or_else(|| corrupt(values))?));
+                next += 1;
+            }
+            counts.push((*row, next - first));
         }
-        Ok(at - start)
+        fields.get(key).map_or(Ok(()), |(_, step)| self.values(step, values, &run))?;
+        add_ends(ends, counts.iter().copied());
+        column.mark(cells);
+        Ok(())
     }
 
-    fn map_to_struct(
-        &self,
-        steps: &[Step],
-        column: &mut Column,
-        row: usize,
-        map: &[Cells; 2],
-        budget: &mut Budget,
-    ) -> Result<()> {
-        let [keys, values] = map;
+    fn map_to_struct(&mut self, widths: [usize; 2], steps: &[Step], column: &mut Column, cell: Cell) -> Result<()> {
+        let (row, bytes) = cell;
+        let [keys, values] = Cells::map(bytes, widths).ok_or_else(|| corrupt(column))?;
         column.begin(row);
         for index in values.present() {
-            let key = keys.variable(index).ok_or_else(|| corrupt(column))?;
+            let key = keys.value(index, true).ok_or_else(|| corrupt(column))?;
             let Data::Struct(children, positions) = &mut column.data else { return Err(corrupt(column)) };
             let names = children.iter().map(|child| child.name.as_str());
             let found = positions.get(key).copied().or_else(|| types::position(names, &String::from_utf8_lossy(key)));
             let Some(at) = found else { return Err(unknown(column, key)) };
-            if children[at].rows > row {
-                bail!(Data, "`{}` is given twice in one map. Keep one of its keys.", children[at].path);
-            }
-            self.value(&steps[at], &mut children[at], row, (values, index), budget)?;
+            let value = values.value(index, steps[at].is_variable()).ok_or_else(|| corrupt(&children[at]))?;
+            self.values(&steps[at], &mut children[at], &[(row, value)])?;
         }
         Ok(())
     }
 }
 
-#[inline(always)]
-fn copy(column: &mut Column, row: usize, cells: &Cells, index: usize) -> Option<()> {
-    column.begin(row);
+/// The positions of the words that have a bit set. It has no branch, and `room` must be as long as `words`.
+#[inline(never)]
+fn with_bit<'a>(words: &[u64], bit: usize, room: &'a mut [u32]) -> &'a [u32] {
+    let (mask, mut count) = (1 << bit, 0);
+    for (at, word) in words.iter().enumerate() {
+        room[count] = at as u32;
+        count += usize::from(word & mask != 0);
+    }
+    &room[..count]
+}
+
+fn copy(column: &mut Column, cells: &[Cell]) -> Option<()> {
+    fn each<const N: usize, T: Copy + Default>(
+        values: &mut Vec<T>,
+        cells: &[Cell],
+        read: impl Fn([u8; N]) -> T,
+    ) -> Option<()> {
+        fill(values, cells, |bytes| bytes.first_chunk().map(|bytes| read(*bytes))).ok()
+    }
     match &mut column.data {
-        Data::String(ends, bytes) | Data::Binary(ends, bytes) => _ = append(ends, bytes, cells.variable(index)?),
-        Data::Boolean(values) => values.push(cells.fixed(index)? != [0]),
-        Data::Byte(values) => values.push(i8::from_le_bytes(cells.fixed(index)?)),
-        Data::Short(values) => values.push(i16::from_le_bytes(cells.fixed(index)?)),
-        Data::Int(values) | Data::Date(values) => values.push(i32::from_le_bytes(cells.fixed(index)?)),
-        Data::Long(values) => values.push(i64::from_le_bytes(cells.fixed(index)?)),
-        Data::Timestamp(values, unit) => values.push(i64::from_le_bytes(cells.fixed(index)?).div_euclid(*unit)),
-        Data::Float(values) => values.push(f32::from_le_bytes(cells.fixed(index)?)),
-        Data::Double(values) => values.push(f64::from_le_bytes(cells.fixed(index)?)),
+        Data::String(ends, bytes) | Data::Binary(ends, bytes) => append_all(ends, bytes, cells),
+        Data::Boolean(values) => each(values, cells, |[byte]| byte != 0)?,
+        Data::Byte(values) => each(values, cells, i8::from_le_bytes)?,
+        Data::Short(values) => each(values, cells, i16::from_le_bytes)?,
+        Data::Int(values) | Data::Date(values) => each(values, cells, i32::from_le_bytes)?,
+        Data::Long(values) => each(values, cells, i64::from_le_bytes)?,
+        Data::Timestamp(values, unit) => each(values, cells, |bytes| i64::from_le_bytes(bytes).div_euclid(*unit))?,
+        Data::Float(values) => each(values, cells, f32::from_le_bytes)?,
+        Data::Double(values) => each(values, cells, f64::from_le_bytes)?,
         _ => return None,
     }
+    column.mark(cells);
     Some(())
 }

@@ -9,7 +9,8 @@ import org.apache.spark.unsafe.Platform;
 
 /** Gathers rows as the bytes of their `UnsafeRow`s, each after its length. */
 public final class RowBlock {
-  private static final int BLOCK_BYTES = 1 << 20;
+  /** Few enough to be still in the processor's cache when the library copies them. */
+  private static final int BLOCK_BYTES = 256 << 10;
 
   private final StructType schema;
   private final ObjIntConsumer<byte[]> receiver;
