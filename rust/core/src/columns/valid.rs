@@ -20,3 +20,12 @@ pub fn select<T: Copy>(items: &[T], index: impl Fn(&T) -> usize, nulls: Option<&
     kept.truncate(count);
     kept
 }
+
+/// Visits each of `count` indices that is not null. It goes by the bitmap's words, so a null costs nothing.
+#[inline(always)]
+pub fn each_valid(nulls: Option<&NullBuffer>, count: usize, visit: impl FnMut(usize)) {
+    match nulls {
+        Some(nulls) => nulls.valid_indices().for_each(visit),
+        None => (0..count).for_each(visit),
+    }
+}

@@ -4,14 +4,21 @@
 //! Every value is measured first. Then its place is known, and a block of rows is filled in a column at a time, with
 //! one decision about the type for all of its values and none about each null.
 
+mod structs;
+
+use std::ops::Range;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::Decimal128Type;
 use arrow_array::{Array, BinaryArray, StringViewArray};
 use arrow_buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer, ScalarBuffer};
 use arrow_schema::{DataType, TimeUnit};
 
-use crate::columns::valid::select;
+use super::cells::bitmap_bytes;
+use crate::base::prefetch::prefetch;
+use crate::columns::valid::each_valid;
 use crate::{Result, bail, error};
+use structs::Structs;
 
 /// The room that a row keeps for a decimal of over 18 digits, even a null one.
 const WIDE_DECIMAL: u32 = 16;
@@ -19,7 +26,7 @@ const WIDE_DECIMAL: u32 = 16;
 /// A column, measured.
 pub struct Layout {
     nulls: Option<NullBuffer>,
-    /// The bytes of each value, without padding, and 0 for a null. Empty if the type has a fixed size. A sum saturates,
+    /// The bytes of each nested value or wide decimal, without padding; that of a null means nothing. A sum saturates,
     /// so one that is too large is seen in its row's length.
     lengths: Vec<u32>,
     values: Values,
@@ -48,10 +55,6 @@ struct Place {
     at: u32,
 }
 
-fn bitmap_bytes(count: usize) -> usize {
-    count.div_ceil(64) * 8
-}
-
 fn padded(length: u32) -> u32 {
     length.saturating_add(7) & !7
 }
@@ -68,14 +71,38 @@ fn pointer(offset: u32, length: u32) -> [u8; 8] {
 impl Layout {
     pub fn new(array: &dyn Array) -> Result<Self> {
         let values = Values::new(array)?;
-        let mut lengths = values.lengths(array.len());
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0).cloned();
-        if let Some(nulls) = &nulls {
-            for (lengths, bits) in lengths.chunks_mut(64).zip(nulls.inner().bit_chunks().iter_padded()) {
-                lengths.iter_mut().enumerate().for_each(|(bit, length)| *length *= (bits >> bit & 1) as u32);
-            }
+        Ok(Self { nulls, lengths: values.lengths(array.len()), values })
+    }
+
+    /// The bytes of a value that is not null, or `None` if its slot holds it.
+    #[inline(always)]
+    fn length(&self, index: usize) -> Option<u32> {
+        match &self.values {
+            Values::Bytes(ends, _) => Some((ends[index + 1] - ends[index]) as u32),
+            Values::Views(views) => Some(views.views()[index] as u32),
+            _ => self.lengths.get(index).copied(),
         }
-        Ok(Self { nulls, lengths, values })
+    }
+
+    fn is_null(&self, index: usize) -> bool {
+        self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(index))
+    }
+
+    /// Adds the room that each value takes after the slots of its struct.
+    fn add_lengths(&self, sums: &mut [u32]) {
+        #[inline(always)]
+        fn add(sums: &mut [u32], nulls: Option<&NullBuffer>, length: impl Fn(usize) -> u32) {
+            each_valid(nulls, sums.len(), |index| sums[index] = sums[index].saturating_add(padded(length(index))));
+        }
+        let nulls = self.nulls.as_ref();
+        match &self.values {
+            Values::WideDecimal(_) => add(sums, None, |_| WIDE_DECIMAL),
+            Values::Bytes(ends, _) => add(sums, nulls, |index| (ends[index + 1] - ends[index]) as u32),
+            Values::Views(views) => add(sums, nulls, |index| views.views()[index] as u32),
+            _ if self.lengths.is_empty() => {}
+            _ => add(sums, nulls, |index| self.lengths[index]),
+        }
     }
 
     pub fn row_count(&self) -> usize {
@@ -95,9 +122,29 @@ impl Layout {
                 break;
             }
         }
+        self.prefetch(first..first + places.len());
         let mut out = vec![0; end];
         self.write(&places, &mut out);
         Ok(BinaryArray::try_new(OffsetBuffer::new(ends.into()), Buffer::from_vec(out), None)?)
+    }
+
+    /// Asks for what these values take in their columns, all at once.
+    fn prefetch(&self, range: Range<usize>) {
+        let within = |ends: &[i32]| {
+            prefetch(&ends[range.clone()]);
+            ends[range.start] as usize..ends[range.end] as usize
+        };
+        prefetch(self.lengths.get(range.clone()).unwrap_or_default());
+        match &self.values {
+            Values::Int(values) => prefetch(&values[range]),
+            Values::Long(values) => prefetch(&values[range]),
+            Values::Bytes(ends, bytes) => prefetch(&bytes[within(ends)]),
+            Values::Views(views) => prefetch(&views.views()[range]),
+            Values::Struct(_, fields) => fields.iter().for_each(|(_, field)| field.prefetch(range.clone())),
+            Values::Array(ends, elements) => elements.prefetch(within(ends)),
+            Values::Map(ends, pair) => pair.iter().for_each(|half| half.prefetch(within(ends))),
+            _ => {}
+        }
     }
 
     /// The bytes of an element's slot in an array.
@@ -118,8 +165,8 @@ impl Layout {
     fn array_length(&self, ends: &[i32]) -> u32 {
         let (first, end) = (ends[0] as usize, ends[1] as usize);
         let head = u32::try_from(self.array_head(end - first)).unwrap_or(u32::MAX);
-        let lengths = self.lengths.get(first..end).unwrap_or_default();
-        lengths.iter().fold(head, |sum, length| sum.saturating_add(padded(*length)))
+        let lengths = (first..end).filter(|index| !self.is_null(*index)).map_while(|index| self.length(index));
+        lengths.fold(head, |sum, length| sum.saturating_add(padded(length)))
     }
 
     /// Writes values that are not null into zeroed memory.
@@ -140,7 +187,10 @@ impl Layout {
                 each.for_each(|(index, at)| copy(at, &bytes[ends[index] as usize..ends[index + 1] as usize]))
             }
             Values::Views(views) => each.for_each(|(index, at)| copy(at, views.value(index).as_bytes())),
-            Values::Struct(count, fields) => write_structs(*count, fields, places, out),
+            Values::Struct(count, fields) => {
+                let mut structs = Structs::start(*count, places, out);
+                fields.iter().for_each(|(position, field)| structs.write(*position, field, out));
+            }
             Values::Array(ends, elements) => elements.write_arrays(ends, places, out),
             Values::Map(ends, pair) => {
                 let mut places = places.to_vec();
@@ -165,52 +215,18 @@ impl Layout {
             put(out, base, (range.len() as u64).to_le_bytes());
             for (position, index) in range.map(|index| index as u32).enumerate() {
                 let slot = slots + position * width;
-                if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(index as usize)) {
+                if self.is_null(index as usize) {
                     out[base + 8 + position / 8] |= 1 << (position % 8);
-                } else if let Some(length) = self.lengths.get(index as usize) {
-                    put(out, slot, pointer(free, *length));
+                } else if let Some(length) = self.length(index as usize) {
+                    put(out, slot, pointer(free, length));
                     elements.push(Place { index, at: array.at + free });
-                    free += padded(*length);
+                    free += padded(length);
                 } else {
                     elements.push(Place { index, at: slot as u32 });
                 }
             }
         }
         self.write(&elements, out);
-    }
-}
-
-fn write_structs(count: usize, fields: &[(usize, Layout)], structs: &[Place], out: &mut [u8]) {
-    // Each field is null until it is written.
-    for word in 0..count.div_ceil(64) {
-        let nulls = u64::MAX >> (64 - (count - 64 * word).min(64));
-        structs.iter().for_each(|place| put(out, place.at as usize + 8 * word, nulls.to_le_bytes()));
-    }
-    // Where each struct's next value of variable length goes.
-    let mut free = vec![(bitmap_bytes(count) + 8 * count) as u32; structs.len()];
-    let all: Vec<_> = structs.iter().zip(0..).map(|(place, at)| Place { index: place.index, at }).collect();
-    for (position, field) in fields {
-        let (slot, is_wide) = (bitmap_bytes(count) + 8 * position, matches!(field.values, Values::WideDecimal(_)));
-        if is_wide {
-            structs.iter().zip(&free).for_each(|(place, free)| put(out, place.at as usize + slot, pointer(*free, 0)));
-        }
-        let mut places = select(&all, |place| place.index as usize, field.nulls.as_ref());
-        for place in &mut places {
-            let (base, free) = (structs[place.at as usize].at, &mut free[place.at as usize]);
-            out[base as usize + position / 8] &= !(1 << (position % 8));
-            place.at = base + slot as u32;
-            if let Some(length) = field.lengths.get(place.index as usize) {
-                put(out, place.at as usize, pointer(*free, *length));
-                place.at = base + *free;
-                *free += if is_wide { 0 } else { padded(*length) };
-            }
-        }
-        if is_wide {
-            free.iter_mut().for_each(|free| *free += WIDE_DECIMAL);
-        }
-        if !places.is_empty() {
-            field.write(&places, out);
-        }
     }
 }
 
@@ -261,16 +277,9 @@ impl Values {
             Self::WideDecimal(values) => {
                 values.iter().map(|value| 16 - ((value ^ (value >> 127)).leading_zeros() - 1) / 8).collect()
             }
-            Self::Bytes(ends, _) => ends.windows(2).map(|ends| (ends[1] - ends[0]) as u32).collect(),
-            Self::Views(views) => views.lengths().collect(),
             Self::Struct(fields, present) => {
                 let mut sums = vec![(bitmap_bytes(*fields) + 8 * fields) as u32; count];
-                for (_, field) in present {
-                    let least = if matches!(field.values, Self::WideDecimal(_)) { WIDE_DECIMAL } else { 0 };
-                    for (sum, length) in sums.iter_mut().zip(&field.lengths) {
-                        *sum = sum.saturating_add(padded(*length).max(least));
-                    }
-                }
+                present.iter().for_each(|(_, field)| field.add_lengths(&mut sums));
                 sums
             }
             Self::Array(ends, elements) => ends.windows(2).map(|ends| elements.array_length(ends)).collect(),
