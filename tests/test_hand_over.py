@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import assert_same, fails, plan, read
+from support.checks import assert_same, checksum, conf, fails, plan, read
 
 CASES = int(os.environ.get("AEP_SCHEMAS", 6))
 
@@ -62,3 +62,48 @@ def test_rows_are_chosen_by_the_nested_leaves_that_spark_uses(spark, awkward):
     assert_same(frames[0], frames[2])
     with fails("hand-over", "rows"):
         read(spark, awkward, hand_over="arrow").collect()
+
+
+@pytest.fixture
+def wordy(emulator):
+    """Flat rows with enough strings to go whole, in several blocks."""
+    texts = {f"s{n}": [None if id % (n + 2) == 0 else f"{id % 97:03}" * 9 * n for id in range(6000)] for n in range(5)}
+    return emulator.load(pa.table({"id": range(6000), **texts}))
+
+
+def test_whole_rows_are_not_copied_and_single_fields_come_from_columns(spark, wordy):
+    frame = read(spark, wordy, "files")
+    for whole in [frame, frame.repartition(3), frame.sort("s1"), frame.union(frame)]:
+        assert not {"Project", "ColumnarToRow"} & set(plan(whole).split())
+    for by_field in [frame.selectExpr("concat(s0, s1, s2, s3, s4)"), frame.select("id", "s1")]:
+        assert "ColumnarToRow" in plan(by_field)
+    assert row_bytes(frame) == row_bytes(spark.read.parquet(wordy.path))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"spark.sql.adaptive.enabled": "false", "spark.sql.codegen.wholeStage": "false"}],
+    ids=["usual", "plain"],
+)
+def test_operators_that_keep_whole_rows_give_what_they_give_on_parquet(spark, wordy, tmp_path, settings):
+    ours, plain = read(spark, wordy, "files", hand_over="rows"), spark.read.parquet(wordy.path)
+
+    def written(frame):
+        frame.write.partitionBy("s0").parquet(path := str(tmp_path / str(id(frame))))
+        return spark.read.parquet(path)
+
+    with conf(spark, settings):
+        for step in [
+            lambda frame: frame.repartition(3),
+            lambda frame: frame.repartitionByRange(3, "s2"),
+            lambda frame: frame.sort("s3", "id").limit(9),
+            lambda frame: frame.union(frame.where("id % 2 = 0")).distinct(),
+            lambda frame: frame.join(F.broadcast(frame.toDF(*"abcdef")), F.expr("id = a + 1")),
+            lambda frame: frame.withColumn("before", F.expr("lag(s4) OVER (PARTITION BY s1 ORDER BY id)")),
+            lambda frame: frame.coalesce(1).localCheckpoint(),
+            written,
+        ]:
+            assert checksum(step(ours)) == checksum(step(plain))
+        assert ours.tail(2) == plain.tail(2) and sorted(ours.toLocalIterator()) == sorted(plain.collect())
+        assert checksum(ours.cache()) == checksum(plain)
+        ours.unpersist()

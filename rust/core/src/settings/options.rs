@@ -137,7 +137,7 @@ pub const OPTIONS: &[Definition] = &[
     preset(
         "hand-over",
         "auto",
-        "Whether Spark gets `rows` or `columns`. `auto` gives rows from 16 nested leaves up, where they are quicker",
+        "Whether Spark gets `rows` or `columns`. `auto` gives whichever is quicker for the plan",
     ),
     plain("snapshot-id", "Read the dataset as it was at this snapshot. Also `versionAsOf`"),
     plain("snapshot-time", "The same for an ISO 8601 time, in UTC unless it has an offset. Also `timestampAsOf`"),

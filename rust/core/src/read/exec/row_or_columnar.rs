@@ -1,7 +1,7 @@
 //! Whether Spark gets columns or rows, and the rows of a task that gives them.
 //!
 //! Spark makes rows of whatever it gets. From columns it copies each leaf by itself, while from rows a struct, an array
-//! or a map is one copy.
+//! or a map is one copy, and an operator that takes whole rows, such as a shuffle or a write, needs no copy at all.
 
 use std::sync::Arc;
 
@@ -10,10 +10,12 @@ use arrow_array::{Array, ArrayRef, StructArray};
 use crate::Result;
 use crate::columns::unsafe_row::layout::Layout;
 use crate::settings::HandOver;
-use crate::types::Field;
+use crate::types::{Field, Type};
 
 /// With fewer leaves inside nested columns than this, columns are as quick.
 const NESTED_LEAVES: usize = 16;
+/// With fewer strings and nested leaves than this, Spark makes a whole row of columns as quickly as it takes ours.
+const COPIED_LEAVES: usize = 4;
 /// Few enough to be still in the processor's cache when Spark copies them.
 const BLOCK_BYTES: usize = 256 << 10;
 
@@ -23,6 +25,15 @@ pub fn gives_rows(choice: HandOver, fields: &[Field]) -> bool {
         HandOver::Auto => nested.sum::<usize>() >= NESTED_LEAVES,
         HandOver::Rows => true,
         HandOver::Columns => false,
+    }
+}
+
+/// As [`gives_rows`], below an operator that takes whole rows.
+pub fn gives_whole_rows(choice: HandOver, fields: &[Field]) -> bool {
+    let copied = fields.iter().filter(|field| field.ty.is_nested() || matches!(field.ty, Type::String | Type::Binary));
+    match choice {
+        HandOver::Auto => copied.map(|field| field.ty.leaves()).sum::<usize>() >= COPIED_LEAVES,
+        _ => gives_rows(choice, fields),
     }
 }
 

@@ -19,6 +19,8 @@ pub struct Description {
     schema: Type,
     text: String,
     gives_rows: bool,
+    /// The same, below an operator that takes whole rows.
+    gives_whole_rows: bool,
     /// Equal for scans that give the same rows.
     fingerprint: String,
     rows: Option<u64>,
@@ -40,9 +42,11 @@ pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let is_key = |name: &String| takes_filters && expr::key(source, &Expr::Column(vec![name.clone()])).is_ok();
     let filterable = names.filter(is_key).collect();
     let gives_rows = row_or_columnar::gives_rows(load.reading.hand_over, &fields);
+    let gives_whole_rows = row_or_columnar::gives_whole_rows(load.reading.hand_over, &fields);
     let schema = Type::Struct(fields);
     let (rows, bytes) = size::estimate(source, scan, &schema).map(|size| (size.rows, size.bytes)).unzip();
     let identity =
         serde_json::json!([load.access, load.reading, source.dataset, source.span, scan.bare(), schema]).to_string();
-    Ok(Description { fingerprint: fingerprint(&[&identity, &text]), schema, text, gives_rows, rows, bytes, filterable })
+    let fingerprint = fingerprint(&[&identity, &text]);
+    Ok(Description { fingerprint, schema, text, gives_rows, gives_whole_rows, rows, bytes, filterable })
 }

@@ -24,7 +24,8 @@ public final class UnsafeRows {
     block.add(new GenericInternalRow(new Object[] {null, 7L, UTF8String.fromString("a")}));
     block.flush();
     RowView view = new RowView(schema.length());
-    view.pointTo(UTF8String.fromBytes(expected));
+    view.load(UTF8String.fromBytes(expected));
+    view.pointTo(0, expected.length);
     return Arrays.equals(written[0], expected) && view.row().getLong(1) == 7;
   }
 }

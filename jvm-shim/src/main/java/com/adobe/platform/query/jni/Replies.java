@@ -53,6 +53,7 @@ public final class Replies {
     public Opaque schema;
     public String text;
     public boolean givesRows;
+    public boolean givesWholeRows;
     public String fingerprint;
     public BigInteger rows;
     public BigInteger bytes;

@@ -21,9 +21,10 @@ import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
 import scala.runtime.AbstractFunction1;
 
-/** Puts our rules into Spark's analyzer and optimizer. */
+/** Puts our rules into Spark's analyzer, optimizer and planner. */
 public final class Rules {
   private static final String RESOLUTION_RULES = "extendedResolutionRules";
+  private static final String STRATEGIES = "extraStrategies";
   private static final Set<SparkSessionExtensions> GUARDED = Collections.newSetFromMap(new WeakHashMap<>());
 
   private Rules() { }
@@ -36,6 +37,11 @@ public final class Rules {
       if (rules.stream().noneMatch(SortPushDown.class::isInstance)) {
         Collections.addAll(rules, new PolicyCheck(), new SortPushDown(), new PlanPushDown());
         Scala.setList(methods, Optimizer.EXTRA_RULES, rules);
+      }
+      List<Object> strategies = Scala.list(methods, STRATEGIES, Object.class);
+      if (strategies.stream().noneMatch(WholeRows.class::isInstance)) {
+        strategies.add(new WholeRows());
+        Scala.setList(methods, STRATEGIES, strategies);
       }
     } catch (RuntimeException | LinkageError unknownSpark) {
       Optimizer.noteUnknown(unknownSpark);

@@ -181,6 +181,11 @@ final class ArrowVector extends ColumnVector {
     return UTF8String.fromAddress(null, address, length);
   }
 
+  /** All the bytes of a binary column, up to the start of a row's. */
+  UTF8String bytesBefore(int row) {
+    return UTF8String.fromAddress(null, bytes, getInt(row));
+  }
+
   @Override
   public byte[] getBinary(int row) {
     return isNullAt(row) ? null : getUTF8String(row).getBytes();

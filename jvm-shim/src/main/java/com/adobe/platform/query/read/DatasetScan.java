@@ -55,6 +55,7 @@ public final class DatasetScan
   private volatile boolean mayBeShuffled = true;
   /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
   private Long firstRead;
+  private Boolean givesRows;
 
   DatasetScan(LoadedSource source, Opaque scan) {
     this(source, null, source.load(), scan);
@@ -127,8 +128,21 @@ public final class DatasetScan
     return givesRows() ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
   }
 
-  private boolean givesRows() {
-    return described.givesRows && UnsafeRows.ARE_KNOWN;
+  /** Notes that the operator above takes whole rows. */
+  public synchronized void noteTakenWhole() {
+    settleForm(described.givesWholeRows);
+  }
+
+  public synchronized boolean givesRows() {
+    settleForm(described.givesRows);
+    return givesRows;
+  }
+
+  /** Plans may share a scan, and each counts on the answer that it got, so the first one stands. */
+  private void settleForm(boolean prefersRows) {
+    if (givesRows == null) {
+      givesRows = prefersRows && UnsafeRows.ARE_KNOWN;
+    }
   }
 
   @Override
@@ -193,8 +207,9 @@ public final class DatasetScan
   /** Reads every partition here on the driver, in order. */
   public void sendTo(CoreOutlet outlet) {
     try {
+      BatchReader.Factory factory = new BatchReader.Factory(load, scan, schema, false);
       for (InputPartition partition : planInputPartitions()) {
-        outlet.send(new BatchReader.Factory(load, scan, schema, false).renewed().task(partition, false));
+        outlet.send(factory.renewed().task(partition, false));
       }
     } catch (QSException failure) {
       throw SparkErrors.translate(failure);

@@ -7,15 +7,15 @@ import org.apache.spark.sql.connector.read.PartitionReader;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 
-/**
- * Hands Spark rows that the library has laid out, in place. Each is valid until the next is asked for: Spark puts a
- * projection above every scan of rows, which copies them.
- */
+/** Hands Spark rows that the library has laid out. Each is valid until the next is asked for, as Spark's own are. */
 final class RowReader implements PartitionReader<InternalRow> {
   static final StructType BLOCK = new StructType().add("row", DataTypes.BinaryType);
 
   private final BatchReader blocks;
   private final RowView view;
+  /** The current block, whose integers are the offsets of its rows. */
+  private ArrowVector rows;
+  private int count;
   private int next;
 
   RowReader(BatchReader blocks, int fields) {
@@ -25,13 +25,16 @@ final class RowReader implements PartitionReader<InternalRow> {
 
   @Override
   public boolean next() {
-    while (next == blocks.get().numRows()) {
+    while (next == count) {
       if (!blocks.next()) {
         return false;
       }
+      rows = (ArrowVector) blocks.get().column(0);
+      count = blocks.get().numRows();
       next = 0;
+      view.load(rows.bytesBefore(count));
     }
-    view.pointTo(blocks.get().column(0).getUTF8String(next++));
+    view.pointTo(rows.getInt(next), rows.getInt(++next));
     return true;
   }
 
