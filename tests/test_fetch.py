@@ -50,6 +50,17 @@ def test_pushed_plans_are_direct_and_any_other_frame_goes_through_spark(spark, t
     assert aep_spark.to_pandas(spark.range(0)).shape == (0, 1)
 
 
+def test_a_reader_takes_what_spark_computes_a_partition_at_a_time(spark, awkward):
+    frame = spark.read.parquet(awkward.path).repartition(3).sort("id")
+    ours, theirs = aep_spark.arrow_reader(frame).read_all(), by_spark(frame)
+    ours.validate(full=True)
+    assert ours.schema == theirs.schema and repr(ours.to_pylist()) == repr(theirs.to_pylist())
+    reader = aep_spark.arrow_reader(spark.range(0, 10, 1, 2).where("IF(id < 5, true, raise_error('not yet'))"))
+    assert reader.read_next_batch()["id"].to_pylist() == [0, 1, 2, 3, 4]
+    with pytest.raises(Exception, match="not yet"):
+        reader.read_all()
+
+
 def test_the_row_cap_is_passed_and_a_failure_is_never_a_short_table(spark, emulator):
     dataset = emulator.load(data.numbers(60_000))
     assert sorted(aep_spark.to_arrow(read(spark, dataset))["id"].to_pylist()) == list(range(60_000))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from aep_spark._connect import is_remote
@@ -13,25 +13,27 @@ if TYPE_CHECKING:
     import pyarrow
     from pyspark.sql import DataFrame
 
+    Batches = tuple[pyarrow.Schema, Iterator[pyarrow.RecordBatch]]
+
 LARGE_TYPES = "spark.sql.execution.arrow.useLargeVarTypes"
 
 
 def arrow_reader(frame: DataFrame) -> pyarrow.RecordBatchReader:
     """The frame's rows as a stream, for Polars, DuckDB or pyarrow.
 
-    If the server does all of the frame's work, batches come as they are read, in bounded memory. Any other frame is
-    first collected by Spark.
+    If the server does all of the frame's work, batches come as they are read, in bounded memory. Spark computes any
+    other frame a partition at a time, except under Spark Connect, where it is first collected.
     """
     import pyarrow
 
-    return pyarrow.RecordBatchReader.from_batches(*fetch(frame))
+    return pyarrow.RecordBatchReader.from_batches(*fetch(frame, otherwise=by_partition))
 
 
 def to_arrow(frame: DataFrame) -> pyarrow.Table:
     """The table that Spark's `toArrow()` gives, but sooner if the server does all of the frame's work."""
     import pyarrow
 
-    schema, batches = fetch(frame)
+    schema, batches = fetch(frame, otherwise=collected)
     return pyarrow.Table.from_batches(batches, schema)
 
 
@@ -49,22 +51,46 @@ def to_pandas(frame: DataFrame, flatten: bool = False) -> pandas.DataFrame:
     return table.to_pandas(types_mapper=pandas.ArrowDtype)
 
 
-def fetch(frame: DataFrame) -> tuple[pyarrow.Schema, Iterator[pyarrow.RecordBatch]]:
+def fetch(frame: DataFrame, otherwise: Callable[[DataFrame], Batches]) -> Batches:
     from aep_spark import _direct
 
     stream = _direct.open_stream(frame)
     if stream is None:
-        table = by_spark(frame)
-        return table.schema, iter(table.to_batches())
+        return otherwise(frame)
     schema = schema_of(frame)
     return schema, _direct.batches(stream, schema)
+
+
+def collected(frame: DataFrame) -> Batches:
+    table = by_spark(frame)
+    return table.schema, iter(table.to_batches())
+
+
+def by_partition(frame: DataFrame) -> Batches:
+    """Spark's own Arrow batches, of which the driver holds one partition."""
+    import pyarrow
+
+    # The batches come without a schema, and Sparks differ in whether they heed the conf for large types.
+    if is_remote(frame.sparkSession) or has_large_types(frame):
+        return collected(frame)
+    from pyspark import RDD
+    from pyspark.serializers import NoOpSerializer
+
+    schema = schema_of(frame)
+    messages: RDD[bytes] = RDD(
+        frame._jdf.toArrowBatchRdd().toJavaRDD(), frame.sparkSession.sparkContext, NoOpSerializer()
+    )
+    return schema, (pyarrow.ipc.read_record_batch(message, schema) for message in messages.toLocalIterator())
+
+
+def has_large_types(frame: DataFrame) -> bool:
+    return str(frame.sparkSession.conf.get(LARGE_TYPES, "false")).lower() == "true"
 
 
 def schema_of(frame: DataFrame) -> pyarrow.Schema:
     from pyspark.sql.pandas.types import to_arrow_schema
 
-    is_large = str(frame.sparkSession.conf.get(LARGE_TYPES, "false")).lower() == "true"
-    wishes: dict[str, Any] = {"timezone": "UTC", "prefers_large_types": is_large}
+    wishes: dict[str, Any] = {"timezone": "UTC", "prefers_large_types": has_large_types(frame)}
     # Each Spark takes other keywords.
     known = inspect.signature(to_arrow_schema).parameters
     return to_arrow_schema(frame.schema, **{name: value for name, value in wishes.items() if name in known})
