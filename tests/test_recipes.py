@@ -13,10 +13,8 @@ import pytest
 
 import aep_spark
 from aep_spark.recipe.package import Recipe
-from support.checks import ROOT
-from support.sessions import COMMON, QUICK_JVM, SPARK_HOME
-
-RECIPES = ROOT / "examples/recipes"
+from support.recipes import RECIPES, compile_scala_recipe
+from support.sessions import COMMON, QUICK_JVM
 
 
 def run(*arguments, **confs):
@@ -30,15 +28,7 @@ def run(*arguments, **confs):
 
 @pytest.fixture(params=["scala", pytest.param("pyspark", marks=pytest.mark.once)])
 def recipe(request, tmp_path):
-    if request.param == "pyspark":
-        return RECIPES / "pyspark"
-    jar, path = tmp_path / "spend.jar", f"{SPARK_HOME}/jars/*:{aep_spark.jar_path()}:{os.environ['AEP_RECIPES_JAR']}"
-    compiler = ["java", *QUICK_JVM.split(), "-cp", path, "scala.tools.nsc.Main", "-usejavacp", "-Xfatal-warnings"]
-    subprocess.run([*compiler, "-d", jar, RECIPES / "scala/Spend.scala"], check=True)
-    with zipfile.ZipFile(jar, "a") as archive:
-        for resource in (RECIPES / "scala/resources").iterdir():
-            archive.write(resource, resource.name)
-    return jar
+    return RECIPES / "pyspark" if request.param == "pyspark" else compile_scala_recipe(tmp_path / "spend.jar")
 
 
 @pytest.mark.exhaustive(every=2)
