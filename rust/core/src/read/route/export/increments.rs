@@ -67,5 +67,9 @@ fn totals(batches: &Batches, since: Option<i64>) -> Option<Vec<Option<u64>>> {
     let mut added = batches.appended()?;
     added.sort_by_key(|batch| batch.landed_at());
     let least = added.iter().filter(|batch| batch.landed_at() < since).count().max(1);
-    Some((least..=added.len()).map(|count| added[..count].iter().map(|batch| batch.rows()).sum()).collect())
+    let running = added.iter().scan(Some(0), |total, batch| {
+        *total = total.zip(batch.rows()).map(|(before, rows)| before + rows);
+        Some(*total)
+    });
+    Some(running.skip(least - 1).collect())
 }

@@ -24,7 +24,6 @@ import org.apache.spark.sql.catalyst.expressions.WindowSpecDefinition;
 import org.apache.spark.sql.catalyst.parser.ParseException;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
-import org.apache.spark.sql.catalyst.trees.TreeNode;
 import scala.runtime.AbstractFunction1;
 import scala.runtime.AbstractPartialFunction;
 
@@ -111,7 +110,7 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
     if (part instanceof UnresolvedAttribute && ((UnresolvedAttribute) part).name().matches(PREFIX + "\\d")) {
       return arguments.get(Integer.parseInt(((UnresolvedAttribute) part).name().substring(PREFIX.length())));
     }
-    Expression filled = ((TreeNode<Expression>) part).mapChildren(Scala.function(one -> fill(one, arguments, window)));
+    Expression filled = Rules.mapChildren(part, one -> fill(one, arguments, window));
     if (!(filled instanceof WindowSpecDefinition)) {
       return filled;
     }
@@ -125,7 +124,7 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
 
   private static Expression withChildren(Expression parent, List<Object> children) {
     Iterator<Object> next = children.iterator();
-    return ((TreeNode<Expression>) parent).mapChildren(Scala.function(child -> (Expression) next.next()));
+    return Rules.mapChildren(parent, child -> (Expression) next.next());
   }
 
   private Expression parse(String sql) {

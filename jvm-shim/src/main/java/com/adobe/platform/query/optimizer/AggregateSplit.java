@@ -42,6 +42,6 @@ final class AggregateSplit {
       return bare.computeIfAbsent(item.canonicalized(), unseen -> item instanceof Attribute ? (Attribute) item
           : Scala.make(Alias.class, item, "aep_" + bare.size(), NamedExpression$.MODULE$.newExprId())).toAttribute();
     }
-    return ((TreeNode<Expression>) item).mapChildren(Scala.function(this::over));
+    return Rules.mapChildren(item, this::over);
   }
 }

@@ -130,7 +130,7 @@ public final class Rules {
     }
   }
 
-  static LogicalPlan mapChildren(TreeNode<LogicalPlan> plan, UnaryOperator<LogicalPlan> change) {
-    return plan.mapChildren(Scala.function(change));
+  static <T extends TreeNode<T>> T mapChildren(TreeNode<T> parent, UnaryOperator<T> change) {
+    return parent.mapChildren(Scala.function(change));
   }
 }

@@ -18,7 +18,6 @@ import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.plans.logical.Subquery;
 import org.apache.spark.sql.catalyst.rules.Rule;
-import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.catalyst.util.V2ExpressionBuilder;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Strategy$;
@@ -61,17 +60,17 @@ final class TranslationGuard extends Rule<LogicalPlan> {
   /** Spark translates each part of an AND by itself. */
   private static Expression condition(Expression condition) {
     if (condition instanceof And) {
-      return mapChildren(condition, TranslationGuard::condition);
+      return Rules.mapChildren(condition, TranslationGuard::condition);
     }
     return hiddenIfFailing(condition, () -> DataSourceV2Strategy$.MODULE$.translateFilterV2(condition));
   }
 
   /** Goes from the leaves up, so that a group's key is wrapped alike wherever the key stands. */
   private static Expression value(Expression original) {
-    Expression value = mapChildren(original, TranslationGuard::value);
+    Expression value = Rules.mapChildren(original, TranslationGuard::value);
     if (value instanceof AggregateExpression && isMistakenForAnother((AggregateExpression) value)) {
       Expression function = ((AggregateExpression) value).aggregateFunction();
-      return mapChildren(value, child -> child == function ? mapChildren(child, KnownNullable::new) : child);
+      return Rules.mapChildren(value, child -> child == function ? Rules.mapChildren(child, KnownNullable::new) : child);
     }
     // Spark asserts something only of a node that has a boolean among its inputs.
     boolean mayFail = !(value instanceof NamedExpression) && Scala.list(value, "children", Expression.class).stream()
@@ -96,9 +95,5 @@ final class TranslationGuard extends Rule<LogicalPlan> {
 
   private static LogicalPlan mapExpressions(QueryPlan<LogicalPlan> plan, UnaryOperator<Expression> change) {
     return plan.mapExpressions(Scala.function(change));
-  }
-
-  private static Expression mapChildren(TreeNode<Expression> parent, UnaryOperator<Expression> change) {
-    return parent.mapChildren(Scala.function(change));
   }
 }
