@@ -14,8 +14,8 @@ use crate::types::{Field, Type};
 
 /// With fewer leaves inside nested columns than this, columns are as quick.
 const NESTED_LEAVES: usize = 16;
-/// With fewer strings and nested leaves than this, Spark makes a whole row of columns as quickly as it takes ours.
-const COPIED_LEAVES: usize = 4;
+/// With fewer strings and nested leaves than this, Spark can make a row of columns sooner than we lay it out.
+const COPIED_LEAVES: usize = 5;
 /// Few enough to be still in the processor's cache when Spark copies them.
 const BLOCK_BYTES: usize = 256 << 10;
 
