@@ -66,7 +66,7 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
         {"ours": lambda: bench.core("decode", **options), "ConnectorX": with_connectorx, "ADBC": with_adbc}, bench.runs
     )
     for peer in ["ConnectorX", "ADBC"]:
-        yield Comparison("The same, core alone", peer, timings["ours"], timings[peer])
+        yield Comparison("PostgreSQL, core alone", peer, timings["ours"], timings[peer])
 
 
 def batch(bench: Bench) -> Iterator[Comparison]:
