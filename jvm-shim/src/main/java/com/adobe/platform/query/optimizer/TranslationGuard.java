@@ -70,7 +70,8 @@ final class TranslationGuard extends Rule<LogicalPlan> {
     Expression value = Rules.mapChildren(original, TranslationGuard::value);
     if (value instanceof AggregateExpression && isMistakenForAnother((AggregateExpression) value)) {
       Expression function = ((AggregateExpression) value).aggregateFunction();
-      return Rules.mapChildren(value, child -> child == function ? Rules.mapChildren(child, KnownNullable::new) : child);
+      return Rules.mapChildren(value,
+          child -> child == function ? Rules.mapChildren(child, KnownNullable::new) : child);
     }
     // Spark asserts something only of a node that has a boolean among its inputs.
     boolean mayFail = !(value instanceof NamedExpression) && Scala.list(value, "children", Expression.class).stream()
