@@ -9,8 +9,8 @@ use crate::{Result, bail};
 pub const BLOCK_BYTES: usize = 128 << 10;
 pub const BLOCK_ROWS: usize = 256;
 
-/// The most that a block of several rows may hold. The budget is looked at between blocks, so a block must not be able
-/// to overspend it by much, nor to reach the limit of one row.
+/// The most that a block of several rows may hold. The budget is looked at between blocks, and their rows share the
+/// limit of one, so a block must not be able to reach that.
 #[derive(Clone, Copy)]
 pub struct BlockSize {
     pub rows: usize,
@@ -18,12 +18,18 @@ pub struct BlockSize {
 }
 
 impl BlockSize {
-    /// For rows of this type, in a form that takes at least `element_bits` for each element of an array or a map.
-    pub fn of(ty: &Type, element_bits: usize) -> Self {
-        Self {
-            rows: (limits::BATCH_VALUES / 8 / ty.leaves().max(1)).clamp(1, BLOCK_ROWS),
-            bytes: (limits::BATCH_VALUES / widest_element(ty) * element_bits / 8).min(BLOCK_BYTES),
-        }
+    /// For rows of text, in which an element of an array or a map takes a byte or more.
+    pub fn of_text(ty: &Type) -> Self {
+        Self::new(ty.leaves(), limits::BATCH_VALUES / widest_element(ty))
+    }
+
+    /// For rows in which eight bytes of arrays and maps can stand for `density` values.
+    pub(super) fn of_density(root: &Column, density: usize) -> Self {
+        Self::new(root.leaves, (limits::ROW_VALUES - limits::BATCH_VALUES) / density.max(1) * 8)
+    }
+
+    fn new(leaves: usize, bytes: usize) -> Self {
+        Self { rows: (limits::BATCH_VALUES / 8 / leaves.max(1)).clamp(1, BLOCK_ROWS), bytes: bytes.min(BLOCK_BYTES) }
     }
 }
 

@@ -9,7 +9,6 @@ use crate::base::prefetch::prefetch;
 use crate::columns::unsafe_row::RowDecoder;
 use crate::columns::{BlockSize, Budget, Column};
 use crate::types::time::Zone;
-use crate::types::{Type, VOID};
 use crate::{Result, bail, error};
 
 /// How far past the current row the block is asked into the cache.
@@ -41,9 +40,7 @@ impl<'a> Transposer<'a> {
     pub fn new(plan: &'a Plan) -> Result<Self> {
         let root = Column::new("", "", &plan.shape.target, TimeUnit::Millisecond)?;
         let decoder = RowDecoder::new(&plan.source, &plan.shape.target, Zone::of_session(&plan.zone)?);
-        // An untyped null in an array is one bit.
-        let element_bits = if plan.source.holds(&Type::Other(VOID.into())) { 1 } else { 8 };
-        let most = BlockSize::of(&plan.shape.target, element_bits);
+        let most = decoder.block_size(&root);
         Ok(Self { plan, decoder, root, most, pending: Pending::default() })
     }
 

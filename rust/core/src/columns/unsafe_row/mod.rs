@@ -9,7 +9,7 @@ mod steps;
 mod tests;
 
 use super::cells::{add_ends, append_all, fill};
-use super::{Budget, Cell, Column, Data, end};
+use super::{BlockSize, Budget, Cell, Column, Data, end};
 use crate::base::message::excerpt;
 use crate::types::time::Zone;
 use crate::types::{self, Type};
@@ -47,7 +47,11 @@ impl RowDecoder {
         Self { step: Step::new(source, target), zone }
     }
 
-    /// Adds a block of rows, whose size is within [`super::BlockSize`].
+    pub fn block_size(&self, column: &Column) -> BlockSize {
+        BlockSize::of_density(column, self.step.density(column))
+    }
+
+    /// Adds one row, or several that are within [`Self::block_size`].
     pub fn push(&self, column: &mut Column, rows: &[Cell], budget: &mut Budget) -> Result<()> {
         budget.start_rows(column, rows.len());
         Block { zone: &self.zone, budget }.values(&self.step, column, rows)

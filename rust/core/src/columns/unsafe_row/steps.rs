@@ -1,6 +1,7 @@
 //! What to do with each field of a row. It is settled once, so that a write which needs no conversion pays for none.
 
 use super::cells::{is_variable, width};
+use crate::columns::{Column, Data};
 use crate::types::{self, Field, Type, VOID};
 
 /// A struct's field, and the position of its column.
@@ -67,6 +68,31 @@ impl Step {
         };
         let members = given.iter().enumerate().map(member).collect();
         Self::Struct { members, has_twins }
+    }
+
+    /// The most values that eight bytes of arrays and maps can stand for. A null struct is a slot and a bit in its
+    /// array, but a value in each of its leaves.
+    pub fn density(&self, column: &Column) -> usize {
+        let elements = |width: usize, step: &Self, column: &Column| {
+            (64 * column.leaves).div_ceil(8 * width + 1).max(step.density(column))
+        };
+        let most = match (self, &column.data) {
+            (Self::Struct { members, .. }, Data::Struct(fields, _)) => {
+                members.iter().filter_map(|member| Some(member.step.density(fields.get(member.column)?))).max()
+            }
+            (Self::Array(width, step), Data::List(_, element)) => Some(elements(*width, step, element)),
+            (Self::Map(widths, steps), Data::Map(_, pair)) => {
+                (0..2).map(|half| elements(widths[half], &steps[half], &pair[half])).max()
+            }
+            (Self::StructToMap(fields), Data::Map(_, pair)) => {
+                fields.iter().map(|(_, step)| elements(8, step, &pair[1])).max()
+            }
+            (Self::MapToStruct(_, steps), Data::Struct(fields, _)) => {
+                steps.iter().zip(fields).map(|(step, field)| step.density(field)).max()
+            }
+            _ => None,
+        };
+        most.unwrap_or(0)
     }
 
     /// Whether the value lies after the slots, and not in its own.

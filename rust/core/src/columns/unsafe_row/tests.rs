@@ -86,3 +86,20 @@ fn two_names_for_one_field_may_take_turns_but_not_share_a_row() {
     let both = through_rows(&[json!({"key": {"id": 1, "ID": 2}})], &source, &target, 1 << 20);
     assert!(both.unwrap_err().message.contains("`v.key.id` is given twice"));
 }
+
+#[test]
+fn a_full_block_of_null_structs_is_not_taken_for_a_row_over_the_limit() {
+    let wide = Type::Struct((0..3000).map(|at| Field::new(format!("f{at}"), Type::Long)).collect());
+    let ty = row_of(Type::Array(wide.into()));
+    // No null field, a slot, and an array of 64 nulls.
+    let words = [0, 16 << 32 | (66 * 8), 64, u64::MAX].into_iter().chain([0; 64]);
+    let row: Vec<_> = words.flat_map(u64::to_le_bytes).collect();
+    let decoder = RowDecoder::new(&ty, &ty, Zone::default());
+    let push = |bytes: fn(BlockSize) -> usize| {
+        let mut column = Column::new("", "", &ty, TimeUnit::Microsecond)?;
+        let rows = bytes(decoder.block_size(&column)) / row.len();
+        decoder.push(&mut column, &Vec::from_iter((0..rows).map(|at| (at, &row[..]))), &mut Budget::default())
+    };
+    push(|most| most.bytes).unwrap();
+    assert!(push(|most| 2 * most.bytes).unwrap_err().message.contains("passes the limit"));
+}

@@ -32,7 +32,7 @@ impl<'a> RowDecoder<'a> {
             batch: Batch { slots, width, root, json: JsonDecoder::new(zone), rows: 0 },
             block: Vec::new(),
             ends: Vec::new(),
-            most: BlockSize::of(&ty, 8),
+            most: BlockSize::of_text(&ty),
             bytes: 0,
         })
     }
