@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow
 from pyspark import SparkContext
 from pyspark.sql import DataFrame
 
@@ -85,3 +86,15 @@ def require_same(ours: DataFrame, theirs: DataFrame) -> None:
 
     if digest(ours) != digest(theirs):
         raise AssertionError("the two sides give different rows")
+
+
+def require_same_tables(ours: pyarrow.Table, peers: list[pyarrow.Table], key: list[str]) -> None:
+    """A peer's types may differ, such as text for a decimal."""
+    order = [(name, "ascending") for name in key]
+    expected = ours.sort_by(order)
+    for peer in peers:
+        stored = [
+            getattr(column, "storage", column) for column in map(pyarrow.ChunkedArray.combine_chunks, peer.columns)
+        ]
+        if not pyarrow.table(stored, ours.column_names).cast(ours.schema).sort_by(order).equals(expected):
+            raise AssertionError("the two sides give different rows")

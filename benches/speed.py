@@ -9,10 +9,12 @@ from typing import Any
 import adbc_driver_postgresql.dbapi
 import connectorx
 from bench import Bench
-from measure import Comparison, Timing, noop, race, require_same
+from measure import Comparison, Timing, noop, race, require_same, require_same_tables
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
+
+import aep_spark
 
 
 def floor(timings: dict[str, Timing]) -> str:
@@ -53,6 +55,11 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
     )
     yield interactive(bench, "Flat read from PostgreSQL", "JDBC", bench.jdbc(query, url), False, **options)
     uri, rows = f"{database.uri}?sslmode=disable", int(database.run("SELECT count(*) FROM lineitem"))
+
+    with adbc_driver_postgresql.dbapi.connect(uri) as connection, connection.cursor() as cursor:
+        cursor.execute(query)
+        tables = [cursor.fetch_arrow_table(), connectorx.read_sql(uri, query, return_type="arrow")]
+    require_same_tables(aep_spark.to_arrow(bench.read(**options)), tables, ["l_orderkey", "l_linenumber"])
 
     def with_connectorx() -> None:
         assert connectorx.read_sql(uri, query, return_type="arrow").num_rows == rows
@@ -140,6 +147,7 @@ def show(bench: Bench) -> Iterator[Comparison]:
         "theirs": lambda: bench.jdbc(f"SELECT * FROM {dataset.name}"),
     }
     trips = {}
+    require_same(*(frame().limit(21) for frame in frames.values()))
 
     def shown(side: str) -> None:
         bench.emulator.clear_log()
