@@ -1,9 +1,11 @@
 """`to_arrow`, `to_pandas` and `arrow_reader`, against Spark's own way to Arrow."""
 
+import importlib
 import os
 import random
 import signal
 import threading
+from types import SimpleNamespace
 
 import pandas as pd
 import pyarrow as pa
@@ -81,7 +83,7 @@ def test_a_reader_that_is_dropped_leaves_nothing_running(spark, emulator):
 
 def test_ctrl_c_cancels_the_job_and_a_long_wait_shows_a_bar(spark, emulator, thousand, monkeypatch, capsys):
     monkeypatch.setattr(_direct, "QUIET_SECONDS", 0)
-    monkeypatch.setitem(_direct.sys.modules, "ipykernel", None)
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
     emulator.set(delay_ms=60_000)
 
     def interrupt():
@@ -93,6 +95,12 @@ def test_ctrl_c_cancels_the_job_and_a_long_wait_shows_a_bar(spark, emulator, tho
         aep_spark.to_arrow(read(spark, thousand, "copy"))
     eventually(lambda: emulator.log("^PATCH .*/queries/"))
     assert "aep-spark:" in capsys.readouterr().err
+
+
+def test_a_job_that_only_imports_ipykernel_logs_no_bar(spark, thousand, monkeypatch, capsys):
+    monkeypatch.setattr(_direct, "QUIET_SECONDS", 0)
+    importlib.import_module("ipykernel")
+    assert len(aep_spark.to_arrow(read(spark, thousand))) == 1000 and "aep-spark:" not in capsys.readouterr().err
 
 
 def test_what_to_pandas_gives_is_written_back_unchanged(spark, emulator, awkward):

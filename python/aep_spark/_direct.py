@@ -64,8 +64,14 @@ def short_folder() -> str:
     return usual if len(bytes(Path(usual))) < 80 else "/tmp"
 
 
+def is_in_notebook() -> bool:
+    """A batch job may import IPython and ipykernel too, but it has no shell with a kernel."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def progress_bar(rows: int) -> Any:
-    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    is_watched = sys.stderr.isatty() or is_in_notebook()
     style: dict[str, Any] = {"unit": " rows", "unit_scale": True, "leave": False, "miniters": 0}
     return tqdm(desc="aep-spark", total=rows or None, delay=QUIET_SECONDS, disable=not is_watched, **style)
 
