@@ -67,6 +67,17 @@ def test_insert_overwrite_and_write_to(spark, emulator, target):
     assert ids(spark.read.option("mode", "batch").table(table)) == [20, 20, 30] and emulator.log("^JOB")
 
 
+@pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 has no WITH clause")
+@pytest.mark.parametrize("rows", ["VALUES (9L)", "BY NAME SELECT 9L AS id"])
+def test_an_insert_keeps_its_options(spark, emulator, rows):
+    dataset = emulator.load(data.numbers(2).select(["id"]))
+    with fails("replaceWhere", "Nothing was written"):
+        spark.sql(f"INSERT OVERWRITE aep.prod.{dataset.name} WITH ('replaceWhere' = 'id = 1') {rows}")
+    for _ in range(2):
+        spark.sql(f"INSERT INTO aep.prod.{dataset.name} WITH ('idempotency-key' = 'a') {rows}")
+    assert emulator.stored(dataset) == [0, 1, 9]
+
+
 def test_create_and_drop(spark, emulator):
     made, bare, failed = (f"aep.prod.{unique()}" for _ in range(3))
     spark.sql(f"CREATE TABLE {made} AS SELECT id FROM range(3)")

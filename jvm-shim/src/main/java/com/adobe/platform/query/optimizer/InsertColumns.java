@@ -1,5 +1,6 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Scala;
 import java.util.Collections;
 import java.util.Set;
 import java.util.WeakHashMap;
@@ -65,6 +66,9 @@ public final class InsertColumns extends Rule<LogicalPlan> {
       return write;
     }
     Table exact = target.byPosition(write.query().schema());
-    return write.withNewTable(DataSourceV2Relation.create(exact, relation.catalog(), relation.identifier()));
+    Object columns = DataSourceV2Relation.create(exact, relation.catalog(), relation.identifier()).productElement(1);
+    // The options are those of the statement's WITH clause.
+    return write.withNewTable(Scala.make(DataSourceV2Relation.class, exact, columns, relation.catalog(),
+        relation.identifier(), relation.options()));
   }
 }
