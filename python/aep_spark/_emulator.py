@@ -39,11 +39,14 @@ def environment() -> dict[str, str]:
 
 
 class Emulator:
-    """Serves the datasets of a folder on loopback, until `stop()` or the end of a `with` block."""
+    """Serves the datasets of a folder on loopback, until `stop()` or the end of a `with` block.
 
-    def __init__(self, data: str | os.PathLike[str]) -> None:
+    With `observed`, it behaves as Adobe's customers have seen the service do, and not only as its guides say.
+    """
+
+    def __init__(self, data: str | os.PathLike[str], *, observed: bool = False) -> None:
         self.data = Path(data)
-        command = [program(), "serve", "--data", str(data)]
+        command = [program(), "serve", "--data", str(data), *["--observed"] * observed]
         with tempfile.TemporaryFile("w+") as errors:
             self.process = subprocess.Popen(
                 command, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment()

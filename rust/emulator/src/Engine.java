@@ -49,6 +49,7 @@ public final class Engine {
   private static final Map<String, Integer> OIDS = Map.of("boolean", 16, "binary", 17, "long", 20, "byte", 21,
       "short", 21, "integer", 23, "float", 700, "double", 701, "date", 1082, "timestamp", 1114);
   private static final int CACHED_TABLES = 200;
+  private static final String TIME_PARSER = "spark.sql.legacy.timeParserPolicy";
 
   private final Map<JsonNode, Dataset<Row>> tables = new HashMap<>();
   private final SparkSession spark = SparkSession.builder().master("local[2]")
@@ -130,6 +131,11 @@ public final class Engine {
 
   private JsonNode run(JsonNode request) throws IOException {
     spark.conf().set("spark.sql.ansi.enabled", request.get("ansi").asBoolean());
+    if (request.get("legacyTimes").asBoolean()) {
+      spark.conf().set(TIME_PARSER, "LEGACY");
+    } else {
+      spark.conf().unset(TIME_PARSER);
+    }
     zone = ZoneId.of(request.get("zone").asText());
     spark.conf().set("spark.sql.session.timeZone", zone.getId());
     Dataset<Row> result = spark.sql(request.get("sql").asText());

@@ -41,6 +41,12 @@ pub enum Fault {
         code: String,
         message: String,
     },
+    /// Sends so many rows, and then the error.
+    ErrorAfter {
+        rows: u64,
+        code: String,
+        message: String,
+    },
     Stall,
     DropRows {
         rows: u64,

@@ -6,7 +6,7 @@ pub fn undocumented(tokens: &[&str]) -> Option<&'static str> {
     let words: Vec<_> = words.iter().map(String::as_str).collect();
     (0..words.len()).find_map(|at| match &words[at..] {
         ["as", name, ..] if name.starts_with('`') => Some("a quoted alias"),
-        [")" | "]", ".", ..] | [")", "[", ..] => Some("a field or an index of a call's result"),
+        [")", "." | "[", ..] => Some("a field or an index of a call's result"),
         ["assert_true", "(", ..] => Some("assert_true in an expression"),
         ["select" | ",", "exists", "(", "select", ..] | ["select" | ",", "(", "select", ..] => {
             Some("a subquery as a select item")

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::store::{PRIVATE, Store, append, files_in, items, new_id, now, text};
 
 pub const TABLE_TAG: &str = "adobe/pqs/table";
+pub const FORMAT_TAG: &str = "adobe/siphon/table/format";
 pub const TENANT: &str = "emulator";
 
 pub fn table_of(dataset: &Value) -> &str {
@@ -70,8 +71,10 @@ impl Store {
         (dataset["id"], dataset["created"], dataset["observableSchema"]) =
             (id.as_str().into(), now().into(), json!({}));
         dataset["tags"][TABLE_TAG] = json!([table]);
-        dataset["tags"]["adobe/siphon/table/format"] = json!(["parquet"]);
-        dataset[PRIVATE] = json!({"sandbox": sandbox, "table": table, "batches": [], "snapshots": []});
+        dataset["tags"][FORMAT_TAG] = json!(["delta"]);
+        let new_at = &dataset[PRIVATE]["new_at"];
+        dataset[PRIVATE] =
+            json!({"sandbox": sandbox, "table": table, "batches": [], "snapshots": [], "new_at": new_at});
         self.put("datasets", &id, &dataset)?;
         self.put("tables", &format!("{sandbox}.{table}"), &json!({"dataset": id}))?;
         Ok(id)
@@ -87,15 +90,20 @@ impl Store {
         Ok(())
     }
 
-    pub fn create_batch(&self, dataset_id: &str, mut batch: Value) -> Result<Value> {
-        let (mut dataset, id) = (self.need("datasets", dataset_id)?, new_id());
+    pub fn create_batch(&self, dataset_id: &str, batch: Value) -> Result<Value> {
+        self.create_batch_as(new_id(), dataset_id, batch)
+    }
+
+    pub fn create_batch_as(&self, id: String, dataset_id: &str, mut batch: Value) -> Result<Value> {
+        let mut dataset = self.need("datasets", dataset_id)?;
         (batch["id"], batch["status"], batch["created"]) = (id.as_str().into(), "loading".into(), now().into());
         batch["updated"] = batch["created"].clone();
         if batch["createdClient"].is_null() {
             batch["createdClient"] = "acp_foundation_push".into();
         }
         batch["relatedObjects"] = json!([{"type": "batch", "id": new_id()}, {"type": "dataSet", "id": dataset_id}]);
-        batch[PRIVATE] = json!({"dataset": dataset_id, "sandbox": dataset[PRIVATE]["sandbox"]});
+        let new_at = &batch[PRIVATE]["new_at"];
+        batch[PRIVATE] = json!({"dataset": dataset_id, "sandbox": dataset[PRIVATE]["sandbox"], "new_at": new_at});
         self.put("batches", &id, &batch)?;
         append(&mut dataset[PRIVATE]["batches"], id.into());
         self.put("datasets", dataset_id, &dataset)?;
@@ -132,7 +140,7 @@ impl Store {
                 self.set_status(&mut batch, "inactive")?;
             }
         }
-        dataset["extensions"] = json!({"adobe_lakeHouse": {"metrics": {"rowCount": rows, "storageSize": bytes}}});
+        dataset["extensions"]["adobe_lakeHouse"] = json!({"metrics": {"rowCount": rows, "storageSize": bytes}});
         let (id, added) = (fastrand::i64(1 << 60..), added.map(|batch| &batch["id"]));
         let snapshot = json!({"id": id, "time": now(), "added": added, "removed": removed, "size": added_size});
         append(&mut dataset[PRIVATE]["snapshots"], snapshot);

@@ -8,12 +8,14 @@ mod grammar;
 mod housekeeping;
 mod ingest;
 mod jobs;
+mod lag;
 mod lake;
 mod load;
 mod log;
 mod profile;
 mod refusal;
 mod rest;
+mod settings;
 mod sql;
 mod standard;
 mod state;
@@ -56,6 +58,9 @@ enum Command {
         /// The port for SQL; 0 takes a free one
         #[arg(long, default_value_t = 0)]
         sql_port: u16,
+        /// Behave as Adobe's customers have seen the service do, and not only as its guides say
+        #[arg(long)]
+        observed: bool,
         /// A setting of docs/emulator.md, such as limit_zero=empty
         #[arg(long = "set", value_name = "NAME=VALUE")]
         settings: Vec<String>,
@@ -67,19 +72,20 @@ enum Command {
 fn main() -> std::process::ExitCode {
     let Arguments { data, command } = Arguments::parse();
     let outcome = Store::open(&data).and_then(|store| match command {
-        Command::Serve { port, sql_port, settings } => serve(store, port, sql_port, &settings),
+        Command::Serve { port, sql_port, observed, settings } => serve(store, port, sql_port, observed, &settings),
         Command::Load(options) => load::run(&store, &options).map(|id| println!("{id}")),
     });
     u8::from(outcome.inspect_err(|error| eprintln!("aep-emulator: {error:#}")).is_err()).into()
 }
 
-fn serve(store: Store, port: u16, sql_port: u16, settings: &[String]) -> Result<()> {
+fn serve(store: Store, port: u16, sql_port: u16, observed: bool, settings: &[String]) -> Result<()> {
     let bind =
         |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)).with_context(|| format!("cannot listen on port {port}"));
     let (rest, sql) = (bind(port)?, bind(sql_port)?);
     let (tls, certificate) = tls::config(&store)?;
     let url = format!("http://{}", rest.local_addr()?);
     let state = Arc::new(State::new(store, url.clone(), sql.local_addr()?.port())?);
+    state.configure(serde_json::json!({"observed": observed}))?;
     for setting in settings {
         let (name, text) = setting.split_once('=').context("--set takes NAME=VALUE")?;
         let value = serde_json::from_str(text).unwrap_or_else(|_| serde_json::Value::from(text));

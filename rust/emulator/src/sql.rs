@@ -11,7 +11,8 @@ use crate::functions::is_listed;
 use crate::grammar::undocumented;
 use crate::lake::{batches_in, snapshots};
 use crate::refusal::Refusal;
-use crate::state::{LimitZero, Settings, State};
+use crate::settings::{LimitZero, Settings};
+use crate::state::State;
 use crate::store::{PRIVATE, text};
 use crate::xdm;
 
@@ -36,6 +37,8 @@ pub struct Statement(pub Vec<Token>);
 #[derive(Default)]
 pub struct Context {
     pub sandbox: String,
+    /// Whether the database names one table.
+    pub is_of_one_table: bool,
     pub system_columns: bool,
     pub auto_json: bool,
 }
@@ -119,7 +122,8 @@ impl Statement {
         };
         while index < self.0.len() {
             if self.word(index) == "select" && self.word(index + 1) == "history_meta" && index + 5 <= self.0.len() {
-                let sql = history(&find(&self.word(index + 3))?);
+                let dataset = find(&self.word(index + 3))?;
+                let sql = require_table(&settings, &dataset).map(|()| history(&dataset))?;
                 self.0.splice(index..index + 5, [word(sql)]);
             } else if self.word(index + 1) == "snapshot" && ["as", "since", "between"].contains(&&*self.word(index + 2))
             {
@@ -146,7 +150,7 @@ impl Statement {
         }
         Ok(json!({
             "sql": self.sql(), "tables": tables, "ansi": settings.ansi, "zone": settings.time_zone, "unlisted": unlisted,
-            "autoJson": context.auto_json,
+            "autoJson": context.auto_json, "legacyTimes": settings.legacy_times,
         }))
     }
 
@@ -199,13 +203,22 @@ impl Statement {
     }
 }
 
+/// A table that has only the fields that were ingested does not exist before its first batch.
+fn require_table(settings: &Settings, dataset: &Value) -> Result<()> {
+    let message = format!("Table not provisioned for dataset {}", text(&dataset["id"]));
+    ensure!(!settings.ingested_fields_only || !snapshots(dataset).is_empty(), Refusal::new("58000", message));
+    Ok(())
+}
+
 fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshots: &[Value]) -> Result<Value> {
     let (schema, settings) = (state.store.schema_of(dataset)?, state.settings());
+    require_table(&settings, dataset)?;
     let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
+    let fields = if settings.ingested_fields_only { &dataset["observableSchema"] } else { &schema };
     let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| settings.flat_ad_hoc);
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
     Ok(json!({
-        "name": name, "schema": xdm::spark(&schema, &settings.restricted), "folders": folders, "columns": columns,
+        "name": name, "schema": xdm::spark(fields, &settings.restricted), "folders": folders, "columns": columns,
         "system": context.system_columns, "physicalIds": settings.physical_batch_ids,
     }))
 }

@@ -1,17 +1,17 @@
 //! What a running emulator holds in memory: settings, tokens, faults and the log.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::engine::Engine;
 use crate::faults::Faults;
 use crate::log::Log;
+use crate::settings::Settings;
 use crate::store::{Store, new_id};
 use crate::sync::lock;
 
@@ -21,85 +21,6 @@ pub const USER_TOKEN: &str = "emulator-user-token";
 pub const SERVICE_TOKEN: &str = "emulator-service-token";
 pub const CLIENT_SECRET: &str = "emulator-client-secret";
 pub const SANDBOXES: [&str; 2] = ["prod", "dev"];
-
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum LimitZero {
-    Lift,
-    Empty,
-    Cap,
-}
-
-/// `docs/emulator.md` explains each.
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Settings {
-    pub row_cap: Option<u64>,
-    pub limit_zero: LimitZero,
-    pub queries: usize,
-    pub sessions: usize,
-    pub ansi: bool,
-    pub time_zone: String,
-    pub any_function: bool,
-    pub flat_ad_hoc: bool,
-    pub physical_batch_ids: bool,
-    pub restricted: Vec<String>,
-    pub needs_time_filter: bool,
-    pub strict_quotes: bool,
-    pub strict_grammar: bool,
-    pub strict_names: bool,
-    pub replay: bool,
-    pub delay_ms: u64,
-    pub latency_ms: u64,
-    pub inlet_warm_up_ms: i64,
-    pub token_seconds: u64,
-    pub page_size: usize,
-    pub largest_range: u64,
-    pub copy_to: Option<String>,
-    pub storage: BTreeMap<String, String>,
-    pub landing_zone: Option<String>,
-    pub zone_seconds: u64,
-    pub ineligible: Vec<String>,
-    pub exports: bool,
-    pub distiller: bool,
-    pub data_access: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            row_cap: Some(50_000),
-            limit_zero: LimitZero::Lift,
-            queries: 1,
-            sessions: 100,
-            ansi: false,
-            time_zone: "UTC".into(),
-            any_function: false,
-            flat_ad_hoc: false,
-            physical_batch_ids: false,
-            restricted: Vec::new(),
-            needs_time_filter: false,
-            strict_quotes: false,
-            strict_grammar: false,
-            strict_names: false,
-            replay: false,
-            delay_ms: 200,
-            latency_ms: 0,
-            inlet_warm_up_ms: 1000,
-            token_seconds: 86_399,
-            page_size: 100,
-            largest_range: 4 << 20,
-            copy_to: None,
-            storage: BTreeMap::new(),
-            landing_zone: None,
-            zone_seconds: 3600,
-            ineligible: Vec::new(),
-            exports: true,
-            distiller: true,
-            data_access: true,
-        }
-    }
-}
 
 pub struct State {
     pub store: Store,
@@ -112,6 +33,8 @@ pub struct State {
     pub flows: Mutex<Vec<Value>>,
     /// The rows that inlets have accepted and that are yet to land, by dataset.
     pub streamed: Mutex<HashMap<String, Vec<Value>>>,
+    /// The batches whose files have been listed before.
+    pub listed_files: Mutex<HashSet<String>>,
     pub log: Log,
     pub sessions: AtomicUsize,
     /// The REST requests that are waiting out the latency.
@@ -143,6 +66,7 @@ impl State {
             jobs: Mutex::default(),
             flows: Mutex::default(),
             streamed: Mutex::default(),
+            listed_files: Mutex::default(),
             log: Log::default(),
             sessions: AtomicUsize::new(0),
             in_flight: AtomicUsize::new(0),
@@ -159,11 +83,8 @@ impl State {
 
     /// Changes the settings that an object names. `null` restores every default.
     pub fn configure(&self, changes: Value) -> Result<()> {
-        let mut all = serde_json::to_value(if changes.is_null() { Settings::default() } else { self.settings() })?;
-        for (name, value) in changes.as_object().into_iter().flatten() {
-            all[name] = value.clone();
-        }
-        *lock(&self.settings) = serde_json::from_value(all)?;
+        let mut settings = lock(&self.settings);
+        *settings = if changes.is_null() { Settings::default() } else { settings.with(changes)? };
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 mod convert;
 mod files;
+mod reshape;
 
 use std::fs;
 use std::path::PathBuf;
@@ -11,9 +12,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
+use crate::settings::Settings;
 use crate::state::State;
 use crate::store::{PRIVATE, Store, files_in, items, now, text};
-use crate::{housekeeping, xdm};
+use crate::{housekeeping, lag, xdm};
 pub use convert::{Rules, casts_without_loss};
 pub use files::{open, read_rows, write_rows};
 
@@ -35,7 +37,8 @@ pub fn start(state: &Arc<State>, batch: Value) {
         if let Some(Fault::Delay { seconds }) = fault {
             pause(seconds);
         }
-        let outcome = files_in(&uploads).and_then(|files| run(&state.store, id, &files, Rules::Platform, fault));
+        let outcome = files_in(&uploads)
+            .and_then(|files| run(&state.store, id, &files, Rules::Platform, fault, &state.settings()));
         drop(fs::remove_dir_all(uploads));
         if let Err(error) = outcome {
             eprintln!("aep-emulator: batch {id} did not land: {error:#}");
@@ -44,7 +47,14 @@ pub fn start(state: &Arc<State>, batch: Value) {
 }
 
 /// Ingests files into a batch whose status is `staging`, and records the outcome in the batch.
-pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Option<Fault>) -> Result<()> {
+pub fn run(
+    store: &Store,
+    id: &str,
+    files: &[PathBuf],
+    rules: Rules,
+    fault: Option<Fault>,
+    settings: &Settings,
+) -> Result<()> {
     let opened = store.need("batches", id)?;
     let dataset_id = text(&opened[PRIVATE]["dataset"]).to_owned();
     let tolerated = opened["partialIngestionPercent"].as_u64().filter(|_| opened["enableErrorDiagnostics"] == true);
@@ -62,7 +72,9 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
         ensure!(files.len() <= BATCH_FILES, "INGEST-1200-400 Batch ingestion guardrails hit: over {BATCH_FILES} files");
         let convert = |(index, file): (usize, &PathBuf)| {
             let output = folder.join(format!("part-{index:05}.parquet"));
-            convert::file(file, &output, &schema, rules, if index == 0 { dropped } else { 0 })
+            let reshaped = tempfile::NamedTempFile::new()?;
+            let input = if reshape::file(file, reshaped.path(), &schema, settings)? { reshaped.path() } else { file };
+            convert::file(input, &output, &schema, rules, if index == 0 { dropped } else { 0 })
                 .with_context(|| format!("INGEST-1211-400 {}", file.file_name().unwrap_or_default().display()))
         };
         let converted = files.iter().enumerate().map(convert).collect::<Result<Vec<_>>>()?;
@@ -99,13 +111,19 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
         housekeeping::compact(store, &dataset_id, "inactive")?;
     }
     let mut dataset = store.need("datasets", &dataset_id)?;
-    let (mut read, mut written, mut bytes) = (0, 0, 0);
+    let (mut read, mut written, mut bytes, mut observed) = (0, 0, 0, dataset["observableSchema"].clone());
     for (index, file) in converted.iter().enumerate() {
         (read, written, bytes) = (read + file.read, written + file.written, bytes + file.bytes);
         if index == 0 || file.fields != converted[index - 1].fields {
-            dataset["observableSchema"] = xdm::observe(&schema, &dataset["observableSchema"], Some(&file.fields));
+            observed = xdm::observe(&schema, &observed, Some(&file.fields));
         }
     }
+    if batch[PRIVATE]["new_at"].is_null() {
+        dataset[PRIVATE]["earlier"].take();
+    } else if observed != dataset["observableSchema"] {
+        lag::remember(&mut dataset, "observableSchema");
+    }
+    dataset["observableSchema"] = observed;
     let rejected = if matches!(fault, Some(Fault::Deduplicate { .. })) { 0 } else { read - written };
     batch["metrics"] = json!({
         "inputFileCount": files.len(), "inputRecordCount": read, "outputRecordCount": written,
@@ -122,7 +140,20 @@ pub fn run(store: &Store, id: &str, files: &[PathBuf], rules: Rules, fault: Opti
     let ignores_replay = matches!(fault, Some(Fault::IgnoreReplay));
     let replaced = if ignores_replay { &[] } else { items(&batch["replay"]["predecessors"]) };
     store.commit(&mut dataset, Some(&batch), replaced)?;
-    housekeeping::feed_profile(store, &dataset, &mut batch)?;
+    housekeeping::feed_profile(store, settings, &dataset, &mut batch, expired_events(store, &dataset, id)?)?;
     batch["completed"] = now().into();
     store.set_status(&mut batch, "success")
+}
+
+/// The events of a batch that Profile skips, since they are older than it keeps them for this dataset.
+fn expired_events(store: &Store, dataset: &Value, batch: &str) -> Result<u64> {
+    let retention = &dataset["extensions"]["adobe_unifiedProfile"]["rowExpiration"]["ttlValue"];
+    let Some(retention) = retention.as_str() else { return Ok(0) };
+    let (oldest, mut expired) = (jiff::Zoned::now().checked_sub(retention.parse::<jiff::Span>()?)?.timestamp(), 0);
+    for file in store.batch_files(batch)? {
+        let is_expired =
+            |row: &&Value| text(&row["timestamp"]).parse().is_ok_and(|time: jiff::Timestamp| time < oldest);
+        expired += read_rows(&file)?.iter().filter(is_expired).count() as u64;
+    }
+    Ok(expired)
 }

@@ -16,6 +16,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
 use crate::ingest::{self, Rules};
+use crate::settings::Settings;
 use crate::state::SANDBOXES;
 use crate::store::{Store, new_id, text};
 use crate::xdm;
@@ -83,7 +84,7 @@ pub fn run(store: &Store, options: &Options) -> Result<String> {
         (id.clone(), store.create_batch(&id, json!({"inputFormat": {"format": "parquet"}}))?)
     };
     store.set_status(&mut batch, "staging")?;
-    let outcome = ingest::run(store, text(&batch["id"]), &filled, Rules::Lossless, None);
+    let outcome = ingest::run(store, text(&batch["id"]), &filled, Rules::Lossless, None, &Settings::default());
     if outcome.is_err() && options.into.is_none() {
         store.delete_dataset(&store.need("datasets", &id)?)?;
     }

@@ -37,7 +37,10 @@ pub fn enable(store: &Store, mut schema: Value) -> Result<Value> {
         xdm::merge(&mut union["properties"], schema["properties"].clone());
         store.put("schemas", UNION, &union)?;
     }
-    (schema["meta:immutableTags"], schema["version"]) = (json!(["union"]), "1.1".into());
+    schema["meta:immutableTags"] = json!(["union"]);
+    if schema["version"] == "1.0" {
+        schema["version"] = "1.1".into();
+    }
     store.put("schemas", resource_key(text(&schema["$id"])), &schema)?;
     Ok(schema)
 }

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::{DEFAULT_POLICY, UNION, is_enabled, primary, union};
 use crate::ingest::{self, Rules};
 use crate::lake::has_profile_tag;
+use crate::settings::Settings;
 use crate::standard::PROFILE;
 use crate::store::{PRIVATE, Store, items, new_id, text};
 use crate::xdm;
@@ -17,8 +18,9 @@ const RECORD_BYTES: usize = 100_000;
 /// A namespace and an id.
 type Identity = (String, String);
 
-/// Adds a batch of all profiles to the sandbox's snapshot dataset, and gives that dataset's id.
-pub fn take(store: &Store, sandbox: &str) -> Result<String> {
+/// Adds a batch of all profiles to the sandbox's snapshot dataset, and gives that dataset's id. With `is_new`, another
+/// dataset takes the place of the last, which stays listed.
+pub fn take(store: &Store, sandbox: &str, is_new: bool) -> Result<String> {
     let (mut profiles, datasets) = (BTreeMap::<Identity, Value>::new(), store.datasets(sandbox)?);
     for dataset in &datasets {
         for ((namespace, id), record) in records(store, dataset)? {
@@ -32,7 +34,7 @@ pub fn take(store: &Store, sandbox: &str) -> Result<String> {
     let (id, mut batch) = {
         let _lock = store.lock()?;
         store.put("schemas", UNION, &schema)?;
-        let id = match datasets.iter().find(|dataset| has_profile_tag(dataset, &mark)) {
+        let id = match datasets.iter().rfind(|dataset| !is_new && has_profile_tag(dataset, &mark)) {
             Some(dataset) => text(&dataset["id"]).to_owned(),
             None => {
                 let (name, tags) = (format!("Profile-Snapshot-Export-{}", new_id()), [&mark, "ups_snapshot_type:full"]);
@@ -49,7 +51,7 @@ pub fn take(store: &Store, sandbox: &str) -> Result<String> {
     let file = tempfile::NamedTempFile::new()?;
     ingest::write_rows(file.path(), &schema, &profiles.into_values().collect::<Vec<_>>())?;
     store.set_status(&mut batch, "staging")?;
-    ingest::run(store, text(&batch["id"]), &[file.path().into()], Rules::Platform, None)?;
+    ingest::run(store, text(&batch["id"]), &[file.path().into()], Rules::Platform, None, &Settings::default())?;
     Ok(id)
 }
 

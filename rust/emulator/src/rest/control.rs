@@ -27,8 +27,15 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
         ("DELETE", ["zone"]) => {
             request.parameter("name").context("`name` is missing").and_then(|name| zone::expire(state, name))
         }
+        ("POST", ["batches", id, "lose-files"]) => {
+            let _lock = state.store.lock()?;
+            let (is_missing, in_table) =
+                (request.parameter("missing").is_some(), request.parameter("in-table").is_some());
+            housekeeping::lose_files(&state.store, id, is_missing, in_table)
+        }
         ("POST", ["profile", "snapshot"]) => {
-            return ok(json!(profile::snapshot::take(&state.store, request.sandbox())?));
+            let is_new = request.parameter("new-dataset").is_some();
+            return ok(json!(profile::snapshot::take(&state.store, request.sandbox(), is_new)?));
         }
         ("POST", ["flows", id, "run"]) => {
             exports::start(state, id);

@@ -23,7 +23,9 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
             let kind = request.parameter("property").and_then(|filter| filter.strip_prefix("@type=="));
             let mut all = store.list("descriptors")?;
             all.retain(|one| kind.is_none_or(|kind| one["@type"] == kind));
-            let (start, size) = (request.number("start", 0)?, state.settings().page_size.max(1));
+            // Without an order, `start` means nothing.
+            let start = request.parameter("orderby").map_or(Ok(0), |_| request.number("start", 0))?;
+            let size = state.settings().page_size.max(1);
             let next = (start + size < all.len()).then(|| (start + size).to_string());
             ok(json!({"results": all.iter().skip(start).take(size).collect::<Vec<_>>(), "_page": {"next": next}}))
         }

@@ -2,12 +2,14 @@
 
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Outcome, Reply, Request, no_route, ok, problem};
+use super::{Outcome, Reply, Request, no_route, ok, problem, reply};
 use crate::state::State;
-use crate::store::{PRIVATE, items};
+use crate::store::{PRIVATE, items, text};
+use crate::sync::lock;
 
 pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let root = format!("{}/data/foundation/export", state.url);
@@ -16,8 +18,8 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let page = |entries: Vec<Value>| page(state, request, &format!("{root}/{}", path.join("/")), &entries);
     match (request.method.as_str(), path) {
         ("GET", ["batches", id, "files"]) => {
-            let landed = request.find(state, "batches", id)?["status"] == "success";
-            page(landed.then(|| folder(format!("{id}-1"))).into_iter().collect())
+            let is_served = serves(state, &request.find(state, "batches", id)?)?;
+            page(is_served.then(|| folder(format!("{id}-1"))).into_iter().collect())
         }
         ("GET", ["batches", id, "meta"]) => {
             let batch = request.find(state, "batches", id)?;
@@ -34,8 +36,10 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         ("GET" | "HEAD", ["files", id]) => {
             let (batch, part) = id.rsplit_once('-').unwrap_or_default();
-            request.find(state, "batches", batch)?;
-            let all = state.store.batch_files(batch)?;
+            let all = match &request.find(state, "batches", batch)?[PRIVATE]["served_files"] {
+                Value::Null => state.store.batch_files(batch)?,
+                _ => Vec::new(),
+            };
             let (first, rest) = all.split_at(all.len().min(1));
             let mut files = if part == "1" { first } else { rest }.iter();
             let name = |file: &Path| file.file_name().unwrap_or_default().to_string_lossy().into_owned();
@@ -43,6 +47,13 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
                 return files
                     .find(|file| name(file) == asked)
                     .map_or_else(no_route, |file| download(request, file, state.settings().largest_range));
+            }
+            let settings = state.settings();
+            if settings.longest_listing.is_some()
+                && request.parameter("limit").is_some()
+                && request.parameter("start").is_none()
+            {
+                return Err(problem(504, "The listing took too long"));
             }
             let entry = |file: &std::path::PathBuf| {
                 let (name, length) = (name(file), file.metadata()?.len().to_string());
@@ -53,6 +64,28 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         _ => no_route(),
     }
+}
+
+/// Whether a batch has files to list.
+fn serves(state: &State, batch: &Value) -> Result<bool, Reply> {
+    let settings = state.settings();
+    if settings.closed_datasets.iter().any(|id| batch[PRIVATE]["dataset"] == **id) {
+        return Err(problem(403, "The dataset has fields that these credentials may not see"));
+    }
+    if lock(&state.listed_files).insert(text(&batch["id"]).into()) {
+        std::thread::sleep(Duration::from_millis(settings.scaled(settings.first_files_delay_ms) as u64));
+    }
+    if settings.obscure_bookkeeping && !batch["metrics"]["recordsRead"].is_null() {
+        return Err(problem(504, "The listing took too long"));
+    }
+    if settings.refuses_consolidations && batch["replay"]["reason"] == "consolidation" {
+        let title = "Data Access does not serve a consolidation batch";
+        return Err(reply(400, json!({"type": "http://ns.adobe.com/aep/errors/DTAC-4000", "title": title})));
+    }
+    if batch[PRIVATE]["served_files"] == "missing" {
+        return Err(problem(404, "The batch's files were not found"));
+    }
+    Ok(batch["status"] == "success" || settings.refuses_consolidations && batch["status"] == "inactive")
 }
 
 fn page(state: &State, request: &Request, url: &str, entries: &[Value]) -> Outcome {

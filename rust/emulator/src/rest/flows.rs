@@ -72,6 +72,14 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             let mut flows = lock(&state.flows);
             flows.retain(|one| one[PRIVATE]["until"].as_i64().is_none_or(|until| until > now()));
             require(!flows.iter().any(uses), "It is in use")?;
+            let inlet = flows.iter().find(|one| one["id"] == *id && one[PRIVATE]["inlet"].is_object());
+            if let Some(flow) = inlet.filter(|_| state.settings().lists_deleted_flows) {
+                let (name, created, hidden) = (&flow["name"], &flow["createdAt"], &flow[PRIVATE]);
+                let hidden = json!({"kind": kind, "sandbox": hidden["sandbox"]});
+                let id = uuid::Uuid::new_v4().to_string();
+                let listed = json!({"id": id, "name": name, "state": "deleted", "createdAt": created, PRIVATE: hidden});
+                flows.push(listed);
+            }
             // A deleted flow is only marked. It is listed no more, but for a while it holds its connections.
             for flow in flows.iter_mut().filter(|one| one["id"] == *id && *kind == "flows") {
                 flow[PRIVATE] = json!({"until": now() + state.settings().delay_ms as i64});

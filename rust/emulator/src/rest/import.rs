@@ -5,14 +5,14 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem, public, reply};
-use crate::ingest;
 use crate::state::State;
 use crate::store::{PRIVATE, file_name, items, text, write_whole};
+use crate::{ingest, lag};
 
 pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
     match (request.method.as_str(), path) {
         ("POST", ["batches"]) => {
-            let (body, _lock) = (request.json()?, state.store.lock()?);
+            let (mut body, _lock) = (request.json()?, state.store.lock()?);
             let dataset = request.find(state, "datasets", text(&body["datasetId"]))?;
             if !text(&body["inputFormat"]["format"]).eq_ignore_ascii_case("parquet") {
                 return Err(problem(400, "The emulator ingests Parquet only"));
@@ -27,6 +27,7 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             if !items(&body["replay"]["predecessors"]).iter().all(holds_data) {
                 return Err(problem(400, "A predecessor is not a batch of this dataset's data"));
             }
+            lag::mark_new(&mut body);
             Ok(reply(201, public(state.store.create_batch(text(&dataset["id"]), body)?)))
         }
         ("PUT", ["batches", id, "datasets", dataset, "files", name @ ..]) if !name.is_empty() => {
@@ -61,6 +62,10 @@ fn act(state: &Arc<State>, request: &Request, id: &str) -> Outcome {
         }
         ("REVERT", "success") => {
             store.commit(&mut store.need("datasets", text(&batch[PRIVATE]["dataset"]))?, None, &[id.into()])?
+        }
+        ("REVERT", status) => {
+            let detail = format!("REVERT is not possible for a batch that is {status}");
+            return Err(reply(428, json!({"type": "ERR-BI-104", "status": 428, "detail": detail})));
         }
         (action, status) => return Err(problem(400, format!("{action} is not possible for a batch that is {status}"))),
     }

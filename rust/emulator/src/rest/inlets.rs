@@ -68,7 +68,10 @@ fn take(state: &Arc<State>, request: &Request, flows: &[&Value], message: &str) 
     let takes = |flow: &&&Value| {
         let inlet = &flow[PRIVATE]["inlet"];
         let is_ready = flow["state"] == "enabled" && flow["createdAt"].as_i64() <= Some(now() - WARM_UP_MS);
-        let is_meant = header["flowId"].is_null() || header["flowId"] == flow["id"];
+        let is_meant = match request.header("x-adobe-flow-id") {
+            "" => !state.settings().needs_flow_id && (header["flowId"].is_null() || header["flowId"] == flow["id"]),
+            named => flow["id"] == named,
+        };
         let is_for = inlet["dataset"] == header["datasetId"] && inlet["schema"] == schema["id"];
         is_ready && is_meant && is_for && flow[PRIVATE]["sandbox"] == request.sandbox()
     };

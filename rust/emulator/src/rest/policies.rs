@@ -17,7 +17,13 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     match (request.method.as_str(), path) {
         ("GET", [ENABLED]) => ok(enabled(state)?),
         ("PUT", [ENABLED]) => ok(json!(store.put("governance", ENABLED, &request.json()?)?)),
-        ("GET", ["policies", container]) => ok(json!({"children": policies(state, container)?})),
+        ("GET", ["policies", container]) => {
+            let status = request.parameter("property").and_then(|filter| filter.strip_prefix("status=="));
+            let mut listed = policies(state, container)?;
+            listed.retain(|policy| status.is_none_or(|status| policy["status"] == status));
+            listed.truncate(state.settings().page_size.max(1));
+            ok(json!({"children": listed}))
+        }
         ("POST", ["policies", "custom"]) => {
             let (mut policy, id) = (request.json()?, new_id());
             (policy["id"], policy["created"]) = (id.as_str().into(), now().into());

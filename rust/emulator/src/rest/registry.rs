@@ -2,13 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::{Outcome, Reply, Request, descriptors, invalid, no_content, no_route, ok, problem, reply};
+use super::{Outcome, Reply, Request, descriptors, invalid, no_content, no_route, ok, problem, public, reply};
 use crate::lake::{TENANT, resource_key};
 use crate::profile::{self, UNION};
-use crate::standard;
+use crate::settings::Settings;
 use crate::state::State;
-use crate::store::{PRIVATE, items, new_id, text};
+use crate::store::{PRIVATE, items, new_id, now, text};
 use crate::xdm::{self, merge};
+use crate::{lag, standard};
 
 const KINDS: [&str; 3] = ["classes", "fieldgroups", "schemas"];
 
@@ -23,21 +24,25 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         _ => return no_route(),
     };
-    let find = |key: &str| state.store.get(kind, key)?.ok_or_else(|| problem(404, format!("{key} was not found")));
-    let accept = request.header("accept");
+    let (accept, settings) = (request.header("accept"), state.settings());
+    let find = |key: &str| {
+        let found = state.store.get(kind, key)?.filter(|found| lag::is_in_registry(&settings, found));
+        found.ok_or_else(|| problem(404, format!("{key} was not found")))
+    };
     match (request.method.as_str(), id) {
         ("GET", _) if !accept.starts_with("application/vnd.adobe.xed") => {
             Err(problem(406, "Accept is not an XDM type"))
         }
         ("GET", _) if accept.contains("version") != id.is_some() => Err(problem(400, "Only look-ups take a version")),
-        ("GET", Some(key)) => ok(shown(find(key)?, accept)),
+        ("GET", Some(key)) => ok(shown(&settings, find(key)?, accept)),
         ("GET", None) => list(state, request, kind),
         ("POST", None) => create(state, kind, request.json()?),
         ("PATCH", Some(key)) => {
             let _lock = state.store.lock()?;
             let steps: Value = serde_json::from_slice(&request.body).unwrap_or_default();
             if kind == "schemas" && steps == json!([{"op": "add", "path": "/meta:immutableTags", "value": ["union"]}]) {
-                return ok(profile::enable(&state.store, find(key)?).map_err(|error| invalid(error.to_string()))?);
+                let enabled = profile::enable(&state.store, find(key)?);
+                return ok(public(enabled.map_err(|error| invalid(error.to_string()))?));
             }
             patch(state, kind, find(key)?, items(&steps))
         }
@@ -56,11 +61,11 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
 }
 
 /// A resource in the form that `accept` asks for.
-fn shown(mut resource: Value, accept: &str) -> Value {
+fn shown(settings: &Settings, mut resource: Value, accept: &str) -> Value {
     if accept.contains("xed-id") {
         return json!({"$id": resource["$id"], "meta:altId": resource["meta:altId"], "title": resource["title"]});
     }
-    resource["meta:registryMetadata"] = json!({"repo:createdDate": resource["created"]});
+    resource["meta:registryMetadata"] = json!({"repo:createdDate": resource["created"], "repo:lastModifiedDate": lag::last_modified(settings, &resource)});
     // A schema that `load` has made has no parts, and spells out its fields.
     let hidden: &[&str] = match (accept.contains("xed-full"), resource["allOf"].is_array()) {
         (true, _) => &["allOf", "definitions"],
@@ -68,7 +73,7 @@ fn shown(mut resource: Value, accept: &str) -> Value {
         (false, false) => &[],
     };
     resource.as_object_mut().into_iter().for_each(|fields| fields.retain(|key, _| !hidden.contains(&key.as_str())));
-    resource
+    public(resource)
 }
 
 /// The data folder has one registry for all sandboxes, so what another sandbox's datasets use is left out.
@@ -91,7 +96,8 @@ fn list(state: &State, request: &Request, kind: &str) -> Outcome {
             next = listed[size - 1]["title"].clone();
         }
     }
-    let results: Vec<_> = listed.into_iter().map(|one| shown(one, request.header("accept"))).collect();
+    let results: Vec<_> =
+        listed.into_iter().map(|one| shown(&state.settings(), one, request.header("accept"))).collect();
     ok(json!({"results": results, "_page": {"next": next}}))
 }
 
@@ -110,7 +116,9 @@ fn create(state: &State, kind: &str, body: Value) -> Outcome {
             return Err(invalid(format!("The title {} is not unique", body["title"])));
         }
     }
-    Ok(reply(201, state.store.register(kind, &key, resolved(state, kind, &key, &body)?)?))
+    let mut resource = resolved(state, kind, &key, &body)?;
+    lag::mark_new(&mut resource);
+    Ok(reply(201, public(state.store.register(kind, &key, resource)?)))
 }
 
 /// Applies a JSON Patch of `add` steps, and passes new fields on to the schemas that are made from the resource.
@@ -131,17 +139,21 @@ fn patch(state: &State, kind: &str, stored: Value, steps: &[Value]) -> Outcome {
         if document["allOf"].is_array() { resolved(state, kind, key, &document)? } else { document.clone() };
     xdm::stamp(&mut grown, "").map_err(|error| invalid(error.to_string()))?;
     document["properties"] = stored["properties"].clone();
+    // The schemas that are made from the resource keep their own version and time.
+    let minor: u32 = text(&stored["version"]).trim_start_matches("1.").parse().unwrap_or(0);
+    (document["version"], document[PRIVATE]["changed_at"]) = (format!("1.{}", minor + 1).into(), now().into());
     let is_made_from = |schema: &Value| items(&schema["allOf"]).iter().any(|part| part["$ref"] == stored["$id"]);
     let users = state.store.list("schemas")?.into_iter().filter(is_made_from).map(|schema| ("schemas", schema));
     for (kind, mut resource) in [(kind, document)].into_iter().chain(users) {
         xdm::check_types(&resource, &grown, "").map_err(|error| invalid(format!("Breaking change: {error}")))?;
+        lag::remember(&mut resource, "properties");
         merge(&mut resource["properties"], grown["properties"].clone());
         if profile::is_enabled(&resource) {
             resource = profile::enable(&state.store, resource).map_err(|error| invalid(error.to_string()))?;
         }
         state.store.put(kind, resource_key(text(&resource["$id"])), &resource)?;
     }
-    ok(shown(state.store.need(kind, key)?, ""))
+    ok(shown(&state.settings(), state.store.need(kind, key)?, ""))
 }
 
 /// A resource with the fields of all its parts.
@@ -163,6 +175,9 @@ fn resolved(state: &State, kind: &str, key: &str, body: &Value) -> Result<Value,
             if let Some(value) = found.get(field) {
                 merge(&mut resource[field], value.clone());
             }
+        }
+        if let Some(id) = found.get("$id") {
+            merge(&mut resource["meta:extends"], json!([id]));
         }
     }
     let tenant = format!("_{TENANT}");
@@ -191,5 +206,6 @@ fn resolve(state: &State, body: &Value, part: &Value) -> Result<Value, Reply> {
         _ if reference.starts_with('#') => body.pointer(&reference[1..]).cloned(),
         _ => KINDS.iter().find_map(|kind| state.store.get(kind, resource_key(reference)).transpose()).transpose()?,
     };
+    let found = found.filter(|found| lag::is_in_registry(&state.settings(), found));
     found.ok_or_else(|| invalid(format!("The reference {reference} cannot be resolved")))
 }

@@ -9,10 +9,10 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use crate::ingest::{self, Rules};
-use crate::load;
 use crate::state::State;
 use crate::store::text;
 use crate::sync::lock;
+use crate::{lag, load};
 
 /// Adobe's flows need this long before their first row. The emulator dates its own back, so that they need less.
 pub const WARM_UP_MS: i64 = 300_000;
@@ -40,7 +40,9 @@ fn land(state: &State, dataset: &str, mut rows: Vec<Value>) -> Result<()> {
     let schema = store.schema_of(&store.need("datasets", dataset)?)?;
     let open = |status: &str, errors: Value| {
         let _lock = store.lock()?;
-        let mut batch = store.create_batch(dataset, json!({"createdClient": CLIENT, "errors": errors}))?;
+        let mut batch = json!({"createdClient": CLIENT, "errors": errors});
+        lag::mark_new(&mut batch);
+        let mut batch = store.create_batch(dataset, batch)?;
         store.set_status(&mut batch, status).map(|()| batch)
     };
     let mut errors = Vec::new();
@@ -56,5 +58,6 @@ fn land(state: &State, dataset: &str, mut rows: Vec<Value>) -> Result<()> {
     }
     let file = tempfile::NamedTempFile::new()?;
     ingest::write_rows(file.path(), &load::used(&schema, &rows.iter().collect::<Vec<_>>()), &rows)?;
-    ingest::run(store, text(&open("staging", json!([]))?["id"]), &[file.path().into()], Rules::Lossless, None)
+    let batch = open("staging", json!([]))?;
+    ingest::run(store, text(&batch["id"]), &[file.path().into()], Rules::Lossless, None, &state.settings())
 }

@@ -67,9 +67,23 @@ impl<S: Read + Write> Channel<S> {
         self.send(b'D', &(values.len() as u16).to_be_bytes().into_iter().chain(cells).collect::<Vec<_>>());
     }
 
+    pub fn notice(&mut self) {
+        self.send(b'N', b"SNOTICE\0C00000\0MThe query is running\0\0");
+    }
+
     pub fn refuse(&mut self, Refusal { code, message }: &Refusal) -> Result<()> {
+        self.error(code, message, "")
+    }
+
+    /// Reports a mistake in a statement as an internal error, which only its position tells from a real one.
+    pub fn refuse_vaguely(&mut self, refusal: &Refusal) -> Result<()> {
+        self.error("XX000", &refusal.message, "P1\0")
+    }
+
+    fn error(&mut self, code: &str, message: &str, more_fields: &str) -> Result<()> {
         let (session, message) = (uuid::Uuid::new_v4(), message.replace('\0', ""));
-        self.send(b'E', format!("SERROR\0C{code}\0MErrorCode: {code} sessionId: {session} {message}\0\0").as_bytes());
+        let fields = format!("SERROR\0C{code}\0MErrorCode: {code} sessionId: {session} {message}\0{more_fields}\0");
+        self.send(b'E', fields.as_bytes());
         self.flush()
     }
 }

@@ -14,6 +14,7 @@ use serde_json::json;
 
 use crate::faults::{Fault, pause};
 use crate::refusal::Refusal;
+use crate::settings::TableDatabase;
 use crate::sql::Context;
 use crate::state::{ORG, SANDBOXES, State};
 use messages::{Channel, strings};
@@ -50,13 +51,12 @@ fn connect(state: &State, socket: TcpStream, tls: Arc<ServerConfig>, open: usize
     connection.set_buffer_limit(None);
     let mut channel = Channel::new(StreamOwned::new(connection, plain.stream));
     match log_in(state, &mut channel, open) {
-        Ok(sandbox) => session::run(state, channel, Context { sandbox, ..Context::default() }),
+        Ok(context) => session::run(state, channel, context),
         Err(error) => channel.refuse(&error.downcast()?),
     }
 }
 
-/// Gives the sandbox.
-fn log_in(state: &State, channel: &mut Channel<impl Read + Write>, open: usize) -> Result<String> {
+fn log_in(state: &State, channel: &mut Channel<impl Read + Write>, open: usize) -> Result<Context> {
     let parameters = strings(channel.untagged()?.get(4..).unwrap_or_default());
     let parameter = |name: &str| parameters.chunks_exact(2).find(|pair| pair[0] == name).map_or("", |pair| &pair[1]);
     channel.send(b'R', &3u32.to_be_bytes());
@@ -76,11 +76,14 @@ fn log_in(state: &State, channel: &mut Channel<impl Read + Write>, open: usize) 
     ensure!(open < state.settings().sessions, Refusal::new("58000", "Session Limit Reached"));
     let sandbox = parameter("database").split(':').next().unwrap_or_default();
     ensure!(SANDBOXES.contains(&sandbox), Refusal::new("42P12", "No tables were found for this dbName"));
+    let is_of_one_table = parameter("database").split_once(':').is_some_and(|(_, tables)| tables != "all");
+    let is_refused = is_of_one_table && state.settings().table_database == TableDatabase::RefusesLogin;
+    ensure!(!is_refused, Refusal::new("28000", "The database is not open to this user"));
     channel.send(b'R', &0u32.to_be_bytes());
     let statuses = "server_version=9.6.0 client_encoding=UTF8 server_encoding=UTF8 DateStyle=ISO TimeZone=UTC \
                     integer_datetimes=on standard_conforming_strings=on";
     statuses.split(' ').for_each(|status| channel.send(b'S', format!("{}\0", status.replace('=', "\0")).as_bytes()));
     channel.send(b'K', &[0; 8]);
     channel.send(b'Z', b"I");
-    Ok(sandbox.into())
+    Ok(Context { sandbox: sandbox.into(), is_of_one_table, ..Context::default() })
 }

@@ -13,8 +13,12 @@ use crate::engine::{Column, Output};
 use crate::faults::{Fault, pause};
 use crate::log::Period;
 use crate::refusal::Refusal;
+use crate::settings::TableDatabase;
 use crate::sql::{self, Context, Statement};
 use crate::state::{Slot, State};
+
+/// The codes that `vague_errors` hides: an unknown column, and an unknown function.
+const MISTAKES: [&str; 2] = ["42703", "42883"];
 
 enum Rows<'a> {
     None,
@@ -57,7 +61,12 @@ pub fn run(state: &State, channel: Channel<impl Read + Write>, context: Context)
         }
         if !failed && let Err(error) = session.handle(tag, &body) {
             ensure!(!error.is::<std::io::Error>(), error);
-            session.channel.refuse(&Refusal::of(error))?;
+            match Refusal::of(error) {
+                mistake if state.settings().vague_errors && MISTAKES.contains(&mistake.code.as_str()) => {
+                    session.channel.refuse_vaguely(&mistake)?
+                }
+                refusal => session.channel.refuse(&refusal)?,
+            }
             failed = true;
         }
         if matches!(tag, b'Q' | b'S') {
@@ -163,6 +172,10 @@ impl<'a, S: Read + Write> Session<'a, S> {
         let (event, settings) = (format!("SQL {}", statement.sql()), self.state.settings());
         let began = self.state.log.period();
         std::thread::sleep(self.state.latency());
+        if self.context.is_of_one_table && settings.table_database == TableDatabase::RefusesQueries {
+            self.state.log.record(began, json!({"event": event}));
+            bail!(Refusal::new("08P01", "The session has no tables"));
+        }
         let fault = self.state.faults.draw(&event);
         if matches!(fault, Some(Fault::Error { .. } | Fault::Cut)) {
             self.state.log.record(began, json!({"event": event, "fault": true}));
@@ -201,6 +214,13 @@ impl<'a, S: Read + Write> Session<'a, S> {
                 let bytes = file.metadata()?.len();
                 let entry = json!({"event": event, "rows": output.rows, "bytes": bytes, "fault": fault.is_some()});
                 self.state.log.record(*began, entry);
+                if self.state.settings().notices {
+                    self.channel.notice();
+                }
+                if let Some(Fault::ErrorAfter { rows, code, message }) = fault {
+                    (0..output.rows.min(*rows)).try_for_each(|_| self.copy_row(&mut file))?;
+                    bail!(Refusal::new(code, message));
+                }
                 self.copy((&mut file).take(bytes / 2))?;
                 match fault {
                     Some(Fault::CutReply) => return Err(cut()),
@@ -208,12 +228,25 @@ impl<'a, S: Read + Write> Session<'a, S> {
                     _ => {}
                 }
                 self.copy(file)?;
+                if self.state.settings().notices {
+                    self.channel.notice();
+                }
                 if let Some(Fault::LoseReply) = fault {
                     return Err(cut());
                 }
             }
         }
         self.channel.send(b'C', format!("{}\0", answer.tag).as_bytes());
+        Ok(())
+    }
+
+    fn copy_row(&mut self, file: &mut File) -> Result<()> {
+        let mut header = [0; 5];
+        file.read_exact(&mut header)?;
+        let [tag, length @ ..] = header;
+        let mut body = vec![0; u32::from_be_bytes(length) as usize - 4];
+        file.read_exact(&mut body)?;
+        self.channel.send(tag, &body);
         Ok(())
     }
 
