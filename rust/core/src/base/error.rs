@@ -27,6 +27,8 @@ pub enum Kind {
     Internal,
     /// Another writer was in the way. The message says what the dataset holds.
     Conflict,
+    /// The server does not have a feature. Only a known code or message says so, never a failure that may pass.
+    Unsupported,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -43,6 +45,11 @@ pub struct Error {
 impl Error {
     pub fn new(kind: Kind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), status: None, retry_after: None }
+    }
+
+    /// Whether Query Service turned a statement down for what it says, and so would do that again.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self.kind, Kind::Usage | Kind::Unsupported | Kind::NotFound)
     }
 
     /// Names the operation that failed, before the cause.

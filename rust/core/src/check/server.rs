@@ -117,7 +117,13 @@ fn json_times(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
 }
 
 fn ansi(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
-    let is_on = connection.try_fetch("SELECT CAST('x' AS INT) a")?.is_none();
+    // A failed cast has no code of its own, so a cast that works shows that the server is not merely failing.
+    let is_on = match connection.fetch("SELECT CAST('x' AS INT) a") {
+        Err(error) if error.is_refusal() || error.kind == Kind::Service => {
+            connection.count("SELECT CAST('1' AS INT) a")? == 1
+        }
+        outcome => outcome.map(|_| false)?,
+    };
     Ok(Finding::unless(is_on.then_some("it is on"), "Nothing to set. A `query` of your own runs in that mode"))
 }
 
@@ -138,8 +144,9 @@ fn refused_forms<'a>(connection: &mut Connection, group: &'a [forms::Form]) -> R
         [only] => only.specimen.clone(),
         _ => parts.collect::<Vec<_>>().join(" UNION ALL "),
     };
-    if connection.try_fetch(&sql)?.is_some() {
-        return Ok(Vec::new());
+    match connection.fetch(&sql) {
+        Err(error) if error.is_refusal() || error.kind == Kind::Service => {}
+        outcome => return outcome.map(|_| Vec::new()),
     }
     if let [only] = group {
         return Ok(vec![&only.name]);

@@ -6,7 +6,7 @@ use super::Platform;
 use super::http::Request;
 use super::lenient::{count, text};
 use crate::base::cache;
-use crate::base::secret::{Secret, fingerprint};
+use crate::base::secret::Secret;
 use crate::base::sync::lock;
 use crate::{Result, bail};
 
@@ -26,8 +26,7 @@ impl Platform {
     /// Where and how to log in with `token`. The answer is kept while the server merely echoes the token.
     pub fn discover(&self, token: &Secret) -> Result<Login> {
         // The answer names a user, and asking is what shows that the gateway takes this identity.
-        let identity = serde_json::json!([self.access.credentials, self.access.connection]);
-        let known = cache::entry::<Discovered>(&fingerprint(&[&identity.to_string()]));
+        let known = cache::entry::<Discovered>(&self.access.identity());
         if let Some(login) = &*lock(&known.0) {
             return Ok(Login { password: Some(token.clone()), ..login.clone() });
         }

@@ -13,6 +13,7 @@ pub mod ingest;
 pub mod inlets;
 pub mod jobs;
 pub mod lenient;
+pub mod memory;
 pub mod profile;
 pub mod registry;
 mod reply;

@@ -6,66 +6,28 @@
 //! 1. The trial is refused. Its unproved forms are `OVER`, `upper()` and `rank()`.
 //! 2. Their specimens are sent in turn, until one is refused: that of `OVER`.
 //! 3. The planner tries smaller parts of the plan. Any part with `OVER` is declined at once, here and in later queries.
+//!
+//! A trial that merely fails, with no code or message that marks a refusal, keeps that one statement in Spark.
 
-use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::base::cache;
-use crate::base::sync::lock;
-use crate::settings::{Access, Timeouts};
+use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
+use crate::settings::Access;
 use crate::sql::expr::Rendered;
 use crate::sql::forms::{self, Form};
 use crate::wire::frames::SERVER_ANSWERED;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Kind, Result};
 
-/// A refusal is forgotten sooner than a proof, since a fault may pass.
-const REFUSAL_LASTS: Duration = Duration::from_secs(10 * 60);
-const PROOF_LASTS: Duration = Duration::from_secs(24 * 3600);
+/// How long a statement stays in Spark after a failure that may be bad luck: enough for the planning of one query.
+const FAILURE_LASTS: Duration = Duration::from_secs(60);
 
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum Fact {
-    /// The server has taken the form of this name.
-    Takes(&'static str),
-    Refuses(&'static str),
-    /// An erratic server has taken the statement with this hash.
-    TakesStatement(u64),
-    /// The server has refused the statement with this hash, although it takes each of the statement's forms.
-    RefusesStatement(u64),
-    /// The server has refused something that no form explains, so no form's proof is trusted.
-    IsErratic,
-    /// The credentials with this hash open no interactive session, so their jobs go untried.
-    IsClosedTo(u64),
-}
-
-/// Each fact about one endpoint, with the time at which it is forgotten.
-#[derive(Default)]
-struct Memory(Mutex<HashMap<Fact, Instant>>);
-
+/// What the memory of a tenant means for a statement.
 impl Memory {
-    fn of(access: &Access) -> Arc<Self> {
-        let Access { connection, credentials, .. } = access;
-        let endpoint = (&connection.platform_url, &connection.host, connection.port, &credentials.ims_org);
-        cache::entry(&format!("{endpoint:?}"))
-    }
-
-    fn knows(&self, fact: &Fact) -> bool {
-        lock(&self.0).get(fact).is_some_and(|end| *end > Instant::now())
-    }
-
-    /// Gives whether the fact is news.
-    fn learn(&self, fact: Fact) -> bool {
-        let (mut facts, now) = (lock(&self.0), Instant::now());
-        facts.retain(|_, end| *end > now);
-        let lasts = if matches!(fact, Fact::Takes(_)) { PROOF_LASTS } else { REFUSAL_LASTS };
-        facts.insert(fact, now + lasts).is_none()
-    }
-
     fn prove(&self, sql: &str) {
         for form in forms::used_by(sql) {
-            self.learn(Fact::Takes(&form.name));
+            self.learn(Fact::Takes(&form.name), PROVED);
         }
     }
 
@@ -111,17 +73,14 @@ pub fn check_known(access: &Access, sql: &str) -> Rendered<()> {
 pub fn check(access: &Access, trial: &Trial) -> Rendered<()> {
     let memory = Memory::of(access);
     memory.check(&trial.sql)?;
-    let closed = Fact::IsClosedTo(hash(&serde_json::json!(access).to_string()));
     let is_proved = memory.unproved(&trial.sql).is_empty() || memory.knows(&Fact::TakesStatement(hash(&trial.sql)));
-    if is_proved || trial.is_job && memory.knows(&closed) {
+    if is_proved || trial.is_job && memory.knows(&Fact::OpensNoSession) {
         return Ok(());
     }
-    let timeouts = Timeouts { max_retries: access.timeouts.max_retries.min(1), ..access.timeouts };
-    let access = Arc::new(Access { timeouts, ..access.clone() });
-    if let Err(cause) = session(&access, |connection| try_out(&memory, connection, trial)) {
+    if let Err(cause) = session(&access.with_retries(1), |connection| try_out(&memory, connection, trial)) {
         log::info!("A statement is pushed untried, since its trial got no answer: {cause}");
         if trial.is_job && cause.kind != Kind::Cancelled {
-            memory.learn(closed);
+            memory.learn(Fact::OpensNoSession, SUSPECTED);
         }
     }
     memory.check(&trial.sql)
@@ -130,20 +89,21 @@ pub fn check(access: &Access, trial: &Trial) -> Rendered<()> {
 /// Notes that a statement failed after all. For a while, each later one is tried first, whatever its forms.
 pub fn note_failure(access: &Access, error: &Error, is_plan: bool) {
     // A job's failure has no SQLSTATE, so it counts only for a plan.
-    if is_refusal(error) && (is_plan || error.message.contains(SERVER_ANSWERED)) {
-        Memory::of(access).learn(Fact::IsErratic);
+    if is_failure(error) && (is_plan || error.message.contains(SERVER_ANSWERED)) {
+        Memory::of(access).learn(Fact::IsErratic, SUSPECTED);
     }
 }
 
-fn is_refusal(error: &Error) -> bool {
-    matches!(error.kind, Kind::Usage | Kind::Service)
+/// Whether the server answered a statement with an error that the statement may be the cause of.
+fn is_failure(error: &Error) -> bool {
+    matches!(error.kind, Kind::Usage | Kind::Unsupported | Kind::Service)
 }
 
-/// The server's error, if it refuses a statement.
-fn refusal_of(memory: &Memory, connection: &mut Connection, sql: &str) -> Result<Option<Error>> {
+/// The server's error, if it does not run a statement.
+fn failure_of(memory: &Memory, connection: &mut Connection, sql: &str) -> Result<Option<Error>> {
     match connection.fetch(sql) {
         Ok(_) => memory.prove(sql),
-        Err(error) if is_refusal(&error) => return Ok(Some(error)),
+        Err(error) if is_failure(&error) => return Ok(Some(error)),
         Err(error) => return Err(error),
     }
     Ok(None)
@@ -153,18 +113,23 @@ fn try_out(memory: &Memory, connection: &mut Connection, trial: &Trial) -> Resul
     if trial.needs_system_columns {
         connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
     }
-    let Some(cause) = refusal_of(memory, connection, &trial.empty)? else {
+    let Some(cause) = failure_of(memory, connection, &trial.empty)? else {
         if memory.knows(&Fact::IsErratic) {
-            memory.learn(Fact::TakesStatement(hash(&trial.sql)));
+            memory.learn(Fact::TakesStatement(hash(&trial.sql)), SUSPECTED);
         }
         return Ok(());
     };
+    if !cause.is_refusal() {
+        memory.learn(Fact::RefusesStatement(hash(&trial.sql)), FAILURE_LASTS);
+        log::warn!("Spark does a step of this query, and fetches the rows for it, since its trial failed: {cause}");
+        return Ok(());
+    }
     let (fact, what) = match culprit(memory, connection, &trial.sql, &cause)? {
         Some(form) => (Fact::Refuses(&form.name), form.name.as_str()),
         None => (Fact::RefusesStatement(hash(&trial.sql)), "a pushed statement"),
     };
     let is_unexplained = matches!(fact, Fact::RefusesStatement(_));
-    if memory.learn(fact) && (!is_unexplained || memory.learn(Fact::IsErratic)) {
+    if memory.learn(fact, SUSPECTED) && (!is_unexplained || memory.learn(Fact::IsErratic, SUSPECTED)) {
         log::warn!(
             "Query Service refuses {what}, so for ten minutes Spark does that step, and fetches every row that the \
              step needs. To fail instead, set on-refusal=fail. ({cause})"
@@ -180,7 +145,9 @@ fn culprit(memory: &Memory, connection: &mut Connection, sql: &str, cause: &Erro
     suspects.sort_by_key(|form| form.is_essential || memory.knows(&Fact::Takes(&form.name)));
     log::debug!("Trying up to {} forms, since the server refused a statement: {cause}", suspects.len());
     for suspect in suspects {
-        if memory.check(&suspect.specimen).is_ok() && refusal_of(memory, connection, &suspect.specimen)?.is_some() {
+        if memory.check(&suspect.specimen).is_ok()
+            && failure_of(memory, connection, &suspect.specimen)?.is_some_and(|error| error.is_refusal())
+        {
             return Ok(Some(suspect));
         }
     }
@@ -203,17 +170,17 @@ mod tests {
         assert_eq!(unproved(&memory), ["OVER", "upper()", "rank()"]);
         memory.prove("SELECT upper(s) FROM t");
         assert_eq!(unproved(&memory), ["OVER", "rank()"]);
-        memory.learn(Fact::IsErratic);
+        memory.learn(Fact::IsErratic, SUSPECTED);
         assert_eq!(unproved(&memory), ["WHERE", "OVER", "upper()", "rank()"]);
     }
 
     #[test]
-    fn a_refusal_is_news_once_and_is_forgotten_in_time() {
+    fn a_refused_form_is_declined_until_that_is_forgotten() {
         let memory = Memory::default();
-        assert_eq!([(); 2].map(|()| memory.learn(Fact::Refuses("OVER"))), [true, false]);
+        memory.learn(Fact::Refuses("OVER"), SUSPECTED);
         assert_eq!(memory.check(RANKED), Err("the server refuses OVER".into()));
         assert_eq!(memory.check("SELECT upper(s) FROM t"), Ok(()));
-        lock(&memory.0).values_mut().for_each(|end| *end = Instant::now());
+        memory.learn(Fact::Refuses("OVER"), Duration::ZERO);
         assert_eq!(memory.check(RANKED), Ok(()));
     }
 }

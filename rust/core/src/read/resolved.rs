@@ -38,7 +38,9 @@ impl Load {
         }
         refusals::note_failure(&self.access, &error, self.source.statement().is_some());
         let mut error = access_labels::explain(&self.source, error);
-        if self.source.statement().is_some() && matches!(error.kind, Kind::Usage | Kind::Service | Kind::Data) {
+        if self.source.statement().is_some()
+            && matches!(error.kind, Kind::Usage | Kind::Unsupported | Kind::Service | Kind::Data)
+        {
             error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
         } else if self.source.statement().is_some() && error.kind == Kind::Timeout {
             error =

@@ -27,6 +27,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::base::secret::fingerprint;
 pub use command_line::{CommandLine, asks_for_help};
 pub use connection::{Connection, EMULATED, SQL_PORT};
 pub use creating::{Class, Creating, Identity};
@@ -40,7 +41,7 @@ pub use streaming::Streaming;
 pub use subject::{BY_CATALOG, Subject, require_target};
 pub use timeouts::Timeouts;
 use values::Values;
-pub use writing::Writing;
+pub use writing::{UploadShape, Writing};
 
 /// All that it takes to talk to the services.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -48,6 +49,19 @@ pub struct Access {
     pub credentials: Credentials,
     pub connection: Connection,
     pub timeouts: Timeouts,
+}
+
+impl Access {
+    /// A key for what is kept of one user of one tenant. It holds no secret.
+    pub fn identity(&self) -> String {
+        fingerprint(&[&serde_json::json!([self.credentials, self.connection]).to_string()])
+    }
+
+    /// The same access with at most so many retries, for a request that there is a way round.
+    pub fn with_retries(&self, most: u32) -> Arc<Self> {
+        let timeouts = Timeouts { max_retries: self.timeouts.max_retries.min(most), ..self.timeouts };
+        Arc::new(Self { timeouts, ..self.clone() })
+    }
 }
 
 #[derive(Debug)]

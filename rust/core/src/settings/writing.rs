@@ -9,6 +9,20 @@ use super::streaming::Streaming;
 use super::values::Values;
 use crate::{Result, bail};
 
+/// Where an ad hoc dataset's columns are in an uploaded file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum UploadShape {
+    Flat,
+    /// Inside the struct that the registry has named for the schema.
+    Nested,
+}
+
+impl UploadShape {
+    pub fn name(self) -> &'static str {
+        if self == Self::Flat { "flat" } else { "nested" }
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Writing {
     pub idempotency_key: Option<String>,

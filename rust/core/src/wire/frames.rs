@@ -133,19 +133,35 @@ fn are_nulls(lengths: &[u8]) -> bool {
 /// The error that an ErrorResponse stands for.
 pub fn server_error(body: &[u8]) -> Error {
     let field = |tag: u8| body.split(|byte| *byte == 0).find_map(|part| part.strip_prefix(&[tag]));
-    refusal(field(b'C').unwrap_or_default(), field(b'M').unwrap_or_default())
+    refusal(field(b'C').unwrap_or_default(), field(b'M').unwrap_or_default(), field(b'P').is_some())
 }
 
 /// Starts the message of each error that came with a SQLSTATE.
 pub const SERVER_ANSWERED: &str = "the server answered";
 
-/// The error for a SQLSTATE and its message.
-pub fn refusal(state: &[u8], message: &[u8]) -> Error {
+/// Query Service gives these codes for its own faults and for mistakes in a statement alike.
+const GENERAL_CODES: [&str; 3] = ["58000", "08P01", "XX000"];
+/// What then tells a function that the server lacks, in lower case.
+const UNSUPPORTED: [&str; 3] = ["undefined function", "unresolved_routine", "unsupported_feature"];
+/// What then tells any other mistake.
+const MISTAKES: [&str; 7] = [
+    "syntax error",
+    "no such struct field",
+    "field_not_found",
+    "unresolved_column",
+    "cannot resolve",
+    "cannot be resolved",
+    "datatype_mismatch",
+];
+
+/// The error for a SQLSTATE and its message. `has_position` means that the server points into the statement.
+pub fn refusal(state: &[u8], message: &[u8], has_position: bool) -> Error {
     let (state, message) = (crate::base::message::excerpt(state, 2000), crate::base::message::excerpt(message, 2000));
     // Query Service also puts a code in the message, and the two are not known to agree.
     let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
     let error = |kind| Error::new(kind, format!("{SERVER_ANSWERED} {state}: {message}"));
-    let lower = message.to_lowercase();
+    let (lower, is_general) = (message.to_lowercase(), GENERAL_CODES.into_iter().any(has));
+    let says = |phrases: &[&str]| is_general && phrases.iter().any(|phrase| lower.contains(phrase));
     if lower.contains("session limit reached") {
         let error = error(Kind::Unavailable).cure("Close other Query Service sessions, or lower `num-partitions`.");
         Error { retry_after: Some(std::time::Duration::from_secs(1)), ..error }
@@ -155,12 +171,16 @@ pub fn refusal(state: &[u8], message: &[u8]) -> Error {
     } else if has("28P01") || has("28000") {
         let cure = "Renew `user-token`, or check `user` and `password`. An IP allow-list must admit every executor.";
         Error { status: Some(401), ..error(Kind::Auth).cure(cure) }
-    } else if has("42P01") || has("42P12") || has("3D000") {
+    } else if has("42P01") || has("42P12") || has("3D000") || says(&["table not provisioned"]) {
         error(Kind::NotFound).cure("Check the table's name, `sandbox-name` and `database`.")
     } else if ["57P01", "57P02", "57P03", "53300", "08000", "08003", "08006"].into_iter().any(has) {
         error(Kind::Unavailable)
+    } else if has("0A000") || has("42883") || says(&UNSUPPORTED) {
+        error(Kind::Unsupported)
+    } else if state.starts_with("42") || has("42601") || says(&MISTAKES) || is_general && has_position {
+        error(Kind::Usage)
     } else {
-        error(if state.starts_with("42") || has("42601") { Kind::Usage } else { Kind::Service })
+        error(Kind::Service)
     }
 }
 
@@ -212,6 +232,23 @@ mod tests {
         values.skip(2).and_then(|()| values.skip(3)).unwrap();
         assert_eq!(values.take().unwrap(), Some(&b"last"[..]));
         assert!(values.skip(1).is_err());
+    }
+
+    #[test]
+    fn only_a_known_code_or_message_makes_an_error_a_refusal() {
+        for (fields, kind) in [
+            ("C58000\0MInternal error", Kind::Service),
+            ("CXX000\0MInternal error", Kind::Service),
+            ("C08P01\0MUnsupported message", Kind::Service),
+            ("CXX000\0MSomething is wrong\0P17", Kind::Usage),
+            ("C08P01\0MNo such struct field evar9 in evar1, evar2", Kind::Usage),
+            ("C58000\0MUndefined function: 'soundex'", Kind::Unsupported),
+            ("C0A000\0MNo", Kind::Unsupported),
+            ("C58000\0MTable not provisioned for dataset 1", Kind::NotFound),
+            ("C22P02\0Minvalid input syntax error\0P3", Kind::Service),
+        ] {
+            assert_eq!(server_error(fields.as_bytes()).kind, kind, "{fields}");
+        }
     }
 
     #[test]

@@ -46,7 +46,7 @@ fn complete<T>(work: impl Future<Output = Result<T, tokio_postgres::Error>>) -> 
 /// The library keeps the kind of its errors private, so beyond a server's answer or an I/O error only the text tells.
 fn explain(cause: tokio_postgres::Error) -> Error {
     if let Some(answer) = cause.as_db_error() {
-        return refusal(answer.code().code().as_bytes(), answer.message().as_bytes());
+        return refusal(answer.code().code().as_bytes(), answer.message().as_bytes(), false);
     }
     if cause.is_closed() {
         return failure(io::ErrorKind::UnexpectedEof.into());

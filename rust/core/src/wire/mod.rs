@@ -77,8 +77,6 @@ pub struct Connection {
     canceller: Option<Canceller>,
     /// The host and port.
     pub endpoint: String,
-    /// The endpoint and the user, which is an organisation: several may share a host.
-    pub tenant: String,
 }
 
 impl Connection {
@@ -136,8 +134,7 @@ impl Connection {
             let canceller =
                 access.connection.host.as_ref().map(|_| Canceller { token, host, port, access: access.clone() });
             let frames = Frames::new(transport);
-            let tenant = format!("{}@{endpoint}", login.user);
-            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone(), tenant })
+            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone() })
         };
         attempt().map_err(|mut error: crate::Error| {
             // No query is running yet, so silence is worth another try.
@@ -228,29 +225,25 @@ impl Connection {
         value.ok_or_else(|| error!(Service, "the server gave no answer to count(*)"))
     }
 
-    /// Counts with a column that the server may not have. `None` means that the statement names something unknown;
-    /// any other failure stays one, so that bad luck cannot turn a check off.
+    /// Counts with a column that the server may not have. `None` means that it was refused.
     pub fn try_count(&mut self, sql: &str) -> Result<Option<u64>> {
-        match self.count(sql) {
-            Err(error) if error.kind == Kind::Usage => Ok(None),
-            // Mistakes also come as internal errors. Unlike bad luck, they come again.
-            Err(error) if error.kind == Kind::Service => match self.count(sql) {
-                Err(error) if error.kind == Kind::Service => Ok(None),
-                outcome => outcome.map(Some),
-            },
-            outcome => outcome.map(Some),
-        }
+        unless_refused(sql, self.count(sql))
     }
 
     /// Runs a statement that a server may not know. `None` means that it was refused.
     pub fn try_fetch(&mut self, sql: &str) -> Result<Option<Table>> {
-        match self.fetch(sql) {
-            Err(error) if matches!(error.kind, Kind::Usage | Kind::Service | Kind::NotFound) => {
-                log::debug!("{sql} was refused: {error}");
-                Ok(None)
-            }
-            outcome => outcome.map(Some),
+        unless_refused(sql, self.fetch(sql))
+    }
+}
+
+/// Any failure but a refusal stays one, so that bad luck cannot turn a check off.
+fn unless_refused<T>(sql: &str, outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.is_refusal() => {
+            log::debug!("{sql} was refused: {error}");
+            Ok(None)
         }
+        outcome => outcome.map(Some),
     }
 }
 

@@ -19,7 +19,7 @@ use crate::read::snapshots::increment::{self, Rows};
 use crate::settings::{Access, Settings, Span};
 use crate::sql::{self, Dialect};
 use crate::wire::session;
-use crate::{Error, Result, bail, error};
+use crate::{Error, Kind, Result, bail, error};
 
 /// How long a new dataset may take to get its SQL table.
 const TABLE_DELAY: Duration = Duration::from_secs(30);
@@ -131,7 +131,11 @@ fn find_span(load: &mut Load) -> Result<()> {
 
 fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
     let listed = || {
-        let tables = session(&platform.access, |connection| connection.try_fetch("SHOW TABLES"))?;
+        // Catalog will have the name soon, so a failure here only costs time.
+        let tables = match session(&platform.access, |connection| connection.try_fetch("SHOW TABLES")) {
+            Err(error) if error.kind == Kind::Service => None,
+            outcome => outcome?,
+        };
         Ok::<_, Error>(tables.and_then(|tables| {
             let row = tables.rows.iter().find(|row| tables.get(row, "dataSetId") == Some(&dataset.id))?;
             tables.get(row, "name").map(String::from)

@@ -3,8 +3,6 @@
 //! It is only an attempt. If the result is not small after all, or the interactive route is closed or too slow, the job
 //! runs as if there had been none.
 
-use std::sync::Arc;
-
 use arrow_array::Array;
 
 use crate::plan::reuse::GLIMPSE_ROWS;
@@ -14,7 +12,6 @@ use crate::read::exec::reader::{Reader, Task};
 use crate::read::resolved::Load;
 use crate::read::route::Planning;
 use crate::read::route::{choose, ipc};
-use crate::settings::{Access, Timeouts};
 use crate::{Kind, Result};
 
 const MOST_BYTES: usize = 8 << 20;
@@ -36,9 +33,7 @@ pub fn peek(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
 
 fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
     let route = choose::named(choose::INTERACTIVE)?;
-    let timeouts = Timeouts { max_retries: load.access.timeouts.max_retries.min(1), ..load.access.timeouts };
-    let access = Arc::new(Access { timeouts, ..(*load.access).clone() });
-    let load = Load { access, ..load.by(choose::INTERACTIVE, route.abilities()) };
+    let load = Load { access: load.access.with_retries(1), ..load.by(choose::INTERACTIVE, route.abilities()) };
     let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(GLIMPSE_ROWS + 1)), ..scan.clone() };
     let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
     for partition in route.plan(&load, &scan, Planning::default())? {

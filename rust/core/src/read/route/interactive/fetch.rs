@@ -1,17 +1,15 @@
 //! One attempt at one partition, on one connection.
 
-use std::sync::Mutex;
 use std::time::Instant;
 
 use super::cap::{Guard, Paged, ROUND, Statements, capped};
 use super::rows::RowDecoder;
 use crate::Result;
-use crate::base::cache;
 use crate::base::metrics::Metrics;
-use crate::base::sync::lock;
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
+use crate::platform::memory::{Fact, Memory, PROVED};
 use crate::read::diagnostics::access_labels;
 use crate::read::resolved::Load;
 use crate::read::route::queue::Queue;
@@ -21,10 +19,6 @@ use crate::wire::Connection;
 
 /// Each page sorts the whole result on the server, so past this many a job is kinder to it.
 const MOST_PAGES: u64 = 40;
-
-/// What the guard has learnt of an endpoint.
-#[derive(Default)]
-struct RowCapState(Mutex<Option<bool>>);
 
 /// The LIMIT of the first statement that a scan sends.
 pub fn first_limit(source: &Source, scan: &Scan) -> Option<u64> {
@@ -48,12 +42,12 @@ impl Fetch<'_> {
         if fits || source.dialect == Dialect::Postgres {
             return self.whole(false).map(drop);
         }
-        let known = cache::entry::<RowCapState>(&self.connection.tenant);
-        let lifts = *lock(&known.0);
+        let memory = Memory::of(&self.load.access);
+        let lifts = memory.answer(Fact::LiftsRowCap);
         let mut guard = Guard { limit: self.scan.limit, offset: self.scan.offset, lifts };
         let outcome = guard.read(self);
-        if guard.lifts != lifts {
-            *lock(&known.0) = guard.lifts;
+        if let Some(learnt) = guard.lifts.filter(|_| guard.lifts != lifts) {
+            memory.learn(Fact::LiftsRowCap(learnt), PROVED);
         }
         outcome
     }

@@ -6,7 +6,7 @@ public final class QSException extends RuntimeException {
 
   /** What went wrong. The names are those of the core's own kinds. */
   public enum Kind {
-    Usage, Auth, NotFound, Exists, Unavailable, Timeout, Service, Data, Cancelled, Io, Internal, Conflict
+    Usage, Auth, NotFound, Exists, Unavailable, Timeout, Service, Data, Cancelled, Io, Internal, Conflict, Unsupported
   }
 
   private final Kind kind;
