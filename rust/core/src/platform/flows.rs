@@ -45,6 +45,8 @@ pub struct Flow {
     pub is_full: bool,
     /// When the flow's first run is due.
     pub start: Option<jiff::Timestamp>,
+    /// The time between two runs, in milliseconds.
+    pub interval: Option<i64>,
 }
 
 /// A one-off flow and its connections, as far as they are known to have been made. All have one name.
@@ -133,6 +135,16 @@ impl Parts {
     }
 }
 
+fn interval_ms(schedule: &Value) -> Option<i64> {
+    let unit = match schedule["timeUnit"].as_str()?.to_lowercase().trim_end_matches('s') {
+        "minute" => 60_000,
+        "hour" => 3_600_000,
+        "day" => 86_400_000,
+        _ => return None,
+    };
+    i64::try_from(count(&schedule["interval"])?).ok()?.checked_mul(unit).filter(|interval| *interval > 0)
+}
+
 pub(super) fn spec(id: &str) -> Value {
     json!({"id": id, "version": "1.0"})
 }
@@ -194,7 +206,8 @@ impl Platform {
     pub(super) fn find_part(&self, kind: &str, name: &str) -> Result<Option<String>> {
         let request = self.get(&["flowservice", kind], format!("looking for {name} among the {kind}"));
         let listed = optional(self.json(&request.query("property", format!("name=={name}"))))?.unwrap_or_default();
-        let found = listed["items"].as_array().into_iter().flatten().find(|one| one["name"] == name);
+        let is_it = |one: &&Value| one["name"] == name && one["state"] != "deleted";
+        let found = listed["items"].as_array().into_iter().flatten().find(is_it);
         Ok(found.and_then(|one| text(&one["id"])))
     }
 
@@ -229,7 +242,8 @@ impl Platform {
             let created = count(&one["createdAt"]).and_then(|time| time.try_into().ok());
             Some(ListedPart { id: text(&one["id"])?, name: text(&one["name"])?, created })
         };
-        Ok(self.flow_items(kind, None, &format!("listing the {kind}"))?.into_iter().filter_map(part).collect())
+        let listed = self.flow_items(kind, None, &format!("listing the {kind}"))?;
+        Ok(listed.into_iter().filter(|one| one["state"] != "deleted").filter_map(part).collect())
     }
 
     /// Every page of a listing. Of the link to the next page, only the token is used.
@@ -277,6 +291,7 @@ impl Platform {
         };
         let is = |value: &Value, word: &str| value.as_str().is_some_and(|given| given.eq_ignore_ascii_case(word));
         Ok(Flow {
+            interval: interval_ms(&flow["scheduleParams"]),
             datasets: datasets.into_iter().flatten().filter_map(|dataset| text(&dataset["dataSetId"])).collect(),
             storage: storage.unwrap_or(Storage::Other),
             path: params["path"].as_str().unwrap_or_default().trim_matches('/').into(),

@@ -102,7 +102,7 @@ impl Platform {
         let (mut found, mut start) = (Vec::new(), None::<String>);
         while found.len() < limits::LISTED_ITEMS {
             let request = self.get(&["schemaregistry", "tenant", "descriptors"], "listing the labels of fields");
-            let request = request.query("property", "@type==xdm:descriptorLabel");
+            let request = request.query("property", "@type==xdm:descriptorLabel").query("orderby", "created");
             let request = start.iter().fold(request, |request, start| request.query("start", start));
             let page = self.json(&Request { accept: "application/vnd.adobe.xdm-v2+json", ..request })?;
             found.extend(items(&page["results"]).map(|one| FieldLabels {
@@ -169,7 +169,8 @@ impl Platform {
         if items(&core["policyIds"]).next().is_some() {
             return Ok(true);
         }
-        let custom = self.json(&self.get(&["dulepolicy", "policies", "custom"], "listing the custom policies"))?;
+        let request = self.get(&["dulepolicy", "policies", "custom"], "listing the custom policies");
+        let custom = self.json(&request.query("property", "status==ENABLED"))?;
         Ok(items(&custom["children"]).any(|policy| policy["status"] == "ENABLED"))
     }
 }

@@ -138,7 +138,7 @@ mod tests {
         let listed = names.map(|name| RemoteFile { folder: String::new(), name: name.into(), bytes: 9 });
         let datasets = vec!["d1".into(), "d2".into()];
         let (storage, path) = (Storage::Zone, "out".into());
-        let flow = Flow { datasets, storage, path, is_parquet: true, is_full: true, start: None };
+        let flow = Flow { datasets, storage, path, is_parquet: true, is_full: true, start: None, interval: None };
         let found = |dataset, after: u8, until: u8| {
             let noon = |day: u8| format!("2026-01-{day:02}T12:00:00Z").parse().ok();
             let folder = latest(&listed, &flow, dataset, &Period { after: noon(after), until: noon(until) }).unwrap();

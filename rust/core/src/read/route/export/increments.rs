@@ -10,7 +10,8 @@ use crate::read::route::job::Export;
 use crate::read::route::parquet::{Store, count_rows};
 use crate::{Result, bail, error};
 
-const SHORTEST_INTERVAL_MS: i64 = 3 * 3_600_000;
+/// For a flow that does not say: Adobe runs one hourly at most.
+const SHORTEST_INTERVAL_MS: i64 = 3_600_000;
 const CURE: &str = "Leave `export-flow-id` out, or use a flow that exports to your own storage.";
 
 /// The folders of the flow's successful runs. `runs` are newest first.
@@ -20,7 +21,8 @@ pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, 
     let (mut paths, mut rows, mut after, mut is_short) = (Vec::new(), 0, None, false);
     // The listing of runs may have forgotten the first.
     let first = runs.last().and_then(|run| run.started_at()).zip(flow.start);
-    let mut is_vouched_for = first.is_some_and(|(began, due)| began < due.as_millisecond() + SHORTEST_INTERVAL_MS);
+    let interval = flow.interval.unwrap_or(SHORTEST_INTERVAL_MS);
+    let mut is_vouched_for = first.is_some_and(|(began, due)| began < due.as_millisecond() + interval);
     for run in runs.iter().rev() {
         let ended =
             run.ended().ok_or_else(|| error!(Data, "a run of flow {id} has no end, so its files cannot be told"))?;
