@@ -1,6 +1,7 @@
 //! `profile-snapshot`: the dataset into which Profile is merged each day.
 
 use crate::platform::Platform;
+use crate::platform::batches::Batches;
 use crate::platform::profile::Policy;
 use crate::settings::Settings;
 use crate::{Result, bail};
@@ -19,19 +20,19 @@ pub fn find_snapshot(Settings { access, subject, reading, .. }: &mut Settings) -
         dataset.has_profile_tag(|tag| tag == mark)
             && dataset.has_profile_tag(|tag| tag.starts_with("ups_snapshot_type"))
     });
-    let ids: Vec<_> = found.into_iter().map(|dataset| dataset.id).collect();
-    let id = match ids.as_slice() {
-        [id] => id,
-        [] => bail!(
+    // One snapshot dataset can take the place of another, which stays listed.
+    let listings = found.into_iter().map(|dataset| Ok((platform.batches(&dataset.id)?, dataset.id)));
+    let latest = |(batches, _): &(Batches, String)| batches.visible().iter().map(|batch| batch.landed_at()).max();
+    let Some((batches, id)) = listings.collect::<Result<Vec<_>>>()?.into_iter().max_by_key(latest) else {
+        bail!(
             NotFound,
             "the merge policy {policy} has no snapshot dataset. Profile makes one each day for each active policy. \
              The policies are: {}.",
             listed(&platform.merge_policies(false).unwrap_or_default())
-        ),
-        _ => bail!(Usage, "merge policy {policy} has several snapshots. Set `dataset-id` to one: {}.", ids.join(", ")),
+        )
     };
     // Each batch is a whole day's profiles, so two would give every profile twice.
-    if let [_, .., latest] = platform.batches(id)?.visible().as_slice()
+    if let [_, .., latest] = batches.visible().as_slice()
         && reading.batch_id.is_none()
         && reading.export_flow_id.is_none()
         && !reading.has_snapshot()
@@ -39,7 +40,7 @@ pub fn find_snapshot(Settings { access, subject, reading, .. }: &mut Settings) -
         log::info!("Dataset {id} holds several days of profiles, so only batch {} is read", latest.id);
         reading.batch_id = Some(latest.id.clone());
     }
-    subject.dataset_id = Some(id.clone());
+    subject.dataset_id = Some(id);
     Ok(())
 }
 
