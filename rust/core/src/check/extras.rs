@@ -12,7 +12,7 @@ pub fn check(tenant: &Tenant, sample: Option<&Sample>, report: &mut Report) -> R
     let mut add = |id: &str, claim: &str, cure: &str, probe: &dyn Fn(&Platform) -> Result<Finding>| {
         report.add(id, claim, cure, tenant.platform.as_ref().map_or(Ok(Finding::not_tried("no credentials")), probe))
     };
-    let cure = "For ingestion=stream, get the permission Manage Sources, or give `inlet-url`";
+    let cure = "For ingestion=stream, get the permission Manage Sources, or give `inlet-url` and `flow-id`";
     add("inlets", "Flow Service lists inlets", cure, &|platform| {
         Ok(match platform.inlet_flows(&flow::name(dataset.unwrap_or_default()))?.first() {
             Some(flow) if !flow.is_enabled => Finding::differs("the dataset's is disabled", "Enable it, or delete it"),

@@ -26,7 +26,9 @@ impl Inherited {
             return Ok(());
         }
         if is_new {
-            platform.add_dataset_labels(dataset, &self.0)?;
+            platform.once_found(|| platform.add_dataset_labels(dataset, &self.0))?;
+            let look = || Ok(self.0.is_subset(&platform.dataset_labels(dataset)?.own).then_some(()));
+            return platform.await_change("the new dataset does not show the labels of what the frame reads", look);
         }
         let lacking = &self.0 - &platform.dataset_labels(dataset)?.own;
         if !lacking.is_empty() {

@@ -126,9 +126,15 @@ impl Platform {
         Request { body: Body::Json(steps), ..request }
     }
 
+    /// Waits until something that has just been made is found, so that others can refer to it.
+    pub fn await_resource(&self, kind: &str, id: &str) -> Result<()> {
+        self.once_found(|| self.document(kind, id)).map(drop)
+    }
+
     /// Sends a JSON Patch that adds named members, and so is safe to repeat.
     pub fn add_fields(&self, kind: &str, alt_id: &str, steps: Value) -> Result<()> {
-        self.send(&self.patch(kind, alt_id, &format!("changing {alt_id}"), steps)).map(drop)
+        let request = self.patch(kind, alt_id, &format!("changing {alt_id}"), steps);
+        self.once_found(|| self.send(&request)).map(drop)
     }
 
     pub fn attach_field_group(&self, schema: &str, group: &str) -> Result<()> {
@@ -137,7 +143,9 @@ impl Platform {
             {"op": "add", "path": "/allOf/-", "value": {"$ref": group}},
         ]);
         let is_attached = || Ok(self.schema_resource(schema)?.parts.iter().any(|part| part == group).then_some(()));
-        self.create(&self.patch("schemas", schema, "adding a field group", steps), |_| Some(()), is_attached)
+        let request = self.patch("schemas", schema, "adding a field group", steps);
+        self.await_resource("fieldgroups", group)?;
+        self.once_found(|| self.create(&request, |_| Some(()), is_attached))
     }
 
     /// All of the sandbox's own `schemas`, `classes` or `fieldgroups`. A page starts after the last title of the page
@@ -207,17 +215,37 @@ impl Platform {
             "xdm:sourceProperty": format!("/{}", path.join("/")), "xdm:namespace": namespace,
             "xdm:property": "xdm:code", "xdm:isPrimary": true,
         });
-        self.create(
-            &self.post(&["schemaregistry", "tenant", "descriptors"], "setting the primary identity", body),
-            |reply| text(&reply["@id"]),
-            || Ok(self.primary_identity(schema)?.filter(|found| found.path == path).map(|found| found.id)),
-        )
+        let request = self.post(&["schemaregistry", "tenant", "descriptors"], "setting the primary identity", body);
+        let find = || Ok(self.primary_identity(schema)?.filter(|found| found.path == path).map(|found| found.id));
+        self.once_found(|| self.create(&request, |reply| text(&reply["@id"]), find))
     }
 
     /// Enables a schema for Profile. **This cannot be undone.** It is safe to repeat.
     pub fn enable_schema(&self, alt_id: &str) -> Result<()> {
         let steps = json!([{"op": "add", "path": "/meta:immutableTags", "value": ["union"]}]);
-        self.send(&self.patch("schemas", alt_id, "enabling the schema for Profile", steps)).map(drop)
+        let request = self.patch("schemas", alt_id, "enabling the schema for Profile", steps);
+        self.once_found(|| self.send(&request))?;
+        let look = || Ok(optional(self.schema_resource(alt_id))?.filter(|schema| schema.is_enabled).map(drop));
+        self.await_change(&format!("the registry does not show {alt_id} as enabled for Profile"), look)
+    }
+
+    /// Waits until a schema has the primary identity that was just set, if the registry tells.
+    pub fn await_identity(&self, schema: &str) -> Result<()> {
+        let look = || Ok((!matches!(self.identity_source(schema)?, IdentitySource::NoField)).then_some(()));
+        self.await_change(&format!("the registry does not show the primary identity of {schema}"), look)
+    }
+
+    /// Deletes something that has just been made. A 404 then means that it does not show yet, unless an earlier try of
+    /// the request may have arrived.
+    pub fn delete_new_resource(&self, kind: &str, id: &str) -> Result<()> {
+        let request = self.request(Method::DELETE, &["schemaregistry", "tenant", kind, id], format!("deleting {id}"));
+        self.once_found(|| {
+            let mut is_repeat = false;
+            self.retry.run(|| match std::mem::replace(&mut is_repeat, true) {
+                true => optional(self.send_once(&request)).map(drop),
+                false => self.send_once(&request).map(drop),
+            })
+        })
     }
 
     /// Deletes one of `classes`, `fieldgroups`, `schemas` or `descriptors`.

@@ -8,18 +8,18 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::Platform;
 use super::lenient::{Count, Lenient, List, Problem, Tags, Text, parse};
-use crate::base::retry::{Progress, poll};
-use crate::{Result, error};
 
-const MOST_LISTINGS: usize = 10;
 /// Repeats the `externalId` of our batches, in case a listing leaves that out.
 pub const BATCH_TAG: &str = "aep-spark/id";
 /// Tells one `save()` from another run that has the same `externalId`.
 pub const WRITER_TAG: &str = "aep-spark/writer";
 /// Marks the batch of an overwrite, or of a write that is only for an empty dataset.
 pub const EXCLUSIVE_TAG: &str = "aep-spark/exclusive";
+/// The properties that [`Batch`] has. A listing is quicker without the others.
+pub(super) const PROPERTIES: &str = "status,externalId,created,completed,updated,createdClient,relatedObjects,replay,\
+                                     tags,metrics,recordCount,failedRecordCount,errors";
+const UPLOADER: &str = "acp_foundation_push";
 const BOOKKEEPERS: [&str; 3] = ["acp_core_unifiedProfile_feeds", "acp_core_identity_data", "acp_foundation_compaction"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -69,7 +69,7 @@ struct Replay {
     reason: Text,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct Counts {
     input_record_count: Count,
@@ -78,10 +78,14 @@ struct Counts {
     failed_record_count: Count,
     records_read: Count,
     records_written: Count,
+    profile_fragments: Count,
+    input_file_count: Count,
+    output_file_count: Count,
+    output_byte_size: Count,
 }
 
 impl Batch {
-    fn new(id: String, properties: Value) -> Self {
+    pub(super) fn new(id: String, properties: Value) -> Self {
         Self { id, ..parse(properties) }
     }
 
@@ -131,8 +135,12 @@ impl Batch {
         self.created.0?.try_into().ok()
     }
 
+    pub(super) fn last_update(&self) -> Option<i64> {
+        self.updated.0?.try_into().ok()
+    }
+
     pub fn updated_at(&self) -> Option<i64> {
-        self.updated.0.and_then(|time| time.try_into().ok()).or(self.landed_at())
+        self.last_update().or(self.landed_at())
     }
 
     /// Compaction and an overwrite update a batch again, so its last update only tells while it is as it landed.
@@ -169,7 +177,9 @@ impl Batch {
 
     /// Whether compaction made the batch, from the rows of other batches.
     pub fn is_consolidation(&self) -> bool {
+        let workflows = self.tags.all("acp_workflow");
         self.replay.reason.is("consolidation")
+            || workflows.iter().any(|name| name.to_lowercase().contains("consolidation"))
     }
 
     /// The batch that compaction has moved its rows to, or is moving them to.
@@ -177,12 +187,29 @@ impl Batch {
         self.tags.first("acp_successor")
     }
 
-    /// Profile also makes batches of data, for its exports. Those point at no other batch, and have read nothing.
+    /// Whether the lake has counted rows, files or bytes of the batch.
+    pub fn has_lake_metrics(&self) -> bool {
+        let Counts { output_record_count, input_file_count, output_file_count, output_byte_size, .. } = *self.metrics;
+        [output_record_count, input_file_count, output_file_count, output_byte_size]
+            .iter()
+            .any(|count| count.0.is_some())
+    }
+
+    /// Whether anything says that the batch was sent rows.
+    pub fn had_input(&self) -> bool {
+        self.received_rows().or(self.metrics.input_file_count.0) > Some(0)
+    }
+
+    /// Whether the batch only records the work of Profile, Identity or compaction. Profile also makes batches of data,
+    /// for its exports: those point at no other batch, and have read nothing. `recordsWritten` alone tells nothing.
     fn is_bookkeeping(&self, listed: &HashSet<String>) -> bool {
         let has_read = self.metrics.records_read.0.is_some();
+        let is_marked = self.tags.has("targetSummaries") || self.metrics.profile_fragments.0.is_some();
         match self.created_client.get() {
-            _ if self.is_consolidation() => false,
-            Some(client) => BOOKKEEPERS.contains(&client) && (has_read || self.related("batch").next().is_some()),
+            _ if self.is_consolidation() || self.is_ours() => false,
+            _ if self.id.ends_with("-INGEST") || is_marked && !self.has_lake_metrics() => true,
+            Some(client) if BOOKKEEPERS.contains(&client) => has_read || self.related("batch").next().is_some(),
+            Some(client) => has_read && client != UPLOADER && !self.has_lake_metrics(),
             None => has_read && self.related("batch").any(|id| id != self.id && listed.contains(id)),
         }
     }
@@ -199,7 +226,7 @@ pub struct Batches {
 }
 
 impl Batches {
-    fn new(mut all: Vec<Batch>) -> Self {
+    pub(super) fn new(mut all: Vec<Batch>) -> Self {
         let listed = all.iter().map(|batch| batch.id.clone()).collect();
         let successors: HashSet<_> = all.iter().filter_map(Batch::successor).collect();
         all.retain(|batch| successors.contains(&batch.id) || !batch.is_bookkeeping(&listed));
@@ -266,9 +293,38 @@ impl Batches {
         has_only_grown.then(|| landed().filter(|batch| !compactions.contains(&batch.id)).collect())
     }
 
-    fn unlisted_successors(&self) -> HashSet<String> {
-        let listed: HashSet<_> = self.all.iter().map(|batch| &batch.id).collect();
-        self.all.iter().filter_map(Batch::successor).filter(|id| !listed.contains(id)).collect()
+    pub fn find(&self, id: &str) -> Option<&Batch> {
+        self.all.iter().find(|batch| batch.id == id)
+    }
+
+    /// The batches whose rows compaction has put into this one, each once and oldest first. A replay may also name
+    /// indirect predecessors. Those that an overwrite or a privacy deletion replaced hold rows that are gone, so they are
+    /// left out.
+    pub fn compacted_from<'a>(&'a self, successor: &'a Batch) -> Vec<&'a Batch> {
+        let is_compaction: HashSet<_> = self.successors().map(|batch| batch.id.as_str()).collect();
+        let positions: HashMap<_, _> = self.all.iter().enumerate().map(|(at, batch)| (batch.id.as_str(), at)).collect();
+        let mut tagged: HashMap<String, Vec<usize>> = HashMap::new();
+        for (at, batch) in self.all.iter().enumerate() {
+            batch.successor().into_iter().for_each(|id| tagged.entry(id).or_default().push(at));
+        }
+        let parents = |batch: &Batch| -> Vec<usize> {
+            let named = batch.predecessors().filter_map(|id| positions.get(id).copied());
+            named.chain(tagged.get(&batch.id).into_iter().flatten().copied()).collect()
+        };
+        let ancestors = |mut pending: Vec<usize>, goes_on: &dyn Fn(&Batch) -> bool| {
+            let mut found = BTreeSet::new();
+            while let Some(at) = pending.pop() {
+                if found.insert(at) && goes_on(&self.all[at]) {
+                    pending.extend(parents(&self.all[at]));
+                }
+            }
+            found
+        };
+        let is_ingested = |batch: &Batch| !is_compaction.contains(batch.id.as_str());
+        let mut sources = ancestors(parents(successor), &|batch| !is_ingested(batch));
+        sources.retain(|at| is_ingested(&self.all[*at]));
+        let gone = ancestors(sources.iter().flat_map(|at| parents(&self.all[*at])).collect(), &|_| true);
+        sources.difference(&gone).map(|at| &self.all[*at]).collect()
     }
 
     /// A batch, and each that compaction has since moved its rows to.
@@ -282,93 +338,6 @@ impl Batches {
         let left = self.all.iter().filter(|batch| batch.state() == BatchState::Withdrawn);
         let awaited: HashSet<_> = left.filter_map(Batch::successor).collect();
         self.all.iter().any(|batch| batch.state() == BatchState::UnderWay && awaited.contains(&batch.id))
-    }
-}
-
-impl Platform {
-    pub fn batch(&self, id: &str) -> Result<Batch> {
-        let request = self.get(&["catalog", "batches", id], format!("looking up batch {id}"));
-        Ok(Batch::new(id.into(), self.look_up(&request, id)?))
-    }
-
-    /// Batches of every status: whether Catalog's filter knows the synonyms is not documented.
-    fn list_batches(&self, dataset: &str, filter: Option<(&str, &str)>) -> Result<Batches> {
-        let filters: Vec<_> = [("dataSet", dataset)].into_iter().chain(filter).collect();
-        let listed = self.list("batches", &filters, &format!("listing the batches of dataset {dataset}"))?;
-        let batches = listed.into_iter().map(|(id, properties)| Batch::new(id, properties));
-        Ok(Batches::new(batches.filter(|batch| batch.belongs_to(dataset)).collect()))
-    }
-
-    /// A listing is not taken at one instant. It can show a batch as compacted and miss the successor, whose rows would
-    /// then seem to be gone. A successor that is also missing from the next listing has really been removed.
-    pub fn batches(&self, dataset: &str) -> Result<Batches> {
-        let mut missed = HashSet::new();
-        for _ in 0..MOST_LISTINGS {
-            let batches = self.list_batches(dataset, None)?;
-            let unlisted = batches.unlisted_successors();
-            if unlisted.is_subset(&missed) {
-                return Ok(batches);
-            }
-            missed.extend(unlisted);
-        }
-        Err(error!(Unavailable, "dataset {dataset} was compacted each time that it was listed. Try again later."))
-    }
-
-    /// Text that changes whenever a batch of the dataset lands, or is replaced, reverted or compacted. One page of the
-    /// batches that were updated last tells that, however many the dataset has.
-    pub fn last_change(&self, dataset: &str) -> Result<String> {
-        let request = self.get(&["catalog", "batches"], format!("looking for changes to dataset {dataset}"));
-        let page =
-            self.json(&request.query("dataSet", dataset).query("orderBy", "desc:updated").query("limit", 100))?;
-        let listed =
-            page.as_object().into_iter().flatten().map(|(id, properties)| Batch::new(id.clone(), properties.clone()));
-        let listed: Vec<_> = listed.collect();
-        let is_sorted = listed.iter().all(|batch| batch.updated.0.is_some())
-            && listed.iter().rev().is_sorted_by_key(|batch| batch.updated.0);
-        let mut batches = Batches::new(listed);
-        if !is_sorted || !batches.all.iter().any(Batch::has_ever_landed) {
-            batches = self.batches(dataset)?;
-        }
-        let landed = || batches.all.iter().filter(|batch| batch.has_ever_landed());
-        let latest = landed().map(|batch| batch.updated.0).max().flatten();
-        let changed = landed().filter(|batch| batch.updated.0.is_none_or(|time| Some(time) == latest));
-        let states: BTreeSet<_> = changed.map(|batch| (&batch.id, batch.status())).collect();
-        Ok(format!("{latest:?} {states:?}"))
-    }
-
-    /// The sandbox's batches that are open for uploads.
-    pub fn open_batches(&self) -> Result<Vec<Batch>> {
-        let listed = self.list("batches", &[("status", "loading")], "listing the open batches")?;
-        Ok(listed.into_iter().map(|(id, properties)| Batch::new(id, properties)).collect())
-    }
-
-    /// The batches created after a time, in milliseconds since 1970.
-    pub fn batches_since(&self, dataset: &str, time: i64) -> Result<Batches> {
-        self.list_batches(dataset, Some(("createdAfter", &time.to_string())))
-    }
-
-    /// The batches that were opened under an `externalId`: one, unless two runs raced. A successor that has inherited
-    /// the id is left out, unless Catalog has nothing else.
-    pub fn find_batches(&self, dataset: &str, external_id: &str) -> Result<Vec<Batch>> {
-        let mut found = self.list_batches(dataset, Some(("externalId", external_id)))?.all;
-        found.retain(|batch| batch.external_id() == Some(external_id));
-        if !found.iter().all(Batch::is_consolidation) {
-            found.retain(|batch| !batch.is_consolidation());
-        }
-        Ok(found)
-    }
-
-    /// A dataset's batches, once none is being ingested.
-    pub fn settled_batches(&self, dataset: &str) -> Result<Batches> {
-        let look = || {
-            let batches = self.batches(dataset)?;
-            Ok(match batches.all.iter().find(|batch| batch.state() == BatchState::UnderWay) {
-                Some(batch) => Progress::Pending(format!("waiting for batch {}", batch.id)),
-                None => Progress::Done(batches),
-            })
-        };
-        poll(&format!("Dataset {dataset}"), self.job_timeout(), look)?
-            .ok_or_else(|| error!(Timeout, "dataset {dataset} is still ingesting a batch. Raise `job-timeout`."))
     }
 }
 
@@ -412,5 +381,39 @@ mod tests {
         for (listing, expected) in cases {
             assert_eq!(visible(listing.clone()), expected, "{listing}");
         }
+    }
+
+    #[test]
+    fn bookkeeping_is_told_by_its_marks_and_data_by_the_lakes_counts() {
+        let batch = |client: &str, metrics: Value, tags: Value| json!({"status": "success", "createdClient": client, "metrics": metrics, "tags": tags});
+        for (id, batch, is_data) in [
+            ("b", batch("x_ups_ingest", json!({"recordsWritten": 2}), json!({"targetSummaries": [{}]})), false),
+            ("b", batch("x_ups_ingest", json!({"recordsWritten": 2, "profileFragments": 2}), json!({})), false),
+            ("b", batch("another", json!({"recordsWritten": 2, "recordsRead": 2}), json!({})), false),
+            ("a-INGEST", batch("another", json!({}), json!({})), false),
+            ("b", batch("another", json!({"recordsWritten": 2}), json!({})), true),
+            (
+                "b",
+                batch("another", json!({"recordsRead": 2, "outputByteSize": 9}), json!({"targetSummaries": []})),
+                true,
+            ),
+        ] {
+            assert_eq!(!visible(json!({id: batch})).is_empty(), is_data, "{batch}");
+        }
+    }
+
+    #[test]
+    fn a_compaction_is_followed_back_only_through_compactions() {
+        let replay =
+            |reason: &str, of: &[&str]| json!({"status": "inactive", "replay": {"reason": reason, "predecessors": of}});
+        let by_tag = json!({"status": "inactive", "tags": {"acp_workflow": "BatchConsolidation"}});
+        let batches = Batches::of(json!({
+            "a": {"status": "inactive"}, "b": {"status": "deleted"}, "c": replay("consolidation", &["a", "b"]),
+            "privacy": replay("delete", &["c"]), "d": {"status": "success", "tags": {"acp_successor": ["e"]}},
+            "e": by_tag, "f": replay("consolidation", &["privacy", "c", "a", "e", "d"]),
+        }));
+        let sources =
+            |id| batches.compacted_from(batches.find(id).unwrap()).iter().map(|one| &*one.id).collect::<Vec<_>>();
+        assert_eq!([sources("c"), sources("f")], [["a", "b"], ["privacy", "d"]]);
     }
 }

@@ -6,7 +6,7 @@ use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::http::{Body, Request};
+use super::http::Request;
 use super::lenient::{Count, Lenient, Tags, Text, parse};
 use super::{Platform, optional};
 use crate::base::limits;
@@ -14,7 +14,7 @@ use crate::base::wait::{self, now_ms};
 use crate::settings::Subject;
 use crate::{Error, Result, bail, error};
 
-const PAGE: usize = 100;
+pub(super) const PAGE: usize = 100;
 const PAGES_AT_ONCE: usize = 16;
 const TABLE_TAG: &str = "adobe/pqs/table";
 /// Marks the datasets that a write has made, with a value that is unique to each.
@@ -48,6 +48,20 @@ struct SchemaRef {
 struct Extensions {
     #[serde(rename = "adobe_lakeHouse")]
     lake: Lake,
+    #[serde(rename = "adobe_unifiedProfile")]
+    profile: Lenient<ProfileStore>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct ProfileStore {
+    row_expiration: Lenient<Expiration>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+struct Expiration {
+    ttl_value: Text,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -106,6 +120,11 @@ impl Dataset {
 
     pub fn rows(&self) -> Option<u64> {
         self.extensions.lake.metrics.row_count.0
+    }
+
+    /// How long Profile keeps the dataset's events, as an ISO 8601 period such as `P45D`.
+    pub fn profile_retention(&self) -> Option<&str> {
+        self.extensions.profile.row_expiration.ttl_value.get()
     }
 
     pub fn bytes(&self) -> Option<u64> {
@@ -188,6 +207,12 @@ impl Platform {
         Ok(listed.into_iter().map(|(id, properties)| Dataset::new(id, properties)).collect())
     }
 
+    /// The datasets with this display name, once Catalog lists the new dataset `id` among them.
+    pub fn all_named_with(&self, name: &str, id: &str) -> Result<Vec<Dataset>> {
+        let look = || Ok(Some(self.all_named(name)?).filter(|all| all.iter().any(|dataset| dataset.id == id)));
+        self.await_change(&format!("Catalog does not list the new dataset {id}"), look)
+    }
+
     /// The id of one of `dataSets` or `batches` that pass Catalog's filters.
     fn any(&self, kind: &str, filters: &[(&str, &str)]) -> Result<Option<String>> {
         let request = self.get(&["catalog", kind], format!("listing Catalog's {kind}")).query("limit", 1);
@@ -209,10 +234,14 @@ impl Platform {
         self.any("dataSets", &[("properties", "name")])
     }
 
-    /// A batch that has landed, in this dataset if one is given.
-    pub fn any_batch(&self, dataset: Option<&str>) -> Result<Option<String>> {
-        let filters: Vec<_> = dataset.map(|id| ("dataSet", id)).into_iter().chain([("status", "success")]).collect();
-        self.any("batches", &filters)
+    /// Some datasets that have rows, smallest first.
+    pub fn some_datasets_with_rows(&self) -> Result<Vec<Dataset>> {
+        let request = self.get(&["catalog", "dataSets"], "listing datasets").query("properties", SUMMARY);
+        let page = self.json(&request.query("limit", PAGE))?;
+        let listed = page.as_object().into_iter().flatten().map(|(id, one)| Dataset::new(id.clone(), one.clone()));
+        let mut found: Vec<_> = listed.filter(|dataset| dataset.rows() > Some(0)).collect();
+        found.sort_by_key(Dataset::rows);
+        Ok(found)
     }
 
     /// The summaries of the datasets with this display name, oldest first. Catalog's filter has wildcards, so the
@@ -286,11 +315,6 @@ impl Platform {
             |reply| Some(reply[0].as_str()?.rsplit('/').next()?.into()),
             || Ok(self.all_named(name)?.into_iter().find(ours).map(|dataset| dataset.id)),
         )
-    }
-
-    pub fn tag_dataset(&self, id: &str, tags: Value) -> Result<()> {
-        let request = self.request(Method::PATCH, &["catalog", "dataSets", id], format!("tagging dataset {id}"));
-        self.send(&Request { body: Body::Json(json!({"tags": tags})), ..request }).map(drop)
     }
 
     pub fn delete_dataset(&self, id: &str) -> Result<()> {

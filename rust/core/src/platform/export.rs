@@ -14,7 +14,8 @@ use crate::base::limits;
 use crate::base::message::excerpt;
 use crate::{Result, bail, error};
 
-const PAGE: usize = 100;
+/// A bare array with fewer entries than this is taken for a whole listing. The files' rows are counted in any case.
+const SMALLEST_PAGE: usize = 10;
 const SAMPLED_ERRORS: usize = 5;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,14 +34,16 @@ impl RemoteFile {
 }
 
 impl Platform {
-    /// Every entry of a listing. Of a `next` link only the query is used, so no request leaves the platform.
+    /// Every entry of a listing. Of a `next` link only the query is used, so no request leaves the platform. The page's
+    /// size is left to the server, where a `limit` has been seen to time out.
     fn entries(&self, segments: &[&str], operation: &str) -> Result<Vec<Value>> {
-        let mut request = self.get(segments, operation).query("limit", PAGE);
+        let mut request = self.get(segments, operation);
         let (mut found, mut visited) = (Vec::new(), HashSet::new());
         while visited.insert(request.url.clone()) && found.len() <= limits::LISTED_ITEMS {
             let page = self.json(&request)?;
             let entries = page.as_array().or(page["data"].as_array());
             let entries = entries.ok_or_else(|| error!(Service, "{operation}: the reply has no list of files"))?;
+            let is_repeat = entries.first().is_some_and(|first| found.contains(first));
             found.extend(entries.iter().cloned());
             match page["_links"]["next"]["href"].as_str().filter(|href| !href.is_empty() && !entries.is_empty()) {
                 Some(href) => {
@@ -48,9 +51,9 @@ impl Platform {
                         request.url.join(href).map_err(|cause| error!(Service, "{operation}: bad link: {cause}"))?;
                     request.url.set_query(next.query());
                 }
-                // A bare array has nowhere to put a link, so a full one may have a sequel.
-                None if page.is_array() && entries.len() == PAGE => {
-                    request = self.get(segments, operation).query("limit", PAGE).query("start", found.len());
+                // A bare array has nowhere to put a link, so a long one may have a sequel.
+                None if page.is_array() && entries.len() >= SMALLEST_PAGE && !is_repeat => {
+                    request = self.get(segments, operation).query("start", found.len());
                 }
                 None => return Ok(found),
             }
@@ -60,8 +63,7 @@ impl Platform {
 
     /// The smallest request that tells whether the API is open.
     pub fn try_data_access(&self, batch: &str) -> Result<()> {
-        let request = self.get(&["export", "batches", batch, "files"], "trying the Data Access API");
-        self.send(&request.query("limit", 1)).map(drop)
+        self.send(&self.get(&["export", "batches", batch, "files"], "trying the Data Access API")).map(drop)
     }
 
     /// A batch's files, from every page and nested folder.

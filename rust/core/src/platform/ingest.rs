@@ -9,8 +9,11 @@ use serde_json::json;
 use super::Platform;
 use super::batches::{BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, WRITER_TAG};
 use super::http::{Body, Request};
-use super::lenient::text;
-use crate::Result;
+use super::lenient::{count, text};
+use crate::{Error, Result};
+
+/// The longest that the platform is taken to need to open a batch.
+const OPENING_MS: i64 = 1000;
 
 /// A batch that is to be opened.
 pub struct Opening<'a> {
@@ -25,8 +28,22 @@ pub struct Opening<'a> {
     pub bad_rows_percent: u8,
 }
 
+/// A batch that has been opened.
+#[derive(Clone)]
+pub struct Opened {
+    pub id: String,
+    /// When, in milliseconds since 1970 by the platform's clock, if the platform has said.
+    pub at: Option<i64>,
+}
+
+impl Opened {
+    pub fn of(batch: &Batch) -> Self {
+        Self { id: batch.id.clone(), at: batch.created_at() }
+    }
+}
+
 impl Platform {
-    pub fn open_batch(&self, opening: &Opening) -> Result<String> {
+    pub fn open_batch(&self, opening: &Opening) -> Result<Opened> {
         let Opening { dataset, external_id, writer, is_exclusive, predecessors, bad_rows_percent: bad } = *opening;
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
         // Without diagnostics the platform keeps no errors of single rows.
@@ -46,8 +63,10 @@ impl Platform {
             |batch: &Batch| batch.state() == BatchState::Open && batch.writer().is_none_or(|found| found == writer);
         self.create(
             &self.post(&["import", "batches"], format!("opening a batch for dataset {dataset}"), body),
-            |reply| text(&reply["id"]),
-            || Ok(self.find_batches(dataset, external_id)?.into_iter().find(is_own).map(|batch| batch.id)),
+            |reply| {
+                Some(Opened { id: text(&reply["id"])?, at: count(&reply["created"]).and_then(|at| at.try_into().ok()) })
+            },
+            || Ok(self.find_batches(dataset, external_id)?.into_iter().find(is_own).map(|batch| Opened::of(&batch))),
         )
     }
 
@@ -79,7 +98,28 @@ impl Platform {
         self.move_batch(batch, "ABORT", &[BatchState::Failed])
     }
 
-    pub fn revert_batch(&self, batch: &str) -> Result<()> {
-        self.move_batch(batch, "REVERT", &[BatchState::Withdrawn])
+    /// Asks for a revert, which takes some seconds. A batch that is already going may refuse another, so a refusal is
+    /// returned, to be reported if the batch then stays.
+    pub fn start_revert(&self, batch: &str) -> Result<Option<Error>> {
+        match self.move_batch(batch, "REVERT", &[BatchState::Withdrawn, BatchState::Failed]) {
+            Err(refusal) if matches!(refusal.status, Some(400 | 409 | 428)) => Ok(Some(refusal)),
+            outcome => outcome.map(|()| None),
+        }
+    }
+
+    /// Reverts a batch, and waits until Catalog lists it as gone.
+    pub fn revert_batch(&self, dataset: &str, batch: &Batch) -> Result<()> {
+        let refusal = self.start_revert(&batch.id)?;
+        let is_gone = |batch: &Batch| matches!(batch.state(), BatchState::Withdrawn | BatchState::Failed);
+        self.await_listed(dataset, &Opened::of(batch), "as reverted", is_gone)
+            .map_err(|unseen| refusal.unwrap_or(unseen))
+    }
+
+    /// Waits until a listing has a batch of ours, in a state that passes `test`. `how` names that state, for the error.
+    pub fn await_listed(&self, dataset: &str, batch: &Opened, how: &str, test: impl Fn(&Batch) -> bool) -> Result<()> {
+        // The time in Catalog may be a little earlier than that in the reply.
+        let since = batch.at.map_or(0, |at| at - OPENING_MS);
+        let look = || Ok(self.batches_since(dataset, since)?.find(&batch.id).filter(|found| test(found)).map(drop));
+        self.await_change(&format!("Catalog does not list batch {} {how}", batch.id), look)
     }
 }

@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use reqwest::Method;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
@@ -22,6 +23,8 @@ const INLET_TO_LAKE: &str = "d8a6f005-7eaf-4153-983e-e8574508b877";
 pub struct InletFlow {
     pub id: String,
     pub is_enabled: bool,
+    /// A deleted flow may stay listed.
+    pub is_deleted: bool,
     /// When the flow was made, in milliseconds since 1970.
     pub created: Option<i64>,
     document: Value,
@@ -32,6 +35,13 @@ pub struct InletEnds {
     pub url: Option<String>,
     pub needs_token: bool,
     pub dataset: Option<String>,
+}
+
+/// Where messages go. An inlet accepts those that name no flow, and may then drop them.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct InletAddress {
+    pub url: String,
+    pub flow: String,
 }
 
 /// An inlet's answer to a message that it did not accept.
@@ -46,11 +56,18 @@ impl InletFlow {
         Some(Self {
             id: text(&document["id"])?,
             is_enabled: document["state"].as_str().is_none_or(|state| state.eq_ignore_ascii_case("enabled")),
+            is_deleted: document["state"].as_str().is_some_and(|state| state.eq_ignore_ascii_case("deleted")),
             // Adobe's examples have seconds as well as milliseconds.
             created: created.map(|time| if time < 100_000_000_000 { time * 1000 } else { time }),
             document,
         })
     }
+}
+
+fn existing(listed: impl Iterator<Item = Value>) -> Vec<InletFlow> {
+    let mut flows: Vec<_> = listed.filter_map(InletFlow::of).filter(|flow| !flow.is_deleted).collect();
+    flows.sort_by(|one, other| (one.created, &one.id).cmp(&(other.created, &other.id)));
+    flows
 }
 
 impl Refusal {
@@ -71,10 +88,16 @@ impl Platform {
     /// The flows of this name, oldest first.
     pub fn inlet_flows(&self, name: &str) -> Result<Vec<InletFlow>> {
         let listed = self.flow_items("flows", Some(format!("name=={name}")), "looking for the dataset's inlet")?;
-        let mut flows: Vec<_> =
-            listed.into_iter().filter(|flow| flow["name"] == name).filter_map(InletFlow::of).collect();
-        flows.sort_by(|one, other| (one.created, &one.id).cmp(&(other.created, &other.id)));
-        Ok(flows)
+        Ok(existing(listed.into_iter().filter(|flow| flow["name"] == name)))
+    }
+
+    /// The flows that lead into a dataset, oldest first.
+    pub fn flows_into(&self, dataset: &str) -> Result<Vec<InletFlow>> {
+        let operation = "looking for the inlet's flow";
+        let mut targets = self.flow_items("targetConnections", None, operation)?;
+        targets.retain(|target| target["params"]["dataSetId"] == dataset);
+        let leads_there = |flow: &Value| targets.iter().any(|target| target["id"] == flow["targetConnectionIds"][0]);
+        Ok(existing(self.flow_items("flows", None, operation)?.into_iter().filter(leads_there)))
     }
 
     pub fn inlet_flow(&self, id: &str) -> Result<InletFlow> {
@@ -147,13 +170,16 @@ impl Platform {
 
     /// Sends `{"messages": […]}` once, and gives the inlet's answer to each of its `count` messages. A redirect is not
     /// followed, and the inlet gets the token but no other credential.
-    pub fn send_messages(&self, address: &str, body: Bytes, count: usize) -> Result<Vec<Option<Refusal>>> {
-        let url = Url::parse(address).map_err(|cause| error!(Usage, "bad `inlet-url`: {cause}"))?;
+    pub fn send_messages(&self, address: &InletAddress, body: Bytes, count: usize) -> Result<Vec<Option<Refusal>>> {
+        let url = Url::parse(&address.url).map_err(|cause| error!(Usage, "bad `inlet-url`: {cause}"))?;
         let request = Request { body: Body::JsonText(body), ..Request::new(Method::POST, url, String::new()) };
         let sandbox = &self.access.credentials.sandbox;
         let send = |token: &Secret| {
-            let headers =
-                [("authorization", format!("Bearer {}", token.expose())), ("x-sandbox-name", sandbox.clone())];
+            let headers = [
+                ("authorization", format!("Bearer {}", token.expose())),
+                ("x-sandbox-name", sandbox.clone()),
+                ("x-adobe-flow-id", address.flow.clone()),
+            ];
             http::exchange(&self.client, &self.access, &request, &request.url, &headers)?.success(sandbox)
         };
         match self.with_token(send)?.json()?["responses"].as_array() {

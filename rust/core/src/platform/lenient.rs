@@ -95,6 +95,10 @@ impl Tags {
         self.0.get(name).map_or(&[], Vec::as_slice)
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
     pub fn first(&self, name: &str) -> Option<String> {
         self.all(name).first().cloned()
     }

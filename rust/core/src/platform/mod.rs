@@ -2,8 +2,10 @@
 
 mod auth;
 pub mod authoring;
+mod batch_listing;
 pub mod batches;
 pub mod catalog;
+mod changes;
 pub mod discovery;
 pub mod export;
 pub mod flows;
@@ -17,6 +19,7 @@ pub mod memory;
 pub mod profile;
 pub mod registry;
 mod reply;
+mod tags;
 mod zone;
 
 use std::sync::Arc;
@@ -66,6 +69,14 @@ impl Platform {
 
     pub fn is_loopback(&self) -> bool {
         is_loopback(&self.root)
+    }
+
+    /// The same platform with at most so many retries, for requests that there is a way round.
+    pub fn with_retries(&self, most: u32) -> Self {
+        let mut impatient = self.clone();
+        (impatient.access, impatient.retry.max_retries) =
+            (self.access.with_retries(most), self.retry.max_retries.min(most));
+        impatient
     }
 
     pub fn job_timeout(&self) -> Duration {
@@ -120,12 +131,20 @@ impl Platform {
     ) -> Result<T> {
         let mut sent = false;
         self.retry.run(|| {
-            if std::mem::replace(&mut sent, true)
-                && let Some(found) = find()?
-            {
+            let is_repeat = std::mem::replace(&mut sent, true);
+            if is_repeat && let Some(found) = find()? {
                 return Ok(found);
             }
-            parse(self.json_once(request)?).ok_or_else(|| error!(Service, "{}: the reply has no id", request.operation))
+            let reply = match self.json_once(request) {
+                // The repeat may be refused for a name that the first request took, and that is not listed yet.
+                Err(error) if is_repeat && matches!(error.status, Some(400 | 409)) => {
+                    return self
+                        .once_found(|| find()?.ok_or_else(|| Error { kind: Kind::NotFound, ..error.clone() }))
+                        .map_err(|_| error);
+                }
+                outcome => outcome?,
+            };
+            parse(reply).ok_or_else(|| error!(Service, "{}: the reply has no id", request.operation))
         })
     }
 

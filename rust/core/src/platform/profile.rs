@@ -1,11 +1,10 @@
 //! Identity's namespaces, and Profile's merge policies and tags.
 
 use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::Platform;
 use super::catalog::Dataset;
-use super::http::{Body, Request};
 use super::lenient::text;
 use crate::base::limits;
 use crate::{Result, bail, error};
@@ -67,21 +66,11 @@ impl Platform {
         bail!(Service, "listing merge policies: the listing does not end")
     }
 
-    /// Sends a new dataset's rows on to Profile and Identity, from now on.
+    /// Sends a new dataset's rows on to Profile and Identity, from now on. Rows that land without the tags never
+    /// reach Profile.
     pub fn enable_dataset(&self, id: &str, upserts: bool) -> Result<()> {
         let values: Vec<_> = ["enabled:true"].into_iter().chain(upserts.then_some("isUpsert:true")).collect();
-        let steps = json!([
-            {"op": "add", "path": format!("/tags/{PROFILE_TAG}"), "value": values},
-            {"op": "add", "path": "/tags/unifiedIdentity", "value": ["enabled:true"]},
-        ]);
-        let operation = format!("enabling dataset {id} for Profile");
-        let request = self.request(Method::PATCH, &["catalog", "dataSets", id], &operation);
-        self.send(&Request { body: Body::JsonPatch(steps), ..request })?;
-        // Rows that land in a dataset without the tags never reach Profile.
-        let dataset = self.dataset(id)?;
-        if !dataset.feeds_profile() || dataset.upserts() != upserts {
-            bail!(Service, "{operation}: Catalog did not keep the tags");
-        }
-        Ok(())
+        let tags = [(PROFILE_TAG, values), ("unifiedIdentity", vec!["enabled:true"])];
+        self.set_tags(id, &format!("enabling dataset {id} for Profile"), &tags)
     }
 }

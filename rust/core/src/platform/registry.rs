@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::catalog::Dataset;
+use super::changes::is_recent;
 use super::http::Request;
 use super::lenient::{Tags, text};
 use super::{Platform, optional};
@@ -73,7 +74,9 @@ fn sole_struct(columns: &[Field]) -> Option<&Field> {
 impl Platform {
     /// Every field that the dataset's schema permits.
     pub fn full_layout(&self, dataset: &Dataset) -> Result<Layout> {
-        self.layout(dataset.schema_id()?, &dataset.tags, &format!("the schema of dataset {}", dataset.id))
+        let fetch =
+            || self.layout(dataset.schema_id()?, &dataset.tags, &format!("the schema of dataset {}", dataset.id));
+        if is_recent(dataset.created_at()) { self.once_found(fetch) } else { fetch() }
     }
 
     /// A schema, as a dataset with these tags has it. `what` names it in errors.

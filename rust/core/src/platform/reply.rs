@@ -78,7 +78,10 @@ impl Reply {
             401 => {
                 (Kind::Auth, "The token is invalid or has expired: renew `user-token`, or set `client-secret`.".into())
             }
-            403 => (Kind::Auth, format!("Check `api-key`, `ims-org`, and your access to the sandbox '{sandbox}'.")),
+            403 => {
+                let rights = format!("your access to the sandbox '{sandbox}' and to any access label on the dataset");
+                (Kind::Auth, format!("Check `api-key`, `ims-org`, and {rights}."))
+            }
             404 => (Kind::NotFound, format!("Check the id, and that `sandbox-name` ('{sandbox}') is right.")),
             _ if said.to_lowercase().contains("sandbox") => {
                 (Kind::Usage, format!("Check `sandbox-name` ('{sandbox}')."))

@@ -10,8 +10,8 @@ use super::target::SaveMode;
 use crate::base::wait::{self, now_ms};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
-use crate::platform::ingest::Opening;
-use crate::{Kind, Result};
+use crate::platform::ingest::{Opened, Opening};
+use crate::{Error, Kind, Result};
 
 /// What stays the same for every attempt of a write.
 pub struct Terms {
@@ -30,19 +30,19 @@ pub struct Terms {
 
 /// Where an attempt's files go.
 pub enum Destination {
-    Open(OpenBatch),
+    Open(Box<OpenBatch>),
     /// The batch of an earlier run of the same write.
     Landed(Box<Batch>),
 }
 
 pub struct OpenBatch {
-    pub id: String,
+    pub opened: Opened,
     pub contender: Contender,
     replaces: Replaced,
 }
 
 pub enum Start {
-    Ready(Prepared),
+    Ready(Box<Prepared>),
     /// An earlier run has landed this batch, which leaves nothing to write.
     Landed(Box<Batch>),
 }
@@ -55,7 +55,8 @@ pub struct Prepared {
 }
 
 pub enum Clearance {
-    Granted,
+    /// The batch may be completed. An overwrite must then also remove these batches, which Catalog listed late.
+    Granted(Vec<String>),
     /// The batch must be aborted, and there is nothing left to write.
     Needless,
     /// The batch must be aborted, and the frame run again, for this cause.
@@ -89,7 +90,8 @@ impl Terms {
             .filter(is_known)
             .map(|batch| batch.id.clone())
             .collect();
-        Ok(Start::Ready(Prepared { external_id, contender, replaces: Replaced::everything(&old) }))
+        contender.listed = is_overwrite.then(|| old.all.iter().map(|batch| batch.id.clone()).collect());
+        Ok(Start::Ready(Prepared { external_id, contender, replaces: Replaced::everything(&old) }.into()))
     }
 
     pub fn open(
@@ -97,7 +99,7 @@ impl Terms {
         platform: &Platform,
         Prepared { external_id, contender, replaces }: Prepared,
     ) -> Result<OpenBatch> {
-        let id = platform.open_batch(&Opening {
+        let opened = platform.open_batch(&Opening {
             dataset: &self.dataset,
             external_id: &external_id,
             writer: &self.writer,
@@ -105,18 +107,21 @@ impl Terms {
             predecessors: &replaces.predecessors,
             bad_rows_percent: self.behaviour.bad_rows_percent,
         })?;
-        Ok(OpenBatch { contender: Contender { batch: Some(id.clone()), ..contender }, id, replaces })
+        let began = opened.at.map_or(contender.began, |at| at.min(contender.began));
+        Ok(OpenBatch { contender: Contender { batch: Some(opened.id.clone()), began, ..contender }, opened, replaces })
     }
 
     /// Whether the batch may be completed, now that it has all of its files. After an error it must be aborted.
     pub fn clear(&self, platform: &Platform, batch: &OpenBatch) -> Result<Clearance> {
         if self.is_joined {
+            let listed = platform.await_listed(&self.dataset, &batch.opened, "as open", |_| true);
+            listed.map_err(nothing_was_written)?;
             sharing::require_kept(platform, &self.dataset)?;
         }
         if !batch.contender.can_race() {
-            return Ok(Clearance::Granted);
+            return Ok(Clearance::Granted(Vec::new()));
         }
-        let (turn, batches) = batch.contender.await_turn(platform, &self.dataset)?;
+        let (turn, batches) = batch.contender.await_turn(platform, &self.dataset).map_err(nothing_was_written)?;
         let is_repeat = |id: &String| batches.all.iter().any(|one| one.id == *id && batch.contender.is_same_write(one));
         match (&turn, &self.read_set) {
             _ if self.mode == SaveMode::Ignore && !batches.visible().is_empty() => return Ok(Clearance::Needless),
@@ -125,7 +130,10 @@ impl Terms {
             _ => {}
         }
         match turn {
-            Turn::Complete => Ok(Clearance::Granted),
+            Turn::Complete => {
+                let late = batch.contender.listed_late(&batches).filter(|late| batches.has_kept(late));
+                Ok(Clearance::Granted(late.map(|late| late.id.clone()).collect()))
+            }
             Turn::Overtaken(rival) => Ok(Clearance::Again(format!("another write landed batch {rival} meanwhile"))),
             Turn::Aborted => Err(batch.contender.defeat(&batches)),
         }
@@ -135,9 +143,11 @@ impl Terms {
     pub fn land(
         &self,
         platform: &Platform,
-        OpenBatch { id, contender, replaces }: &OpenBatch,
+        OpenBatch { opened, contender, replaces }: &OpenBatch,
+        late: Vec<String>,
         rows: u64,
     ) -> Result<()> {
+        let id = &opened.id;
         let sent = Sent { rows, is_replay: !replaces.predecessors.is_empty(), dataset: self.behaviour };
         landing::land(platform, &self.dataset, id, sent, self.waits).map_err(|error| {
             // A rival's request to abort the batch may cross ours to complete it.
@@ -148,20 +158,19 @@ impl Terms {
                 None => error,
             }
         })?;
-        if !self.waits || !contender.can_race() {
-            return Ok(());
+        if !self.waits {
+            return late.iter().try_for_each(|id| platform.start_revert(id)?.map_or(Ok(()), Err));
+        }
+        if !contender.can_race() {
+            let listed = platform.await_listed(&self.dataset, opened, "as landed", Batch::has_ever_landed);
+            return listed.or_else(|error| unlisted(error, id));
         }
         let (losers, winner) = match contender.losers_after_landing(platform, &self.dataset) {
             Err(error) if self.mode == SaveMode::Overwrite => return Err(old_rows_may_stay(error, Some(id))),
-            Err(error) => {
-                log::warn!(
-                    "Batch {id} has landed, but Catalog did not say whether another run landed beside it: {error}"
-                );
-                return Ok(());
-            }
+            Err(error) => return unlisted(error, id),
             Ok(found) => found,
         };
-        replaces.and(losers).remove(platform, &self.dataset, Some(winner.as_ref().unwrap_or(id)))?;
+        replaces.and([losers, late].concat()).remove(platform, &self.dataset, Some(winner.as_ref().unwrap_or(id)))?;
         winner.map_or(Ok(()), |winner| Err(race::lost_to(Some(&winner))))
     }
 
@@ -173,14 +182,22 @@ impl Terms {
         }
         let rows = batch.received_rows().or(batch.rows()).unwrap_or(rows);
         let sent = Sent { rows, is_replay: batch.predecessors().next().is_some(), dataset: self.behaviour };
-        landing::verify(platform, batch, sent)?;
+        landing::verify(platform, &self.dataset, batch, sent)?;
         Replaced::by(batch).remove(platform, &self.dataset, Some(&batch.id))
     }
 
-    /// An overwrite with no rows, which can only revert what is there.
+    /// An overwrite with no rows, which can only revert what is there. It opens a batch and aborts it again, since only a
+    /// listing with that batch is known to have all the earlier ones.
     pub fn empty(&self, platform: &Platform, name: Option<String>) -> Result<()> {
-        let Start::Ready(Prepared { contender, .. }) = self.prepare(platform, name)? else { return Ok(()) };
-        let (_, batches) = contender.await_turn(platform, &self.dataset)?;
+        let Start::Ready(prepared) = self.prepare(platform, name)? else { return Ok(()) };
+        let OpenBatch { opened, contender, .. } =
+            self.open(platform, Prepared { replaces: Replaced::default(), ..*prepared })?;
+        let turn = contender.await_turn(platform, &self.dataset);
+        wait::clean_up(&format!("abort batch {}", opened.id), || platform.abort_batch(&opened.id));
+        let batches = match turn.map_err(nothing_was_written)? {
+            (Turn::Aborted, batches) => return Err(contender.defeat(&batches)),
+            (_, batches) => batches,
+        };
         self.read_set.iter().try_for_each(|read_set| read_set.check(&batches))?;
         Replaced::everything(&batches).remove(platform, &self.dataset, None)
     }
@@ -191,4 +208,18 @@ impl Terms {
         let batches = contender.can_race().then(|| wait::clean_up("look for another write", look)).flatten()?;
         contender.is_aborted(&batches).then(|| format!("The cause is that {}", contender.defeat(&batches)))
     }
+}
+
+fn nothing_was_written(error: Error) -> Error {
+    if error.kind == Kind::Timeout { error.cure("Nothing was written.") } else { error }
+}
+
+/// The outcome of an append that has landed, and that no listing has shown. A listing that merely fails is no reason to
+/// fail the write, which a scheduler would then run again.
+fn unlisted(error: Error, id: &str) -> Result<()> {
+    if error.kind == Kind::Timeout {
+        return Err(error.cure("The batch has landed all the same, so do not write its rows again."));
+    }
+    log::warn!("Batch {id} has landed, but Catalog did not say whether it lists that batch, or a rival's: {error}");
+    Ok(())
 }

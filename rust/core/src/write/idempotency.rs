@@ -62,6 +62,8 @@ fn settle(platform: &Platform, dataset: &str, mut batch: Batch, behaviour: Behav
     }
     let has_landed = match batch.state() {
         BatchState::Landed | BatchState::Withdrawn if was_kept_short(&batch, behaviour) => false,
+        // The run that landed it short has died, or its revert does not show yet.
+        BatchState::Landed if is_short(&batch, behaviour) => !landing::take_back(platform, dataset, &batch),
         BatchState::Landed => true,
         BatchState::Withdrawn => batch.successor().is_some() || platform.batches(dataset)?.has_kept(&batch),
         _ => false,
@@ -71,8 +73,11 @@ fn settle(platform: &Platform, dataset: &str, mut batch: Batch, behaviour: Behav
 
 /// An overwrite that lands short is kept, for the next run to replace.
 pub fn was_kept_short(batch: &Batch, behaviour: Behaviour) -> bool {
-    let is_short = |rows| landing::shortfall(batch, rows, behaviour).is_some();
-    batch.predecessors().next().is_some() && batch.received_rows().or(batch.rows()).is_some_and(is_short)
+    batch.predecessors().next().is_some() && is_short(batch, behaviour)
+}
+
+fn is_short(batch: &Batch, behaviour: Behaviour) -> bool {
+    batch.received_rows().or(batch.rows()).is_some_and(|rows| landing::shortfall(batch, rows, behaviour).is_some())
 }
 
 #[cfg(test)]

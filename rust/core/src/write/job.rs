@@ -15,6 +15,7 @@ use super::{FileInfo, Output, Plan, idempotency, pace};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
+use crate::platform::inlets::InletAddress;
 use crate::settings::{Settings, Sources, Streaming};
 use crate::{Error, Kind, Result, error};
 
@@ -150,7 +151,7 @@ impl Job {
     }
 
     /// From here on a new dataset stays whatever happens, since its flow does and accepted rows cannot be taken back.
-    fn open_inlet(&self, options: &Streaming, schema: &str) -> Result<flow::Address> {
+    fn open_inlet(&self, options: &Streaming, schema: &str) -> Result<InletAddress> {
         let platform = self.platform();
         lock_slow(&self.created)?.enable(&platform)?;
         *lock(&self.created) = Created::default();
@@ -182,8 +183,8 @@ impl Job {
             return Err(ended());
         }
         let open = || self.open_batch(*epoch).map_err(|error| writing(error, &self.terms.dataset));
-        let Destination::Open(OpenBatch { id, .. }) = ledger.destination(*attempt, open)? else { return Ok(None) };
-        let id = id.clone();
+        let Destination::Open(batch) = ledger.destination(*attempt, open)? else { return Ok(None) };
+        let id = batch.opened.id.clone();
         ledger.claim(files).map(|()| Some(id))
     }
 
@@ -202,17 +203,17 @@ impl Job {
         let prepare =
             || self.terms.prepare(&platform, self.name(epoch)).and_then(|start| wait::check().map(|()| start));
         let prepared = match wait::cancellable(move || has_ended.load(SeqCst), prepare)? {
-            Start::Ready(prepared) => prepared,
+            Start::Ready(prepared) => *prepared,
             Start::Landed(batch) => return Ok(Destination::Landed(batch)),
         };
         // This request is left to finish, since its batch could not be aborted without the id in its reply.
         let batch = self.terms.open(&platform, prepared)?;
-        lock(&self.opened).push(batch.id.clone());
+        lock(&self.opened).push(batch.opened.id.clone());
         if self.has_ended.load(SeqCst) {
             self.abort_batch(&batch);
             return Err(ended());
         }
-        Ok(Destination::Open(batch))
+        Ok(Destination::Open(batch.into()))
     }
 
     fn close_ledger(&self) -> Result<Ledger<Destination>> {
@@ -250,19 +251,21 @@ impl Job {
         let (clearance, kind, cure) = if ledger.holds_exactly(files) {
             (self.terms.clear(&platform, batch), Kind::Conflict, "")
         } else {
-            let cause =
-                format!("a failed task attempt may have left other rows in batch {}, which was aborted", batch.id);
+            let cause = format!(
+                "a failed task attempt may have left other rows in batch {}, which was aborted",
+                batch.opened.id
+            );
             (Ok(Clearance::Again(cause)), Kind::Service, ", with the DataFrame checkpointed")
         };
-        if !matches!(clearance, Ok(Clearance::Granted)) {
+        if !matches!(clearance, Ok(Clearance::Granted(_))) {
             self.abort_batch(batch);
         }
         match clearance? {
-            Clearance::Granted => {
+            Clearance::Granted(late) => {
                 if let Some(stream) = &self.stream {
                     pace::note(stream, ledger.bytes(), self.terms.behaviour.feeds_profile);
                 }
-                self.terms.land(&platform, batch, rows).map(|()| true)
+                self.terms.land(&platform, batch, late, rows).map(|()| true)
             }
             Clearance::Needless => Ok(true),
             Clearance::Again(cause) if ledger.is_last_attempt() || self.stream.is_some() => {
@@ -276,7 +279,8 @@ impl Job {
     }
 
     /// A batch that is never completed shows no rows, so a failure here only leaves litter.
-    fn abort_batch(&self, OpenBatch { id, .. }: &OpenBatch) {
+    fn abort_batch(&self, batch: &OpenBatch) {
+        let id = &batch.opened.id;
         wait::clean_up(&format!("abort batch {id}"), || self.platform().abort_batch(id));
     }
 

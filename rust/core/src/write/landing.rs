@@ -10,6 +10,8 @@ use crate::{Error, Kind, Result, bail, error};
 pub const PROFILE_KEEPS: &str = "The dataset is enabled for Profile, which keeps the old values that it has taken \
                                  until rows with the same identities replace them.";
 
+pub const NOT_REVERTED: &str = "It could not be reverted: remove its rows before you write again.";
+
 /// What a dataset does with the rows that it is sent.
 #[derive(Clone, Copy, Default)]
 pub struct Behaviour {
@@ -44,7 +46,7 @@ pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: boo
         log::info!("Batch {id} landed, and an overwrite has since replaced it");
         return Ok(());
     }
-    verify(platform, &batch, sent)
+    verify(platform, dataset, &batch, sent)
 }
 
 pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
@@ -100,7 +102,13 @@ pub fn shortfall(batch: &Batch, rows: u64, dataset: Behaviour) -> Option<String>
     None
 }
 
-pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
+/// Reverts a batch that must not stay, even for a caller that is cancelled. Returns true once it is seen to be gone.
+pub fn take_back(platform: &Platform, dataset: &str, batch: &Batch) -> bool {
+    let revert = || platform.revert_batch(dataset, batch);
+    batch.successor().is_none() && wait::clean_up(&format!("revert batch {}", batch.id), revert).is_some()
+}
+
+pub fn verify(platform: &Platform, dataset: &str, batch: &Batch, sent: Sent) -> Result<()> {
     let id = &batch.id;
     let explain = |what: String| {
         let sample = wait::clean_up("fetch row errors", || platform.row_errors(id)).filter(|sample| !sample.is_empty());
@@ -110,7 +118,7 @@ pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
     if !is_in(batch) {
         let error = Error::new(Kind::Service, explain(format!("ended as {}", batch.status())));
         return match batch.state() {
-            BatchState::Stalled => verify(platform, &withdraw(platform, id, error)?, sent),
+            BatchState::Stalled => verify(platform, dataset, &withdraw(platform, id, error)?, sent),
             _ => Err(error.cure("None of its rows are visible.")),
         };
     }
@@ -126,12 +134,10 @@ pub fn verify(platform: &Platform, batch: &Batch, sent: Sent) -> Result<()> {
     // Adobe does not say that reverting a replay brings back what it replaced, so that could empty the dataset.
     let outcome = if sent.is_replay {
         "It was kept, since it has replaced the earlier batches. Correct the rows, and overwrite again."
-    } else if batch.successor().is_none()
-        && wait::clean_up(&format!("revert batch {id}"), || platform.revert_batch(id)).is_some()
-    {
+    } else if take_back(platform, dataset, batch) {
         "It was reverted."
     } else {
-        "It could not be reverted: remove its rows before you write again."
+        NOT_REVERTED
     };
     let profile = if sent.dataset.feeds_profile { PROFILE_KEEPS } else { "" };
     bail!(Data, "{}", format!("{cause}. {outcome} {profile}").trim_end())

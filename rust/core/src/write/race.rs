@@ -10,8 +10,10 @@
 //! | is being ingested    | waits, and looks again                                            |
 //! | has landed meanwhile | aborts its own batch, and starts again from what is now there     |
 //!
-//! No step needs the loser to be alive, and the two frames are never visible together. Only if Catalog's listing lags
-//! can both land. Each therefore looks once more after landing, and whichever sees both reverts the older.
+//! Catalog may list a batch late. A listing that lacks the write's own batch may lack older ones too, so it is waited out.
+//!
+//! No step needs the loser to be alive, and the two frames are never visible together. Only if Catalog lists batches out
+//! of order can both land. Each therefore looks once more after landing, and whichever sees both reverts the older.
 
 use std::collections::HashSet;
 
@@ -26,7 +28,7 @@ const CLOCK_MARGIN_MS: i64 = 10 * 60 * 1000;
 /// One write's place in a race.
 #[derive(Clone, Default)]
 pub struct Contender {
-    /// `None` for an empty overwrite, which opens no batch.
+    /// `None` until the batch has been opened.
     pub batch: Option<String>,
     /// Whether the write is an overwrite, or is only for an empty dataset.
     pub is_exclusive: bool,
@@ -34,6 +36,8 @@ pub struct Contender {
     pub name: Option<String>,
     /// The batches that had landed when the write chose what to replace.
     pub known: HashSet<String>,
+    /// The batches that Catalog listed then, in any state, if the write is an overwrite.
+    pub listed: Option<HashSet<String>>,
     /// When the write looked for its earlier runs, in milliseconds since 1970.
     pub began: i64,
 }
@@ -72,7 +76,18 @@ impl Contender {
     }
 
     fn own<'a>(&self, batches: &'a Batches) -> Option<&'a Batch> {
-        batches.all.iter().find(|batch| Some(&batch.id) == self.batch.as_ref())
+        batches.find(self.batch.as_ref()?)
+    }
+
+    /// The batches that are older than an overwrite's own, and that Catalog did not list when the overwrite chose what
+    /// to replace. They came before the overwrite, so it replaces them too, if they land before it is completed.
+    pub fn listed_late<'a>(&'a self, batches: &'a Batches) -> impl Iterator<Item = &'a Batch> {
+        let own = self.own(batches);
+        let is_late = move |batch: &&Batch| {
+            let is_unseen = self.listed.as_ref().is_some_and(|listed| !listed.contains(&batch.id));
+            is_unseen && !batch.is_consolidation() && own.is_some_and(|own| batch.order() < own.order())
+        };
+        batches.all.iter().filter(is_late)
     }
 
     /// `spared` are the batches that could not be aborted.
@@ -87,7 +102,8 @@ impl Contender {
         let is_in_the_way = |batch: &Batch| {
             batch.state() == BatchState::Open && batch.is_ours() && is_older(batch) && !spared.contains(&batch.id)
         };
-        (rival(&|batch| batch.state() == BatchState::UnderWay).map(Move::Await))
+        let late = self.listed_late(batches).find(|batch| batch.state() == BatchState::UnderWay);
+        (rival(&|batch| batch.state() == BatchState::UnderWay).or(late.map(|batch| batch.id.clone())).map(Move::Await))
             .or_else(|| rival(&is_in_the_way).map(Move::Abort))
             .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Move::End(Turn::Overtaken(id))))
             .unwrap_or(Move::End(Turn::Complete))
@@ -102,11 +118,18 @@ impl Contender {
         }
     }
 
+    /// A listing that has the write's own batch, in a state that passes `test`.
+    fn fresh_list(&self, platform: &Platform, dataset: &str, test: fn(&Batch) -> bool) -> Result<Batches> {
+        let look = || Ok(Some(self.list(platform, dataset)?).filter(|batches| self.own(batches).is_some_and(test)));
+        platform
+            .await_change(&format!("Catalog does not list batch {}", self.batch.as_deref().unwrap_or_default()), look)
+    }
+
     /// Stops or waits for every rival that is ahead, and gives the last listing with what it means for this write.
     pub fn await_turn(&self, platform: &Platform, dataset: &str) -> Result<(Turn, Batches)> {
         let mut spared = HashSet::new();
         let look = || loop {
-            let batches = self.list(platform, dataset)?;
+            let batches = self.fresh_list(platform, dataset, |_| true)?;
             match self.next_move(&batches, &spared) {
                 Move::End(turn) => return Ok(Progress::Done((turn, batches))),
                 Move::Await(id) => return Ok(Progress::Pending(format!("waiting for batch {id} of another write"))),
@@ -164,7 +187,7 @@ impl Contender {
     }
 
     pub fn losers_after_landing(&self, platform: &Platform, dataset: &str) -> Result<(Vec<String>, Option<String>)> {
-        Ok(self.losers(&self.list(platform, dataset)?))
+        Ok(self.losers(&self.fresh_list(platform, dataset, Batch::has_ever_landed)?))
     }
 }
 
@@ -230,6 +253,16 @@ mod tests {
         });
         let contender = Contender { known: ["known".into()].into(), ..contender("b") };
         assert_eq!(next_move(&contender, listing), Move::End(Turn::Complete));
+    }
+
+    #[test]
+    fn an_overwrite_waits_only_for_an_older_append_that_was_listed_late() {
+        let append = |created: u64| json!({"status": "staging", "created": created});
+        let contender = Contender { listed: Some(["seen".into()].into()), ..contender("b") };
+        let with =
+            |id: &str, created| next_move(&contender, json!({id: append(created), "b": overwrite("loading", 2)}));
+        assert_eq!(with("late", 1), Move::Await("late".into()));
+        assert_eq!([with("seen", 1), with("newer", 3)], [Move::End(Turn::Complete), Move::End(Turn::Complete)]);
     }
 
     #[test]

@@ -6,13 +6,13 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Batches};
-use crate::{Error, Result, bail, error};
+use crate::{Error, Kind, Result, bail, error};
 
 /// How long the statuses of replaced batches may lag before they are reverted.
-const GRACE: Duration = Duration::from_secs(2);
+const GRACE: Duration = Duration::from_secs(30);
+const STILL_THERE: &str = "old batches are still there";
 
 #[derive(Default)]
 pub struct Replaced {
@@ -56,25 +56,21 @@ impl Replaced {
         batches.standing().map(|batch| batch.id.clone()).filter(|id| holders.contains(id.as_str())).collect()
     }
 
-    /// Waits for the old rows to go, and gives the last listing.
-    fn await_gone(&self, platform: &Platform, dataset: &str, patience: Duration) -> Result<Batches> {
-        let mut batches = Batches::default();
-        poll(&format!("Dataset {dataset}"), patience, || {
-            batches = platform.batches(dataset)?;
-            if batches.is_compacting() {
-                batches = platform.settled_batches(dataset)?;
-            }
-            let is_gone = self.survivors(&batches).is_empty();
-            Ok(if is_gone { Progress::Done(()) } else { Progress::Pending("dropping its old batches".into()) })
-        })?;
-        Ok(batches)
-    }
-
     /// Sees that no old row is left, after the replay `new` has landed, or in place of one.
     pub fn remove(&self, platform: &Platform, dataset: &str, new: Option<&str>) -> Result<()> {
+        let list = || {
+            let batches = platform.batches(dataset)?;
+            if batches.is_compacting() { platform.settled_batches(dataset) } else { Ok(batches) }
+        };
         let remove = || {
-            let batches = self.await_gone(platform, dataset, if new.is_some() { GRACE } else { Duration::ZERO })?;
-            let survivors = self.survivors(&batches);
+            // Only the batches that the replay has named will go by themselves.
+            let is_going = |id: &String| new.is_some() && self.predecessors.contains(id);
+            let mut batches = Batches::default();
+            platform.watch(STILL_THERE, GRACE, || {
+                batches = list()?;
+                Ok((!self.survivors(&batches).iter().any(is_going)).then_some(()))
+            })?;
+            let mut survivors = self.survivors(&batches);
             if survivors.is_empty() {
                 return Ok(());
             }
@@ -84,12 +80,16 @@ impl Replaced {
             if let Some(new) = new {
                 log::warn!("Batch {new} has not replaced {} old batches, so they are reverted", survivors.len());
             }
-            survivors.iter().try_for_each(|id| platform.revert_batch(id))?;
-            let patience = Duration::from_secs(platform.access.timeouts.request_timeout);
-            match self.survivors(&self.await_gone(platform, dataset, patience)?).as_slice() {
-                [] => Ok(()),
-                left => Err(error!(Service, "these old batches are still there: {}", left.join(", "))),
-            }
+            let refusals = survivors.iter().map(|id| platform.start_revert(id)).collect::<Result<Vec<_>>>()?;
+            let look = || {
+                survivors = self.survivors(&list()?);
+                Ok(survivors.is_empty().then_some(()))
+            };
+            platform.await_change(STILL_THERE, look).map_err(|error| match refusals.into_iter().flatten().next() {
+                _ if error.kind != Kind::Timeout => error,
+                Some(refusal) => refusal,
+                None => error!(Service, "{error}: {}", survivors.join(", ")),
+            })
         };
         if self.old.is_empty() { Ok(()) } else { remove().map_err(|error| old_rows_may_stay(error, new)) }
     }

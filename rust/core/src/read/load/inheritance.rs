@@ -31,7 +31,7 @@ pub fn lineage(load: &Load) -> Result<Option<Lineage>> {
             log::warn!("No earlier job of {} is used again, since its changes cannot be told: {cause}", source.name);
             return Ok(None);
         }
-        change => change?,
+        change => change?.version,
     };
     let key = serde_json::json!([load.access, load.reading, load.route, dataset]).to_string();
     // The source has the lake's own count, which is all that shows rows that expired or were deleted.

@@ -1,7 +1,7 @@
 //! The table of routes, and the choice among them.
 
 use super::Route;
-use super::entitlements::{Lacks, lacks_data_access};
+use super::entitlements::{DataAccess, Lacks, data_access};
 use super::{copy, ctas, export, files, interactive};
 use crate::platform::Platform;
 use crate::settings::options::squash;
@@ -87,12 +87,15 @@ fn asked_for(reading: &Reading, inputs: &RouteInputs) -> Result<Option<&'static 
 fn open_route(platform: &Platform, reading: &Reading, inputs: &RouteInputs) -> Result<&'static str> {
     let RouteInputs { name, dataset, needs_sql, .. } = *inputs;
     let Some(why) = copy::credentials::lacking(platform, reading, dataset)? else { return Ok(COPY) };
-    if lacks_data_access(platform, dataset)? {
+    let access = data_access(platform, dataset)?;
+    if access == DataAccess::Closed {
         let lacks = Lacks { storage_credentials: true, data_access: true, needs_sql, distiller: false };
         return Err(lacks.none_open(platform).during(format!("reading {name}")));
     }
-    let route = if needs_sql { ctas::NAME } else { FILES };
-    log::warn!("Reading {name} by batch-source={route}, since COPY's output could not be opened: {why}");
+    let is_labelled = access == DataAccess::ClosedForDataset;
+    let route = if needs_sql || is_labelled { ctas::NAME } else { FILES };
+    let files = if is_labelled { "its own files are closed, perhaps by an access label, and " } else { "" };
+    log::warn!("Reading {name} by batch-source={route}, since {files}COPY's output could not be opened: {why}");
     Ok(route)
 }
 

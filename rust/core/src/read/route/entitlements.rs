@@ -11,6 +11,9 @@ pub const EXPORT_LICENCE: &str = "Real-Time CDP Prime or Ultimate, Journey Optim
                                   the permissions View Datasets, View Destinations, Manage Destinations, and Manage \
                                   and Activate Dataset Destinations";
 
+/// How many other datasets are tried, since some of them may have an access label too.
+const OTHER_DATASETS: usize = 3;
+
 /// What is known to be missing. Whatever is not known to be is taken to be there.
 #[derive(Default)]
 pub struct Lacks {
@@ -30,11 +33,44 @@ pub fn is_refused<T>(outcome: Result<T>) -> Result<bool> {
     }
 }
 
-pub fn lacks_data_access(platform: &Platform, dataset: Option<&str>) -> Result<bool> {
-    match platform.any_batch(dataset) {
-        Ok(Some(batch)) => is_refused(platform.try_data_access(&batch)),
-        outcome => is_refused(outcome).map(|_| false),
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum DataAccess {
+    /// Nothing says otherwise.
+    Open,
+    /// Other datasets are open, so this one has an access label.
+    ClosedForDataset,
+    Closed,
+}
+
+/// Tries the Data Access API on one batch of a dataset, or of any. Each request is sent once, since one may take a minute.
+pub fn data_access(platform: &Platform, dataset: Option<&str>) -> Result<DataAccess> {
+    // The token is fetched with the usual retries, since it serves the read too.
+    platform.token()?;
+    let platform = platform.with_retries(0);
+    let is_closed = |dataset: &str| match platform.batch_with_files(dataset) {
+        Ok(Some(batch)) => is_refused(platform.try_data_access(&batch)).map(Some),
+        outcome => is_refused(outcome).map(|_| None),
+    };
+    if let Some(dataset) = dataset
+        && is_closed(dataset)? != Some(true)
+    {
+        return Ok(DataAccess::Open);
     }
+    let others =
+        platform.some_datasets_with_rows().or_else(|error| is_refused::<()>(Err(error)).map(|_| Vec::new()))?;
+    let mut is_any_closed = dataset.is_some();
+    for other in others.iter().filter(|other| Some(other.id.as_str()) != dataset).take(OTHER_DATASETS) {
+        match is_closed(&other.id)? {
+            Some(false) => return Ok(if dataset.is_some() { DataAccess::ClosedForDataset } else { DataAccess::Open }),
+            answer => is_any_closed |= answer.is_some(),
+        }
+    }
+    Ok(if is_any_closed { DataAccess::Closed } else { DataAccess::Open })
+}
+
+/// Whether even the dataset that a job makes could not be read.
+pub fn lacks_data_access(platform: &Platform, dataset: Option<&str>) -> Result<bool> {
+    Ok(data_access(platform, dataset)? == DataAccess::Closed)
 }
 
 impl Lacks {

@@ -81,11 +81,13 @@ impl RemoteJob {
         let mut output = platform.await_job(id)?;
         let Some(name) = &self.temporary else { return Ok(JobOutput { dataset: None, ..output }) };
         if output.dataset.is_none() {
-            output.dataset = platform.find_named(name)?.map(|dataset| dataset.id);
+            let look = || Ok(platform.find_named(name)?.map(|dataset| dataset.id));
+            output.dataset =
+                Some(platform.await_change(&format!("Catalog does not list the dataset of job {id}"), look)?);
         }
         let dataset = output.dataset.as_ref().ok_or_else(|| error!(Service, "job {id} made no dataset"))?;
-        let tags = serde_json::json!({"aep-spark/temporary": ["true"]});
-        wait::clean_up("tag a temporary dataset", || platform.tag_dataset(dataset, tags));
+        let tags = [("aep-spark-temporary", vec!["true"])];
+        wait::clean_up("tag a temporary dataset", || platform.set_tags(dataset, &format!("tagging {name}"), &tags));
         Ok(output)
     }
 

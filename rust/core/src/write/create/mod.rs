@@ -60,7 +60,7 @@ impl Created {
         let marker = uuid::Uuid::new_v4().simple().to_string();
         let mut tags = json!({CREATED_TAG: [marker]});
         if options.enable_profile {
-            tags[sharing::STATE_TAG] = json!([sharing::ENABLING]);
+            tags[sharing::FIRST_STATE_TAG] = json!([sharing::ENABLING]);
         }
         let existing = schema::existing(platform, name, options)?;
         let class = existing.as_ref().map_or(options.class.unwrap_or(Class::AdHoc), Layout::class);
@@ -76,18 +76,25 @@ impl Created {
                     &mut self.resources,
                     &mut tags,
                 )?;
-                platform.layout(&id, &parse(tags.clone()), "the new schema")?
+                platform.once_found(|| platform.layout(&id, &parse(tags.clone()), "the new schema"))?
             }
         };
         let shape = Shape::of(frame, &layout)?;
-        if let Some(wanted) = wanted {
-            self.resources.extend(wanted.set(platform, &layout, &shape, &mut tags)?.map(|id| ("descriptors", id)));
+        if let Some(wanted) = wanted
+            && let Some(id) = wanted.set(platform, &layout, &shape, &mut tags)?
+        {
+            self.resources.push(("descriptors", id));
+            platform.await_identity(&layout.id)?;
         }
-        let id = self
-            .dataset
-            .insert(platform.create_dataset(name, options.description.as_deref(), &layout.id, &tags)?)
-            .clone();
-        if platform.all_named(name)?.first().is_some_and(|first| first.id != id) {
+        let create = || platform.create_dataset(name, options.description.as_deref(), &layout.id, &tags);
+        let mut id = self.dataset.insert(platform.once_found(create)?).clone();
+        let first = platform.all_named_with(name, &id)?.swap_remove(0);
+        // After a lost reply the request is sent again, unless Catalog already lists what the first one made.
+        if first.id != id && first.tags.first(CREATED_TAG).as_ref() == Some(&marker) {
+            platform.delete_dataset(&id)?;
+            id = self.dataset.insert(first.id.clone()).clone();
+        }
+        if first.id != id {
             // The winner may rely on an identity that this write gave to a schema which they share.
             if self.resources.iter().all(|(kind, _)| *kind != "schemas") {
                 self.resources.clear();
@@ -100,7 +107,7 @@ impl Created {
         }
         // A warning, because Spark's shells show nothing less and the user needs the id.
         log::warn!("Created the dataset '{name}' with the id {id}");
-        let dataset = platform.dataset(&id)?;
+        let dataset = platform.once_found(|| platform.dataset(&id))?;
         let enabling = Enabling { schema: layout, upserts: options.upsert, step: EnablingStep::Due };
         self.enabling = options.enable_profile.then_some(enabling);
         Ok(Some(dataset))
@@ -148,7 +155,7 @@ impl Created {
         let (is_in_use, mut left) = (kept.is_some(), Vec::from_iter(kept));
         let enabled = self.enabling.and_then(|enabling| enabling.lasting(platform));
         for (kind, id) in self.resources.iter().rev() {
-            let delete = || platform.delete_resource(kind, id);
+            let delete = || platform.delete_new_resource(kind, id);
             match &enabled {
                 Some((schema, _)) if schema == id => {}
                 Some(_) if *kind == "descriptors" => left.push(format!("its primary identity {id}")),

@@ -95,6 +95,7 @@ impl Draft<'_> {
             Class::AdHoc => self.ad_hoc(made, tags)?,
             standard => self.standard(standard, made, tags)?,
         };
+        made.iter().try_for_each(|(kind, id)| self.platform.await_resource(kind, id))?;
         let id = self.platform.create_schema(&self.title("schema"), &parts)?;
         made.push(("schemas", id.clone()));
         Ok(id)

@@ -1,11 +1,9 @@
 //! A new dataset that other writers have found by its name, while its creator may still fail and remove it.
 //!
-//! The creator tags the dataset as being removed, and then lists its batches. Another writer opens its batch, and then
-//! reads the tag. So at least one sees the other: either the creator keeps the dataset, or the writer lands nothing.
+//! The creator tags the dataset as being removed, and then lists its batches. Another writer sees its own batch
+//! listed, and then reads the tag. So at least one sees the other: either the creator keeps the dataset, or the writer lands nothing.
 
 use std::time::Duration;
-
-use serde_json::json;
 
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
@@ -13,7 +11,10 @@ use crate::platform::batches::{Batch, BatchState};
 use crate::platform::catalog::Dataset;
 use crate::{Result, bail};
 
-pub const STATE_TAG: &str = "aep-spark/state";
+/// The state that a dataset is made with. Earlier releases also put each later state there.
+pub const FIRST_STATE_TAG: &str = "aep-spark/state";
+/// Each later state. It overrules the first.
+const STATE_TAG: &str = "aep-spark-state";
 /// The dataset is yet to be enabled for Profile, which would never see rows that landed before.
 pub const ENABLING: &str = "enabling";
 const REMOVING: &str = "removing";
@@ -22,7 +23,15 @@ const OPEN: &str = "open";
 const REMOVAL: Duration = Duration::from_secs(60);
 
 pub fn open_to_others(platform: &Platform, dataset: &str) -> Result<()> {
-    platform.tag_dataset(dataset, json!({STATE_TAG: [OPEN]}))
+    set_state(platform, dataset, OPEN)
+}
+
+fn set_state(platform: &Platform, dataset: &str, state: &str) -> Result<()> {
+    platform.set_tags(dataset, &format!("marking dataset {dataset} as {state}"), &[(STATE_TAG, vec![state])])
+}
+
+fn is_in(dataset: &Dataset, state: &str) -> bool {
+    dataset.tags.first(STATE_TAG).or(dataset.tags.first(FIRST_STATE_TAG)).is_some_and(|own| own == state)
 }
 
 /// Deletes a dataset and gives `None`, or gives the id of another writer's batch and keeps it. `is_closed` means that
@@ -34,7 +43,7 @@ pub fn remove(
     is_own: impl Fn(&Batch) -> bool,
 ) -> Result<Option<String>> {
     if !is_closed {
-        platform.tag_dataset(id, json!({STATE_TAG: [REMOVING]}))?;
+        set_state(platform, id, REMOVING)?;
     }
     let removal = || {
         let batches = platform.batches(id)?;
@@ -49,7 +58,6 @@ pub fn remove(
 
 /// A dataset that another write made, once that one has decided to keep it; `None` if it was removed.
 pub fn join(platform: &Platform, dataset: Dataset) -> Result<Option<Dataset>> {
-    let is_in = |dataset: &Dataset, state| dataset.tags.first(STATE_TAG).is_some_and(|own| own == state);
     if is_in(&dataset, ENABLING) && !dataset.feeds_profile() {
         let id = &dataset.id;
         bail!(
@@ -73,7 +81,7 @@ pub fn join(platform: &Platform, dataset: Dataset) -> Result<Option<Dataset>> {
     }
 }
 
-/// Called with a batch open, before it is completed.
+/// Called with a batch open and listed, before it is completed.
 pub fn require_kept(platform: &Platform, id: &str) -> Result<()> {
     match platform.find_dataset(id)?.map(|dataset| join(platform, dataset)).transpose()?.flatten() {
         Some(_) => Ok(()),

@@ -63,7 +63,7 @@ impl Home {
                 platform.attach_field_group(&layout.alt_id, &group).inspect_err(|error| {
                     // After any other failure the group may be attached.
                     if matches!(error.status, Some(400..500)) {
-                        drop(platform.delete_resource("fieldgroups", &group));
+                        drop(platform.delete_new_resource("fieldgroups", &group));
                     }
                 })
             }

@@ -4,22 +4,16 @@
 mod additions;
 mod home;
 
-use std::time::Duration;
-
 use super::create::names;
-use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::settings::Creating;
 use crate::types::Type;
-use crate::{Error, Result, bail, error};
+use crate::{Error, Result, bail};
 use additions::Addition;
 pub use additions::NewColumn;
 use home::Home;
-
-/// How long the registry may take to show a new field in the resolved schema.
-const DELAY: Duration = Duration::from_secs(300);
 
 /// Fields that have been checked, and are yet to be added.
 pub struct Growth {
@@ -84,10 +78,9 @@ impl Growth {
             let layout = platform.full_layout(dataset)?;
             let columns = Type::Struct(layout.columns.clone());
             let is_there = self.additions.iter().all(|addition| columns.lacks(&addition.alone(), "").is_empty());
-            Ok(if is_there { Progress::Done(layout) } else { Progress::Pending("awaited".into()) })
+            Ok(is_there.then_some(layout))
         };
-        poll("The grown schema", DELAY.min(platform.job_timeout()), look)?
-            .ok_or_else(|| error!(Timeout, "the registry took {list}, but does not show them yet. Try again later."))
+        platform.await_change(&format!("the registry has taken {list}, but does not show them"), look)
     }
 }
 

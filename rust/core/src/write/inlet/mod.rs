@@ -17,10 +17,10 @@ use super::pipeline::Inbox;
 use super::profile::Rules;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
+use crate::platform::inlets::InletAddress;
 use crate::platform::registry::Layout;
 use crate::{Kind, Result, bail, error};
 use entity::Node;
-use flow::Address;
 use requests::Requests;
 
 pub const ACCEPTED_ROWS_STAY: &str = "Rows that the inlet has already accepted stay, and another run sends them again.";
@@ -33,7 +33,7 @@ pub struct Channel {
     pub schema: String,
     definition: Value,
     /// `None` while the rows are only checked.
-    pub address: Option<Address>,
+    pub address: Option<InletAddress>,
     /// Whether rows are sent as they come, since the driver paces them.
     pub is_paced: bool,
     bad_rows_percent: u8,
@@ -60,15 +60,15 @@ impl Channel {
         let schema = json!({"id": self.schema, "contentType": "application/vnd.adobe.xed-full+json;version=1"});
         let organisation = &platform.access.credentials.ims_org;
         let mut header = json!({"schemaRef": schema, "imsOrgId": organisation, "datasetId": self.dataset});
-        if let Some(flow) = self.address.as_ref().and_then(|address| address.flow.as_deref()) {
-            header["flowId"] = flow.into();
+        if let Some(address) = &self.address {
+            header["flowId"] = address.flow.as_str().into();
         }
         format!(r#"{{"header":{header},"body":{{"xdmMeta":{{"schemaRef":{schema}}},"xdmEntity":"#)
     }
 
     /// One task's work.
     pub fn send(&self, platform: &Platform, rules: &Rules, batches: &Inbox<StructArray>) -> Result<Tally> {
-        let mut requests = self.address.as_ref().map(|address| Requests::open(platform, &address.url)).transpose()?;
+        let mut requests = self.address.as_ref().map(|address| Requests::open(platform, address)).transpose()?;
         let (envelope, mut root, mut tally) = (self.envelope(platform), None, Tally::default());
         let metrics = &platform.retry.metrics;
         while let Some(rows) = batches.take()? {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::base::wait;
 use crate::platform::Platform;
+use crate::platform::inlets::InletAddress;
 use crate::write::pipeline::{Inbox, PipelineThread};
 use crate::{Error, Kind, Result, bail, error};
 
@@ -25,9 +26,9 @@ pub struct Requests {
 }
 
 impl Requests {
-    pub fn open(platform: &Platform, address: &str) -> Result<Self> {
+    pub fn open(platform: &Platform, address: &InletAddress) -> Result<Self> {
         let spawn = |_| {
-            let (platform, address) = (platform.clone(), address.to_owned());
+            let (platform, address) = (platform.clone(), address.clone());
             PipelineThread::spawn("aep-inlet", 0, move |inbox: Inbox<Vec<Message>>| {
                 while let Some(messages) = inbox.take()? {
                     deliver(&platform, &address, messages).map_err(|error| error.during("sending to the inlet"))?;
@@ -70,7 +71,7 @@ impl Requests {
 }
 
 /// Only a request in which nothing is accepted counts towards `max-retries`.
-fn deliver(platform: &Platform, address: &str, mut messages: Vec<Message>) -> Result<()> {
+fn deliver(platform: &Platform, address: &InletAddress, mut messages: Vec<Message>) -> Result<()> {
     loop {
         messages = platform.retry.run(|| send(platform, address, &messages))?;
         if messages.is_empty() {
@@ -82,7 +83,7 @@ fn deliver(platform: &Platform, address: &str, mut messages: Vec<Message>) -> Re
 }
 
 /// Gives the messages that were refused for a passing reason.
-fn send(platform: &Platform, address: &str, messages: &[Message]) -> Result<Vec<Message>> {
+fn send(platform: &Platform, address: &InletAddress, messages: &[Message]) -> Result<Vec<Message>> {
     let body = [START, &messages.join(&b','), END].concat();
     platform.retry.metrics.bytes.add(body.len() as u64);
     let (mut again, mut last) = (Vec::new(), None);

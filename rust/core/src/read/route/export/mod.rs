@@ -62,7 +62,7 @@ impl Route for OfDataset {
         if platform.full_layout(&dataset)?.is_event {
             window::check_before(load, scan, &dataset)?;
         }
-        flow::start(load, &platform, &dataset, platform.batches(&dataset.id)?.rows())
+        flow::start(load, &platform, &dataset, shortfall::catalog_rows(&platform, &dataset.id)?)
     }
 
     fn finish(&self, load: &Load, job: &RemoteJob) -> Result<JobOutput> {

@@ -27,6 +27,17 @@ fn short(rows: u64, held: u64) -> Error {
     error!(Data, "the export has {rows} rows of {held}. Read again, or try another route.")
 }
 
+/// The rows of a dataset's batches, if each has a count and Catalog can list them.
+pub fn catalog_rows(platform: &Platform, dataset: &str) -> Result<Option<u64>> {
+    match platform.batches(dataset) {
+        Err(cause) if cause.kind == Kind::Service => {
+            log::warn!("The export of dataset {dataset} is checked without Catalog's count: {cause}");
+            Ok(None)
+        }
+        outcome => Ok(outcome?.rows()),
+    }
+}
+
 /// What a run left.
 pub struct Found {
     /// The rows in the files.
@@ -47,7 +58,7 @@ pub fn check_run(load: &Load, platform: &Platform, export: &Export, found: &Foun
         let held = export.rows.or(disputed);
         return held.filter(|held| *held != rows).map_or(Ok(Doubts::default()), |held| Err(short(rows, held)));
     }
-    let now = platform.batches(&dataset.id)?.rows();
+    let now = catalog_rows(platform, &dataset.id)?;
     let steady = now.filter(|now| export.rows == Some(*now));
     if steady == Some(rows) {
         return Ok(Doubts::default());
@@ -59,8 +70,9 @@ pub fn check_run(load: &Load, platform: &Platform, export: &Export, found: &Foun
     let least = if is_vouched_for { steady } else { export.rows.zip(now).map(|(before, now)| before.min(now)) };
     let is_event = platform.full_layout(&dataset)?.is_event;
     let mut doubts = Doubts { has_window: is_event, shortfall: None };
-    let of_nothing = dataset.rows().filter(|_| rows == 0 && !is_event);
-    let Some(held) = least.or(disputed).or(of_nothing).filter(|held| *held > rows) else { return Ok(doubts) };
+    // The lake's own count may be stale, so it only says when to ask the table.
+    let of_lake = dataset.rows().filter(|_| rows == 0 && !is_event || now.is_none() && !is_vouched_for);
+    let Some(held) = least.or(disputed).or(of_lake).filter(|held| *held > rows) else { return Ok(doubts) };
     match exportable_rows(load, &dataset, is_event) {
         Ok(now) if now > rows => return Err(short(rows, now)),
         Ok(_) => {}
