@@ -19,7 +19,11 @@ pub mod memory;
 pub mod profile;
 pub mod registry;
 mod reply;
+#[cfg(test)]
+pub mod scripted;
 mod tags;
+#[cfg(test)]
+mod tests;
 mod zone;
 
 use std::sync::Arc;

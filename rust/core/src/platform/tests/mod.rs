@@ -1,0 +1,5 @@
+//! The REST client against scripted replies.
+
+mod changes;
+mod listings;
+mod requests;
