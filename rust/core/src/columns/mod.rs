@@ -7,6 +7,7 @@ mod budget;
 mod cast;
 mod cells;
 pub mod conform;
+pub mod filled;
 mod json;
 #[cfg(test)]
 pub mod tests;

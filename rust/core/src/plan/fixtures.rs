@@ -25,6 +25,8 @@ pub fn by_jobs(bytes: u64) -> Source {
         span: Span::default(),
         namespace: None,
         columns: [("id", Type::Long), ("name", Type::String)].map(column).into(),
+        held: Default::default(),
+        has_bare_times: false,
         properties: Default::default(),
     }
 }

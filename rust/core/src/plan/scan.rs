@@ -11,7 +11,7 @@ use crate::sql::aggregate::render_aggregate;
 use crate::sql::expr::{self, Expr, Rendered, Typed};
 use crate::sql::functions::require;
 use crate::sql::{Dialect, LARGEST_LIMIT, alias};
-use crate::types::{Field, Type};
+use crate::types::{self, Field, Type};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -197,6 +197,26 @@ impl Scan {
             }
         }
         fields
+    }
+
+    /// The part of the source's columns that the scan fetches or computes with, as one struct.
+    pub fn used_columns(&self, source: &Source) -> Type {
+        /// Only the fields on the way to the end of a path.
+        fn on_the_way(ty: &Type, path: &[String]) -> Type {
+            let next = path.split_first().and_then(|(name, rest)| Some((types::find(ty.fields(), name)?, rest)));
+            ty.with_fields(Vec::from_iter(
+                next.map(|(field, rest)| Field::new(&field.name, on_the_way(&field.ty, rest))),
+            ))
+        }
+        let fetched = Type::Struct(if self.aggregate.is_none() { self.stored_fields(source) } else { Vec::new() });
+        let outputs = self.aggregate.iter().flat_map(Aggregate::outputs);
+        let paths =
+            self.filters.iter().chain(outputs).chain(self.order.iter().map(|key| &key.expr)).flat_map(Expr::paths);
+        let part = |path: &[String]| {
+            let (column, rest) = (source.find(path.first()?)?, &path[1..]);
+            Some(Type::Struct(vec![Field::new(&column.field.name, on_the_way(column.known.as_ref()?, rest))]))
+        };
+        paths.filter_map(part).fold(fetched, Type::union)
     }
 
     /// The SQL of a sort key. After an aggregate it must be one of the outputs.

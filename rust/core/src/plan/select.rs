@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::scan::Scan;
-use super::source::{Relation, Source};
+use super::source::{Abilities, Held, Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::render;
-use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted};
+use crate::sql::fetch::{self, MOST_LEAVES, NO_VALUE, Slot, Wanted};
 use crate::sql::{Dialect, alias, clause, direction, table_alias, table_name};
 use crate::types::{Field, Type, child_path};
 use crate::{Result, bail, error};
@@ -42,8 +42,8 @@ impl Select {
         for (item, field) in items.iter_mut().zip(&fields).filter(|_| scan.aggregate.is_some()) {
             let is_text = source.abilities.is_interactive && source.dialect == Dialect::QueryService;
             match field.ty {
-                Type::Timestamp if is_text => *item = fetch::with_offset(item),
-                Type::Long if source.abilities.only_xdm_types => *item = fetch::long_as_text(item),
+                Type::Timestamp if is_text && !source.has_bare_times => *item = fetch::with_offset(item),
+                Type::Long if source.abilities.only_xdm_types => *item = fetch::as_string(item),
                 _ => {}
             }
         }
@@ -51,6 +51,7 @@ impl Select {
             items.push("1".into());
         }
         let (from, batch) = match &source.relation {
+            _ if source.held == Held::NoTable => ("(SELECT 1 AS aep_n) aep_t".into(), Some("1 = 0".into())),
             Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.clone()),
             Relation::Query(sql) => (sql.clone(), None),
             Relation::Plan(statement) => (pinned(&statement.sql, &scan.pins), None),
@@ -80,7 +81,7 @@ impl Select {
     /// What each item fetches, for messages: a field's path, or an aggregate's SQL.
     pub fn labels(&self) -> Vec<String> {
         fn add(fields: &[Field], slots: &[Slot], parent: &str, labels: &mut Vec<String>) {
-            for (field, slot) in fields.iter().zip(slots) {
+            for (field, slot) in fields.iter().zip(slots).filter(|(_, slot)| **slot != Slot::Absent) {
                 let path = child_path(parent, &field.name);
                 labels.push(path.clone());
                 if let Slot::Struct(inner, _) = slot {
@@ -131,19 +132,35 @@ impl Select {
 }
 
 fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result<Vec<Slot>> {
-    let by_leaves = fields.iter().map(|field| field.ty.leaves()).sum::<usize>() <= MOST_LEAVES;
-    let slot = |field: &Field| {
+    let Abilities { is_interactive, only_xdm_types, .. } = source.abilities;
+    let held = |field: &Field, ty: &Type| source.held_part(std::slice::from_ref(&field.name), ty);
+    let parts: Vec<_> = fields.iter().map(|field| held(field, &field.ty)).collect();
+    let by_leaves = parts.iter().flatten().map(Type::leaves).sum::<usize>() <= MOST_LEAVES;
+    let slot = |(field, part): (&Field, &Option<Type>)| {
         let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
         // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
-        let known = column.known.as_ref().filter(|known| source.abilities.stores(known));
-        let wanted = Wanted { sql: &source.sql(column, &[]), known, ty: &field.ty };
-        Ok(if source.abilities.is_interactive {
-            fetch::as_text(source.dialect, wanted, by_leaves, items)
+        let fits = |known: &&Type| source.abilities.stores(known) && (!only_xdm_types || fetch::can_retype(known));
+        let known = column.known.as_ref().filter(fits);
+        // A job's files have the same columns whatever the table holds, since they may be read when it holds more.
+        let Some(part) = part else {
+            items.extend((!is_interactive).then(|| NO_VALUE.into()));
+            return Ok(if is_interactive {
+                Slot::Absent
+            } else if known.is_some() {
+                Slot::Plain
+            } else {
+                Slot::Wrapped
+            });
+        };
+        let (sql, known) = (&source.sql(column, &[]), known.and_then(|known| held(field, known)));
+        let wanted = Wanted { sql, known: known.as_ref(), ty: part, has_bare_times: source.has_bare_times };
+        Ok(if is_interactive {
+            fetch::as_text(source.dialect, wanted, by_leaves, items).widened(part, &field.ty)
         } else {
-            fetch::as_parquet(wanted, source.abilities.only_xdm_types, items)
+            fetch::as_parquet(wanted, only_xdm_types, items)
         })
     };
-    fields.iter().map(slot).collect()
+    fields.iter().zip(&parts).map(slot).collect()
 }
 
 /// A SNAPSHOT clause goes in a subquery, since the grammar does not say where the table's alias would go.

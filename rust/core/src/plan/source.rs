@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::settings::{Pushdown, Span};
 use crate::sql::expr::{ColumnResolver, Rendered, Typed};
+use crate::sql::fetch::NO_VALUE;
+use crate::sql::functions::values;
 use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
 use crate::{Result, error};
@@ -46,6 +48,18 @@ pub enum Relation {
     Files,
 }
 
+/// Which of a source's fields its table is known to have. A table has only those that were ingested, so SQL names no
+/// other, and the rest are null. `read::tenant` asks the table before a statement relies on that.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Held {
+    #[default]
+    All,
+    /// The table's columns, as one struct.
+    Part(Type),
+    /// The dataset has had no batch, and so may have no table to name.
+    NoTable,
+}
+
 /// A part of Spark's plan.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Statement {
@@ -70,6 +84,8 @@ pub struct Statement {
     pub row_count: Option<usize>,
     /// Whether the statement holds the pushable conditions of a filter that stays above in Spark.
     pub has_part_of_filter: bool,
+    /// The tables for some of whose fields the SQL has nulls, each with the columns that the statement reads.
+    pub with_nulls: Vec<Source>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -99,6 +115,11 @@ pub struct Source {
     /// The struct that holds the columns of an ad hoc dataset.
     pub namespace: Option<String>,
     pub columns: Vec<SourceColumn>,
+    #[serde(default)]
+    pub held: Held,
+    /// Whether times are fetched as the server prints them, since it does not format them by a pattern.
+    #[serde(default)]
+    pub has_bare_times: bool,
     /// What `DESCRIBE EXTENDED` shows of a dataset.
     #[serde(default)]
     pub properties: BTreeMap<String, String>,
@@ -172,6 +193,26 @@ impl Source {
         self.shares_jobs() && self.bytes.is_some_and(|bytes| bytes >= SMALL_BYTES)
     }
 
+    /// The part of `ty` that the table has, where `ty` is the type of the field at `path`, or a part of that. `None`
+    /// means that the table lacks the field. The empty path stands for the whole row.
+    pub fn held_part(&self, path: &[String], ty: &Type) -> Option<Type> {
+        match &self.held {
+            Held::All => Some(ty.clone()),
+            Held::Part(held) => held.at(path).map(|held| ty.common(held)),
+            Held::NoTable => None,
+        }
+    }
+
+    /// The paths of the fields among `columns` that would be given as null.
+    pub fn unheld(&self, columns: &Type) -> Vec<String> {
+        self.held_part(&[], columns).unwrap_or(Type::Struct(Vec::new())).lacks(columns, "")
+    }
+
+    /// Whether a statement over these columns would take something to be absent.
+    pub fn is_in_doubt(&self, columns: &Type) -> bool {
+        self.held == Held::NoTable || !self.unheld(columns).is_empty()
+    }
+
     /// The SQL of a column, or of a field inside it.
     pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> String {
         let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
@@ -199,6 +240,12 @@ impl ColumnResolver for Source {
             return Err(format!("`{}` has a collation or a fixed length", path.join(".")));
         }
         let same = *known == field.ty || known.is_nested() && field.ty.is_nested();
-        if same { Ok(Typed::new(self.sql(column, inner), field.ty.clone())) } else { Err(unknown()) }
+        match self.held_part(path, &Type::Boolean) {
+            _ if !same => Err(unknown()),
+            Some(_) => Ok(Typed::new(self.sql(column, inner), field.ty.clone())),
+            // A nested value is only ever counted, or tested for null.
+            None if field.ty.is_nested() => Ok(Typed::new(NO_VALUE.into(), field.ty.clone())),
+            None => values::null(&field.ty),
+        }
     }
 }

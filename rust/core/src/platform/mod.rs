@@ -8,6 +8,7 @@ pub mod catalog;
 mod changes;
 pub mod discovery;
 pub mod export;
+mod filled;
 pub mod flows;
 pub mod governance;
 pub mod http;

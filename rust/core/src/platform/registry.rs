@@ -71,6 +71,13 @@ fn sole_struct(columns: &[Field]) -> Option<&Field> {
     columns.first().filter(|field| columns.len() == 1 && field.name.starts_with('_') && !field.ty.fields().is_empty())
 }
 
+impl Dataset {
+    /// Whether the dataset may be an ad hoc one, by its tags and the columns of its `observableSchema`.
+    pub(super) fn may_be_ad_hoc(&self, observed: &[Field]) -> bool {
+        sole_struct(observed).is_some() || self.tags.has(NAMESPACE_TAG)
+    }
+}
+
 impl Platform {
     /// Every field that the dataset's schema permits.
     pub fn full_layout(&self, dataset: &Dataset) -> Result<Layout> {
@@ -122,18 +129,5 @@ impl Platform {
             id,
             definition: schema.into(),
         })
-    }
-
-    /// The fields to read: those that hold data, or all of them for an empty or an ad hoc dataset. Only the full layout
-    /// tells the kind of schema.
-    pub fn read_layout(&self, dataset: &Dataset) -> Result<Layout> {
-        let columns = xdm::columns(&dataset.observable_schema)?;
-        if columns.is_empty() || sole_struct(&columns).is_some() {
-            let full = self.full_layout(dataset)?;
-            if columns.is_empty() || full.namespace.is_some() {
-                return Ok(full);
-            }
-        }
-        Ok(Layout { columns, ..Layout::default() })
     }
 }

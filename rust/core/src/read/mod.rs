@@ -1,7 +1,7 @@
 //! Reading: a load and a scan become partitions on the driver, and each partition becomes batches on an executor.
 //!
 //! The folders follow the way that a read goes: `load`, `planning`, `route`, `exec`. Each of them works on the
-//! [`Load`] of `resolved`, and may use `snapshots`, `diagnostics` and `refusals`.
+//! [`Load`] of `resolved`, and may use `snapshots`, `tenant`, `diagnostics` and `refusals`.
 
 mod diagnostics;
 mod exec;
@@ -11,6 +11,7 @@ mod refusals;
 mod resolved;
 pub mod route;
 pub mod snapshots;
+pub mod tenant;
 
 use crate::Result;
 use crate::plan::scan::Scan;
@@ -39,8 +40,8 @@ pub fn probe(load: &Load) -> Result<()> {
     choose::named(&load.route)?.probe(load).map_err(|error| load.failure(error))
 }
 
-pub fn submit_job(load: &Load, scan: &Scan, sql: &str) -> Result<RemoteJob> {
-    choose::named(&load.route)?.submit(load, scan, sql).map_err(|error| load.failure(error))
+pub fn submit_job(load: &Load, scan: &Scan) -> Result<RemoteJob> {
+    choose::named(&load.route)?.submit(load, scan).map_err(|error| load.failure(error))
 }
 
 pub fn follow_job(load: &Load, scan: &Scan, output: &JobOutput) -> Result<Option<RemoteJob>> {

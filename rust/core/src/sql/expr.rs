@@ -65,6 +65,16 @@ impl Expr {
         }
     }
 
+    /// The path of each column or field that it names.
+    pub fn paths(&self) -> Vec<&[String]> {
+        match self {
+            Self::Column(path) => vec![path],
+            Self::Literal(..) => Vec::new(),
+            Self::Cast(inner, _) => inner.paths(),
+            Self::Call(_, arguments) => arguments.iter().flat_map(Self::paths).collect(),
+        }
+    }
+
     /// The same with other names for the columns, if each has one.
     pub fn renamed(&self, name: &impl Fn(&str) -> Option<String>) -> Option<Self> {
         Some(match self {

@@ -7,6 +7,11 @@ use crate::types::{Field, Type, find};
 /// Past this many leaves a scan fetches whole structs as JSON, which leaves nulls out and keeps the SQL short.
 pub const MOST_LEAVES: usize = 400;
 
+/// Stands for a value that a table does not have, where its type does not matter.
+pub const NO_VALUE: &str = "CAST(NULL AS STRING)";
+const WITH_OFFSET: &str = "'yyyy-MM-dd HH:mm:ss.SSSSSSXXXXX'";
+const EXACT_JSON: &str = "map('timestampFormat', 'yyyy-MM-dd HH:mm:ss.SSSSSSXXX', 'timeZone', 'UTC')";
+
 /// How one Spark column, or one field of it, arrives.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Slot {
@@ -18,6 +23,21 @@ pub enum Slot {
     Wrapped,
     /// A value that is null if the struct is, followed by the values of its fields, with their number.
     Struct(Vec<Slot>, usize),
+    /// No value: the table lacks the field, so it is null.
+    Absent,
+}
+
+impl Slot {
+    /// The slot of a value that is fetched as `part`, for decoding it as `whole`.
+    pub fn widened(self, part: &Type, whole: &Type) -> Self {
+        let Self::Struct(slots, width) = self else { return self };
+        let mut fetched = slots.into_iter().zip(part.fields()).peekable();
+        let slot = |field: &Field| {
+            let next = fetched.next_if(|(_, own)| own.name == field.name);
+            next.map_or(Self::Absent, |(slot, own)| slot.widened(&own.ty, &field.ty))
+        };
+        Self::Struct(whole.fields().iter().map(slot).collect(), width)
+    }
 }
 
 /// The SQL of a column, its type on the server if that is known, and the type to decode: a part of that.
@@ -26,11 +46,14 @@ pub struct Wanted<'a> {
     pub sql: &'a str,
     pub known: Option<&'a Type>,
     pub ty: &'a Type,
+    /// Whether the server's own text must do for times.
+    pub has_bare_times: bool,
 }
 
 /// Adds the expressions that fetch a column as text to `list`.
 pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec<String>) -> Slot {
-    let Wanted { sql, known, ty } = wanted;
+    let Wanted { sql, known, ty, has_bare_times } = wanted;
+    let json = |sql: &str| if has_bare_times { format!("to_json({sql})") } else { to_json(sql, ty) };
     let (item, slot) = match (dialect, known, ty) {
         (Dialect::Postgres, ..) if ty.is_nested() && known != Some(&Type::String) => {
             (format!("to_json({sql})"), Slot::Json)
@@ -42,13 +65,17 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             let slots = fields.iter().map(|field| {
                 let sql = &format!("{sql}.{}", dialect.field(&field.name));
                 let known = find(known, &field.name).and_then(Field::stated_type);
-                as_text(dialect, Wanted { sql, known, ty: &field.ty }, by_leaves, list)
+                as_text(dialect, Wanted { sql, known, ty: &field.ty, has_bare_times }, by_leaves, list)
             });
             return Slot::Struct(slots.collect(), list.len() - start);
         }
-        (_, Some(known), _) if known.is_nested() => (to_json(&Rebuild::default().of(sql, known, ty), ty), Slot::Json),
-        (_, None | Some(Type::Binary), _) => (to_json(&format!("array({sql})"), ty), Slot::Wrapped),
-        (_, Some(Type::Timestamp), Type::Timestamp) => (with_offset(sql), Slot::Plain),
+        (_, Some(known), _) if known.is_nested() => {
+            // Without a pattern, `to_json` would stop at the millisecond, and a cast does not.
+            let rebuild = Rebuild { as_text: has_bare_times.then_some(&Type::Timestamp), depth: 0 };
+            (json(&rebuild.of(sql, known, ty)), Slot::Json)
+        }
+        (_, None | Some(Type::Binary), _) => (json(&format!("array({sql})")), Slot::Wrapped),
+        (_, Some(Type::Timestamp), Type::Timestamp) if !has_bare_times => (with_offset(sql), Slot::Plain),
         _ => (sql.into(), Slot::Plain),
     };
     list.push(item);
@@ -57,33 +84,45 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
 
 /// A time as text with its offset. The server's own text is in the server's zone, and does not say which that is.
 pub fn with_offset(time: &str) -> String {
-    format!("date_format({time}, 'yyyy-MM-dd HH:mm:ss.SSSSSSXXXXX')")
+    format!("date_format({time}, {WITH_OFFSET})")
 }
 
 /// By default `to_json` stops at the millisecond, and drops the seconds of an old zone's offset.
 pub fn to_json(sql: &str, ty: &Type) -> String {
-    const EXACT: &str = "map('timestampFormat', 'yyyy-MM-dd HH:mm:ss.SSSSSSXXX', 'timeZone', 'UTC')";
-    if ty.holds(&Type::Timestamp) { format!("to_json({sql}, {EXACT})") } else { format!("to_json({sql})") }
+    if ty.holds(&Type::Timestamp) { format!("to_json({sql}, {EXACT_JSON})") } else { format!("to_json({sql})") }
+}
+
+/// Whether a statement has [`with_offset`], which Spark's older time parser refuses.
+pub fn has_offsets(sql: &str) -> bool {
+    sql.contains(WITH_OFFSET)
+}
+
+/// Whether a statement has times inside [`to_json`], which Spark's older time parser prints wrongly.
+pub fn has_json_times(sql: &str) -> bool {
+    sql.contains(EXACT_JSON)
 }
 
 /// Adds the one expression that fetches a column as Parquet to `list`. XDM's longs stop at 2^53, so on their way
-/// through a dataset they go as text.
+/// through a dataset they go as text, for which the type must pass [`can_retype`].
 pub fn as_parquet(wanted: Wanted, has_longs_as_text: bool, list: &mut Vec<String>) -> Slot {
-    match wanted.known.filter(|known| !has_longs_as_text || can_retype(known)) {
+    match wanted.known {
         Some(known) => {
-            list.push(Rebuild { has_longs_as_text, depth: 0 }.of(wanted.sql, known, wanted.ty));
+            list.push(
+                Rebuild { as_text: has_longs_as_text.then_some(&Type::Long), depth: 0 }
+                    .of(wanted.sql, known, wanted.ty),
+            );
             Slot::Plain
         }
-        None => as_text(Dialect::QueryService, Wanted { known: None, ..wanted }, false, list),
+        None => as_text(Dialect::QueryService, wanted, false, list),
     }
 }
 
-pub fn long_as_text(sql: &str) -> String {
+pub fn as_string(sql: &str) -> String {
     format!("CAST({sql} AS STRING)")
 }
 
 /// Whether each long in a type lies where [`Rebuild`] reaches it.
-fn can_retype(ty: &Type) -> bool {
+pub fn can_retype(ty: &Type) -> bool {
     match ty {
         Type::Struct(fields) => {
             fields.iter().all(|field| !field.ty.holds(&Type::Long) || is_plain(&field.name) && can_retype(&field.ty))
@@ -95,18 +134,19 @@ fn can_retype(ty: &Type) -> bool {
 }
 
 /// Makes a nested value with only the wanted fields. Maps stay whole: no listed function rebuilds their values.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Rebuild {
-    has_longs_as_text: bool,
+    /// The scalar type whose values are cast to strings.
+    as_text: Option<&'static Type>,
     /// The number of arrays around the value.
     depth: usize,
 }
 
 impl Rebuild {
     fn of(self, sql: &str, known: &Type, wanted: &Type) -> String {
-        let retypes = self.has_longs_as_text && known.holds(&Type::Long);
+        let retypes = self.as_text.is_some_and(|leaf| known.holds(leaf));
         match (known, wanted) {
-            (Type::Long, _) if retypes => long_as_text(sql),
+            _ if retypes && !known.is_nested() => as_string(sql),
             _ if known.same_shape(wanted) && !retypes => sql.into(),
             (Type::Struct(known), Type::Struct(fields)) if !fields.is_empty() => {
                 let parts = fields.iter().map(|field| {

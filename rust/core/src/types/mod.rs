@@ -2,6 +2,7 @@
 
 pub mod calendar;
 pub mod number;
+mod parts;
 mod system_v;
 pub mod time;
 pub mod xdm;
@@ -15,6 +16,7 @@ use serde_json::{Map, Value, json};
 
 use crate::base::limits;
 use crate::{Error, Result, bail, error};
+pub use parts::LeafPath;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]
@@ -194,55 +196,6 @@ impl Type {
             (Self::Array(a), Self::Array(b)) => a.same_shape(b),
             (Self::Map(a, x), Self::Map(b, y)) => a == b && x.same_shape(y),
             _ => self == other,
-        }
-    }
-
-    /// The part of this type that is needed to make a value of `wanted`. Fields take the order and spelling of that.
-    pub fn part_for(&self, wanted: &Self) -> Self {
-        match (self, wanted) {
-            (Self::Struct(own), Self::Struct(wanted)) => {
-                let part =
-                    |field: &Field| Some(Field::new(&field.name, find(own, &field.name)?.ty.part_for(&field.ty)));
-                Self::Struct(wanted.iter().filter_map(part).collect())
-            }
-            (Self::Array(own), Self::Array(wanted)) => Self::Array(own.part_for(wanted).into()),
-            (Self::Map(key, own), Self::Map(_, wanted)) => Self::Map(key.clone(), own.part_for(wanted).into()),
-            _ => self.clone(),
-        }
-    }
-
-    /// Two parts of one type, together.
-    pub fn union(self, other: Self) -> Self {
-        match (self, other) {
-            (Self::Struct(mut fields), Self::Struct(more)) => {
-                for field in more {
-                    match fields.iter_mut().find(|known| known.name == field.name) {
-                        Some(known) => known.ty = known.ty.clone().union(field.ty),
-                        None => fields.push(field),
-                    }
-                }
-                Self::Struct(fields)
-            }
-            (Self::Array(own), Self::Array(other)) => Self::Array(own.union(*other).into()),
-            (Self::Map(key, own), Self::Map(_, other)) => Self::Map(key, own.union(*other).into()),
-            (scalar, _) => scalar,
-        }
-    }
-
-    /// The paths of the fields that `wanted` has and this type, which lies at `path`, does not.
-    pub fn lacks(&self, wanted: &Self, path: &str) -> Vec<String> {
-        match (self, wanted) {
-            (Self::Struct(own), Self::Struct(wanted)) => {
-                let lacking = |field: &Field| match (find(own, &field.name), child_path(path, &field.name)) {
-                    (Some(own), path) => own.ty.lacks(&field.ty, &path),
-                    (None, path) => vec![path],
-                };
-                wanted.iter().flat_map(lacking).collect()
-            }
-            (Self::Array(own), Self::Array(wanted)) | (Self::Map(_, own), Self::Map(_, wanted)) => {
-                own.lacks(wanted, path)
-            }
-            _ => Vec::new(),
         }
     }
 

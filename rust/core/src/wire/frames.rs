@@ -139,6 +139,8 @@ pub fn server_error(body: &[u8]) -> Error {
 /// Starts the message of each error that came with a SQLSTATE.
 pub const SERVER_ANSWERED: &str = "the server answered";
 
+/// What Query Service says of a dataset that has had no batch, in lower case.
+pub const NOT_PROVISIONED: &str = "not provisioned";
 /// Query Service gives these codes for its own faults and for mistakes in a statement alike.
 const GENERAL_CODES: [&str; 3] = ["58000", "08P01", "XX000"];
 /// What then tells a function that the server lacks, in lower case.
@@ -171,7 +173,7 @@ pub fn refusal(state: &[u8], message: &[u8], has_position: bool) -> Error {
     } else if has("28P01") || has("28000") {
         let cure = "Renew `user-token`, or check `user` and `password`. An IP allow-list must admit every executor.";
         Error { status: Some(401), ..error(Kind::Auth).cure(cure) }
-    } else if has("42P01") || has("42P12") || has("3D000") || says(&["table not provisioned"]) {
+    } else if has("42P01") || has("42P12") || has("3D000") || says(&[NOT_PROVISIONED]) {
         error(Kind::NotFound).cure("Check the table's name, `sandbox-name` and `database`.")
     } else if ["57P01", "57P02", "57P03", "53300", "08000", "08003", "08006"].into_iter().any(has) {
         error(Kind::Unavailable)

@@ -3,11 +3,11 @@
 use super::block::{Block, Key, PlanProperties};
 use crate::plan::scan::Scan;
 use crate::plan::select;
-use crate::plan::source::{Relation, Source};
+use crate::plan::source::{Held, Relation, Source, SourceColumn};
 use crate::settings::{Pushdown, Span};
 use crate::sql::Dialect;
 use crate::sql::expr::{self, ColumnResolver, Rendered, Typed};
-use crate::sql::functions::{Context, require};
+use crate::sql::functions::{Context, require, values};
 use crate::sql::tree::Attribute;
 use crate::types::{self, Field, Type};
 
@@ -27,6 +27,7 @@ impl Leaf<'_> {
         require(source.pushdown == Pushdown::Full, "`pushdown` is not true")?;
         require(source.dialect == Dialect::QueryService, "the server is PostgreSQL")?;
         require(!scan.is_covered(source), "an earlier job's files have the rows")?;
+        require(source.held != Held::NoTable, "the dataset has no table yet")?;
         let mut block = Block { limit: scan.limit, offset: scan.offset, ..Block::default() };
         match &source.relation {
             Relation::Table { name, batch } => {
@@ -52,7 +53,7 @@ impl Leaf<'_> {
         }
         let values = match &scan.aggregate {
             Some(aggregate) => aggregate.render(source)?,
-            None => scan.fields(source).iter().map(|field| self.column(field)).collect::<Rendered<_>>()?,
+            None => scan.fields(source).iter().map(|field| self.column(context, field)).collect::<Rendered<_>>()?,
         };
         require(values.len() == output.len(), "a scan's columns are not those of its plan")?;
         for key in &scan.order {
@@ -88,13 +89,38 @@ impl Leaf<'_> {
     }
 
     /// A column in the type that Spark has pruned it to.
-    fn column(&self, field: &Field) -> Rendered<Typed> {
+    fn column(&self, context: &Context, field: &Field) -> Rendered<Typed> {
         let value = self.source.column(std::slice::from_ref(&field.name))?;
         let known = self.source.find(&field.name).and_then(|column| column.known.as_ref());
         if !known.is_some_and(|known| is_part(known, &field.ty)) {
             return Err(format!("`{}` is not known to have the same type on the server", field.name));
         }
-        Ok(Typed::new(value.sql, field.ty.clone()))
+        let value = Typed::new(value.sql, field.ty.clone());
+        match self.source.held_part(std::slice::from_ref(&field.name), &field.ty) {
+            Some(held) if held.same_shape(&field.ty) => Ok(value),
+            Some(held) => values::completed(context, value, &held),
+            None => values::null(&field.ty),
+        }
+    }
+
+    /// The tables for some of whose fields this scan has nulls, each with only the columns that it reads.
+    pub fn with_nulls(&self) -> Vec<Source> {
+        let Self { source, scan, .. } = self;
+        let used = scan.used_columns(source);
+        let column = |field: &Field| SourceColumn {
+            field: field.clone(),
+            server_name: field.name.clone(),
+            known: Some(field.ty.clone()),
+            exact: true,
+        };
+        match source.statement() {
+            Some(statement) => statement.with_nulls.clone(),
+            None if source.is_in_doubt(&used) => {
+                let held = source.held_part(&[], &used).map_or(Held::NoTable, Held::Part);
+                vec![Source { columns: used.fields().iter().map(column).collect(), held, ..(*source).clone() }]
+            }
+            None => Vec::new(),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use super::block::{Block, Items, is_path};
 use super::leaf::Leaf;
 use crate::base::limits::STATEMENT_BYTES;
 use crate::plan::scan::{Order, Scan};
-use crate::plan::source::{QUERY_ALIAS, Relation, Source, SourceColumn, Statement};
+use crate::plan::source::{Held, QUERY_ALIAS, Relation, Source, SourceColumn, Statement};
 use crate::settings::Span;
 use crate::sql::ROW_CAP;
 use crate::sql::expr::{Expr, Rendered, Typed, comparable};
@@ -125,6 +125,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         has_names,
         row_count: output.iter().position(|one| block.column(one).ok().map(|value| &value.sql) == row_count),
         has_part_of_filter: false,
+        with_nulls: leaves.iter().flat_map(|leaf| leaf.with_nulls()).collect(),
     };
     let names: BTreeSet<_> = leaves.iter().flat_map(|leaf| leaf.source.name.split(" and ")).collect();
     let source = Source {
@@ -136,6 +137,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         span: Span::default(),
         namespace: None,
         columns,
+        held: Held::All,
         properties: Default::default(),
         ..*first
     };

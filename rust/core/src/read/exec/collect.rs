@@ -19,7 +19,7 @@ pub fn collect(load: &Load, scan: &Scan) -> Result<Vec<StructArray>> {
 
 fn read(load: &Load, scan: &Scan, jobs: &mut Vec<RemoteJob>) -> Result<Vec<StructArray>> {
     let route = choose::named(&load.route)?;
-    let mut next = route.outline(&load.source, scan)?.job.map(|sql| route.submit(load, scan, &sql)).transpose()?;
+    let mut next = route.outline(&load.source, scan)?.job.map(|_| route.submit(load, scan)).transpose()?;
     let mut planning = Planning::default();
     while let Some(job) = next {
         let outcome = route.finish(load, &job);

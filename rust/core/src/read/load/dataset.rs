@@ -1,14 +1,10 @@
 //! A dataset's columns, its table, and the part of it that the options ask for.
 
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::one_batch;
-use crate::base::cache;
 use crate::base::retry::{Progress, poll};
-use crate::base::secret::fingerprint;
-use crate::base::sync::lock;
-use crate::plan::source::{Relation, Source, SourceColumn};
+use crate::plan::source::{Held, Relation, Source, SourceColumn};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::read::resolved::Load;
@@ -16,8 +12,10 @@ use crate::read::route::choose::{self, RouteInputs};
 use crate::read::route::ctas;
 use crate::read::snapshots::history;
 use crate::read::snapshots::increment::{self, Rows};
-use crate::settings::{Access, Settings, Span};
-use crate::sql::{self, Dialect};
+use crate::read::tenant::fields;
+use crate::settings::{Settings, Span};
+use crate::sql::Dialect;
+use crate::types::Type;
 use crate::wire::session;
 use crate::{Error, Kind, Result, bail, error};
 
@@ -55,6 +53,8 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
         span: reading.span.clone(),
         namespace: layout.namespace,
         columns: columns.collect(),
+        held: Default::default(),
+        has_bare_times: false,
         properties: dataset.description().map(|text| ("comment".into(), text.into())).into_iter().collect(),
     };
     let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };
@@ -90,29 +90,25 @@ fn find_table(load: &mut Load, platform: &Platform, dataset: &Dataset) -> Result
             return Ok(());
         }
     }
-    if let Some(namespace) = &load.source.namespace
-        && !is_nested(&load.access, &dataset.id, &name, namespace)?
-    {
-        load.source.namespace = None;
-    }
     load.source.relation = Relation::Table { name, batch };
-    Ok(())
-}
-
-/// Whether an ad hoc table has its columns inside the namespace's struct. A table keeps its shape.
-fn is_nested(access: &Arc<Access>, dataset: &str, table: &str, namespace: &str) -> Result<bool> {
-    #[derive(Default)]
-    struct KnownNesting(Mutex<Option<bool>>);
-
-    // Labels may hide a column from one user and not from another.
-    let known =
-        cache::entry::<KnownNesting>(&fingerprint(&[&serde_json::json!(access).to_string(), dataset, namespace]));
-    if let Some(is_nested) = *lock(&known.0) {
-        return Ok(is_nested);
+    let columns = Type::Struct(load.source.fields());
+    let filled = platform.filled_fields(dataset, load.source.namespace.as_deref())?;
+    if !filled.fields().is_empty() {
+        let has_all = filled.lacks(&columns, "").is_empty();
+        load.source.held = if has_all { Held::All } else { Held::Part(columns.common(&filled)) };
+        return fields::find_nesting(&load.access, &mut load.source);
     }
-    let sql = format!("SELECT * FROM {} WHERE 1=0", sql::table_name(table));
-    let columns = session(access, |connection| connection.fetch(&sql))?.columns;
-    Ok(*lock(&known.0).insert(columns.iter().any(|column| column.name.eq_ignore_ascii_case(namespace))))
+    // The table may be missing, or Catalog may lag. A read will ask, but it is planned better if the answer is known.
+    load.source.held = Held::NoTable;
+    if dataset.rows() > Some(0) {
+        match fields::confirm(&load.access.with_retries(1), &mut load.source, &Type::Struct(Vec::new())) {
+            Err(error) if error.kind != Kind::Cancelled => {
+                log::debug!("The table was not asked for its fields: {error}")
+            }
+            outcome => outcome?,
+        }
+    }
+    Ok(())
 }
 
 fn find_span(load: &mut Load) -> Result<()> {

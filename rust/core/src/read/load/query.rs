@@ -23,6 +23,23 @@ struct Probed {
     columns: Vec<Described>,
 }
 
+/// The columns that a query passes through from its dataset.
+#[derive(Default)]
+struct Traced {
+    columns: Vec<Field>,
+    /// The part of them that is known to hold data, and so to be in the table.
+    filled: Vec<Field>,
+}
+
+impl Traced {
+    /// Whether a column has a field that SQL could not name, since the table may lack it.
+    fn may_lack_a_field(&self, column: &Field) -> bool {
+        let filled = crate::types::find(&self.filled, &column.name).map(|filled| &filled.ty);
+        !column.ty.innermost().fields().is_empty()
+            && filled.is_none_or(|filled| !filled.lacks(&column.ty, "").is_empty())
+    }
+}
+
 /// `None` means that the options name a dataset, which Catalog describes better.
 pub fn load(settings: &Settings) -> Result<Option<Load>> {
     let Settings { access, subject, reading, .. } = settings;
@@ -53,7 +70,11 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
         && (dialect == Dialect::Postgres || described.iter().all(|column| is_plain(&column.name)));
     let mut taken = HashSet::new();
     let columns = described.iter().enumerate().map(|(index, column)| {
-        let mut column = typed(dialect, column, crate::types::find(&traced, &column.name));
+        let mut column = typed(dialect, column, crate::types::find(&traced.columns, &column.name));
+        if traced.may_lack_a_field(&column.field) {
+            // It is fetched whole, as JSON.
+            (column.known, column.exact) = (None, false);
+        }
         if !by_name {
             column.server_name = format!("aep_q{index}");
         }
@@ -77,6 +98,8 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
         span: Span::default(),
         namespace: None,
         columns,
+        held: Default::default(),
+        has_bare_times: false,
         properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: route.into(), source }))
@@ -109,7 +132,7 @@ fn probe(access: &Access, subject: &Subject, connection: &mut Connection) -> Res
 }
 
 /// The dataset that a query reads, and the XDM types of the columns that it passes through.
-fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Vec<Field>)>> {
+fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Traced)>> {
     if !access.credentials.is_complete() {
         return Ok(None);
     }
@@ -117,7 +140,9 @@ fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Vec<
     let find = || {
         let is_table = |name: String| name.eq_ignore_ascii_case(&lineage.table);
         let found = platform.find_table(&lineage.table)?.filter(|found| found.table().is_some_and(is_table));
-        found.map(|found| Ok((platform.read_layout(&platform.dataset(&found.id)?)?, found.id))).transpose()
+        let Some(dataset) = found.map(|found| platform.dataset(&found.id)).transpose()? else { return Ok(None) };
+        let layout = platform.read_layout(&dataset)?;
+        Ok(Some((platform.filled_fields(&dataset, layout.namespace.as_deref())?, layout, dataset.id)))
     };
     let found = match find() {
         // The right to query does not imply the right to browse Catalog.
@@ -127,18 +152,18 @@ fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Vec<
         }
         outcome => outcome?,
     };
-    let Some((layout, dataset)) = found else { return Ok(None) };
-    let mut columns = layout.columns;
-    if let Some(namespace) = layout.namespace {
-        columns.push(Field::new(namespace, Type::Struct(columns.clone())));
-    }
-    let table = Type::Struct(columns);
-    let fields = lineage.items.iter().flat_map(|(path, name)| match (table.at(path), name) {
-        (Some(ty), Some(name)) => vec![Field::new(name, ty.clone())],
-        (Some(ty), None) => ty.fields().to_vec(),
-        (None, _) => vec![],
-    });
-    Ok(Some((dataset, fields.collect())))
+    let Some((filled, layout, dataset)) = found else { return Ok(None) };
+    let selected = |columns: &[Field]| -> Vec<Field> {
+        let nested = layout.namespace.iter().map(|namespace| Field::new(namespace, Type::Struct(columns.to_vec())));
+        let table = Type::Struct(columns.iter().cloned().chain(nested).collect());
+        let fields = lineage.items.iter().flat_map(|(path, name)| match (table.at(path), name) {
+            (Some(ty), Some(name)) => vec![Field::new(name, ty.clone())],
+            (Some(ty), None) => ty.fields().to_vec(),
+            (None, _) => vec![],
+        });
+        fields.collect()
+    };
+    Ok(Some((dataset, Traced { columns: selected(&layout.columns), filled: selected(filled.fields()) })))
 }
 
 fn typed(dialect: Dialect, column: &Described, traced: Option<&Field>) -> SourceColumn {

@@ -3,10 +3,13 @@
 use crate::plan::scan::{Acceptance, Scan, Step};
 use crate::plan::select::Select;
 use crate::plan::source::{Relation, Source};
+use crate::platform::memory::{Fact, Memory};
 use crate::read::refusals::{self, Trial};
 use crate::read::resolved::Load;
+use crate::read::tenant::times;
 use crate::sql::Dialect;
 use crate::sql::expr::{Expr, Rendered};
+use crate::sql::functions::require;
 
 fn falls_back(load: &Load) -> bool {
     load.reading.falls_back && load.source.dialect == Dialect::QueryService && load.source.abilities.runs_sql
@@ -14,15 +17,21 @@ fn falls_back(load: &Load) -> bool {
 
 /// Declines a scan whose statement the server refuses. `source` is the load's own, or a plan over the load.
 pub fn check(load: &Load, source: &Source, scan: &Scan) -> Rendered<()> {
+    // The server has described the user's own query, so what is in that is none of our business.
+    let without_query = |sql: &str| match &load.source.relation {
+        Relation::Query(query) => sql.replace(query, "aep_q"),
+        _ => sql.to_owned(),
+    };
+    if source.statement().is_some_and(|statement| without_query(&statement.sql).contains("date_format(")) {
+        let formats = times::are_formatted(&load.access.with_retries(1)).map_err(|error| error.message)?;
+        require(formats, "the server does not format times as Spark does")?;
+    }
     if !falls_back(load) {
         return Ok(());
     }
-    let mut select = Select::new(source, scan).map_err(|error| error.message)?;
-    let mut sql = select.sql(scan.limit, scan.offset);
-    // The server has described the user's own query, so the forms in that are none of our business.
-    if let Relation::Query(query) = &load.source.relation {
-        sql = sql.replace(query, "aep_q");
-    }
+    let has_bare_times = Memory::of(&load.access).knows(&Fact::FormatsTimes(false));
+    let mut select = Select::new(&Source { has_bare_times, ..source.clone() }, scan).map_err(|error| error.message)?;
+    let sql = without_query(&select.sql(scan.limit, scan.offset));
     select.filter("1 = 0".into());
     let (empty, needs_system_columns) = (select.sql(Some(1), scan.offset), source.needs_system_columns());
     refusals::check(&load.access, &Trial { sql, empty, needs_system_columns, is_job: !source.abilities.is_interactive })

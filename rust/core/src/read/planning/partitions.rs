@@ -65,7 +65,6 @@ pub struct Planned {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct JobOrder {
-    sql: String,
     /// What the job reads.
     scan: Scan,
     /// Whether to try an interactive query first.
@@ -116,7 +115,6 @@ fn order(load: &Load, scan: &Scan, job: &Candidate, parts: &[Scan]) -> JobOrder 
     let plan = source.statement().map(|statement| statement.sql.clone());
     let read = if plan.is_some() { parts.iter().map(Scan::bare).collect() } else { vec![job.scan.clone()] };
     JobOrder {
-        sql: job.sql.clone(),
         scan: job.scan.clone(),
         peeks: interactive_shortcut::is_worth_trying(source, scan),
         probes: choose::named(&load.route).is_ok_and(|route| route.has_probe(load)),
@@ -162,9 +160,10 @@ mod tests {
     fn a_refused_shared_job_gives_way_to_the_scans_own() {
         let [shared, own] =
             [json!([]), json!([failure("Auth")])].map(|outcomes| ask(1, outcomes).unwrap().job.unwrap());
-        assert!(shared.sql.contains("name") && !shared.sql.contains("LIMIT"), "{}", shared.sql);
-        assert!(!own.sql.contains("name") && own.sql.contains("LIMIT 5"), "{}", own.sql);
-        assert!(shared.reuse_key.is_some() && shared.completed[0].scan == Scan::default());
+        assert!(shared.completed[0].scan == Scan::default());
+        let [shared, own] = [shared, own].map(|job| job.reuse_key.unwrap());
+        assert!(shared.contains("name") && !shared.contains("LIMIT"), "{shared}");
+        assert!(!own.contains("name") && own.contains("LIMIT 5"), "{own}");
     }
 
     #[test]
@@ -177,7 +176,7 @@ mod tests {
     #[test]
     fn a_show_does_not_copy_gigabytes() {
         let job = ask(2_000_000_000, json!([])).unwrap().job.unwrap();
-        assert!(job.peeks && job.sql.contains("LIMIT 5"), "{}", job.sql);
+        assert!(job.peeks && job.scan.limit == Some(5));
     }
 
     #[test]

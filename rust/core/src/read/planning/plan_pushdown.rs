@@ -6,11 +6,13 @@ use super::acceptance;
 use crate::base::wait::Worker;
 use crate::plan::relational::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
+use crate::plan::source::Held;
 use crate::read::resolved::Load;
+use crate::read::tenant::fields;
 use crate::sql::expr::Rendered;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
-use crate::{Result, error};
+use crate::{Kind, Result, error};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -61,6 +63,22 @@ impl Offer {
     fn load_of(&self, leaf: usize) -> &Load {
         &self.loads[self.leaves[leaf].load]
     }
+
+    /// A plan's SQL has its nulls for good, so each table is first asked about the fields that its scans use.
+    fn confirm_fields(&mut self) -> Result<()> {
+        for OfferedLeaf { load, scan } in &self.leaves {
+            let Load { access, source, .. } = &mut self.loads[*load];
+            let used = scan.used_columns(source);
+            match fields::confirm(&access.with_retries(1), source, &used) {
+                Err(error) if error.kind != Kind::Cancelled => {
+                    log::info!("No plan over {} is pushed, since its table could not be asked: {error}", source.name);
+                    source.held = Held::NoTable;
+                }
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Server for Offer {
@@ -73,8 +91,12 @@ impl Server for Offer {
     }
 }
 
-pub fn rewrite(offer: Offer) -> Result<Rewrite> {
-    Worker::spawn("aep-plan", move || search(&offer))?.finish()
+pub fn rewrite(mut offer: Offer) -> Result<Rewrite> {
+    let work = move || {
+        offer.confirm_fields()?;
+        search(&offer)
+    };
+    Worker::spawn("aep-plan", work)?.finish()
 }
 
 fn search(offer: &Offer) -> Result<Rewrite> {

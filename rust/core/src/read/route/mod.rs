@@ -23,6 +23,7 @@ use crate::plan::scan::Scan;
 use crate::plan::source::{Abilities, Source};
 use crate::platform::jobs::JobOutput;
 use crate::read::resolved::Load;
+use crate::read::tenant;
 use crate::sql::expr::Expr;
 use crate::{Result, error};
 use job::RemoteJob;
@@ -48,9 +49,15 @@ pub trait Route: Sync {
         Ok(())
     }
 
-    /// Starts the job of an outline, on the driver. `scan` is the one that first needs it.
-    fn submit(&self, load: &Load, _scan: &Scan, sql: &str) -> Result<RemoteJob> {
-        RemoteJob::submit(load, sql, false)
+    /// Starts the job of an outline, on the driver. `scan` is what the job reads.
+    fn submit(&self, load: &Load, scan: &Scan) -> Result<RemoteJob> {
+        RemoteJob::submit(load, &self.job_sql(load, scan)?, false)
+    }
+
+    /// The SQL of an outline's job, for the fields that the table has now.
+    fn job_sql(&self, load: &Load, scan: &Scan) -> Result<String> {
+        let job = self.outline(&tenant::for_job(load, scan)?.source, scan)?.job;
+        job.ok_or_else(|| error!(Internal, "the route runs no job"))
     }
 
     /// Waits for a job, in a task.

@@ -8,8 +8,9 @@ use crate::read::resolved::Load;
 use crate::settings::Span;
 use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};
+use crate::wire::frames::NOT_PROVISIONED;
 use crate::wire::{Connection, session};
-use crate::{Result, bail, error};
+use crate::{Kind, Result, bail, error};
 
 pub struct Snapshot {
     pub id: i64,
@@ -24,7 +25,11 @@ pub fn fetch(load: &Load, connection: &mut Connection) -> Result<Option<Vec<Snap
 
 fn of_table(load: &Load, table: &str, connection: &mut Connection) -> Result<Option<Vec<Snapshot>>> {
     let sql = format!("SELECT * FROM (SELECT history_meta({}))", string_literal(table));
-    let Some(history) = connection.try_fetch(&sql)? else { return Ok(None) };
+    let history = match connection.fetch(&sql) {
+        Err(error) if error.message.to_lowercase().contains(NOT_PROVISIONED) => return Ok(Some(Vec::new())),
+        Err(error) if error.is_refusal() => return Ok(None),
+        outcome => outcome?,
+    };
     let number = |row, column| history.get(row, column)?.parse::<i64>().ok();
     let is_current = |row: &&Vec<_>| matches!(history.get(row, "is_current"), Some("t" | "true" | "True"));
     let mut by_id: HashMap<_, _> = history.rows.iter().map(|row| (number(row, "snapshot_id"), row)).collect();
@@ -50,7 +55,21 @@ pub fn current(load: &Load, connection: &mut Connection) -> Result<Option<i64>> 
 }
 
 /// Fixes the snapshot of every table that a scan reads, and tells whether it will now give the same rows each time.
+/// Each caller has a way to do without, so a history that fails is only a warning.
 pub fn pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<bool> {
+    match try_to_pin(load, scan, connection) {
+        Err(error) if error.kind == Kind::Service => {
+            log::warn!(
+                "The read of {} is not pinned to one snapshot, since its history failed: {error}",
+                load.source.name
+            );
+            Ok(false)
+        }
+        outcome => outcome,
+    }
+}
+
+fn try_to_pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<bool> {
     let Some(statement) = load.source.statement() else {
         let span = scan.span(&load.source);
         let until = span.until.map_or_else(|| current(load, connection), |until| Ok(Some(until)))?;

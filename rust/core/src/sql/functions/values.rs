@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::{Context, list, require};
 use crate::sql::expr::{self, Rendered, Typed};
 use crate::sql::{Dialect, is_plain, table_name};
-use crate::types::Type;
+use crate::types::{Type, find};
 
 /// On the server, an interval of days or less is its number of microseconds. It can be compared, but not fetched.
 pub fn is_duration(ty: &Type) -> bool {
@@ -104,6 +104,10 @@ pub(super) fn literal(value: &Value, ty: &Type) -> Rendered<Typed> {
     Ok(Typed::new(sql, ty.clone()))
 }
 
+pub fn null(ty: &Type) -> Rendered<Typed> {
+    literal(&Value::Null, ty)
+}
+
 fn scalar(text: &str, ty: &Type) -> Rendered<Typed> {
     let stored = if is_duration(ty) { &Type::Long } else { ty };
     let mut value = expr::literal(Dialect::QueryService, Some(text), stored)?;
@@ -116,7 +120,12 @@ fn scalar(text: &str, ty: &Type) -> Rendered<Typed> {
 /// A struct of a dataset may have more fields on the server than Spark knows of. That does no harm until it is
 /// compared, or stands beside another, so only then is it rebuilt.
 pub fn exact(context: &Context, value: Typed) -> Rendered<Typed> {
-    Ok(Typed::new(rebuilt(context, value.sql, &value.ty)?, value.ty).fitting(value.bits))
+    Ok(Typed::new(rebuilt(context, value.sql, &value.ty, &value.ty)?, value.ty).fitting(value.bits))
+}
+
+/// A value of which the server has only the part `held`, with nulls for its other fields.
+pub fn completed(context: &Context, value: Typed, held: &Type) -> Rendered<Typed> {
+    Ok(Typed::new(rebuilt(context, value.sql, &value.ty, held)?, value.ty))
 }
 
 fn has_struct(ty: &Type) -> bool {
@@ -126,17 +135,21 @@ fn has_struct(ty: &Type) -> bool {
     }
 }
 
-fn rebuilt(context: &Context, sql: String, ty: &Type) -> Rendered<String> {
+fn rebuilt(context: &Context, sql: String, ty: &Type, held: &Type) -> Rendered<String> {
     let each = |array: String, element: &Type| {
         let name = context.name("aep_e");
-        Ok::<_, String>(format!("transform({array}, {name} -> {})", rebuilt(context, name.clone(), element)?))
+        Ok::<_, String>(format!("transform({array}, {name} -> {})", rebuilt(context, name.clone(), element, held)?))
     };
     require(!has_struct(ty) || sql.len().saturating_mul(ty.leaves()) < 1 << 20, "a struct is too large to rebuild")?;
     Ok(match ty {
         Type::Struct(fields) => {
             let parts = fields.iter().map(|field| {
                 let inner = format!("{sql}.{}", Dialect::QueryService.field(&field.name));
-                Ok((field.name.as_str(), rebuilt(context, inner, &field.ty)?))
+                let value = match find(held.innermost().fields(), &field.name) {
+                    Some(held) => rebuilt(context, inner, &field.ty, &held.ty)?,
+                    None => null(&field.ty)?.sql,
+                };
+                Ok((field.name.as_str(), value))
             });
             format!("IF({sql} IS NULL, NULL, {})", structure(parts.collect::<Rendered<_>>()?)?)
         }

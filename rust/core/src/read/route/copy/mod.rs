@@ -54,7 +54,7 @@ impl Route for CopyJob {
             return Err(error.cure("A new load() goes by one of those."));
         }
         log::warn!("A second job runs as batch-source=ctas, and later loads avoid COPY: {error}");
-        Ctas.outline(&load.source, scan)?.job.map(|sql| Ctas.submit(&load, scan, &sql)).transpose()
+        Ctas.submit(&load, scan).map(Some)
     }
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {

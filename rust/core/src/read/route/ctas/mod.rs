@@ -35,8 +35,8 @@ impl Route for Ctas {
         Ok(Outline { text: format!("mode=batch, batch-source=ctas, {COST}, sql={sql}"), job: Some(sql) })
     }
 
-    fn submit(&self, load: &Load, _scan: &Scan, sql: &str) -> Result<RemoteJob> {
-        RemoteJob::submit(load, sql, true)
+    fn submit(&self, load: &Load, scan: &Scan) -> Result<RemoteJob> {
+        RemoteJob::submit(load, &self.job_sql(load, scan)?, true)
     }
 
     fn plan(&self, load: &Load, scan: &Scan, planning: Planning) -> Result<Vec<Partition>> {

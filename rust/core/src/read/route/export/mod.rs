@@ -52,7 +52,7 @@ impl Route for OfDataset {
         folders::probe_zone(load).map_err(flow::explain_refusal)
     }
 
-    fn submit(&self, load: &Load, scan: &Scan, _sql: &str) -> Result<RemoteJob> {
+    fn submit(&self, load: &Load, scan: &Scan) -> Result<RemoteJob> {
         let platform = Platform::new(&load.access)?;
         let dataset = platform.dataset(load.source.dataset.as_deref().unwrap_or_default())?;
         if let Some(id) = &load.reading.export_flow_id {
@@ -107,8 +107,8 @@ impl Route for OfQuery {
         OfDataset.probe(load)
     }
 
-    fn submit(&self, load: &Load, scan: &Scan, sql: &str) -> Result<RemoteJob> {
-        Ctas.submit(load, scan, sql)
+    fn submit(&self, load: &Load, scan: &Scan) -> Result<RemoteJob> {
+        Ctas.submit(load, scan)
     }
 
     fn finish(&self, load: &Load, job: &RemoteJob) -> Result<JobOutput> {

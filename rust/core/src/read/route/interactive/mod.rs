@@ -13,9 +13,13 @@ use crate::base::metrics::Metrics;
 use crate::base::retry::Retry;
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
-use crate::plan::source::{Abilities, Source};
+use crate::plan::source::{Abilities, Held, Source};
+use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
 use crate::read::resolved::Load;
+use crate::read::tenant::{self, times};
 use crate::sql::Dialect;
+use crate::sql::fetch::has_offsets;
+use crate::sql::functions::guards::Condition;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS};
 use crate::{Error, Kind, Result};
 use fetch::{Fetch, first_limit};
@@ -48,34 +52,75 @@ impl Route for Interactive {
         sink: &Queue,
         metrics: &Arc<Metrics>,
     ) -> Result<()> {
-        let (source, share) = (&load.source, partition.work::<Share>()?);
+        let share = partition.work::<Share>()?;
         (scan.span, scan.pins) = (Some(share.span), share.pins);
-        scan.push_filters(source, share.filters);
-        let attempt = |mut connection: Connection| {
-            if source.dialect == Dialect::Postgres {
-                connection.fetch(EXACT_OUTPUT)?;
-            }
-            if source.needs_system_columns() {
-                connection.fetch(SHOW_SYSTEM_COLUMNS)?;
-            }
-            let mut fetch = Fetch { load, scan: scan.clone(), condition: &share.condition, connection, sink, metrics };
-            fetch.run().map_err(|error| match error.kind {
-                // A second answer may be in another order, so it cannot go on from the first.
-                Kind::Unavailable if !sink.restart() => Error { kind: Kind::Service, ..error }
-                    .cure("Spark already has some rows, so the task must start again. Batch mode can resume a read."),
-                _ => error,
-            })
-        };
-        Retry::new(load.access.timeouts.max_retries, metrics.clone()).run(|| {
-            if let Some(table) = sole_table(load) {
-                match Connection::open_on(Some(table), &load.access, metrics).map(attempt) {
-                    Err(error) if matches!(error.kind, Kind::NotFound | Kind::Usage | Kind::Service) => {}
-                    Ok(Err(error)) if error.kind == Kind::NotFound && sink.restart() => {}
-                    outcome => return outcome?,
+        scan.push_filters(&load.source, share.filters);
+        let (mut load, attempts) =
+            (tenant::current(load, &scan)?, Attempts { scan, condition: share.condition, sink, metrics });
+        let outcome = attempts.on_either_database(&load);
+        let has_offsets = || Ok::<_, Error>(has_offsets(&Select::new(&load.source, &attempts.scan)?.sql(None, 0)));
+        match outcome {
+            Err(error) if may_be_the_statements(&error) && has_offsets()? && sink.restart() => {
+                match times::probe(&load.access) {
+                    Ok(false) => load.source.has_bare_times = true,
+                    Err(unproved) if unproved.kind == Kind::Data => return Err(unproved),
+                    _ => return Err(error),
                 }
-                log::info!("A database of the table {table} alone was refused, so the whole sandbox is used");
+                attempts.on_either_database(&load)
             }
-            attempt(Connection::open(&load.access, metrics)?)
+            outcome => outcome,
+        }
+    }
+}
+
+/// Whether another way of asking for the same rows might not have failed.
+fn may_be_the_statements(error: &Error) -> bool {
+    (error.is_refusal() || error.kind == Kind::Service) && Condition::in_message(&error.message).is_none()
+}
+
+/// The tries at one partition.
+struct Attempts<'a> {
+    scan: Scan,
+    condition: Option<String>,
+    sink: &'a Queue,
+    metrics: &'a Arc<Metrics>,
+}
+
+impl Attempts<'_> {
+    /// Tries the table's own database first, unless the tenant is known to refuse that.
+    fn on_either_database(&self, load: &Load) -> Result<()> {
+        let memory = Memory::of(&load.access);
+        Retry::new(load.access.timeouts.max_retries, self.metrics.clone()).run(|| {
+            let Some(table) = sole_table(load).filter(|_| !memory.knows(&Fact::RefusesTableDatabase)) else {
+                return self.run(load, Connection::open(&load.access, self.metrics)?);
+            };
+            let cause =
+                match Connection::open_on(Some(table), &load.access, self.metrics).map(|one| self.run(load, one)) {
+                    Err(error) if may_be_the_statements(&error) || error.kind == Kind::Auth => error,
+                    Ok(Err(error)) if may_be_the_statements(&error) && self.sink.restart() => error,
+                    outcome => return outcome?,
+                };
+            self.run(load, Connection::open(&load.access, self.metrics)?)?;
+            log::info!("The whole sandbox is the database from now on, since that of {table} alone failed: {cause}");
+            memory.learn(Fact::RefusesTableDatabase, if cause.kind == Kind::Service { SUSPECTED } else { PROVED });
+            Ok(())
+        })
+    }
+
+    fn run(&self, load: &Load, mut connection: Connection) -> Result<()> {
+        let Self { scan, condition, sink, metrics } = self;
+        if load.source.dialect == Dialect::Postgres {
+            connection.fetch(EXACT_OUTPUT)?;
+        }
+        if load.source.needs_system_columns() {
+            connection.fetch(SHOW_SYSTEM_COLUMNS)?;
+        }
+        let mut fetch = Fetch { load, scan: scan.clone(), condition, connection, sink, metrics };
+        fetch.run().map_err(|error| match error.kind {
+            // A second answer may be in another order, so it cannot go on from the first.
+            Kind::Unavailable if !sink.restart() => Error { kind: Kind::Service, ..error }
+                .cure("Spark already has some rows, so the task must start again. Batch mode can resume a read."),
+            _ => error,
         })
     }
 }
@@ -84,5 +129,6 @@ impl Route for Interactive {
 fn sole_table(load: &Load) -> Option<&str> {
     let is_plain = |name: &&str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     let connection = &load.access.connection;
-    load.source.table().filter(is_plain).filter(|_| connection.host.is_none() && connection.database.is_none())
+    let table = load.source.table().filter(is_plain).filter(|_| load.source.held != Held::NoTable);
+    table.filter(|_| connection.host.is_none() && connection.database.is_none())
 }

@@ -156,10 +156,12 @@ impl Block<'_> {
         let mut room = self.spare.pop().unwrap_or_else(|| Box::new([Cell::default(); _]));
         for (slot, column) in slots.iter().zip(columns) {
             let cells = match slot {
+                Slot::Absent => &[],
                 Slot::Struct(_, width) => self.messages.take_structs(rows, *width, &mut room)?,
                 _ => self.messages.take(rows, &mut room, |_, _| {})?,
             };
             match slot {
+                Slot::Absent => {}
                 Slot::Plain => column.push_texts(cells, &self.json.zone)?,
                 Slot::Json => cells.iter().try_for_each(|(row, text)| self.json.push(column, *row, text))?,
                 Slot::Wrapped => cells.iter().try_for_each(|(row, text)| self.json.push_wrapped(column, *row, text))?,

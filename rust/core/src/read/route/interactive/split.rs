@@ -13,6 +13,7 @@ use crate::read::route::{Partition, Planning};
 use crate::read::snapshots::history;
 use crate::settings::Span;
 use crate::sql::expr::Expr;
+use crate::types::Type;
 use crate::wire::session;
 
 const HASHED_LEAVES: usize = 8;
@@ -55,8 +56,9 @@ pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Plan
 /// The shallowest scalar leaves that the scan reads: any other may have an access label, and then cannot be named.
 /// `hash` is never null, so every row has a partition.
 fn hashed(source: &Source, scan: &Scan) -> Result<Vec<String>> {
-    let fields = scan.stored_fields(source);
-    let read = fields.iter().filter_map(|field| Some((source.find(&field.name)?, vec![], &field.ty)));
+    let held = source.held_part(&[], &Type::Struct(scan.stored_fields(source)));
+    let read =
+        held.iter().flat_map(Type::fields).filter_map(|field| Some((source.find(&field.name)?, vec![], &field.ty)));
     let (mut pending, mut leaves) = (read.collect::<VecDeque<_>>(), Vec::new());
     while let Some((column, path, ty)) = pending.pop_front().filter(|_| leaves.len() < HASHED_LEAVES) {
         let inner = ty

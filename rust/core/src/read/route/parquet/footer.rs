@@ -38,6 +38,8 @@ pub struct Wanted {
     pub names: Vec<String>,
     /// A job's files must have every column; a dataset's may lack some.
     from_job: bool,
+    /// The fields that a job's files may lack too, since its table may.
+    unheld: Vec<String>,
     namespace: Option<String>,
     filters: Vec<Expr>,
 }
@@ -49,10 +51,11 @@ impl Wanted {
             let fields = scan.stored_fields(source);
             let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
             let (namespace, filters) = (source.namespace.clone(), scan.filters.clone());
-            return Ok(Self { fields, slots, names, from_job: false, namespace, filters });
+            return Ok(Self { fields, slots, names, namespace, filters, ..Self::default() });
         }
         let job = Select::new(source, shared.unwrap_or(scan))?;
-        let mut wanted = Self { from_job: true, ..Self::default() };
+        let unheld = source.unheld(&Type::Struct(scan.stored_fields(source)));
+        let mut wanted = Self { from_job: true, unheld, ..Self::default() };
         let Some(shared) = shared else {
             wanted.names = (0..job.fields.len()).map(alias).collect();
             return Ok(Self { fields: job.fields, slots: job.slots, ..wanted });
@@ -128,7 +131,11 @@ impl Footer {
                 None => chosen.absent.push(field.name.clone()),
             }
         }
-        let Chosen { mut leaves, absent } = chosen;
+        let Chosen { mut leaves, mut absent } = chosen;
+        let is_within = |path: &str, field: &str| {
+            path.strip_prefix(field).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        absent.retain(|path| !wanted.unheld.iter().any(|field| is_within(path, field)));
         if wanted.from_job && !absent.is_empty() {
             return Err(access_labels::left_out(&absent));
         }

@@ -6,6 +6,7 @@ use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::read::resolved::Load;
 use crate::read::route::{Partition, Planning};
+use crate::read::tenant;
 use crate::sql::ROW_CAP;
 use crate::wire::session;
 use crate::{Result, bail};
@@ -38,7 +39,7 @@ pub fn plan_output(
 
 /// The rows that a scan gives now, by the server's own count.
 fn count_now(load: &Load, scan: &Scan) -> Result<u64> {
-    let select = Select::new(&load.source, scan)?;
+    let select = Select::new(&tenant::current(load, scan)?.source, scan)?;
     let rows = session(&load.access, |connection| connection.count(&select.count()))?;
     Ok(scan.rows_of(rows))
 }

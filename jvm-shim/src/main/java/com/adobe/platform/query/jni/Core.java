@@ -55,8 +55,8 @@ public final class Core {
     CORE.call("probe", "load", load);
   }
 
-  public static Replies.Submitted submitJob(Opaque load, Opaque scan, String sql) {
-    return CORE.call(Replies.Submitted.class, "submit_job", "load", load, "scan", scan, "sql", sql);
+  public static Replies.Submitted submitJob(Opaque load, Opaque scan) {
+    return CORE.call(Replies.Submitted.class, "submit_job", "load", load, "scan", scan);
   }
 
   /** A further job, or null if `output` can be read. */

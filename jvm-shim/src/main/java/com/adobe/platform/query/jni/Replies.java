@@ -90,7 +90,6 @@ public final class Replies {
 
   /** A remote job that a scan needs. */
   public static final class JobOrder {
-    public String sql;
     public Opaque scan;
     public boolean peeks;
     public boolean probes;

@@ -27,7 +27,7 @@ final class RemoteJob {
         return null;
       }, load.get(), scan);
     }
-    Replies.Submitted next = Core.submitJob(load.get(), scan, order.sql);
+    Replies.Submitted next = Core.submitJob(load.get(), order.scan);
     Opaque output = null;
     while (next != null) {
       output = await(load, next, result);
