@@ -136,6 +136,8 @@ public final class Engine {
     } else {
       spark.conf().unset(TIME_PARSER);
     }
+    // Tasks that are started by hand do not inherit the session's confs.
+    spark.sparkContext().setLocalProperty(TIME_PARSER, request.get("legacyTimes").asBoolean() ? "LEGACY" : null);
     zone = ZoneId.of(request.get("zone").asText());
     spark.conf().set("spark.sql.session.timeZone", zone.getId());
     Dataset<Row> result = spark.sql(request.get("sql").asText());

@@ -214,12 +214,14 @@ fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshot
     let (schema, settings) = (state.store.schema_of(dataset)?, state.settings());
     require_table(&settings, dataset)?;
     let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
+    // The engine lists a table's files once for each description of it.
+    let changed = folders.iter().filter_map(|folder| folder.metadata().ok()?.modified().ok()).max();
     let fields = if settings.ingested_fields_only { &dataset["observableSchema"] } else { &schema };
     let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| settings.flat_ad_hoc);
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
     Ok(json!({
         "name": name, "schema": xdm::spark(fields, &settings.restricted), "folders": folders, "columns": columns,
-        "system": context.system_columns, "physicalIds": settings.physical_batch_ids,
+        "system": context.system_columns, "physicalIds": settings.physical_batch_ids, "changed": changed,
     }))
 }
 
