@@ -4,6 +4,7 @@ import subprocess
 import pytest
 
 from support import data
+from support.checks import conf
 from support.emulator import Emulator
 from support.sessions import CLUSTER, IS_SPARK_4, Sessions
 from support.sharing_out import share_of
@@ -67,6 +68,14 @@ def sessions_of_its_own(sessions, emulator):
 @pytest.fixture
 def spark(sessions, emulator):
     return sessions.get({})
+
+
+@pytest.fixture
+def stranger(spark, emulator):
+    """The emulator with every observed behaviour, under an identity for which the connector has learnt nothing."""
+    emulator.set(observed=True)
+    with conf(spark, {"spark.aep.user-token": emulator.new_token(), "spark.aep.on-refusal": ""}):
+        yield emulator
 
 
 @pytest.fixture

@@ -69,7 +69,8 @@ def test_a_failed_or_short_job_is_an_error(spark, emulator, thousand, route):
 
 def test_temporary_datasets_are_tagged_and_go_with_the_application(sessions_of_its_own, emulator, thousand):
     def temporary():
-        return emulator.api("GET", "catalog/dataSets", params={"tags": "aep-spark/temporary:true"})
+        emulator.catch_up("listing_delay_ms")
+        return emulator.api("GET", "catalog/dataSets", params={"tags": "aep-spark-temporary:true"})
 
     assert len(ids(read(sessions_of_its_own.get({}), thousand, "ctas"))) == 1000
     assert temporary()

@@ -46,6 +46,7 @@ def test_a_catalogs_table_is_paid_for_again_only_after_a_change_or_a_refresh(spa
     emulator.load(data.numbers(4, 3), into=dataset)
     check([0, 1, 2, 3], 2)
     emulator.api("POST", f"import/batches/{emulator.batches(dataset)[0]['id']}", params={"action": "REVERT"})
+    emulator.catch_up("revert_delay_ms")
     check([3], 3)
     emulator.api("POST", "import/batches", json={"datasetId": dataset.id, "inputFormat": {"format": "parquet"}})
     check([3], 3)
@@ -61,6 +62,7 @@ def test_a_change_that_keeps_the_lakes_counts_is_seen(spark, emulator):
     assert ids(spark.table(table)) == [1]
     emulator.load(data.numbers(3, 2), into=dataset)
     emulator.api("POST", f"import/batches/{emulator.batches(dataset)[0]['id']}", params={"action": "REVERT"})
+    emulator.catch_up("revert_delay_ms")
     assert ids(spark.table(table)) == [2]
 
 

@@ -29,6 +29,8 @@ def psql(emulator, sql, mode="verify-full"):
 
 
 def test_psql_meets_the_contracts_awkwardness(emulator, thousand):
+    assert "NOTICE" in psql(emulator, "SELECT 1")
+    emulator.set(notices=False)
     values = "struct(NULL AS a, struct('x,y' AS c, true AS d) AS b) s, array(1, NULL) l, "
     values += "TIMESTAMP'2022-09-02 19:47:14' t"
     assert psql(emulator, f"SELECT {values}") == '(NULL,"(x,y,t)")|{1, NULL}|2022-09-02 19:47:14.0'

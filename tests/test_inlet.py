@@ -132,14 +132,26 @@ def test_what_an_inlet_cannot_promise_is_refused(spark, emulator, events):
 def test_an_inlet_of_the_users_own_and_a_disabled_flow(spark, emulator, events):
     write(frame(spark, 1), events, **STREAM)
     url, (flow,) = emulator.flow_items("connections")[0]["auth"]["params"]["inletUrl"], own_flows(emulator, events)
-    emulator.clear_log()
     write(frame(spark, 2), events, inlet_url=url, **STREAM)
-    assert not emulator.log("flowservice")
+    emulator.faults({"on": "flowservice", "do": "status", "status": 403, "times": 99})
+    with fails("`flow-id`"):
+        write(frame(spark, 9), events, inlet_url=url, **STREAM)
     write(frame(spark, 3), events, inlet_url=url, flow_id=flow["id"], **STREAM)
     eventually(lambda: landed(emulator, events, 3) == [0, 0, 0, 1, 1, 2])
+    emulator.faults()
     emulator.api("POST", f"flowservice/flows/{flow['id']}/action", params={"op": "disable"})
     with fails("is disabled"):
         write(frame(spark, 1), events, **STREAM)
+
+
+def test_a_flow_that_is_deleted_and_still_listed_gets_a_successor(spark, emulator, events):
+    write(frame(spark, 1), events, **STREAM)
+    url, (flow,) = emulator.flow_items("connections")[0]["auth"]["params"]["inletUrl"], own_flows(emulator, events)
+    emulator.api("DELETE", f"flowservice/flows/{flow['id']}")
+    with fails("no flow leads"):
+        write(frame(spark, 9), events, inlet_url=url, **STREAM)
+    write(frame(spark, 2), events, **STREAM)
+    eventually(lambda: landed(emulator, events, 2) == [0, 0, 1])
 
 
 def test_the_pace_holds_for_all_tasks_together(spark, emulator, events):

@@ -98,7 +98,7 @@ def test_a_joins_datasets_are_judged_together(spark, emulator, people, pushdown)
 def test_a_check_that_cannot_be_made_fails(spark, emulator, people):
     action, table = action_denying(emulator, "C9"), people.name
     with fails("denies C9"):
-        read(spark, query=f"SELECT _id FROM {table}", marketing_action=action).collect()
+        read(spark, query=f"SELECT _acme.id FROM {table}", marketing_action=action).collect()
     with fails("cannot tell"):
         read(spark, query=f"SELECT (SELECT 1 FROM {table} LIMIT 1) x FROM {table}", marketing_action=action).collect()
     with fails("core/dataScience"):

@@ -120,6 +120,7 @@ def littered(tmp_path):
         post("import/batches", **batch, externalId="aep-spark-1"),
         post("flowservice/connections", name=TEMPORARY, **zone),
     ]
+    emulator.catch_up("listing_delay_ms")
     yield emulator, {doomed.id, doomed_schema, *schema("unused", MARKER), *others}
     emulator.stop()
 

@@ -396,7 +396,7 @@ def test_structs_are_compared_by_the_fields_that_spark_knows(spark, emulator):
 
 
 def test_the_emulator_refuses_what_adobe_does_not_list(spark, emulator):
-    with fails("42883", "typeof"):
+    with fails("typeof", "not supported"):
         read(spark, query="SELECT typeof(1) AS t")
     emulator.set(any_function=True)
     assert read(spark, query="SELECT typeof(1) AS t").first()[0] == "int"

@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import ROOT, every_route, fails, read, write
+from support.checks import ROOT, every_route, fails, ids, read, write
 from support.emulator import Dataset, unique
 from support.sessions import submit
 
@@ -187,7 +187,7 @@ def test_a_failure_says_exactly_what_is_left(spark, emulator, fault, is_enabled)
     before, name, frame = resources(emulator), unique(), scores(spark, ("a@x", 1.0)).coalesce(1)
     emulator.faults(fault)
     with pytest.raises(Exception, match="QSException") as caught:
-        write(frame, create_dataset=name, max_retries=0, **PROFILE)
+        write(frame, create_dataset=name, max_retries=0, job_timeout=2, **PROFILE)
     left, message = resources(emulator) - before, str(caught.value)
     assert sorted(path.parent.name for path in left) == ["descriptors", "fieldgroups", "schemas"] * is_enabled
     assert all(path.stem in message for path in left) and ("Left behind" in message) == is_enabled
@@ -242,17 +242,17 @@ def test_the_snapshot_has_each_profile_once(spark, emulator, route):
     assert profiles(spark, a[:-1], route, ["score", "tier"]) == [(a, 9.0, "gold"), (b, 2.0, "tin")]
 
 
-def test_a_snapshot_that_is_missing_or_ambiguous(spark, emulator):
+def test_a_snapshot_that_is_missing_or_has_been_replaced(spark, emulator):
     dev = {"x-sandbox-name": "dev"}
     with fails("no snapshot dataset", "emulator-default-policy (Default Timebased)"):
         read(spark, profile_snapshot="emulator-idle-policy")
-    first = snapshot(emulator, "dev")
+    snapshot(emulator, "dev")
     assert "segmentMembership" in read(spark, profile_snapshot="emulator-default-policy", sandbox_name="dev").columns
     second = emulator.load(data.numbers(1), "--sandbox", "dev").id
-    tags = {"unifiedProfile": ["ups_snapshot_type:x", "mergePolicyId: emulator-default-policy"]}
+    tags = emulator.document("datasets", second)["tags"]
+    tags["unifiedProfile"] = ["ups_snapshot_type:x", "mergePolicyId: emulator-default-policy"]
     emulator.api("PATCH", f"catalog/dataSets/{second}", json={"tags": tags}, headers=dev)
-    with fails("several snapshots", first, second):
-        read(spark, profile_snapshot="default", sandbox_name="dev")
+    assert ids(read(spark, profile_snapshot="default", sandbox_name="dev")) == [0]
     emulator.api("DELETE", f"catalog/dataSets/{second}", headers=dev)
 
 

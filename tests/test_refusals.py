@@ -42,7 +42,7 @@ def refuse(emulator, pattern, code="42601"):
 
 
 @pytest.mark.parametrize("route", ["interactive", "copy"])
-@pytest.mark.parametrize(("form", "code"), zip(CASES, itertools.cycle(["42601", "0A000", "58000"])))
+@pytest.mark.parametrize(("form", "code"), zip(CASES, itertools.cycle(["42601", "0A000", "42883"])))
 @pytest.mark.exhaustive(every=3)
 def test_a_refused_form_runs_in_spark_and_is_learnt(spark, spark_log, emulator, thousand, load, form, code, route):
     pattern, work = CASES[form]

@@ -44,16 +44,15 @@ def test_an_ad_hoc_table_is_asked_for_its_shape_once(spark, emulator):
 
 
 def test_one_table_is_its_own_database_unless_the_user_names_one(spark, emulator, thousand):
-    emulator.clear_log()
     for options in [{}, {"database": "prod:all"}]:
-        assert len(ids(read(spark, thousand, **options))) == 1000
+        assert len(ids(read(spark, thousand, user_token=emulator.new_token(), **options))) == 1000
     assert databases(emulator) == [f"prod:{thousand.name}", "prod:all"]
 
 
 @pytest.mark.parametrize("on, code", [("^LOGIN", "42P12"), ("^LOGIN", "3D000"), ("^SQL", "42P01")])
 def test_a_refused_database_gives_way_to_the_whole_sandbox(spark, emulator, on, code):
-    dataset = emulator.load(data.numbers(5))
+    dataset, token = emulator.load(data.numbers(5)), emulator.new_token()
     emulator.clear_log()
     emulator.faults({"on": on, "do": "error", "code": code, "message": "not here"})
-    assert ids(read(spark, dataset)) == list(range(5))
+    assert ids(read(spark, dataset, user_token=token)) == list(range(5))
     assert databases(emulator) == [f"prod:{dataset.name}", "prod:all"]

@@ -133,7 +133,7 @@ def test_non_expiring_credentials_need_no_rest_call(spark, emulator, thousand, n
     }
     assert ids(read(spark, table=thousand.name, **login)) == list(range(1000))
     assert not emulator.log("^GET")
-    emulator.faults({"on": "^SQL", "do": "error", "code": "58000", "message": "bad luck"})
+    emulator.faults({"on": "^SQL", "do": "error", "code": "58000", "message": "bad luck", "times": 2})
     with fails("bad luck"):
         read(spark, table=thousand.name, **login)
 

@@ -54,7 +54,7 @@ def test_no_secret_is_shown_or_stored(sessions_of_its_own, emulator, thousand, t
     faults = [{"on": "^PUT", "do": "status", "status": 400, "body": {"detail": echo}}]
     for fault in [
         *faults,
-        *({"on": on, "do": "error", "code": "58000", "message": echo} for on in ["^SQL", "^INGEST"]),
+        *({"on": on, "do": "error", "code": "58000", "message": echo, "times": 2} for on in ["^SQL", "^INGEST"]),
     ]:
         emulator.faults(fault)
         with pytest.raises(Exception, match=r"\*\*\*") as caught:

@@ -177,7 +177,7 @@ def test_a_driver_killed_in_mid_epoch(spark, emulator, target, tmp_path):
 
 def test_complete_mode_replaces_and_a_fast_pace_is_warned_of(spark, emulator, target, tmp_path, spark_log):
     source = emulator.load(data.numbers(2))
-    emulator.api("PATCH", f"catalog/dataSets/{target.id}", json={"tags": {"unifiedProfile": ["enabled:true"]}})
+    emulator.enable_profile(target)
     counts = spark.readStream.table(f"aep.prod.{source.name}").groupBy().count().toDF("id")
     query = (
         counts.writeStream.outputMode("complete")

@@ -108,6 +108,7 @@ def test_an_insert_needs_only_the_fields_that_hold_data(spark, emulator):
     dataset = emulator.empty(pa.table({"idle": ["a"], "id": [1], "s": [{"idle": 1, "n": 1}]}))
     table, row = f"aep.prod.{dataset.name}", spark.sql("SELECT 0L AS id, named_struct('n', 0) AS s")
     write(row, dataset)
+    emulator.catch_up("observable_delay_ms")
     row.selectExpr("s", "1 AS id").writeTo(table).append()
     spark.sql(f"INSERT INTO {table} SELECT 2 AS s, struct(20) AS id")
     spark.sql(f"INSERT INTO {table} VALUES ('x', 3, struct(4, 30))")

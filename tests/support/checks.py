@@ -18,9 +18,11 @@ ROUTES = {
 EXACT = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd HH:mm:ss.SSSSSS", "timeZone": "UTC"}
 ROOT = Path(__file__).parents[2]
 RETAIL = Path(os.environ.get("AEP_RETAIL", ROOT.parent / "shared/data/retail-sales.parquet"))
+LUMA = Path(os.environ.get("AEP_LUMA", ROOT.parent / "shared/data/luma-events.parquet"))
 
 every_route = pytest.mark.parametrize("route", ROUTES)
 needs_retail = pytest.mark.skipif(not RETAIL.exists(), reason=f"Adobe's retail sample is not at {RETAIL}")
+needs_luma = pytest.mark.skipif(not LUMA.exists(), reason=f"Adobe's Luma sample is not at {LUMA}")
 
 
 def keys(options):

@@ -2,9 +2,11 @@
 
 import contextlib
 import io
+import json
 import os
 import re
 import subprocess
+import time
 import uuid
 from dataclasses import dataclass
 
@@ -13,6 +15,9 @@ import requests
 
 from aep_spark import testing
 from support.checks import eventually
+
+# Nobody has seen the service refuse these, and a server that does would leave the usual SQL untested.
+PREFERRED_WAYS = {"legacy_times": False, "table_database": "served"}
 
 
 @dataclass
@@ -50,15 +55,25 @@ class Emulator(testing.Emulator):
     def call(self, method, path, **arguments):
         reply = self.http.request(method, f"{self.url}/{path}", timeout=60, **arguments)
         assert reply.ok, reply.text
-        return reply.json()
+        return reply.json() if reply.content else None
 
     def api(self, method, path, **arguments):
-        return self.call(method, f"data/foundation/{path}", **arguments)
+        """What this makes in the registry is found by the time that it returns."""
+        reply = self.call(method, f"data/foundation/{path}", **arguments)
+        if method == "POST" and path.startswith("schemaregistry"):
+            self.catch_up("registry_delay_ms")
+        return reply
 
     def reset(self):
         for part in ["settings", "faults", "log"]:
             self.call("DELETE", f"emulator/{part}")
-        self.set(delay_ms=10, strict_quotes=True)
+        self.set(delay_ms=10, strict_quotes=True, observed=True, **PREFERRED_WAYS)
+
+    def catch_up(self, *delays):
+        """Waits until what has just changed shows: by default in every way, or else in those of these settings."""
+        settings = self.call("GET", "emulator/settings")
+        names = delays or [name for name in settings if name.endswith("_delay_ms")]
+        time.sleep(max(settings[name] for name in names) * settings["time_scale"] / 1000)
 
     def set(self, **settings):
         self.call("PATCH", "emulator/settings", json=settings)
@@ -94,15 +109,19 @@ class Emulator(testing.Emulator):
         assert done.returncode == 0, done.stderr
         return Dataset(done.stdout.strip(), into.name if into else name, str(path))
 
-    def ingest(self, dataset, tables):
-        """Lands each table as a batch, by Batch Ingestion."""
+    def ingest(self, dataset, tables, wait=True):
+        """Lands each table as a batch, by Batch Ingestion. Without `wait`, Catalog may not show that yet."""
+        opened = []
         for table in tables:
             body = {"datasetId": dataset.id, "inputFormat": {"format": "parquet"}}
             batch, content = self.api("POST", "import/batches", json=body)["id"], io.BytesIO()
             pq.write_table(table, content)
             self.api("PUT", f"import/batches/{batch}/datasets/{dataset.id}/files/a.parquet", data=content.getvalue())
             self.api("POST", f"import/batches/{batch}", params={"action": "COMPLETE"})
-        eventually(lambda: set(self.statuses(dataset)) == {"success"}, 600)
+            opened.append(batch)
+        eventually(lambda: all(self.document("batches", id)["status"] == "success" for id in opened), 120)
+        if wait:
+            self.catch_up()
 
     @contextlib.contextmanager
     def copies(self, dataset, count):
@@ -110,6 +129,7 @@ class Emulator(testing.Emulator):
         schema = self.api("GET", f"catalog/dataSets/{dataset.id}")[dataset.id]["schemaRef"]
         names = [unique() for _ in range(count)]
         made = [self.api("POST", "catalog/dataSets", json={"name": name, "schemaRef": schema})[0] for name in names]
+        self.catch_up("listing_delay_ms")
         yield names
         self.set(latency_ms=0)
         for path in made:
@@ -118,15 +138,13 @@ class Emulator(testing.Emulator):
     def empty(self, table, *arguments):
         return self.load(table, "--empty", *arguments)
 
+    def document(self, kind, id):
+        """What is true, from the data folder. Catalog may show it late."""
+        return json.loads((self.data / kind / f"{id}.json").read_text())
+
     def batches(self, dataset):
-        found = []
-        while len(found) % 100 == 0:
-            query = {"dataSet": dataset.id, "limit": 100, "start": len(found), "orderBy": "asc:created"}
-            page = list(self.api("GET", "catalog/batches", params=query).values())
-            found += page
-            if not page:
-                break
-        return found
+        batches = [self.document("batches", id) for id in self.document("datasets", dataset.id)["emulator"]["batches"]]
+        return [{key: value for key, value in batch.items() if key != "emulator"} for batch in batches]
 
     def data_batches(self, dataset):
         return [batch for batch in self.batches(dataset) if not batch.get("createdClient", "").startswith("acp_core")]
@@ -138,14 +156,15 @@ class Emulator(testing.Emulator):
         self.call("POST", f"emulator/datasets/{dataset.id}/compact", params={"status": status})
 
     def enable_profile(self, dataset, tag="enabled:true"):
-        self.api("PATCH", f"catalog/dataSets/{dataset.id}", json={"tags": {"unifiedProfile": [tag]}})
+        tags = {**self.document("datasets", dataset.id)["tags"], "unifiedProfile": [tag]}
+        self.api("PATCH", f"catalog/dataSets/{dataset.id}", json={"tags": tags})
 
     def named(self, name):
         return self.api("GET", "catalog/dataSets", params={"name": name})
 
     def flow_parts(self):
         kinds = ["flows", "targetConnections", "sourceConnections", "connections"]
-        return {part["id"] for kind in kinds for part in self.flow_items(kind)}
+        return {part["id"] for kind in kinds for part in self.flow_items(kind) if part.get("state") != "deleted"}
 
     def flow_items(self, kind, **query):
         found = []
@@ -175,4 +194,12 @@ class Emulator(testing.Emulator):
         name = unique()
         schema = self.api("POST", "schemaregistry/tenant/schemas", json={"title": name, **definition})
         made = self.api("POST", "catalog/dataSets", json={"name": name, "schemaRef": {"id": schema["$id"]}})
+        self.catch_up("listing_delay_ms")
         return Dataset(made[0].rsplit("/")[-1], name, "")
+
+    def ad_hoc_dataset(self, **types):
+        """An empty ad hoc dataset that another tool has made, and its namespace."""
+        fields = {"type": "object", "properties": {name: {"type": kind} for name, kind in types.items()}}
+        parts = [{"$ref": "https://ns.adobe.com/xdm/data/adhoc"}, {"properties": {"_adhoc": fields}}]
+        made = self.api("POST", "schemaregistry/tenant/classes", json={"title": unique(), "allOf": parts})
+        return self.dataset_of({"allOf": [{"$ref": made["$id"]}]}), made["meta:datasetNamespace"]

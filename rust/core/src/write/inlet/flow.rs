@@ -38,7 +38,7 @@ pub fn open(platform: &Platform, options: &Streaming, dataset: &str, schema: &st
         (None, None) => own_flow(platform, dataset, schema)?,
     };
     if flow.is_deleted {
-        bail!(Usage, "flow {} has been deleted. Leave out `flow-id`, or name another.", flow.id);
+        bail!(Usage, "flow {} has been deleted. Leave out `inlet-url` and `flow-id`, or name others.", flow.id);
     }
     if !flow.is_enabled {
         bail!(Usage, "flow {} is disabled, so its inlet may drop what it accepts. Enable it, or delete it.", flow.id);
