@@ -139,7 +139,9 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
     let slot = |(field, part): (&Field, &Option<Type>)| {
         let column = source.find(&field.name).ok_or_else(|| error!(Usage, "there is no column `{}`", field.name))?;
         // A dataset holds XDM's types only, so any other goes through one as JSON, like a type that is not known.
-        let fits = |known: &&Type| source.abilities.stores(known) && (!only_xdm_types || fetch::can_retype(known));
+        let fits = |known: &&Type| {
+            source.abilities.stores(known) && (!only_xdm_types || fetch::can_retype(known, &Type::Long))
+        };
         let known = column.known.as_ref().filter(fits);
         // A job's files have the same columns whatever the table holds, since they may be read when it holds more.
         let Some(part) = part else {

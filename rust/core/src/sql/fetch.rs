@@ -121,15 +121,23 @@ pub fn as_string(sql: &str) -> String {
     format!("CAST({sql} AS STRING)")
 }
 
-/// Whether each long in a type lies where [`Rebuild`] reaches it.
-pub fn can_retype(ty: &Type) -> bool {
+/// Whether each `leaf` in a type lies where [`Rebuild`] reaches it.
+pub fn can_retype(ty: &Type, leaf: &Type) -> bool {
     match ty {
         Type::Struct(fields) => {
-            fields.iter().all(|field| !field.ty.holds(&Type::Long) || is_plain(&field.name) && can_retype(&field.ty))
+            fields.iter().all(|field| !field.ty.holds(leaf) || is_plain(&field.name) && can_retype(&field.ty, leaf))
         }
-        Type::Array(element) => can_retype(element),
-        Type::Map(..) => !ty.holds(&Type::Long),
+        Type::Array(element) => can_retype(element, leaf),
+        Type::Map(..) => !ty.holds(leaf),
         _ => true,
+    }
+}
+
+/// Whether a column's times keep their microseconds on a server that formats none by a pattern.
+pub fn has_exact_bare_times(ty: &Type) -> bool {
+    match ty {
+        Type::Struct(fields) => fields.iter().all(|field| has_exact_bare_times(&field.ty)),
+        _ => can_retype(ty, &Type::Timestamp),
     }
 }
 

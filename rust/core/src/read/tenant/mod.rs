@@ -27,6 +27,13 @@ pub fn current(load: &Load, scan: &Scan) -> Result<Load> {
         Some(formats) => !formats,
         None => fetch::has_json_times(&Select::new(&load.source, scan)?.sql(None, 0)) && !times::probe(&load.access)?,
     };
+    if load.source.has_bare_times && load.source.abilities.is_interactive && !fetch::has_exact_bare_times(&used) {
+        log::warn!(
+            "Some times inside the maps or arrays of {} stop at the millisecond, since Query Service formats none by a \
+             pattern. mode=batch keeps their microseconds",
+            load.source.name
+        );
+    }
     Ok(load)
 }
 

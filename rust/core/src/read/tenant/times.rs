@@ -26,8 +26,12 @@ pub fn are_formatted(access: &Arc<Access>) -> Result<bool> {
 
 /// Returns true if patterns work, and false if bare times do in their place. It is an error if neither does.
 pub fn probe(access: &Arc<Access>) -> Result<bool> {
+    session(access, |connection| probe_on(connection, access))
+}
+
+pub fn probe_on(connection: &mut Connection, access: &Access) -> Result<bool> {
     let zone = access.connection.zone()?;
-    let (formats, lasts) = session(access, |connection| {
+    let mut prove = || {
         let by_pattern = [fetch::with_offset, |time: &str| fetch::to_json(&format!("array({time})"), &Type::Timestamp)];
         let lasts = match gives_instants(connection, &by_pattern, &zone) {
             Ok(true) => return Ok((true, PROVED)),
@@ -46,7 +50,8 @@ pub fn probe(access: &Arc<Access>) -> Result<bool> {
             );
         }
         Ok((false, lasts))
-    })?;
+    };
+    let (formats, lasts) = prove()?;
     if Memory::of(access).learn(Fact::FormatsTimes(formats), lasts) && !formats {
         log::info!("Query Service does not format times by a pattern, so they are fetched as it prints them");
     }
