@@ -28,11 +28,12 @@ def test_a_small_batch_takes_three_requests_with_many_in_flight(spark, streamed,
     assert statistics.mean(entry["in_flight"] for entry in requests) >= 12
 
 
-def test_a_count_and_a_show_take_no_more(spark, streamed, emulator):
+def test_a_count_takes_no_more_and_a_show_only_its_own_batches(spark, streamed, emulator):
     frame = read(spark, streamed, "files")
     assert frame.count() == BATCHES and len(emulator.log("/export/")) == 3 * BATCHES
     emulator.clear_log()
-    assert len(frame.head(5)) == 5 and len(emulator.log("/export/")) == 3 * 5
+    # The driver also opens the files of a limit, since a task could not make up for one that is short.
+    assert len(frame.head(5)) == 5 and len(emulator.log("/export/")) == 4 * 5
 
 
 def test_every_request_waits_when_one_is_told_to_slow_down(spark, streamed, emulator):

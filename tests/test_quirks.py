@@ -132,7 +132,7 @@ def test_counts_outside_the_metrics_are_checked(spark, emulator, target):
 def test_an_overwrite_sees_the_old_rows_go(spark, emulator, spark_log, fault):
     dataset = emulator.load(data.numbers(3))
     emulator.faults({"on": "^INGEST", "do": fault})
-    write(spark.range(7, 8), dataset, "overwrite")
+    write(spark.range(7, 8), dataset, "overwrite", job_timeout=2)
     assert emulator.stored(dataset) == ids(read(spark, dataset)) == [7] and "so they are reverted" in spark_log()
 
 
@@ -140,7 +140,7 @@ def test_old_rows_that_stay_are_an_error_and_the_next_overwrite_removes_them(spa
     dataset = emulator.load(data.numbers(2))
     emulator.faults({"on": "^INGEST", "do": "ignore-replay"}, {"on": "REVERT", "do": "status", "status": 200})
     with fails("still there", "has landed", "overwrite again"):
-        write(spark.range(7, 8), dataset, "overwrite", request_timeout=1)
+        write(spark.range(7, 8), dataset, "overwrite", job_timeout=1)
     assert emulator.stored(dataset) == [0, 1, 7]
     write(spark.range(8, 9), dataset, "overwrite")
     assert emulator.stored(dataset) == [8]
@@ -228,11 +228,7 @@ def test_batch_id_matches_either_system_column(spark, emulator, physical):
     assert ids(read(spark, dataset, batch_id=second)) == [3, 4] and not emulator.log("/export/")
     emulator.compact(dataset)
     assert ids(read(spark, dataset, batch_id=emulator.batches(dataset)[2]["id"])) == [0, 1, 2, 3, 4]
-    if physical:
-        with fails("finds 0 rows", "Catalog counts 2", "compacted"):
-            read(spark, dataset, batch_id=second)
-    else:
-        assert ids(read(spark, dataset, batch_id=second)) == [3, 4]
+    assert ids(read(spark, dataset, batch_id=second)) == [3, 4] and bool(emulator.log("/export/")) == physical
 
 
 def test_a_batch_that_sql_does_not_find_is_read_from_its_files(spark, emulator, spark_log):

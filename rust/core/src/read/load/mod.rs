@@ -3,7 +3,7 @@
 mod dataset;
 pub mod inheritance;
 pub mod invalidation;
-mod one_batch;
+pub(super) mod one_batch;
 mod profile;
 mod query;
 

@@ -21,19 +21,23 @@ pub fn check(batch: &Batch, dataset: &str) -> Result<()> {
     Ok(())
 }
 
-/// `None` means that SQL does not find the batch's rows, and that its files must be read.
-pub fn condition(connection: &mut Connection, table: &str, batch: &Batch) -> Result<Option<String>> {
-    let (id, table) = (&batch.id, table_name(table));
+/// The condition that SQL has for a batch's rows, and how many it finds. `None` means that no column tells.
+pub fn search(connection: &mut Connection, table: &str, id: &str) -> Result<Option<(String, u64)>> {
+    let table = table_name(table);
     connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-    let mut found = None;
     for columns in candidates(connection, &table)? {
         let tests: Vec<_> = columns.iter().map(|column| format!("{column} = {}", string_literal(id))).collect();
         let condition = format!("({})", tests.join(" OR "));
         if let Some(rows) = connection.try_count(&format!("SELECT count(*) FROM {table} WHERE {condition}"))? {
-            found = Some((condition, rows));
-            break;
+            return Ok(Some((condition, rows)));
         }
     }
+    Ok(None)
+}
+
+/// `None` means that SQL does not find the batch's rows, and that its files must be read.
+pub fn condition(connection: &mut Connection, table: &str, batch: &Batch) -> Result<Option<String>> {
+    let (id, found) = (&batch.id, search(connection, table, &batch.id)?);
     let counted = batch.rows().filter(|rows| *rows > 0);
     let cause = match (found, counted) {
         (Some((condition, rows)), _) if rows > 0 && counted.is_none_or(|counted| counted == rows) => {
@@ -43,9 +47,6 @@ pub fn condition(connection: &mut Connection, table: &str, batch: &Batch) -> Res
         (Some(_), None) => format!("finds no rows of batch {id}"),
         (None, _) => format!("has no column that tells the rows of batch {id}"),
     };
-    if let Some(successor) = batch.successor() {
-        bail!(Data, "Query Service {cause}. It was compacted into batch {successor}: give that as `batch-id`.");
-    }
     log::warn!("Query Service {cause}, so its files are read through the Data Access API");
     Ok(None)
 }

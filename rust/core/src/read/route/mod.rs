@@ -5,7 +5,7 @@ pub mod copy;
 pub mod ctas;
 pub mod entitlements;
 pub mod export;
-mod files;
+pub mod files;
 pub mod interactive;
 pub mod ipc;
 pub mod job;

@@ -10,6 +10,7 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::footer::{Footer, Wanted, in_file};
+use super::listing::Listing;
 use super::opening::{self, Opened};
 use super::rebase::Rebaser;
 use super::store::Store;
@@ -39,11 +40,23 @@ struct Fetched {
 }
 
 pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metrics: &Arc<Metrics>) -> Result<()> {
+    read_checking(load, scan, partition, sink, metrics, Listing::check)
+}
+
+/// `check` judges each listing that was left to the task, by the rows that its files hold.
+pub fn read_checking(
+    load: &Load,
+    scan: &Scan,
+    partition: Partition,
+    sink: &Queue,
+    metrics: &Arc<Metrics>,
+    check: impl Fn(&Listing, u64) -> Result<()> + Send + Sync + 'static,
+) -> Result<()> {
     let share = partition.work::<Share>()?;
     let wanted = Arc::new(Wanted::new(&load.source, scan, share.shared.as_ref())?);
     let store = Arc::new(Store::open(share.location.as_ref(), Platform::measured(&load.access, metrics.clone())?)?);
     if wanted.fields.is_empty() {
-        return opening::for_each(&store, &share.pieces, &wanted, |Opened { file, groups, .. }| {
+        return opening::for_each(&store, &share.pieces, &wanted, &check, |Opened { file, groups, .. }| {
             sink.start_file(file.path());
             let rows = groups.iter().map(|group| group.rows as usize).sum();
             sizes(rows, COUNTED_ROWS).try_for_each(|rows| sink.push(StructArray::new_empty_fields(rows, None)))
@@ -55,7 +68,7 @@ pub fn read(load: &Load, scan: &Scan, partition: Partition, sink: &Queue, metric
     let (sender, receiver) = sync_channel(0);
     let (asked, measured) = (wanted.clone(), metrics.clone());
     fetcher = Worker::spawn("aep-fetch", move || {
-        opening::for_each(&store, &share.pieces, &asked, |piece| {
+        opening::for_each(&store, &share.pieces, &asked, &check, |piece| {
             fetch(&piece, &asked, &sender, &measured).map_err(|error| in_file(error, &piece.file))
         })
     })?;

@@ -21,7 +21,7 @@ use crate::plan::scan::Scan;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
-pub use decode::read;
+pub use decode::{read, read_checking};
 use footer::Wanted;
 pub use listing::Listing;
 pub use location::{Cloud, Location, Options, given_options, has_credentials};

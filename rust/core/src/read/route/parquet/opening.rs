@@ -4,16 +4,20 @@
 use std::sync::Arc;
 
 use super::footer::{self, Wanted, in_file};
-use super::listing::is_small;
+use super::listing::{Listing, is_small};
 use super::store::Store;
 use super::{Group, Piece};
 use crate::Result;
 use crate::base::wait;
 use crate::platform::export::RemoteFile;
+use crate::platform::optional;
 
 const THREADS: usize = 16;
 /// The pieces that are held in memory at once.
 const PIECES: usize = 32;
+
+/// Judges a listing by the rows that its files hold.
+type Check<'a> = &'a (dyn Fn(&Listing, u64) -> Result<()> + Sync);
 
 pub struct Opened {
     /// Serves the file's bytes.
@@ -27,15 +31,16 @@ pub fn for_each(
     store: &Arc<Store>,
     pieces: &[Piece],
     wanted: &Wanted,
+    check: Check,
     mut take: impl FnMut(Opened) -> Result<()>,
 ) -> Result<()> {
     pieces.chunks(PIECES).try_for_each(|pieces| {
-        let opened = wait::parallel(pieces, THREADS, |piece| open(store, piece, wanted))?;
+        let opened = wait::parallel(pieces, THREADS, |piece| open(store, piece, wanted, check))?;
         opened.into_iter().flatten().try_for_each(&mut take)
     })
 }
 
-fn open(store: &Arc<Store>, piece: &Piece, wanted: &Wanted) -> Result<Vec<Opened>> {
+fn open(store: &Arc<Store>, piece: &Piece, wanted: &Wanted, check: Check) -> Result<Vec<Opened>> {
     // A count needs only footers.
     let store_of = |file: &RemoteFile| match is_small(file) && !wanted.fields.is_empty() {
         true => store.holding(file).map(Arc::new).map_err(|error| in_file(error, file)),
@@ -49,10 +54,11 @@ fn open(store: &Arc<Store>, piece: &Piece, wanted: &Wanted) -> Result<Vec<Opened
     };
     let (mut opened, mut found) = (Vec::new(), 0);
     for file in &listing.files {
-        let store = store_of(file)?;
-        let (rows, groups) = footer::survey(&store, file, wanted)?;
+        let surveyed = store_of(file).and_then(|store| Ok((footer::survey(&store, file, wanted)?, store)));
+        // A file that has gone shows in the count.
+        let Some(((rows, groups), store)) = optional(surveyed)? else { continue };
         found += rows;
         opened.push(Opened { store, file: file.clone(), groups });
     }
-    listing.check(found).map(|()| opened)
+    check(listing, found).map(|()| opened)
 }
