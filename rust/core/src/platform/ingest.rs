@@ -12,6 +12,8 @@ use super::http::{Body, Request};
 use super::lenient::{count, text};
 use crate::{Error, Result};
 
+/// Ingestion's code for a field that the schema lacks.
+pub const UNKNOWN_FIELD: &str = "INGEST-1205";
 /// The longest that the platform is taken to need to open a batch.
 const OPENING_MS: i64 = 1000;
 

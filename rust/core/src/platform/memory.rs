@@ -38,6 +38,8 @@ pub enum Fact {
     FormatsTimes(bool),
     /// An ad hoc upload of this shape has landed with its values.
     TakesUploads(UploadShape),
+    /// An ad hoc upload of this shape has landed, and nothing could be read back.
+    AcceptsUnreadUploads(UploadShape),
     /// A listing of all the batches of the dataset with this id has timed out.
     ListsSlowly(String),
 }
@@ -70,7 +72,10 @@ impl Memory {
 
 impl Fact {
     fn contradicts(&self, other: &Self) -> bool {
-        let has_one_answer = matches!(self, Self::LiftsRowCap(_) | Self::FormatsTimes(_) | Self::TakesUploads(_));
+        let has_one_answer = matches!(
+            self,
+            Self::LiftsRowCap(_) | Self::FormatsTimes(_) | Self::TakesUploads(_) | Self::AcceptsUnreadUploads(_)
+        );
         has_one_answer && std::mem::discriminant(self) == std::mem::discriminant(other) && self != other
     }
 }

@@ -20,6 +20,7 @@ pub mod memory;
 pub mod profile;
 pub mod registry;
 mod reply;
+pub mod schema_age;
 #[cfg(test)]
 pub mod scripted;
 mod tags;

@@ -7,6 +7,7 @@ mod diagnostics;
 mod exec;
 mod load;
 pub mod planning;
+pub mod read_back;
 mod refusals;
 mod resolved;
 pub mod route;

@@ -183,11 +183,22 @@ pub const OPTIONS: &[Definition] = &[
         "false",
         "[Add the frame's new fields](writing.md#adding-columns) to the dataset's schema. **This cannot be undone**",
     ),
+    preset(
+        "new-field-wait",
+        "1200",
+        "Seconds that ingestion may take to know [a field that was just added](writing.md#values-that-may-not-land)",
+    ),
+    preset(
+        "ad-hoc-upload",
+        "auto",
+        "Or `flat` or `nested`: [the shape of files](writing.md#values-that-may-not-land) for an ad hoc dataset, where \
+         nothing can be read back",
+    ),
     preset("inherit-labels", "false", "Give the dataset the [labels](labels.md) of what the frame reads"),
     preset("allow-drop", "false", "Let `DROP TABLE` delete a dataset"),
     preset("ingestion", "batch", "Or `stream`, which sends rows to [an inlet](streaming-ingestion.md), at least once"),
     plain("inlet-url", "An inlet of your own. By default the connector keeps one for each dataset"),
-    plain("flow-id", "The flow of that inlet"),
+    plain("flow-id", "The flow of that inlet. By default it is looked up"),
     preset("max-rows-per-second", "500", "The pace of all tasks together on an inlet. 0 is no limit"),
     preset("max-retries", "6", "Further tries of one request after a passing fault"),
     preset("request-timeout", "90", "Seconds of silence from REST or storage, or during a login"),

@@ -18,6 +18,9 @@ pub enum UploadShape {
 }
 
 impl UploadShape {
+    /// In the order in which they are tried.
+    pub const ALL: [Self; 2] = [Self::Flat, Self::Nested];
+
     pub fn name(self) -> &'static str {
         if self == Self::Flat { "flat" } else { "nested" }
     }
@@ -37,6 +40,10 @@ pub struct Writing {
     pub merge_schema: bool,
     pub inherit_labels: bool,
     pub allow_drop: bool,
+    /// `None` if it is to be found out.
+    pub ad_hoc_upload: Option<UploadShape>,
+    /// The seconds that ingestion may take to know a new field.
+    pub new_field_wait: u32,
     /// `None` for a write in batches.
     pub streaming: Option<Streaming>,
     pub spool: Spool,
@@ -44,6 +51,7 @@ pub struct Writing {
 
 impl Writing {
     pub(super) fn resolve(sources: &Sources, values: &Values) -> Result<Self> {
+        let shapes = [("auto", None), ("flat", Some(UploadShape::Flat)), ("nested", Some(UploadShape::Nested))];
         Ok(Self {
             idempotency_key: idempotency_key(values)?,
             narrowing: narrowing::find(sources, values),
@@ -55,6 +63,8 @@ impl Writing {
             merge_schema: values.flag("merge-schema")?,
             inherit_labels: values.flag("inherit-labels")?,
             allow_drop: values.flag("allow-drop")?,
+            ad_hoc_upload: values.choice("ad-hoc-upload", &shapes)?,
+            new_field_wait: values.number("new-field-wait", 0, 86_400)?,
             streaming: Streaming::resolve(values)?,
             spool: Spool::resolve(values),
         })

@@ -41,6 +41,12 @@ pub struct OpenBatch {
     replaces: Replaced,
 }
 
+impl OpenBatch {
+    pub fn is_replay(&self) -> bool {
+        !self.replaces.predecessors.is_empty()
+    }
+}
+
 pub enum Start {
     Ready(Box<Prepared>),
     /// An earlier run has landed this batch, which leaves nothing to write.

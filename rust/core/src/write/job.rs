@@ -9,9 +9,10 @@ use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
 use super::create::Created;
 use super::inlet::{self, flow, throttle};
 use super::ledger::{BATCH_BYTES, Ledger, ended, too_large};
+use super::proof::{Freedom, Proof};
 use super::read_set::ReadSet;
 use super::target::{Request, SaveMode, Target, writing};
-use super::{FileInfo, Output, Plan, idempotency, pace};
+use super::{Output, Plan, idempotency, pace};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
@@ -39,7 +40,7 @@ pub struct Assignment {
 pub struct Claim {
     pub attempt: u32,
     pub epoch: Option<i64>,
-    pub files: Vec<FileInfo>,
+    pub files: Vec<Output>,
 }
 
 pub struct Job {
@@ -47,6 +48,9 @@ pub struct Job {
     /// `None` if the save mode says to write nothing.
     plan: Option<Plan>,
     terms: Terms,
+    proof: Mutex<Proof>,
+    /// Whether an attempt has found rows to replace, where the write was to prove itself first.
+    has_met_rows: AtomicBool,
     /// The keys of a change to the dataset.
     changes: Vec<String>,
     key: Option<String>,
@@ -108,6 +112,8 @@ impl Job {
             platform: platform.into(),
             plan: target.plan,
             terms,
+            proof: target.proof.into(),
+            has_met_rows: AtomicBool::new(false),
             changes: target.changes,
             key: options.idempotency_key,
             stream: request.stream,
@@ -140,6 +146,12 @@ impl Job {
         let attempt = lock_slow(&self.ledger)?.attempt;
         let (is_trial, access) = (self.is_trial()?, self.platform().access);
         let Some(mut plan) = self.plan.clone().map(|plan| Plan { is_trial, access, ..plan }) else { return Ok(None) };
+        if !is_trial {
+            let (platform, mut proof) = (self.platform(), lock_slow(&self.proof)?);
+            let prepared = proof.prepare(&platform, || self.freedom(&platform));
+            prepared.map_err(|error| writing(error, &self.terms.dataset))?;
+            (plan.upload, plan.notes_leaves) = (proof.upload(), proof.is_needed());
+        }
         let streaming = plan.writing.streaming.as_ref().filter(|_| !is_trial);
         if let Some((channel, options)) = plan.channel.as_mut().zip(streaming) {
             let opened = self.open_inlet(options, &channel.schema);
@@ -148,6 +160,22 @@ impl Job {
         let rows_per_permit = streaming.and_then(|options| options.rows_per_second).map(throttle::rows_per_permit);
         let sends_rows = plan.channel.is_some();
         Ok(Some(Assignment { plan, attempt, coalesce_to: self.coalesce_to, sends_rows, rows_per_permit }))
+    }
+
+    /// What the write could do if its values did not land.
+    fn freedom(&self, platform: &Platform) -> Result<Freedom> {
+        let Terms { dataset, mode, waits, read_set, .. } = &self.terms;
+        let has_rows =
+            || Ok::<_, Error>(self.has_met_rows.load(SeqCst) || !platform.batches(dataset)?.visible().is_empty());
+        Ok(if *mode == SaveMode::Overwrite && has_rows()? {
+            Freedom::Replaces
+        } else if !waits || self.channel().is_some() {
+            Freedom::Blind
+        } else if self.stream.is_some() || read_set.is_some() {
+            Freedom::CanRevert
+        } else {
+            Freedom::CanRepeat
+        })
     }
 
     /// From here on a new dataset stays whatever happens, since its flow does and accepted rows cannot be taken back.
@@ -185,7 +213,7 @@ impl Job {
         let open = || self.open_batch(*epoch).map_err(|error| writing(error, &self.terms.dataset));
         let Destination::Open(batch) = ledger.destination(*attempt, open)? else { return Ok(None) };
         let id = batch.opened.id.clone();
-        ledger.claim(files).map(|()| Some(id))
+        ledger.claim(&Output::files(files)).map(|()| Some(id))
     }
 
     /// The name by which a later run finds this write's batch. A write with neither an epoch nor a key has none.
@@ -225,15 +253,16 @@ impl Job {
         let tallies =
             outputs.iter().filter_map(|output| if let Output::Sent(tally) = output { Some(tally) } else { None });
         let judged = self.channel().map_or(Ok(()), |channel| channel.judge(tallies));
-        let done = judged.and_then(|()| self.try_commit(&Output::files(outputs)));
+        let done = judged.and_then(|()| self.try_commit(outputs));
         let done = done.map_err(|error| writing(error, &self.terms.dataset))?;
         if done {
             *lock(&self.created) = Created::default();
+            self.plan.iter().for_each(|plan| plan.rules.warn_of_expired(Output::notes(outputs).expired));
         }
         Ok(done)
     }
 
-    fn try_commit(&self, files: &[FileInfo]) -> Result<bool> {
+    fn try_commit(&self, outputs: &[Output]) -> Result<bool> {
         let (platform, was_trial) = (self.platform(), self.is_trial()?);
         lock_slow(&self.created)?.enable(&platform)?;
         if was_trial {
@@ -241,21 +270,35 @@ impl Job {
         }
         let (ledger, is_overwrite) = (self.close_ledger()?, self.terms.mode == SaveMode::Overwrite);
         self.may_have_changed.fetch_or(ledger.destination.is_some() || is_overwrite, SeqCst);
+        let (files, sent, mut proof) =
+            (&Output::files(outputs), Output::notes(outputs).filled, lock_slow(&self.proof)?);
         let rows = files.iter().map(|file| file.rows).sum();
         let batch = match &ledger.destination {
             Some(Destination::Open(batch)) => batch,
-            Some(Destination::Landed(batch)) => return self.terms.confirm(&platform, batch, rows).map(|()| true),
+            Some(Destination::Landed(batch)) => {
+                return match proof.review(&platform, batch, rows, &sent)? {
+                    Some(cause) => self.again(Error::new(Kind::Data, cause), false),
+                    None => self.terms.confirm(&platform, batch, rows).map(|()| true),
+                };
+            }
             None if is_overwrite => return self.terms.empty(&platform, self.name(None)).map(|()| true),
             None => return Ok(true),
         };
-        let (clearance, kind, cure) = if ledger.holds_exactly(files) {
-            (self.terms.clear(&platform, batch), Kind::Conflict, "")
+        let (clearance, kind) = if ledger.holds_exactly(files) {
+            (self.terms.clear(&platform, batch), Kind::Conflict)
         } else {
             let cause = format!(
                 "a failed task attempt may have left other rows in batch {}, which was aborted",
                 batch.opened.id
             );
-            (Ok(Clearance::Again(cause)), Kind::Service, ", with the DataFrame checkpointed")
+            (Ok(Clearance::Again(cause)), Kind::Service)
+        };
+        let clearance = match clearance {
+            Ok(Clearance::Granted(late)) if (batch.is_replay() || !late.is_empty()) && proof.relies_on_revert() => {
+                self.has_met_rows.store(true, SeqCst);
+                Ok(Clearance::Again("the dataset has had rows since the write began".into()))
+            }
+            clearance => clearance,
         };
         if !matches!(clearance, Ok(Clearance::Granted(_))) {
             self.abort_batch(batch);
@@ -265,17 +308,23 @@ impl Job {
                 if let Some(stream) = &self.stream {
                     pace::note(stream, ledger.bytes(), self.terms.behaviour.feeds_profile);
                 }
-                self.terms.land(&platform, batch, late, rows).map(|()| true)
+                let landed = self.terms.land(&platform, batch, late, rows);
+                let cause = proof.judge(&platform, &batch.opened.id, landed, &sent)?;
+                cause.map_or(Ok(true), |cause| self.again(Error::new(Kind::Data, cause), false))
             }
             Clearance::Needless => Ok(true),
-            Clearance::Again(cause) if ledger.is_last_attempt() || self.stream.is_some() => {
-                Err(Error::new(kind, format!("{cause}. Nothing was written: run it again{cure}.")))
-            }
-            Clearance::Again(cause) => {
-                log::warn!("The write runs again: {cause}");
-                Ok(false)
-            }
+            Clearance::Again(cause) => self.again(Error::new(kind, cause), ledger.is_last_attempt()),
         }
+    }
+
+    /// Has the frame run again, after an attempt that left no row. An epoch cannot.
+    fn again(&self, cause: Error, was_last: bool) -> Result<bool> {
+        if was_last || self.stream.is_some() {
+            let cure = if cause.kind == Kind::Service { ", with the DataFrame checkpointed" } else { "" };
+            return Err(cause.cure(format!("Nothing was written: run it again{cure}.")));
+        }
+        log::warn!("The write runs again: {cause}");
+        Ok(false)
     }
 
     /// A batch that is never completed shows no rows, so a failure here only leaves litter.

@@ -16,6 +16,7 @@ mod pace;
 mod parquet;
 mod pipeline;
 mod profile;
+mod proof;
 mod race;
 mod read_set;
 mod replace;
@@ -23,6 +24,7 @@ mod shape;
 mod target;
 mod transpose;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow_array::Array;
@@ -31,8 +33,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::metrics::Metrics;
 use crate::base::wait;
 use crate::platform::Platform;
-use crate::settings::{Access, Writing};
-use crate::types::Type;
+use crate::settings::{Access, UploadShape, Writing};
+use crate::types::{LeafPath, Type};
 use crate::{Error, Result};
 pub use create::declaration::{self, Declaration};
 use encode::{Encoder, Spooled};
@@ -61,6 +63,10 @@ pub struct Plan {
     /// The session's time zone.
     zone: String,
     shape: Shape,
+    /// Whether the files of an ad hoc dataset have its namespace.
+    upload: UploadShape,
+    /// Whether the driver must know which leaves have values, to look for them afterwards.
+    notes_leaves: bool,
     rules: profile::Rules,
     /// The columns that may hold no null, if that must be known before the platform says so.
     required: Vec<String>,
@@ -78,12 +84,23 @@ pub struct FileInfo {
     rows: u64,
 }
 
+/// What a task has seen in its rows.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Notes {
+    /// The leaves that have a value, if the plan asks for them.
+    filled: BTreeSet<LeafPath>,
+    /// The events that are too old for Profile.
+    expired: u64,
+}
+
 /// What a task tells the driver when it commits.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Output {
     File(FileInfo),
     Sent(Tally),
+    Noted(Notes),
 }
 
 impl Output {
@@ -92,6 +109,18 @@ impl Output {
             .iter()
             .filter_map(|output| if let Self::File(file) = output { Some(file.clone()) } else { None })
             .collect()
+    }
+
+    /// The notes of all tasks together.
+    fn notes(outputs: &[Self]) -> Notes {
+        let mut all = Notes::default();
+        for output in outputs {
+            if let Self::Noted(Notes { filled, expired }) = output {
+                all.filled.extend(filled.iter().cloned());
+                all.expired += expired;
+            }
+        }
+        all
     }
 }
 
@@ -112,7 +141,7 @@ pub struct Task {
 /// or messages for an inlet.
 pub struct Writer {
     plan: Arc<Plan>,
-    blocks: PipelineThread<Vec<u8>, Made>,
+    blocks: PipelineThread<Vec<u8>, (Made, Notes)>,
     files: Vec<Spooled>,
     pub metrics: Arc<Metrics>,
 }
@@ -122,7 +151,7 @@ fn transpose(
     blocks: &Inbox<Vec<u8>>,
     send: impl Fn(Batch) -> Result<()>,
     metrics: &Metrics,
-) -> Result<()> {
+) -> Result<Notes> {
     let mut transposer = Transposer::new(plan)?;
     while let Some(block) = blocks.take()? {
         let mut rest = block.as_slice();
@@ -133,7 +162,8 @@ fn transpose(
             transposer.take()?.map_or(Ok(()), &send)?;
         }
     }
-    metrics.coding.time(|| transposer.take())?.map_or(Ok(()), send)
+    metrics.coding.time(|| transposer.take())?.map_or(Ok(()), send)?;
+    Ok(transposer.notes)
 }
 
 fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Result<Vec<Spooled>> {
@@ -144,20 +174,20 @@ fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Re
     metrics.coding.time(|| encoder.finish())
 }
 
-fn make(plan: &Arc<Plan>, partition: u32, blocks: &Inbox<Vec<u8>>, metrics: &Arc<Metrics>) -> Result<Made> {
+fn make(plan: &Arc<Plan>, partition: u32, blocks: &Inbox<Vec<u8>>, metrics: &Arc<Metrics>) -> Result<(Made, Notes)> {
     let (planned, measured) = (plan.clone(), metrics.clone());
     if let Some(channel) = plan.channel.clone() {
         let sender = PipelineThread::spawn("aep-encode", 1, move |batches| {
             channel.send(&Platform::measured(&planned.access, measured)?, &planned.rules, &batches)
         })?;
-        transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
-        return sender.finish().map(Made::Sent);
+        let notes = transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
+        return Ok((Made::Sent(sender.finish()?), notes));
     }
     let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
         encode(Encoder::new(&planned, partition), &batches, &measured)
     })?;
-    transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
-    encoder.finish().map(Made::Files)
+    let notes = transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
+    Ok((Made::Files(encoder.finish()?), notes))
 }
 
 impl Writer {
@@ -178,11 +208,19 @@ impl Writer {
     }
 
     pub fn finish(&mut self) -> Result<Vec<Output>> {
-        self.files = match self.blocks.finish().map_err(|error| self.failure(error))? {
-            Made::Files(files) => files,
-            Made::Sent(tally) => return Ok(vec![Output::Sent(tally)]),
+        let (made, notes) = self.blocks.finish().map_err(|error| self.failure(error))?;
+        let mut outputs = match made {
+            Made::Files(files) => {
+                self.files = files;
+                self.files.iter().map(|file| Output::File(file.info.clone())).collect()
+            }
+            Made::Sent(tally) => vec![Output::Sent(tally)],
         };
-        Ok(self.files.iter().map(|file| Output::File(file.info.clone())).collect())
+        // A task with no output claims nothing, and so opens no batch.
+        if !outputs.is_empty() && notes != Notes::default() {
+            outputs.push(Output::Noted(notes));
+        }
+        Ok(outputs)
     }
 
     pub fn upload(&mut self, batch: &str) -> Result<()> {

@@ -1,7 +1,7 @@
 //! What Profile and Identity drop without a word, while the lake takes it. Such rows are refused before any upload.
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int32Type, Int64Type};
+use arrow_array::types::{Float64Type, Int32Type, Int64Type, TimestampMillisecondType};
 use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_schema::DataType;
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,8 @@ pub struct Rules {
     checks_event_ids: bool,
     /// The largest size of a row, as JSON.
     most_bytes: Option<usize>,
+    /// How long Profile keeps the dataset's events, and the oldest time that it takes, in milliseconds since 1970.
+    retention: Option<(String, i64)>,
 }
 
 impl Rules {
@@ -36,6 +38,32 @@ impl Rules {
             needs_primary_entry: feeds_profile && has_map && matches!(identity, IdentitySource::NoField),
             checks_event_ids: feeds_profile && layout.is_event && id_check,
             most_bytes: feeds_profile.then_some(if layout.is_event { EVENT_BYTES } else { RECORD_BYTES }),
+            retention: None,
+        }
+    }
+
+    /// Notes how long Profile keeps the events of a dataset that feeds it.
+    pub fn with_retention(self, period: Option<&str>) -> Self {
+        let oldest = |period: &str| {
+            let now = jiff::Timestamp::now().to_zoned(jiff::tz::TimeZone::UTC);
+            Some(now.checked_sub(period.parse::<jiff::Span>().ok()?).ok()?.timestamp().as_millisecond())
+        };
+        Self { retention: period.and_then(|period| Some((period.into(), oldest(period)?))), ..self }
+    }
+
+    /// The events that Profile will skip for their age. The lake takes them, so they are no error.
+    pub fn count_expired(&self, rows: &StructArray) -> u64 {
+        let times =
+            rows.column_by_name("timestamp").and_then(|times| times.as_primitive_opt::<TimestampMillisecondType>());
+        let Some((times, (_, oldest))) = times.zip(self.retention.as_ref()) else { return 0 };
+        times.iter().flatten().filter(|time| time < oldest).count() as u64
+    }
+
+    pub fn warn_of_expired(&self, events: u64) {
+        if let Some((period, _)) = self.retention.as_ref().filter(|_| events > 0) {
+            log::warn!(
+                "Profile will skip {events} of the events, since it keeps this dataset's for only {period}. The lake has them all"
+            );
         }
     }
 

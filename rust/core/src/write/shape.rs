@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_schema::Field as ArrowField;
 use serde::{Deserialize, Serialize};
@@ -16,6 +17,7 @@ pub struct Shape {
     /// The frame's fields in the same order, with the dataset's names and types.
     pub target: Type,
     nesting: Option<Nesting>,
+    is_ad_hoc: bool,
 }
 
 /// The struct that some of the frame's columns go into: an ad hoc schema's namespace, or the tenant's.
@@ -35,7 +37,7 @@ impl Shape {
             ),
             None => flattened(frame.fields(), layout).unwrap_or((layout.columns.clone(), None)),
         };
-        Ok(Self { target: matching::target(frame, &columns)?, nesting })
+        Ok(Self { target: matching::target(frame, &columns)?, nesting, is_ad_hoc: layout.namespace.is_some() })
     }
 
     /// The path in the dataset of a path in the frame.
@@ -48,6 +50,29 @@ impl Shape {
             stored.push(field.name.clone());
         }
         stored
+    }
+
+    /// The frame's fields among the dataset's columns, as a load has those: inside the tenant's struct, but not inside
+    /// an ad hoc schema's.
+    pub fn columns(&self) -> Type {
+        let Some(Nesting { name, is_inside }) = self.nesting.as_ref().filter(|_| !self.is_ad_hoc) else {
+            return self.target.clone();
+        };
+        let part = |inside: bool| -> Vec<_> {
+            self.target
+                .fields()
+                .iter()
+                .zip(is_inside)
+                .filter(|(_, is)| **is == inside)
+                .map(|(field, _)| field.clone())
+                .collect()
+        };
+        Type::Struct([part(false), vec![Field::new(name, Type::Struct(part(true)))]].concat())
+    }
+
+    /// Rows from [`Self::nest`], with the type of [`Self::columns`].
+    pub fn without_namespace<'a>(&self, rows: &'a StructArray) -> &'a StructArray {
+        rows.columns().first().and_then(|inner| inner.as_struct_opt()).filter(|_| self.is_ad_hoc).unwrap_or(rows)
     }
 
     /// Rows of the target's type, as the dataset has them.

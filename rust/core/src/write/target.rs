@@ -9,6 +9,7 @@ use super::grow::Growth;
 use super::inlet::{self, Channel};
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::profile::Rules;
+use super::proof::Proof;
 use super::read_set::Read;
 use super::shape::Shape;
 use crate::labels::{Inherited, Use};
@@ -16,7 +17,7 @@ use crate::platform::Platform;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
 use crate::read::invalidation;
-use crate::settings::{BY_CATALOG, Settings, Sources};
+use crate::settings::{BY_CATALOG, Settings, Sources, UploadShape};
 use crate::types::Type;
 use crate::{Error, Result, bail};
 
@@ -63,6 +64,7 @@ pub struct Target {
     /// `None` if the save mode says to write nothing.
     pub plan: Option<Plan>,
     pub behaviour: Behaviour,
+    pub proof: Proof,
     /// The keys of a change to the dataset.
     pub changes: Vec<String>,
     /// Whether another write made the dataset, and so may yet remove it.
@@ -111,6 +113,7 @@ impl Target {
         let has_identity = behaviour.feeds_profile || options.identity.is_some();
         let identity = if has_identity { primary_of(platform, &dataset, &layout)? } else { IdentitySource::Unknown };
         agreement::check_identity(options, &request.schema, &shape, identity.field().as_ref())?;
+        let has_grown = growth.is_some();
         if let Some(growth) = growth {
             // Another writer may have added a field of the same name first, with another type.
             layout = growth.apply(platform, &dataset)?;
@@ -124,6 +127,11 @@ impl Target {
         let changes = invalidation::written(&dataset);
         let is_paced = streaming.map(|streaming| streaming.rows_per_second.is_some());
         let channel = is_paced.map(|is_paced| Channel::new(&dataset, &layout, is_paced, behaviour.bad_rows_percent));
+        let proof =
+            Proof::new(platform, &settings.writing, &dataset, &layout, &shape, has_grown, behaviour.feeds_profile)?;
+        let retention = dataset.profile_retention().filter(|_| behaviour.feeds_profile && layout.is_event);
+        let rules = Rules::new(&layout, &identity, behaviour.feeds_profile, settings.writing.id_check)
+            .with_retention(retention);
         let plan = Plan {
             channel,
             access: platform.access.clone(),
@@ -132,11 +140,13 @@ impl Target {
             source: request.schema.clone(),
             zone: request.zone.clone(),
             shape,
-            rules: Rules::new(&layout, &identity, behaviour.feeds_profile, settings.writing.id_check),
+            upload: UploadShape::Flat,
+            notes_leaves: false,
+            rules,
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };
-        Ok(Self { plan: Some(plan), behaviour, changes, is_joined: false })
+        Ok(Self { plan: Some(plan), behaviour, proof, changes, is_joined: false })
     }
 }
 

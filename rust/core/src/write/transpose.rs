@@ -3,11 +3,12 @@
 use arrow_array::StructArray;
 use arrow_schema::TimeUnit;
 
-use super::{Plan, profile};
+use super::{Notes, Plan, profile};
 use crate::base::limits;
 use crate::base::prefetch::prefetch;
 use crate::columns::unsafe_row::RowDecoder;
-use crate::columns::{BlockSize, Budget, Column};
+use crate::columns::{BlockSize, Budget, Column, filled};
+use crate::settings::UploadShape;
 use crate::types::time::Zone;
 use crate::{Result, bail, error};
 
@@ -34,6 +35,7 @@ pub struct Transposer<'a> {
     root: Column,
     most: BlockSize,
     pending: Pending,
+    pub notes: Notes,
 }
 
 impl<'a> Transposer<'a> {
@@ -41,7 +43,7 @@ impl<'a> Transposer<'a> {
         let root = Column::new("", "", &plan.shape.target, TimeUnit::Millisecond)?;
         let decoder = RowDecoder::new(&plan.source, &plan.shape.target, Zone::of_session(&plan.zone)?);
         let most = decoder.block_size(&root);
-        Ok(Self { plan, decoder, root, most, pending: Pending::default() })
+        Ok(Self { plan, decoder, root, most, pending: Pending::default(), notes: Notes::default() })
     }
 
     /// Takes rows off the front of `block` until a batch is full, or until none is left.
@@ -80,6 +82,12 @@ impl<'a> Transposer<'a> {
             self.plan.rules.check(&columns)?;
             profile::check_required(&columns, &self.plan.required)?;
         }
+        let bare = self.plan.shape.without_namespace(&columns);
+        self.notes.expired += self.plan.rules.count_expired(bare);
+        if self.plan.notes_leaves {
+            filled::note(bare, &mut self.notes.filled);
+        }
+        let columns = if self.plan.upload == UploadShape::Flat { bare.clone() } else { columns };
         Ok(Some(Batch { columns, bytes }))
     }
 }

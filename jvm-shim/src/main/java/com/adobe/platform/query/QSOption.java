@@ -66,6 +66,8 @@ public final class QSOption {
   public static String sizeCheck() { return "size-check"; }
   public static String idCheck() { return "id-check"; }
   public static String mergeSchema() { return "merge-schema"; }
+  public static String newFieldWait() { return "new-field-wait"; }
+  public static String adHocUpload() { return "ad-hoc-upload"; }
   public static String inheritLabels() { return "inherit-labels"; }
   public static String allowDrop() { return "allow-drop"; }
   public static String ingestion() { return "ingestion"; }
