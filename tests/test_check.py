@@ -6,32 +6,30 @@ import signal
 import subprocess
 import sys
 
+import pyarrow as pa
 import pytest
 
 import aep_spark
 from support import data
 from support.checks import eventually
-from support.emulator import unique
 
 pytestmark = pytest.mark.once
 COMMAND = [sys.executable, "-m", "aep_spark", "check"]
-UNKNOWN_WITHOUT_A_JOB = {"route-copy": "not tried", "route-ctas": "not tried", "write": "not tried"}
+# These need a job, or batches that the sample lacks.
+NEVER_TRIED = {"route-copy", "route-ctas", "bookkeeping", "compacted-files"}
 
 
 @pytest.fixture(scope="module")
 def sample(server):
     """An ad hoc dataset with rows."""
-    fields = {"type": "object", "properties": {"private": {"type": "string"}, "timestamp": {"type": "string"}}}
-    parts = [{"$ref": "https://ns.adobe.com/xdm/data/adhoc"}, {"properties": {"_adhoc": fields}}]
-    made = server.api("POST", "schemaregistry/tenant/classes", json={"title": unique(), "allOf": parts})
-    dataset, rows = server.dataset_of({"allOf": [{"$ref": made["$id"]}]}), server.folder / "sample.jsonl"
-    rows.write_text(json.dumps({made["meta:datasetNamespace"]: {"private": "confidential"}}))
-    return server.load(rows, into=dataset)
+    server.reset()
+    dataset, namespace = server.ad_hoc_dataset(private="string", timestamp="string")
+    return server.load(pa.table({namespace: [{"private": "confidential"}]}), into=dataset)
 
 
 @pytest.fixture
 def tenant(emulator):
-    emulator.set(strict_quotes=False)
+    emulator.set(strict_quotes=False, observed=False)
     return emulator
 
 
@@ -57,7 +55,7 @@ def stored(emulator):
 
 def test_everything_holds_and_nothing_is_changed(tenant, sample):
     done = run("--json", "--table", sample.name)
-    assert (done.returncode, doubts(done)) == (0, UNKNOWN_WITHOUT_A_JOB)
+    assert (done.returncode, doubts(done)) == (0, dict.fromkeys({*NEVER_TRIED, "write"}, "not tried"))
     assert not tenant.log("^(POST|PUT|PATCH|DELETE|JOB)")
 
 
@@ -96,8 +94,37 @@ def test_the_advice_on_the_zone_works_and_a_user_token_closes_copy(tenant, sampl
 
 def test_a_write_comes_back_by_every_route_and_is_removed(tenant, sample):
     before, done = stored(tenant), run("--json", "--write", "--export", "--table", sample.name)
-    assert set(doubts(done)) == {"route-copy", "route-ctas"} and "read-export" in done.stdout
+    assert set(doubts(done)) == NEVER_TRIED and "read-export" in done.stdout
     assert stored(tenant) == before and not tenant.flow_parts()
+
+
+def test_what_customers_have_seen_of_reading_is_noticed(tenant):
+    dataset = tenant.empty(data.numbers(1, text=1))
+    tenant.enable_profile(dataset)
+    tenant.set(observed=True, longest_listing=3)
+    tenant.ingest(dataset, [data.numbers(1), data.numbers(2, 1)])
+    tenant.compact(dataset)
+    tenant.ingest(dataset, [data.numbers(3, 2)])
+    tenant.call("POST", f"emulator/batches/{tenant.data_batches(dataset)[-1]['id']}/lose-files")
+    done = run("--json", "--table", dataset.name)
+    seen = "time-format json-times table-database batch-listing file-counts compacted-files"
+    assert (done.returncode, differences(done) - {"files", "route-files"}) == (0, set(seen.split()))
+    assert "bookkeeping" not in doubts(done) and '"it lacks 1"' in done.stdout
+
+
+def test_a_dataset_that_data_access_refuses_alone_is_noticed(tenant, sample, thousand):
+    tenant.set(closed_datasets=[sample.id])
+    assert differences(run("--json", "--table", sample.name)) == {"dataset-access", "route-files"}
+
+
+@pytest.mark.parametrize("drops", [True, False])
+@pytest.mark.exhaustive(every=2)
+def test_what_customers_have_seen_of_writing_is_noticed(tenant, sample, drops):
+    delays = {"field_delay_ms": 60_000, "registry_delay_ms": 500, "listing_delay_ms": 500, "revert_delay_ms": 500}
+    tenant.set(ad_hoc_uploads="nested", drops_unknown_fields=drops, patch_replaces_tags=True, **delays)
+    before, done = stored(tenant), run("--json", "--write", "--table", sample.name)
+    assert differences(done) == {"upload-shape", "new-field", "new-class", "new-batch", "revert"}
+    assert "failed" not in done.stdout and stored(tenant) == before
 
 
 def test_each_refused_form_is_named(tenant, sample):

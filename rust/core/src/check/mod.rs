@@ -1,6 +1,8 @@
 //! `aep-spark check`: tries a tenant against what the connector assumes. `docs/check.md` lists the findings.
 
 mod arguments;
+mod batches;
+mod changes;
 mod extras;
 mod report;
 mod round_trip;
@@ -61,6 +63,7 @@ fn check(arguments: &Arguments, settings: Settings, report: &mut Report) -> Resu
     server::check(&tenant, report)?;
     let sample = Sample::choose(&tenant, report)?;
     let reads = sample::check(&tenant, sample.as_ref(), report)?;
+    batches::check(sample.as_ref(), report)?;
     routes::check(&tenant, sample.as_ref(), reads, report)?;
     extras::check(&tenant, sample.as_ref(), report)?;
     round_trip::check(&tenant, arguments, report)?;

@@ -7,6 +7,9 @@ use serde_json::{Value, json};
 use crate::base::secret::scrub;
 use crate::{Error, Kind, Result};
 
+/// The advice where the connector handles both cases.
+pub const NOTHING_TO_SET: &str = "Nothing to set";
+
 #[derive(Clone, Copy, PartialEq)]
 enum Verdict {
     Holds,

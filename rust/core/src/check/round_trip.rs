@@ -1,19 +1,23 @@
-//! `--write`: a small dataset is made, overwritten, read by each route, and removed.
+//! `--write`: a small dataset is made, overwritten, read by each route, changed, and removed.
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, StructArray};
 
 use super::Tenant;
 use super::arguments::Arguments;
+use super::changes;
 use super::report::{Finding, Report};
 use crate::base::wait;
 use crate::plan::scan::Scan;
 use crate::platform::Platform;
-use crate::settings::Settings;
+use crate::platform::catalog::Dataset;
+use crate::platform::ingest::UNKNOWN_FIELD;
+use crate::read::read_back::filled_leaves;
+use crate::settings::{Settings, Sources};
 use crate::types::time::{self, Zone};
 use crate::types::{Field, Type};
-use crate::write::{Claim, Job, Output, Request, SaveMode, Task, Writer};
-use crate::{Result, bail, error, read};
+use crate::write::{Claim, Job, Request, SaveMode, Task, Writer};
+use crate::{Result, error, read};
 
 const COLUMNS: [(&str, Type); 6] = [
     ("id", Type::Long),
@@ -23,14 +27,17 @@ const COLUMNS: [(&str, Type); 6] = [
     ("day", Type::Date),
     ("seen", Type::Timestamp),
 ];
+/// The column that the last write adds.
+const NEW_COLUMN: &str = "added";
 /// A row's values as Spark casts them to strings, in UTC. An empty string stands for null.
-type Row = [&'static str; 6];
-const FIRST: [Row; 1] = [["0", "replaced", "", "", "", ""]];
+type Row = &'static [&'static str];
+const FIRST: [Row; 1] = [&["0", "replaced", "", "", "", ""]];
 const SECOND: [Row; 3] = [
-    ["-9007199254740991", "it's \"é\" \\ 😀", "0.30000000000000004", "true", "1969-12-31", "2024-03-10 02:30:00.123"],
-    ["1", "", "", "", "", ""],
-    ["9007199254740991", "NULL", "1.0E300", "false", "2024-02-29", "1999-12-31 23:59:59.999"],
+    &["-9007199254740991", "it's \"é\" \\ 😀", "0.30000000000000004", "true", "1969-12-31", "2024-03-10 02:30:00.123"],
+    &["1", "", "", "", "", ""],
+    &["9007199254740991", "NULL", "1.0E300", "false", "2024-02-29", "1999-12-31 23:59:59.999"],
 ];
+const BY_BATCH: (&str, &str) = ("ingestion", "batch");
 const ROUTES: [&str; 5] = ["interactive", "files", "copy", "ctas", "export"];
 
 pub fn check(tenant: &Tenant, arguments: &Arguments, report: &mut Report) -> Result<()> {
@@ -41,21 +48,29 @@ pub fn check(tenant: &Tenant, arguments: &Arguments, report: &mut Report) -> Res
     };
     let name = read::unique_name();
     report.say(&format!("{:<30}Making the dataset {name}. Each write and each job takes minutes", ""));
-    let written = write(tenant, &name, SaveMode::ErrorIfExists, &FIRST);
+    let written = write(tenant.with(&[("create-dataset", &name), BY_BATCH]), SaveMode::ErrorIfExists, &COLUMNS, &FIRST);
     let is_made = written.is_ok();
     report.add("write", CLAIM, "Get the permissions to manage schemas and datasets", written)?;
     if !is_made {
         return Ok(());
     }
-    let outcome = overwrite_and_read(tenant, &name, arguments.exports, report);
-    let removed = wait::clean_up("remove the dataset", || Ok(remove(platform, &name))).unwrap_or(Ok(()));
+    let outcome = overwrite_and_read(tenant, &name, arguments.exports, report).and_then(|()| {
+        let dataset = find(platform, &name)?;
+        let outcome = add_column(tenant, platform, &dataset);
+        report.add("new-field", "Ingestion knows a new field at once", "Do without `merge-schema`", outcome)?;
+        changes::check(platform, &dataset, report)
+    });
+    let removed = wait::clean_up("remove the dataset", || {
+        Ok(find(platform, &name).and_then(|dataset| platform.delete_with_schema(&dataset)))
+    })
+    .unwrap_or(Ok(()));
     let cure = "Delete the dataset whose name starts with aep_spark_tmp_, and its schema";
     report.add("remove", "The dataset and its schema can be removed", cure, removed.map(|()| Finding::holds("")))?;
     outcome
 }
 
 fn overwrite_and_read(tenant: &Tenant, name: &str, exports: bool, report: &mut Report) -> Result<()> {
-    let overwritten = write(tenant, name, SaveMode::Overwrite, &SECOND);
+    let overwritten = write(tenant.with(&[("create-dataset", name), BY_BATCH]), SaveMode::Overwrite, &COLUMNS, &SECOND);
     let expected: &[Row] = if overwritten.is_ok() { &SECOND } else { &FIRST };
     report.add("overwrite", "An overwrite replaces them", "Append, or write to a new dataset", overwritten)?;
     for route in ROUTES {
@@ -68,35 +83,49 @@ fn overwrite_and_read(tenant: &Tenant, name: &str, exports: bool, report: &mut R
     Ok(())
 }
 
-fn schema(ty: impl Fn(Type) -> Type) -> Type {
-    Type::Struct(COLUMNS.into_iter().map(|(name, own)| Field::new(name, ty(own))).collect())
+/// Writes a new column with no wait for ingestion, and looks for its value.
+fn add_column(tenant: &Tenant, platform: &Platform, dataset: &Dataset) -> Result<Finding> {
+    const ADVICE: &str = "Nothing to set. A write of a new field may wait for up to `new-field-wait`";
+    let options = [("dataset-id", dataset.id.as_str()), ("merge-schema", "true"), ("new-field-wait", "0"), BY_BATCH];
+    let columns = [("id", Type::Long), (NEW_COLUMN, Type::String)];
+    match write(tenant.with(&options), SaveMode::Append, &columns, &[&["2", "value"]]) {
+        Err(error) if error.message.contains(UNKNOWN_FIELD) => return Ok(Finding::differs("it is refused", ADVICE)),
+        outcome => outcome?,
+    };
+    let batches = platform.batches(&dataset.id)?;
+    let batch = batches.visible().pop().ok_or_else(|| error!(Service, "no batch is listed"))?;
+    let found = filled_leaves(&platform.access, &dataset.id, batch, &[vec![NEW_COLUMN.into()]].into())?;
+    Ok(Finding::unless(found.is_empty().then_some("it lands as null"), ADVICE))
 }
 
-fn write(tenant: &Tenant, name: &str, mode: SaveMode, rows: &[Row]) -> Result<Finding> {
-    let sources = tenant.with(&[("create-dataset", name), ("ingestion", "batch")]);
-    let job = Job::open(Request::without_frame(sources, schema(|ty| ty), mode))?;
+fn schema(columns: &[(&str, Type)]) -> Type {
+    Type::Struct(columns.iter().map(|(name, ty)| Field::new(*name, ty.clone())).collect())
+}
+
+fn write(sources: Sources, mode: SaveMode, columns: &[(&str, Type)], rows: &[Row]) -> Result<Finding> {
+    let job = Job::open(Request::without_frame(sources, schema(columns), mode))?;
     let attempt = || {
         let task = job.task()?.ok_or_else(|| error!(Internal, "there is nothing to write"))?;
         let mut writer = Writer::open(Task { plan: task.plan, partition: 0 })?;
-        writer.write(rows.iter().flat_map(unsafe_row).collect())?;
+        writer.write(rows.iter().flat_map(|row| unsafe_row(columns, row)).collect())?;
         let files = writer.finish()?;
         writer.upload(
-            &job.claim(&Claim { attempt: task.attempt, epoch: None, files: Output::files(&files) })?
-                .unwrap_or_default(),
+            &job.claim(&Claim { attempt: task.attempt, epoch: None, files: files.clone() })?.unwrap_or_default(),
         )?;
         job.commit(&files)
     };
-    match (attempt(), job.abort()) {
+    let outcome = std::iter::repeat_with(attempt).find(|outcome| !matches!(outcome, Ok(false))).transpose();
+    match (outcome, job.abort()) {
         (Err(error), Some(left)) => Err(error.cure(left)),
         (outcome, _) => outcome.map(|_| Finding::holds("")),
     }
 }
 
 /// A row as Spark hands it over, after its length: see `columns::unsafe_row`.
-fn unsafe_row(row: &Row) -> Vec<u8> {
-    let (mut words, mut tail) = ([0u64; COLUMNS.len() + 1], Vec::new());
-    let fixed_bytes = size_of_val(&words);
-    for (at, ((_, ty), text)) in COLUMNS.iter().zip(row).enumerate() {
+fn unsafe_row(columns: &[(&str, Type)], row: Row) -> Vec<u8> {
+    let (mut words, mut tail) = (vec![0u64; columns.len() + 1], Vec::new());
+    let fixed_bytes = size_of_val(words.as_slice());
+    for (at, ((_, ty), text)) in columns.iter().zip(row).enumerate() {
         let word = match ty {
             _ if text.is_empty() => None,
             Type::Long => text.parse::<i64>().ok().map(i64::cast_unsigned),
@@ -122,7 +151,8 @@ fn read_back(tenant: &Tenant, name: &str, route: &str, expected: &[Row]) -> Resu
         "interactive" => vec![("table", name), ("mode", route)],
         _ => vec![("table", name), ("mode", "batch"), ("batch-source", route)],
     };
-    let load = read::load(Settings::resolve(&tenant.with(&options))?, Some(&schema(|_| Type::String)), false)?;
+    let as_text = schema(&COLUMNS.map(|(name, _)| (name, Type::String)));
+    let load = read::load(Settings::resolve(&tenant.with(&options))?, Some(&as_text), false)?;
     let mut rows = Vec::new();
     for batch in read::collect(&load, &Scan::default())? {
         rows.extend((0..batch.len()).map(|row| texts(&batch, row)));
@@ -144,7 +174,7 @@ fn texts(batch: &StructArray, row: usize) -> Vec<String> {
     batch.columns().iter().map(|column| text(column)).collect()
 }
 
-fn remove(platform: &Platform, name: &str) -> Result<()> {
-    let Some(dataset) = platform.find_named(name)? else { bail!(NotFound, "the dataset {name} is not listed") };
-    platform.delete_with_schema(&dataset)
+fn find(platform: &Platform, name: &str) -> Result<Dataset> {
+    let listed = platform.find_named(name)?.ok_or_else(|| error!(NotFound, "the dataset {name} is not listed"))?;
+    platform.dataset(&listed.id)
 }

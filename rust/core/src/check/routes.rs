@@ -7,7 +7,7 @@ use crate::Result;
 use crate::platform::Platform;
 use crate::read;
 use crate::read::route::entitlements::{
-    DATA_ACCESS, EXPORT_LICENCE, STORAGE_CREDENTIALS, is_refused, lacks_data_access,
+    DATA_ACCESS, DataAccess, EXPORT_LICENCE, STORAGE_CREDENTIALS, data_access, is_refused, lacks_data_access,
 };
 
 const BY_A_JOB: &str = "only a job shows Data Distiller; --write runs one";
@@ -32,6 +32,7 @@ pub fn check(tenant: &Tenant, sample: Option<&Sample>, reads: Reads, report: &mu
         Ok(match dataset {
             _ if reads.files => Finding::holds("open"),
             _ if lacks_data_access(platform, dataset)? => closed(DATA_ACCESS),
+            _ if data_access(platform, dataset)? != DataAccess::Open => closed("a role that has the dataset's labels"),
             Some(_) => closed("files that hold their batch's rows"),
             None => Finding::not_tried("no dataset with rows"),
         })

@@ -1,27 +1,33 @@
 //! What a read of one of the tenant's own datasets shows.
 
+use std::sync::Arc;
+
 use super::Tenant;
-use super::report::{Finding, Report};
+use super::report::{Finding, NOTHING_TO_SET, Report};
 use super::server::NO_LOGIN;
+use crate::base::retry::Retry;
 use crate::plan::scan::Scan;
+use crate::plan::source::Held;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
-use crate::read::route::entitlements;
+use crate::read::route::entitlements::{DataAccess, data_access};
 use crate::read::snapshots::history;
+use crate::read::tenant::fields;
 use crate::read::{self, Load};
 use crate::settings::Settings;
 use crate::sql::{Dialect, string_literal, table_alias, table_name};
-use crate::types::{self, Field};
-use crate::wire::{SHOW_SYSTEM_COLUMNS, session};
-use crate::{Result, error};
+use crate::types::{self, Field, Type};
+use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
+use crate::{Kind, Result, error};
 
 /// How many of the smallest datasets are searched for an ad hoc one, and how many empty fields are counted.
 const SEARCHED: usize = 20;
 pub const NO_SAMPLE: &str = "no dataset with rows";
+pub const NO_DATA_ACCESS: &str = "no Data Access API";
 const LABEL: &str = "Select only the other fields, or get a role that has the label";
 
 pub struct Sample {
-    platform: Platform,
+    pub platform: Platform,
     pub dataset: Dataset,
     ad_hoc: Option<Dataset>,
 }
@@ -35,8 +41,11 @@ pub struct Reads {
 
 type Probe = fn(&Sample, &Tenant) -> Result<Finding>;
 
-const PROBES: [(&str, &str, Probe); 5] = [
+const PROBES: [(&str, &str, Probe); 8] = [
+    ("table-database", "A session can have one table as its database", Sample::table_database),
+    ("table-fields", "A table tells which of its schema's fields it has", Sample::table_fields),
     ("row-count", "count(*) gives Catalog's count", Sample::row_count),
+    ("bookkeeping", "Profile's own batches can be told from data", Sample::bookkeeping),
     ("observable-schema", "observableSchema has every column with data", Sample::observable),
     ("snapshots", "A table has a history of snapshots", Sample::snapshots),
     ("batch-id-column", "_acp_system_metadata has a row's batch", Sample::batch_column),
@@ -65,11 +74,7 @@ pub fn check(tenant: &Tenant, sample: Option<&Sample>, report: &mut Report) -> R
     }
     let outcome = match sample {
         None => Err(NO_SAMPLE),
-        Some(sample)
-            if entitlements::lacks_data_access(&sample.platform, Some(&sample.dataset.id)).unwrap_or(false) =>
-        {
-            Err("no Data Access API")
-        }
+        Some(sample) if sample.data_access().is_ok_and(|access| access != DataAccess::Open) => Err(NO_DATA_ACCESS),
         Some(sample) => Ok(sample.first_row(tenant, &[("mode", "batch"), ("batch-source", "files")])),
     };
     let files = matches!(outcome, Ok(Ok(())));
@@ -110,8 +115,46 @@ impl Sample {
             .map(drop)
     }
 
+    pub fn data_access(&self) -> Result<DataAccess> {
+        data_access(&self.platform, Some(&self.dataset.id))
+    }
+
     fn table(&self) -> Result<String> {
         self.dataset.table().ok_or_else(|| error!(Service, "the dataset has no table"))
+    }
+
+    fn table_database(&self, tenant: &Tenant) -> Result<Finding> {
+        let (access, table) = (&tenant.settings.access, self.table()?);
+        if access.connection.host.is_some() || access.connection.database.is_some() {
+            return Ok(Finding::not_tried("the options say where to connect"));
+        }
+        let sql = format!("SELECT * FROM {} WHERE 1=0", table_name(&table));
+        session(access, |connection| connection.fetch(&sql))?;
+        let on_table = || Connection::open_on(Some(&table), access, &Arc::default())?.fetch(&sql);
+        match Retry::new(access.timeouts.max_retries, Arc::default()).run(on_table) {
+            Err(error) if error.is_refusal() || matches!(error.kind, Kind::Service | Kind::Auth) => {
+                Ok(Finding::differs("only the whole sandbox works", NOTHING_TO_SET))
+            }
+            outcome => outcome.map(|_| Finding::holds("")),
+        }
+    }
+
+    fn table_fields(&self, tenant: &Tenant) -> Result<Finding> {
+        let options = tenant.with(&[("dataset-id", &self.dataset.id), ("mode", "interactive")]);
+        let mut source = read::load(Settings::resolve(&options)?, None, true)?.source;
+        let all = Type::Struct(source.fields());
+        fields::confirm(&tenant.settings.access, &mut source, &all)?;
+        Ok(match source.held {
+            Held::All => Finding::differs("it does not", "In SQL, select only the fields that have data"),
+            _ => Finding::holds(format!("it lacks {}", source.unheld(&all).len())),
+        })
+    }
+
+    fn bookkeeping(&self, tenant: &Tenant) -> Result<Finding> {
+        match self.platform.batches(&self.dataset.id)?.bookkeeping {
+            0 => Ok(Finding::not_tried("the dataset lists none; give a --table that is enabled for Profile")),
+            _ => self.row_count(tenant),
+        }
     }
 
     fn row_count(&self, tenant: &Tenant) -> Result<Finding> {
@@ -166,7 +209,7 @@ impl Sample {
                 return Ok(Finding::holds(""));
             }
             Ok(match has_it("_acp_batchid")? {
-                true => Finding::differs("_acp_batchid has it", "Nothing to set"),
+                true => Finding::differs("_acp_batchid has it", NOTHING_TO_SET),
                 false => Finding::differs("no column has it", "`batch-id` needs the Data Access API"),
             })
         })
@@ -175,6 +218,6 @@ impl Sample {
     fn ad_hoc(&self, tenant: &Tenant) -> Result<Finding> {
         let Some(dataset) = &self.ad_hoc else { return Ok(Finding::not_tried("no ad hoc dataset was found")) };
         let is_flat = Self::load(tenant, dataset, &[])?.source.namespace.is_none();
-        Ok(Finding::unless(is_flat.then_some("they are flat"), "Nothing to set"))
+        Ok(Finding::unless(is_flat.then_some("they are flat"), NOTHING_TO_SET))
     }
 }

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::Tenant;
-use super::report::{Finding, Report};
+use super::report::{Finding, NOTHING_TO_SET, Report};
+use crate::platform::memory::{Fact, Memory};
+use crate::read::tenant::times;
 use crate::settings::Access;
 use crate::sql::{ROW_CAP, fetch, forms};
 use crate::types::Type;
@@ -20,12 +22,13 @@ pub const NO_LOGIN: &str = "no SQL login";
 type Probe = fn(&mut Connection, &Arc<Access>) -> Result<Finding>;
 
 /// An id, a claim, the cure for a failure, and the probe.
-const PROBES: [(&str, &str, &str, Probe); 13] = [
+const PROBES: [(&str, &str, &str, Probe); 14] = [
     ("row-cap", "A result stops at 50,000 rows", REPORT, row_cap),
     ("limit-zero", "LIMIT 0 lifts that cap", REPORT, limit_zero),
     ("offset", "OFFSET gives the next page", "Use mode=batch for large results", offset),
     ("time-zone", "Times are printed in `server-time-zone`", REPORT, time_zone),
     ("text", "Numbers and dates come in a known form", REPORT, text),
+    ("time-format", "A time can be fetched by a pattern", "Set `server-time-zone`, or use mode=batch", time_format),
     ("json-times", "to_json can keep microseconds", REPORT, json_times),
     ("ansi", "ANSI mode is off", BASIC, ansi),
     ("grammar", "The grammar of pushed plans is accepted", BASIC, grammar),
@@ -59,8 +62,8 @@ fn first_row(connection: &mut Connection, sql: &str) -> Result<Vec<String>> {
 fn row_cap(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
     Ok(match connection.fetch(&numbers(""))?.rows.len() as u64 {
         ROW_CAP => Finding::holds(""),
-        ROWS => Finding::differs("it does not stop there", "Nothing to set"),
-        rows if rows > 0 && rows % 10_000 == 0 => Finding::differs(format!("it stops at {rows}"), "Nothing to set"),
+        ROWS => Finding::differs("it does not stop there", NOTHING_TO_SET),
+        rows if rows > 0 && rows % 10_000 == 0 => Finding::differs(format!("it stops at {rows}"), NOTHING_TO_SET),
         rows => Finding::differs(format!("it stops at {rows}, which a read would not notice"), REPORT),
     })
 }
@@ -110,7 +113,15 @@ fn text(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
     Ok(Finding::unless((!is_exact).then_some("some lose digits, or are of another form"), REPORT))
 }
 
-fn json_times(connection: &mut Connection, _: &Arc<Access>) -> Result<Finding> {
+fn time_format(connection: &mut Connection, access: &Arc<Access>) -> Result<Finding> {
+    let observed = (!times::probe_on(connection, access)?).then_some("it cannot, and its own text is exact");
+    Ok(Finding::unless(observed, "Nothing to set. Spark itself runs date_format"))
+}
+
+fn json_times(connection: &mut Connection, access: &Arc<Access>) -> Result<Finding> {
+    if Memory::of(access).answer(Fact::FormatsTimes) == Some(false) {
+        return Ok(Finding::differs("it cannot", "Use mode=batch for microseconds inside a map, or a query's struct"));
+    }
     let json = fetch::to_json("array(CAST('2024-01-15T12:00:00.123456Z' AS TIMESTAMP))", &Type::Timestamp);
     let is_exact = first_row(connection, &format!("SELECT {json} a"))?.concat().contains("12:00:00.123456Z");
     Ok(Finding::unless((!is_exact).then_some("it ignores the format"), REPORT))

@@ -219,6 +219,8 @@ impl Batch {
 #[derive(Default)]
 pub struct Batches {
     pub all: Vec<Batch>,
+    /// How many others were listed, which only record some service's work.
+    pub bookkeeping: usize,
     /// For each batch whose rows compaction has moved, the position of the batch that it made.
     compacted: HashMap<String, usize>,
     /// For each batch that an overwrite has named, the position of that one.
@@ -227,7 +229,7 @@ pub struct Batches {
 
 impl Batches {
     pub(super) fn new(mut all: Vec<Batch>) -> Self {
-        let listed = all.iter().map(|batch| batch.id.clone()).collect();
+        let listed: HashSet<_> = all.iter().map(|batch| batch.id.clone()).collect();
         let successors: HashSet<_> = all.iter().filter_map(Batch::successor).collect();
         all.retain(|batch| successors.contains(&batch.id) || !batch.is_bookkeeping(&listed));
         let landed = || all.iter().enumerate().filter(|(_, batch)| batch.has_ever_landed());
@@ -236,7 +238,7 @@ impl Batches {
         let tagged = all.iter().filter_map(|batch| Some((batch.id.clone(), *positions.get(&*batch.successor()?)?)));
         let (mut compacted, replaced): (HashMap<_, _>, _) = named.partition(|(_, at)| all[*at].is_consolidation());
         compacted.extend(tagged);
-        Self { all, compacted, replaced }
+        Self { bookkeeping: listed.len().saturating_sub(all.len()), all, compacted, replaced }
     }
 
     /// The batches of a listing as Catalog gives it.
