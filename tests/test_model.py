@@ -248,7 +248,7 @@ def test_a_session_agrees_with_the_model(spark, emulator, tmp_path, seed):
 
 @pytest.mark.once
 @pytest.mark.timeout(0)
-def test_writers_of_two_processes_agree_with_the_model(spark, emulator, tmp_path):
+def test_writers_of_two_processes_agree_with_the_model(spark, emulator, stranger, tmp_path):
     with writers.second_driver() as run_there:
         outcomes = collections.Counter()
         for seed in range(max(1, STEPS // 80)):

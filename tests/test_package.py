@@ -18,6 +18,7 @@ import pytest
 from nbclient import NotebookClient
 
 import aep_spark
+from aep_spark import _demo
 from aep_spark._sample import events
 from support.checks import ROOT
 from support.sessions import QUICK_JVM, SPARK_HOME
@@ -81,6 +82,17 @@ def test_the_demo_prints_what_the_readme_shows(installed):
 
 
 @pytest.mark.exhaustive
+def test_the_demo_tells_the_same_by_adobes_guides_alone(spark, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    with contextlib.closing(aep_spark.SampleTenant(observed=False)) as tenant:
+        session = spark.newSession()
+        aep_spark._session.attach(session)
+        _demo.tell(session, tenant)
+    shown, printed = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1], capsys.readouterr().out
+    assert all(line in printed for line in shown.splitlines() if line.strip() != "…")
+
+
+@pytest.mark.exhaustive
 def test_a_users_own_tests_get_an_emulator(installed):
     (installed.folder / "test_job.py").write_text(USERS_TEST)
     assert "1 passed" in installed.run("python", "-m", "pytest", "test_job.py")
@@ -136,7 +148,9 @@ def test_a_scala_project_builds_against_what_is_published_and_runs(published, tm
     assert {row["eventType"]: row["count"] for row in written} == collections.Counter(e["eventType"] for e in events())
 
 
-def test_the_tutorial_prints_what_it_shows(tmp_path):
+@pytest.mark.parametrize("observed", [True, False])
+@pytest.mark.exhaustive(every=2)
+def test_the_tutorial_prints_what_it_shows(tmp_path, observed):
     def printed(notebook):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         text = "".join(output.text for output in outputs if output.get("name") == "stdout")
@@ -144,6 +158,8 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
 
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     shown = printed(notebook)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("SampleTenant()", f"SampleTenant(observed={observed})")
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert printed(notebook) == shown and "GROUP BY" in shown[0] and shown[1] == 1
 

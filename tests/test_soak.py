@@ -5,6 +5,7 @@ import os
 import random
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
 
 from support import data
@@ -52,7 +53,9 @@ def resources(spark, emulator, spool):
 @pytest.mark.timeout(0)
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="resources are counted through /proc")
 @pytest.mark.exhaustive
-def test_soak(spark, emulator, tmp_path):
+def test_soak(spark, emulator, stranger, tmp_path, monkeypatch):
+    # Spark's older time parser has no text for the ten days that 1582 skipped.
+    monkeypatch.setitem(data.POOLS, pa.date32(), [day for day in data.POOLS[pa.date32()] if day.year != 1582])
     rng, outcomes = random.Random(7), collections.Counter()
 
     def dataset_of(path, feeds_profile):
@@ -67,7 +70,8 @@ def test_soak(spark, emulator, tmp_path):
     sources.append(emulator.load(data.numbers(20_000, text=20), row_group_size=5000))
     frames = [spark.read.parquet(source.path).cache() for source in sources]
     sums = list(map(checksum, frames))
-    options = {"max_retries": 1, "spool_dir": tmp_path}
+    # An ignored replay is waited for as long as a job.
+    options = {"max_retries": 1, "job_timeout": 8, "spool_dir": tmp_path}
 
     def act(kind, at, target):
         if kind == "rewrite":

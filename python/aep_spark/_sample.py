@@ -54,13 +54,16 @@ def events() -> Iterator[dict[str, Any]]:
 
 
 class SampleTenant:
-    """A running emulator with the dataset `events`, in place of any real tenant, until `close()` or Python's exit."""
+    """A running emulator with the dataset `events`, in place of any real tenant, until `close()` or Python's exit.
 
-    def __init__(self) -> None:
+    It behaves as Adobe's customers have seen the service behave. With `observed=False` it follows Adobe's guides alone.
+    """
+
+    def __init__(self, *, observed: bool = True) -> None:
         self._stack = ExitStack()
         atexit.register(self.close)
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
-        self.emulator = self._stack.enter_context(Emulator(folder / "data"))
+        self.emulator = self._stack.enter_context(Emulator(folder / "data", observed=observed))
         self._stack.enter_context(self.emulator.activated())
         (folder / "events.jsonl").write_text("".join(json.dumps(event) + "\n" for event in events()))
         self.events_id = self.emulator.load(folder / "events.jsonl", "events")
