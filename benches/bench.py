@@ -32,8 +32,8 @@ class Bench:
         with mock.patch.dict(os.environ, _JAVA_OPTIONS="-XX:TieredStopAtLevel=4"):
             self.emulator = Emulator(folder)
         stack.callback(self.emulator.stop)
-        # The cap is off, since JDBC cannot lift it.
-        self.emulator.set(replay=True, row_cap=None)
+        # The cap is off, since JDBC cannot lift it. So are the emulator's own delays, which would be timed too.
+        self.emulator.set(replay=True, row_cap=None, observed=False)
         stack.enter_context(self.emulator.activated())
         settings = {"spark.master": "local[2]", "spark.driver.memory": "6g", "spark.jars": jdbc_driver()}
         settings |= {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false", "spark.log.level": "ERROR"}

@@ -26,14 +26,14 @@ def measured(bench: Bench, case: str, work: Callable[[], object]) -> str:
         start = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - start)
-    trips, median = len(emulator.log()), statistics.median(seconds[1:])
+    trips, statements, median = len(emulator.log()), len(emulator.log("^SQL")), statistics.median(seconds[1:])
     emulator.set(latency_ms=0)
-    return f"| {case} | {trips:,} | {median:.1f} | {trips * LATENCY_MS / 1000 / median:.1f} |"
+    return f"| {case} | {trips:,} | {statements} | {median:.1f} | {trips * LATENCY_MS / 1000 / median:.1f} |"
 
 
 def distance(bench: Bench) -> Iterator[str]:
     spark, emulator = bench.spark, bench.emulator
-    yield "| Case | Round trips | Seconds | In flight, on average |\n|---|---|---|---|"
+    yield "| Case | Round trips | Statements among them | Seconds | In flight, on average |\n|---|---|---|---|---|"
     streamed = emulator.empty(data.numbers(1))
     emulator.ingest(streamed, (data.numbers(id + 1, id) for id in range(BATCHES)))
 
@@ -45,7 +45,11 @@ def distance(bench: Bench) -> Iterator[str]:
     yield measured(bench, f"{BATCHES:,} one-row batches, by the files route", read_files)
     small = emulator.load(data.numbers(1000))
     yield measured(bench, "`load()` and a first `show()`", lambda: bench.read(path=small.id).head(21))
+    table = f"aep.prod.{small.name}"
+    yield measured(bench, "`collect()` of a catalog's table", lambda: spark.table(table).collect())
     target = emulator.empty(data.numbers(1))
+    plain = spark.range(0, 1000, 1, 1).write.format("aep")
+    yield measured(bench, "An append of one file", lambda: plain.save(target.id))
     by_tasks = spark.range(0, FILES, 1, FILES).write.format("aep")
     yield measured(bench, f"A write of {FILES} files, one from each task", lambda: by_tasks.save(target.id))
     by_size = spark.range(0, FILES * 63, 1, 2).write.format("aep").option("max-file-bytes", 1000)
