@@ -123,3 +123,12 @@ def test_a_sessions_first_statement_can_be_an_insert(sessions_of_its_own, emulat
     for number in [1, 2]:
         spark.sql(f"INSERT INTO aep.prod.{dataset.name} VALUES ({number})")
     assert emulator.stored(dataset) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("kind", ["TEMPORARY VIEW", "TABLE"])
+def test_a_key_that_a_table_would_give_to_every_write_is_refused(spark, emulator, kind):
+    dataset, name = emulator.load(pa.table({"id": [1]})), unique()
+    spark.sql(f"CREATE {kind} {name} USING aep OPTIONS ('dataset-id' '{dataset.id}', idempotencyKey 'a')")
+    with fails("skip every later write", "Nothing was written"):
+        spark.sql(f"INSERT INTO {name} VALUES (2)")
+    assert ids(spark.table(name)) == [1]

@@ -42,6 +42,8 @@ pub struct Sources {
     pub stored: Pairs,
     /// The keys in `options` and `stored` that Spark copied from the session's confs when the table was loaded.
     pub copied: Vec<String>,
+    /// The keys in `options` that a view has, and so gives to each write through that view.
+    pub of_view: Vec<String>,
     /// The options of our catalog, which those of one read or write override.
     pub catalog: Pairs,
     /// The keys in `catalog` that a session set, where Spark started with another value or none.

@@ -75,6 +75,11 @@ impl Job {
                 error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
             return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
         }
+        if options.is_key_of_table && request.stream.is_none() {
+            let cause =
+                error!(Usage, "an idempotency key among a view's or a table's options would skip every later write");
+            return Err(cause.cure("Nothing was written. Give it as an option of one write."));
+        }
         if options.streaming.is_some() {
             let only_appends = matches!(request.mode, SaveMode::Append | SaveMode::ErrorIfExists);
             inlet::check_terms(only_appends, options.idempotency_key.is_some())?;

@@ -19,6 +19,7 @@ public final class Requests {
     public Map<String, String> options;
     public Map<String, String> stored;
     public List<String> copied;
+    public List<String> ofView;
     public Map<String, String> catalog;
     public List<String> catalogOverrides;
     public Map<String, String> conf;

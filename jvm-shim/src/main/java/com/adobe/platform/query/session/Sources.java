@@ -28,6 +28,7 @@ public final class Sources {
   private Map<String, String> options = Collections.emptyMap();
   private Map<String, String> stored = Collections.emptyMap();
   private List<String> copied = Collections.emptyList();
+  private List<String> ofView = Collections.emptyList();
   private Map<String, String> catalog = Collections.emptyMap();
   private List<String> catalogOverrides = Collections.emptyList();
 
@@ -82,11 +83,19 @@ public final class Sources {
     return sources;
   }
 
+  /** Notes that the options so far are a table's own, and outlive any one write to that table. */
+  public Sources asView() {
+    Sources sources = copy();
+    sources.ofView = new ArrayList<>(options.keySet());
+    return sources;
+  }
+
   private Sources copy() {
     Sources copy = new Sources();
     copy.options = options;
     copy.stored = stored;
     copy.copied = copied;
+    copy.ofView = ofView;
     copy.catalog = catalog;
     copy.catalogOverrides = catalogOverrides;
     return copy;
@@ -104,6 +113,7 @@ public final class Sources {
     all.options = options;
     all.stored = stored;
     all.copied = copied;
+    all.ofView = ofView;
     all.catalog = catalog;
     all.catalogOverrides = catalogOverrides;
     all.startConf = startConf(context);

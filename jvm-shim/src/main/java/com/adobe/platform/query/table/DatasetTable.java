@@ -57,7 +57,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   public static DatasetTable ofFormat(Sources sources, StructType given) {
     Owner owner = Owner.ofLoad(sources);
     Sources.maskSecretOptions(owner.session());
-    return new DatasetTable(sources.copiedFrom(owner.session()), owner, false, given);
+    return new DatasetTable(sources.copiedFrom(owner.session()).asView(), owner, false, given);
   }
 
   public boolean has(Sources other) {
