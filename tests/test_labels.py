@@ -7,7 +7,7 @@ import pytest
 
 import aep_spark
 from support import data
-from support.checks import fails, ids, read, write
+from support.checks import conf, fails, ids, read, write
 from support.emulator import unique
 
 READS = "^(SQL SELECT .*_acme|JOB|GET .*/export/)"
@@ -137,3 +137,13 @@ def test_a_new_dataset_inherits_before_its_first_row_and_an_old_one_must_have_th
     with fails("setting the labels"):
         write(healthy, create_dataset=names[2], inherit_labels=True)
     assert not emulator.named(names[2]) and read(spark, table=names[1]).count() == 3
+
+
+def test_a_cached_table_does_not_serve_a_read_that_a_conf_guards(spark, emulator, people):
+    table = f"aep.prod.{people.name}"
+    spark.sql(f"CACHE TABLE {table}")
+    with conf(spark, {"spark.aep.marketing-action": action_denying(emulator, "C1")}), fails("denies C1"):
+        spark.table(table).collect()
+    emulator.clear_log()
+    assert len(spark.table(table).collect()) == 3 and not emulator.log("^SQL")
+    spark.sql(f"UNCACHE TABLE {table}")

@@ -98,6 +98,8 @@ struct Loaded {
     takes_plans: bool,
     /// Whether each plan that reads the load must be judged first.
     is_governed: bool,
+    /// Spark's cache may serve one table in place of another only if this is the same for both.
+    restrictions: String,
     /// The keys of the changes that make the load stale.
     depends_on: Vec<String>,
     /// The keys that a refresh of the load announces.
@@ -154,6 +156,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 takes_steps: load.source.pushdown != Pushdown::Off,
                 takes_plans: load.source.takes_plans(),
                 is_governed: load.reading.marketing_action.is_some(),
+                restrictions: load.reading.restrictions(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
                 job_seconds: read::job_seconds(&load),

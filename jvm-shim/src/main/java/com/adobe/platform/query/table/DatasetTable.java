@@ -168,10 +168,10 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
 
   /**
    * From Spark 4.1 on, a table that any session has cached serves every table of that name and id. So the id is the
-   * session's, and nobody gets rows that were read as somebody else.
+   * session's, and nobody gets rows that were read as somebody else, or before a conf narrowed or guarded them.
    */
   public String id() {
-    return isOfCatalog ? owner.id() : null;
+    return isOfCatalog ? owner.id() + (given == null ? first().restrictions() : "") : null;
   }
 
   private boolean isNamedByCatalog() {
