@@ -147,3 +147,9 @@ def test_a_cached_table_does_not_serve_a_read_that_a_conf_guards(spark, emulator
     emulator.clear_log()
     assert len(spark.table(table).collect()) == 3 and not emulator.log("^SQL")
     spark.sql(f"UNCACHE TABLE {table}")
+
+
+def test_a_query_that_cannot_be_judged_fails_the_plan_that_it_joins(spark, emulator, people, thousand):
+    joined = read(spark, query=f"SELECT a._acme.id FROM {people.name} a JOIN {thousand.name} b ON a._acme.id = b.id")
+    with fails("cannot tell", "No row was read"):
+        read(spark, thousand, marketing_action=action_denying(emulator, "C1")).join(joined, "id").collect()

@@ -9,6 +9,7 @@ use crate::base::{cache, wait};
 use crate::platform::Platform;
 use crate::platform::governance::Labels;
 use crate::settings::Access;
+use crate::sql::Dialect;
 use crate::{Error, Kind, Result, bail};
 
 const OPTION: &str = "marketing-action";
@@ -23,7 +24,8 @@ pub fn judge(uses: &[Use]) -> Result<()> {
     let action_of = |one: &Use| one.load.reading.marketing_action.clone();
     let asked = uses.iter().filter_map(|one| Some(((action_of(one)?, place(&one.load.access)), &one.load.access)));
     let asked: BTreeMap<_, _> = asked.collect();
-    let uses: Vec<_> = uses.iter().filter(|one| action_of(one).is_some() || one.dataset().is_some()).collect();
+    let is_of_platform = |one: &Use| one.load.source.dialect != Dialect::Postgres;
+    let uses: Vec<_> = uses.iter().filter(|one| action_of(one).is_some() || is_of_platform(one)).collect();
     let unchecked = |error: Error| error.during(format!("checking `{OPTION}`")).cure("No row was read.");
     let found = wait::parallel(&uses, LOOK_UPS_AT_ONCE, |one| one.look_up(OPTION)).map_err(unchecked)?;
     for ((action, here), access) in asked {
