@@ -17,7 +17,7 @@ use crate::platform::jobs::JobOutput;
 use crate::read::inheritance::{self, Lineage};
 use crate::read::snapshots::stream::{self, Offset};
 use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
-use crate::settings::{self, Pushdown, Settings, Sources};
+use crate::settings::{self, Pushdown, Settings, Sources, narrowing};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
 use crate::write::{self, Declaration, NewColumn, Output};
@@ -143,6 +143,10 @@ pub fn call(request: &[u8]) -> Result<Value> {
     let access = |sources: &Sources| Settings::resolve(sources).map(|settings| settings.access);
     Ok(match decode(request)? {
         Call::Load { sources, schema, is_of_catalog } => {
+            if let Some(key) = narrowing::foreign_history(&sources) {
+                let cure = "Use `start-snapshot-id`, `end-snapshot-id`, `snapshot-id` or `snapshot-time`.";
+                return Err(error!(Usage, "`{key}` is not supported, and the whole dataset would be read").cure(cure));
+            }
             let mut load = read::load(Settings::resolve(&sources)?, schema.as_ref(), is_of_catalog)?;
             if load.reading.shows_labels {
                 labels::annotate(&mut load)?;

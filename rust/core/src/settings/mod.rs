@@ -6,7 +6,7 @@ mod connection;
 mod creating;
 mod credentials;
 mod endpoint;
-mod narrowing;
+pub mod narrowing;
 pub mod options;
 mod policy;
 mod reading;

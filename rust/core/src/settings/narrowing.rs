@@ -1,5 +1,5 @@
-//! Requests to overwrite only part of a dataset. A batch replaces whole batches, so none can be honoured, and to
-//! ignore one would delete rows that the user meant to keep.
+//! Requests for only part of a dataset that cannot be honoured. To ignore one would delete rows that the user meant to
+//! keep, or read rows that the user meant to leave out.
 
 use super::options::{given, squash};
 use super::sources::Sources;
@@ -11,6 +11,26 @@ const CONDITIONS: [&str; 3] = ["replacewhere", "replaceon", "replaceusing"];
 const MODES: [&str; 2] = ["partitionoverwritemode", "overwritemode"];
 /// Our own options that pick part of a dataset. A view that was loaded with one passes it to its writes.
 const PARTS: [&str; 5] = ["batch-id", "snapshot-id", "snapshot-time", "start-snapshot-id", "end-snapshot-id"];
+
+/// Delta's and Iceberg's options for part of a table's history, squashed.
+const HISTORIES: [&str; 9] = [
+    "startingversion",
+    "startingtimestamp",
+    "endingversion",
+    "endingtimestamp",
+    "readchangefeed",
+    "asoftimestamp",
+    "starttimestamp",
+    "endtimestamp",
+    "streamfromtimestamp",
+];
+
+/// The option of another source that asks a read for part of a history, if there is one.
+pub fn foreign_history(sources: &Sources) -> Option<String> {
+    let mut options = sources.options.iter().chain(&sources.stored).chain(&sources.catalog);
+    let is_set = |value: &str| given(value).is_some_and(|value| !value.eq_ignore_ascii_case("false"));
+    options.find(|(key, value)| HISTORIES.contains(&squash(key).as_str()) && is_set(value)).map(|(key, _)| key.clone())
+}
 
 /// What asks for a narrower overwrite, if anything does.
 pub fn find(sources: &Sources, values: &Values) -> Option<String> {
