@@ -104,7 +104,7 @@ def test_a_column_without_data_stays_and_takes_an_insert(spark, emulator):
     assert sorted(map(tuple, spark.table(view).collect())) == [(0, None), (1, "a")]
 
 
-def test_an_insert_needs_only_the_fields_that_hold_data(spark, emulator):
+def test_an_insert_needs_only_the_fields_that_hold_data(spark, spark_log, emulator):
     dataset = emulator.empty(pa.table({"idle": ["a"], "id": [1], "s": [{"idle": 1, "n": 1}]}))
     table, row = f"aep.prod.{dataset.name}", spark.sql("SELECT 0L AS id, named_struct('n', 0) AS s")
     write(row, dataset)
@@ -114,6 +114,7 @@ def test_an_insert_needs_only_the_fields_that_hold_data(spark, emulator):
     spark.sql(f"INSERT INTO {table} VALUES ('x', 3, struct(4, 30))")
     found = spark.table(table).selectExpr("id", "idle", "s.n").collect()
     assert sorted(map(tuple, found)) == [(0, None, 0), (1, None, 0), (2, None, 20), (3, "x", 30)]
+    assert spark_log().count("fills those that hold data: id BIGINT,s STRUCT<n: BIGINT>") == 1
 
 
 def test_a_sessions_first_statement_can_be_an_insert(sessions_of_its_own, emulator):

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.optimizer.InsertColumns;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Owner;
@@ -55,7 +56,12 @@ public final class InsertTarget extends DatasetTable implements InsertColumns.Ta
   @Override
   public Table byPosition(StructType columns) {
     StructType filled = hasSameCounts(columns, schema()) ? schema() : filledColumns(sources);
-    return new DatasetTable(sources, hasSameCounts(columns, filled) ? filled : schema());
+    if (!hasSameCounts(columns, filled) || hasSameCounts(columns, schema())) {
+      return new DatasetTable(sources, schema());
+    }
+    ConnectorLog.LOG.warn("This INSERT has fewer fields than its table, so by position it fills those that hold data: "
+        + "{}. Name the columns to be sure", filled.toDDL());
+    return new DatasetTable(sources, filled);
   }
 
   /** Whether each struct of one type has as many fields as that of the other. */
