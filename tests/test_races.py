@@ -227,3 +227,10 @@ def test_a_write_that_is_cancelled_while_it_waits_ends_and_opens_nothing(spark, 
     eventually(lambda: emulator.stored(target))
     time.sleep(2)
     assert emulator.statuses(target) == ["success"]
+
+
+def test_overwrites_of_the_past_are_no_rivals_of_a_write_for_an_empty_dataset(spark, emulator, target):
+    for rows in [1, 2, 0]:
+        write(spark.range(rows), target, "overwrite")
+    write(spark.range(7, 8), target, "ignore")
+    assert emulator.stored(target) == [7]

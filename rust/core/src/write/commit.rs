@@ -83,7 +83,11 @@ impl Terms {
             };
         // A batch that is being ingested would outlive the overwrite, so it is waited for.
         let is_overwrite = self.mode == SaveMode::Overwrite;
-        let old = if is_overwrite { platform.settled_batches(&self.dataset)? } else { Batches::default() };
+        let old = match self.mode {
+            SaveMode::Overwrite => platform.settled_batches(&self.dataset)?,
+            SaveMode::Ignore => platform.batches(&self.dataset)?,
+            _ => Batches::default(),
+        };
         let mut contender =
             Contender { batch: None, is_exclusive: self.mode != SaveMode::Append, name, began, ..Contender::default() };
         // A run with the same key that has only just landed is a rival still, unless it was kept short.
@@ -97,7 +101,8 @@ impl Terms {
             .map(|batch| batch.id.clone())
             .collect();
         contender.listed = is_overwrite.then(|| old.all.iter().map(|batch| batch.id.clone()).collect());
-        Ok(Start::Ready(Prepared { external_id, contender, replaces: Replaced::everything(&old) }.into()))
+        let replaces = if is_overwrite { Replaced::everything(&old) } else { Replaced::default() };
+        Ok(Start::Ready(Prepared { external_id, contender, replaces }.into()))
     }
 
     pub fn open(
