@@ -130,6 +130,19 @@ fn are_nulls(lengths: &[u8]) -> bool {
     }
 }
 
+/// Fails if a CommandComplete, such as `SELECT 7`, counts more rows than have come. Adobe does not say that it counts
+/// at all, so a lower number proves nothing.
+pub fn require_all_rows(tag: &[u8], received: u64) -> Result<()> {
+    let count = tag.strip_prefix(b"SELECT ").and_then(|rest| str::from_utf8(rest).ok());
+    match count.and_then(|count| count.trim_end_matches('\0').parse::<u64>().ok()) {
+        Some(counted) if counted > received => Err(Error::new(
+            Kind::Data,
+            format!("the server counts {counted} rows, and {received} have come. Read again, or use mode=batch."),
+        )),
+        _ => Ok(()),
+    }
+}
+
 /// The error that an ErrorResponse stands for.
 pub fn server_error(body: &[u8]) -> Error {
     let field = |tag: u8| body.split(|byte| *byte == 0).find_map(|part| part.strip_prefix(&[tag]));
@@ -234,6 +247,12 @@ mod tests {
         values.skip(2).and_then(|()| values.skip(3)).unwrap();
         assert_eq!(values.take().unwrap(), Some(&b"last"[..]));
         assert!(values.skip(1).is_err());
+    }
+
+    #[test]
+    fn a_result_with_fewer_rows_than_its_tag_counts_is_an_error() {
+        let tags: [&[u8]; 5] = [b"SELECT 4\0", b"SELECT 3\0", b"SELECT 0\0", b"SELECT\0", b"SHOW\0"];
+        assert_eq!(tags.map(|tag| require_all_rows(tag, 3).is_ok()), [false, true, true, true, true]);
     }
 
     #[test]

@@ -20,7 +20,7 @@ use crate::platform::Platform;
 use crate::platform::discovery::Login;
 use crate::settings::{Access, SQL_PORT};
 use crate::{Kind, Result, bail, error};
-use frames::{Frames, Values, malformed, server_error};
+use frames::{Frames, Values, malformed, require_all_rows, server_error};
 use transport::Transport;
 
 pub const SHOW_SYSTEM_COLUMNS: &str = "SET drop_system_columns=false";
@@ -74,6 +74,8 @@ pub struct Connection {
     frames: Frames<Transport>,
     /// Whether a statement has been sent, and its answer has not ended.
     is_running: bool,
+    /// The rows of the current result so far.
+    received: u64,
     canceller: Option<Canceller>,
     /// The host and port.
     pub endpoint: String,
@@ -134,7 +136,7 @@ impl Connection {
             let canceller =
                 access.connection.host.as_ref().map(|_| Canceller { token, host, port, access: access.clone() });
             let frames = Frames::new(transport);
-            Ok(Self { frames, is_running: false, canceller, endpoint: endpoint.clone() })
+            Ok(Self { frames, is_running: false, received: 0, canceller, endpoint: endpoint.clone() })
         };
         attempt().map_err(|mut error: crate::Error| {
             // No query is running yet, so silence is worth another try.
@@ -156,7 +158,7 @@ impl Connection {
         frontend::query(sql, &mut query)
             .map_err(|cause| error!(Usage, "cannot send this text to the server: {cause}"))?;
         self.frames.source.send(&query)?;
-        self.is_running = true;
+        (self.is_running, self.received) = (true, 0);
         loop {
             match self.frames.advance()? {
                 b'T' => break,
@@ -182,8 +184,14 @@ impl Connection {
         let mut complete = false;
         while self.is_running {
             match self.frames.advance()? {
-                b'D' => return Ok(Some(self.frames.body())),
-                b'C' => complete = true,
+                b'D' => {
+                    self.received += 1;
+                    return Ok(Some(self.frames.body()));
+                }
+                b'C' => {
+                    require_all_rows(self.frames.body(), self.received)?;
+                    complete = true;
+                }
                 b'E' => return Err(self.failure()),
                 b'Z' if complete => self.is_running = false,
                 b'Z' | b'T' | b's' => return Err(malformed()),
