@@ -247,10 +247,10 @@ def users_flow(emulator, nothing_is_left):
         nothing_is_left.add(made)
         return made
 
-    def make(*datasets, mode="DAILY_FULL_EXPORT"):
+    def make(*datasets, mode="DAILY_FULL_EXPORT", path=None):
         listed = [{"dataSetId": dataset.id, "name": dataset.name} for dataset in datasets]
         source = post("sourceConnections", connectionSpec=LAKE, params={"datasets": listed})
-        params = {"mode": "Server-to-server", "path": f"/{unique()} 100%/", "compression": "NONE"}
+        params = {"mode": "Server-to-server", "path": path or f"/{unique()} 100%/", "compression": "NONE"}
         base = post("connections", connectionSpec=ZONE)
         params["datasetFileType"] = "PARQUET"
         target = post("targetConnections", baseConnectionId=base, connectionSpec=ZONE, params=params)
@@ -319,6 +319,32 @@ def test_a_recurring_flow_that_lacks_old_events_or_an_overwrite_is_refused(spark
     events(spark, emulator, [2], into=dataset, save_mode="overwrite")
     with fails("replaced or reverted"):
         read(spark, **options).collect()
+
+
+def test_a_last_batch_of_old_events_does_not_pass_for_one_that_came_late(spark, emulator, users_flow):
+    dataset = events(spark, emulator, [1])
+    flow = users_flow(dataset, mode=INCREMENTAL)
+    events(spark, emulator, [900], into=dataset)
+    run_again(emulator, flow)
+    with fails("365 days", "would miss 1"):
+        read(spark, export_flow_id=flow, allow_incremental_export=True).collect()
+
+
+def test_an_empty_dataset_does_not_get_the_rows_of_a_flow_that_shares_its_path(spark, emulator, users_flow, target):
+    users_flow(emulator.load(data.numbers(3)), path=(path := unique()))
+    assert ids(read(spark, export_flow_id=users_flow(target, path=path))) == []
+
+
+def test_a_run_without_a_count_that_has_lost_a_file_is_refused(spark, emulator, users_flow):
+    dataset = emulator.load(data.numbers(2))
+    emulator.load(data.numbers(4, 2), into=dataset)
+    emulator.faults({"on": "^EXPORT", "do": "zero-count"})
+    flow = users_flow(dataset)
+    assert ids(read(spark, export_flow_id=flow)) == [0, 1, 2, 3]
+    file = emulator.log("^GET /dlz/.*parquet")[0]["event"].split("?")[0]
+    emulator.call("DELETE", "emulator/zone", params={"name": unquote(file.split("/", 3)[3])})
+    with fails("neither the run's count nor Catalog"):
+        read(spark, export_flow_id=flow).collect()
 
 
 def test_a_run_from_before_a_clearing_is_not_logged(emulator, thousand, users_flow):

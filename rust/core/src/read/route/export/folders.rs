@@ -17,6 +17,7 @@ use crate::read::route::parquet::{Cloud, Listing, Location, Store, given_options
 use crate::{Result, bail, error};
 
 pub const EXPORT: &str = "the export";
+const DATASET_ID_DIGITS: usize = 24;
 
 /// When a run wrote, as far as that is known: after the end of the run before, and until its own.
 pub struct Period {
@@ -90,6 +91,10 @@ fn time_of(folder: &str) -> Option<(Timestamp, i64)> {
     })
 }
 
+fn names_a_dataset(folder: &str) -> bool {
+    folder.split(|c: char| !c.is_ascii_hexdigit()).any(|digits| digits.len() == DATASET_ID_DIGITS)
+}
+
 /// A dataset's latest folder within a period. It is empty if there is none.
 pub fn latest(listed: &[RemoteFile], flow: &Flow, dataset: &str, period: &Period) -> Result<Folder> {
     Ok(within(listed, flow, dataset, period)?.pop().unwrap_or_default())
@@ -107,6 +112,8 @@ pub fn within(listed: &[RemoteFile], flow: &Flow, dataset: &str, period: &Period
     if flow.datasets.len() > 1 || folders.keys().any(|folder| folder.contains(dataset)) {
         folders.retain(|folder, _| folder.contains(dataset));
     }
+    // Another flow may export to the same path.
+    folders.retain(|folder, _| folder.contains(dataset) || !names_a_dataset(folder));
     let time = |folder: &str| time_of(&folder.replace(dataset, ""));
     if folders.len() > 1 && folders.keys().any(|folder| time(folder).is_none()) {
         bail!(Usage, "the flow's folders have no export time in their names, so its runs cannot be told apart.");

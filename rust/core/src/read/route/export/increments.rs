@@ -50,15 +50,17 @@ pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, 
     // The last run may lag behind the dataset. But if files seem to be missing, an older total proves nothing.
     let since =
         runs.iter().skip(usize::from(!is_short)).find(|run| run.has_succeeded()).and_then(|run| run.started_at());
-    let is_whole = match totals(&platform.batches(&export.dataset)?, since) {
+    let batches = platform.batches(&export.dataset)?;
+    let is_whole = match totals(&batches, since) {
         None => bail!(Data, "a batch of the dataset was replaced or reverted, which flow {id} does not show. {CURE}"),
         Some(totals) => totals.contains(&Some(rows)),
     };
     if !is_whole && !is_vouched_for {
         bail!(Data, "the runs of flow {id} hold {rows} rows, which neither their counts nor Catalog confirms. {CURE}");
     }
-    // Events that are missing from files which the runs vouch for are those that were too old.
-    let window = after.filter(|_| !is_whole).map(window::start);
+    // A batch that the last run has missed may be one whose events were all too old for it.
+    let at_last_run = totals(&batches, runs.first().and_then(|run| run.started_at()));
+    let window = after.filter(|_| !at_last_run.is_some_and(|totals| totals.contains(&Some(rows)))).map(window::start);
     let exported = Exported { storage: flow.storage.clone(), folders: Some(paths), window, shortfall: None };
     let (location, dataset) = (Some(flow.path.clone()), Some(export.dataset.clone()));
     Ok(JobOutput { rows: Some(rows).filter(|rows| *rows > 0), location, dataset, exported: Some(exported) })

@@ -43,8 +43,7 @@ pub fn await_export(load: &Load, export: &Export) -> Result<JobOutput> {
     // A run may count the rows of all of its datasets.
     let of_all = || flow.datasets.iter().map(|id| count_rows(&store, &folder_of(id)?.files)).sum::<Result<u64>>();
     let is_vouched_for = run.rows() == Some(rows) || flow.datasets.len() > 1 && run.rows() == Some(of_all()?);
-    let has_no_time = !runs[0].has_succeeded() && period.until.is_none();
-    if !is_ours && !is_vouched_for && (run.rows().is_some() || rows == 0 || has_no_time) {
+    if !is_ours && !is_vouched_for {
         shortfall::check_past_run(&platform, export, run, rows)?;
     }
     let found = shortfall::Found { rows, counted: run.rows(), is_vouched_for };

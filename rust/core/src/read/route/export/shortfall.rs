@@ -92,7 +92,9 @@ pub fn check_run(load: &Load, platform: &Platform, export: &Export, found: &Foun
 pub fn check_past_run(platform: &Platform, export: &Export, run: &Run, rows: u64) -> Result<()> {
     let batches = platform.batches(&export.dataset)?;
     let earlier = batches.visible().into_iter().filter(|batch| batch.landed_at() <= run.started_at());
-    if rows == 0 || earlier.map(Batch::rows).sum::<Option<u64>>() != Some(rows) {
+    // Files that have expired are none too, so only a dataset that had never had rows confirms that.
+    let had_rows = batches.all.iter().any(|batch| batch.has_ever_landed() && batch.landed_at() <= run.started_at());
+    if rows == 0 && had_rows || earlier.map(Batch::rows).sum::<Option<u64>>() != Some(rows) {
         bail!(
             Data,
             "the files of the latest run of flow {} hold {rows} rows, which neither the run's count nor Catalog \
