@@ -232,3 +232,16 @@ def test_deltas_start_of_a_history_is_refused(spark, thousand, option):
     ]:
         with fails(option.lower(), "`start-snapshot-id`"):
             load()
+
+
+@pytest.mark.parametrize("physical", [False, True])
+def test_a_stream_leaves_out_a_write_that_was_reverted(spark, emulator, target, tmp_path, physical):
+    source = emulator.load(data.numbers(1))
+    emulator.set(physical_batch_ids=physical)
+    copy(spark, source, target, tmp_path)
+    write(spark.range(1, 2), source)
+    emulator.faults({"on": "^INGEST", "do": "drop-rows", "rows": 1})
+    with fails("It was reverted"):
+        write(spark.range(2, 5, 1, 1), source)
+    write(spark.range(2, 5), source)
+    assert copy(spark, source, target, tmp_path) == [4] and emulator.stored(target) == list(range(5))

@@ -3,6 +3,7 @@
 //! The folders follow the way that a read goes: `load`, `planning`, `route`, `exec`. Each of them works on the
 //! [`Load`] of `resolved`, and may use `snapshots`, `tenant`, `diagnostics` and `refusals`.
 
+mod batch_rows;
 mod diagnostics;
 mod exec;
 mod load;

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use arrow_array::Array;
 
+use super::batch_rows;
 use super::exec::reader::{Reader, Task};
-use super::load::one_batch;
 use super::resolved::Load;
 use super::route::entitlements::{DataAccess, data_access};
 use super::route::{Planning, choose};
@@ -128,7 +128,8 @@ fn rows_of(connection: &mut Connection, table: &str, batch: &Batch, is_alone: bo
     if is_alone {
         return Ok(("1 = 1".into(), connection.count(&format!("SELECT count(*) FROM {}", table_name(table)))?));
     }
-    one_batch::search(connection, table, &batch.id)?.ok_or_else(|| error!(Unsupported, "no column tells a row's batch"))
+    batch_rows::search(connection, table, &[&batch.id])?
+        .ok_or_else(|| error!(Unsupported, "no column tells a row's batch"))
 }
 
 fn has_value_at(source: &Source, path: &LeafPath) -> String {

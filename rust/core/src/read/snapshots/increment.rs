@@ -2,12 +2,14 @@
 //!
 //! Adobe does not say what `SNAPSHOT BETWEEN` gives across a compaction or an overwrite. It may give a compaction's
 //! rows as new ones, so such a snapshot is found and left out. It may also omit rows that were added and removed again
-//! within its range, so a stream then asks for each snapshot apart.
+//! within its range, so a stream then asks for each snapshot apart. That would also give the rows of a batch that has been
+//! reverted since, which a second try of its write may have landed again, so its snapshot is left out too.
 
 use super::history;
 use crate::plan::select::table;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState};
+use crate::read::batch_rows;
 use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
 use crate::sql::string_literal;
@@ -21,8 +23,8 @@ const LONGEST_INGESTION: i64 = 7 * 86_400_000;
 pub enum Rows {
     /// Whatever the server gives for the range.
     Added,
-    /// Every row that was added, even one that a later snapshot removed, so that a stream's rows do not depend on when
-    /// the stream polls.
+    /// Every row that was added, even one that a later overwrite removed, so that a stream's rows do not depend on when
+    /// the stream polls. Only the rows of a reverted batch are left out.
     EverAdded,
 }
 
@@ -45,11 +47,18 @@ pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
         };
         let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
         let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
-        let mut search =
-            Search { connection, table: name, successors: successors.join(", "), each_apart, found: Vec::new() };
+        let mut search = Search { connection, table: name, each_apart, found: Vec::new() };
         if !successors.is_empty() {
             search.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-            search.compactions(&ids)?;
+            search.halve(&ids, &format!("_acp_batchid IN ({})", successors.join(", ")), Unwanted::Compacted)?;
+        }
+        let is_reverted = |batch: &&Batch| batch.has_ever_landed() && !batches.has_kept(batch);
+        let reverted: Vec<_> = batches.all.iter().filter(is_reverted).map(|batch| batch.id.as_str()).collect();
+        if rows == Rows::EverAdded && !reverted.is_empty() {
+            match batch_rows::search(search.connection, name, &reverted)? {
+                Some((condition, _)) => search.halve(&ids, &condition, Unwanted::Reverted)?,
+                None => log::warn!("{name} has no column that tells a row's batch, so a stream may give reverted rows"),
+            }
         }
         let cuts = ids.windows(2).filter_map(|step| match search.found.contains(&step[1]) {
             true => Some(Cut { end: step[0], resume: step[1] }),
@@ -59,12 +68,16 @@ pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
     })
 }
 
-/// Looks for the snapshots that give compacted rows as new ones.
+#[derive(Clone, Copy, PartialEq)]
+enum Unwanted {
+    Compacted,
+    Reverted,
+}
+
+/// Looks for the snapshots that give unwanted rows as new ones.
 struct Search<'a> {
     connection: &'a mut Connection,
     table: &'a str,
-    /// The ids of compaction's batches, as an SQL list.
-    successors: String,
     /// Whether the read asks for each snapshot apart. It then sees a compaction that an overwrite has since removed.
     each_apart: bool,
     found: Vec<i64>,
@@ -72,29 +85,32 @@ struct Search<'a> {
 
 impl Search<'_> {
     /// `ids` are a snapshot and those after it. Halving costs one statement where there is none to find.
-    fn compactions(&mut self, ids: &[i64]) -> Result<()> {
+    fn halve(&mut self, ids: &[i64], condition: &str, kind: Unwanted) -> Result<()> {
         let [after, ref between @ .., until] = *ids else { return Ok(()) };
         let cuts = between.iter().filter(|_| self.each_apart).map(|id| Cut { end: *id, resume: *id }).collect();
-        let compacted = format!(" WHERE _acp_batchid IN ({})", self.successors);
-        let Some(rows) = self.count(&Span { after: Some(after), until: Some(until), cuts }, &compacted)? else {
-            log::warn!("{} was compacted, and has no _acp_batchid to show whether old rows come again", self.table);
+        let span = Span { after: Some(after), until: Some(until), cuts };
+        let Some(rows) = self.count(&span, &format!(" WHERE {condition}"))? else {
+            log::warn!("{} has no _acp_batchid to show whether compacted or reverted rows come again", self.table);
             return Ok(());
         };
         if rows == 0 {
             return Ok(());
         }
         if ids.len() > 2 {
-            self.compactions(&ids[..=ids.len() / 2])?;
-            return self.compactions(&ids[ids.len() / 2..]);
+            self.halve(&ids[..=ids.len() / 2], condition, kind)?;
+            return self.halve(&ids[ids.len() / 2..], condition, kind);
         }
-        let mut total = |id| {
-            let rows = self.count(&Span { until: Some(id), ..Span::default() }, "")?;
-            rows.ok_or_else(|| error!(Service, "snapshot {id} has no count"))
+        let mut total =
+            |span: &Span| self.count(span, "")?.ok_or_else(|| error!(Service, "snapshot {until} has no count"));
+        let at = |id| Span { until: Some(id), ..Span::default() };
+        let (is_all, word) = match kind {
+            Unwanted::Compacted => (total(&at(after))? == total(&at(until))?, "compacted"),
+            Unwanted::Reverted => (total(&span)? == rows, "reverted"),
         };
-        if total(after)? != total(until)? {
+        if !is_all {
             bail!(
                 Data,
-                "snapshot {until} has both compacted rows and other changes, so rows could come twice. \
+                "snapshot {until} has both {word} rows and other changes, so rows could come twice. \
                          Read the whole dataset, or start a stream with a new checkpoint."
             );
         }
