@@ -108,3 +108,11 @@ def test_times_in_an_hour_that_the_servers_clock_repeats_keep_their_order(spark,
     emulator.set(time_zone="Europe/Amsterdam")
     first = read(spark, dataset, pushdown="basic").groupBy("id").agg(F.max("t").alias("t")).sort("t").limit(1)
     assert ids(first) == [0]
+
+
+@pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3.5 refuses a window in a correlated subquery")
+def test_a_window_in_a_correlated_subquery_has_the_partitions_that_spark_gave_it(spark, emulator):
+    tables = {"a": {"k": [1, 2, 3], "want": [1, 2, 2]}, "b": {"k": [0, 1, 2], "v": [10, 20, 30]}}
+    frames = {name: read(spark, emulator.load(pa.table(columns))) for name, columns in tables.items()}
+    query = "SELECT k AS id FROM {a} a WHERE want IN (SELECT rank() OVER (ORDER BY v) FROM {b} b WHERE b.k < a.k)"
+    assert ids(spark.sql(query, **frames)) == [1, 2, 3]

@@ -53,7 +53,7 @@ impl<'a> Renderer<'a> {
             "Project" => self.project(input()?, operator.list("projectList"), Vec::new()),
             "Filter" => self.filter(input()?, &operator.one("condition")?.conjuncts()),
             "Aggregate" => self.aggregate(input()?, operator),
-            "Window" => self.window(input()?, operator.list("windowExpressions")),
+            "Window" => self.window(input()?, operator),
             "Sort" if operator.fields.flag("global") => self.sort(input()?, operator.list("order")),
             "GlobalLimit" => self.limit(input()?, rows(operator, "limitExpr")?),
             "Offset" => self.offset(input()?, rows(operator, "offsetExpr")?),

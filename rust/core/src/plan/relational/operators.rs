@@ -131,9 +131,13 @@ impl<'a> Renderer<'a> {
         Ok((block, counts))
     }
 
-    pub fn window(&self, block: Block, list: &'a [Node]) -> Rendered<Block> {
+    pub fn window(&self, block: Block, operator: &'a Operator) -> Rendered<Block> {
+        let list = operator.list("windowExpressions");
         let (mut block, mut calls) = (self.prepare(block, list)?, Vec::new());
         list.iter().for_each(|node| node.find("WindowExpression", &mut calls));
+        let is_current =
+            |call: &&Node| windows::has_same_keys(call, operator.list("partitionSpec"), operator.list("orderSpec"));
+        require(calls.iter().all(is_current), "Spark has changed a window's keys")?;
         let follows_input = calls.iter().any(|call| windows::follows_input(call));
         require(!block.is_ordered() || !follows_input, "the server would not keep the order of a window's rows")?;
         // Spark sorts by a window's keys. With none, as in `sum(n) OVER ()`, the rows stay in their order.

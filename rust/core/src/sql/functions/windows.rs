@@ -21,6 +21,19 @@ pub fn has_keys(call: &Node) -> bool {
     parts(call).len() > 1
 }
 
+/// Whether a call's keys are these. Spark runs a window by its operator's keys, and the optimizer may change those and
+/// leave the call's copy as it was, as it does for a correlated subquery.
+pub fn has_same_keys(call: &Node, partition: &[Node], order: &[Node]) -> bool {
+    let (own, given) = (parts(call).split_last().map_or(&[][..], |(_, keys)| keys), partition.iter().chain(order));
+    own.len() == partition.len() + order.len() && own.iter().zip(given).all(|(one, other)| is_same(one, other))
+}
+
+fn is_same(one: &Node, other: &Node) -> bool {
+    (&one.name, one.id, one.children.len()) == (&other.name, other.id, other.children.len())
+        && (one.id.is_some() || one.fields == other.fields)
+        && one.children.iter().zip(&other.children).all(|(one, other)| is_same(one, other))
+}
+
 fn has_order(call: &Node) -> bool {
     parts(call).iter().any(|part| part.name == "SortOrder")
 }
