@@ -116,3 +116,18 @@ def test_a_window_in_a_correlated_subquery_has_the_partitions_that_spark_gave_it
     frames = {name: read(spark, emulator.load(pa.table(columns))) for name, columns in tables.items()}
     query = "SELECT k AS id FROM {a} a WHERE want IN (SELECT rank() OVER (ORDER BY v) FROM {b} b WHERE b.k < a.k)"
     assert ids(spark.sql(query, **frames)) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("value", ["late", "late - early"])
+def test_a_time_that_overflows_an_int_gives_what_this_spark_gives(spark, emulator, value):
+    times = {name: [dt.datetime(year, 1, 1, tzinfo=data.UTC)] for name, year in [("early", 2000), ("late", 2100)]}
+    dataset = emulator.load(pa.table(times))
+
+    def outcome(frame):
+        try:
+            return frame.selectExpr(f"max(CAST({value} AS INT))").first()[0]
+        except Exception as error:
+            return "overflow" if "CAST_OVERFLOW" in str(error) else error
+
+    with conf(spark, {"spark.sql.ansi.enabled": "false"}):
+        assert outcome(read(spark, dataset)) == outcome(spark.read.parquet(dataset.path))

@@ -62,6 +62,10 @@ pub fn cast(call: &Call) -> Rendered<Typed> {
         (Type::Timestamp, Type::Date) => clock::date(&Clock::of(call)?.local(sql)),
         (Type::Timestamp, Type::String) => formats::timestamp_text(call, sql)?,
         (Type::Timestamp, Type::Double) => format!("(CAST({} AS DOUBLE) / 1000000)", clock::micros(call, sql)),
+        // Without ANSI mode, one Spark wraps such a value, another gives null, and for an interval they fail.
+        (Type::Timestamp | Type::Other(_), Type::Byte | Type::Short | Type::Int) if call.mode()? == Mode::Legacy => {
+            return call.decline(&format!("from {from} to {to}, which may overflow"));
+        }
         (Type::Timestamp, _) if is_whole => {
             return narrow(call, &clock::seconds(sql), clock::SECOND_BITS, CAST_OVERFLOW);
         }
