@@ -94,3 +94,19 @@ def test_a_standard_schema_takes_columns_only_in_its_tenants_struct(spark, emula
         spark.sql(f"ALTER TABLE {table} ADD COLUMNS (x INT)")
     spark.sql(f"ALTER TABLE {table} ADD COLUMNS (_emulator.x INT)")
     assert spark.table(table).select("_emulator.x").first() == (None,)
+
+
+def test_a_flat_frame_grows_the_tenants_struct_that_the_schema_itself_defines(spark, emulator):
+    dataset = emulator.event_dataset("_emulator", {"note": {"type": "string"}})
+    write(spark.sql("SELECT '1' AS _id, now() AS timestamp, 'a' AS note, 'b' AS extra"), dataset, mergeSchema=True)
+    table = spark.table(f"aep.prod.{dataset.name}")
+    assert table.first()["_emulator"].asDict() == {"note": "a", "extra": "b"}
+    assert not {"note", "extra"} & set(table.columns)
+
+
+def test_a_struct_that_is_written_to_a_map_grows_the_maps_values(spark, emulator):
+    dataset = create(spark, emulator, "SELECT 1L AS id, map('k', named_struct('a', 1)) AS m")
+    write(
+        spark.sql("SELECT 2L AS id, named_struct('j', named_struct('a', 2, 'b', 'x')) AS m"), dataset, mergeSchema=True
+    )
+    assert read(spark, dataset).where("id = 2").first().m["j"].asDict() == {"a": 2, "b": "x"}

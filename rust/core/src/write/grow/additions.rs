@@ -109,6 +109,11 @@ fn compare(given: &Type, known: &Type, steps: &[Step], found: &mut Vec<Addition>
         }
         (Type::Array(given), Type::Array(known)) => compare(given, known, &below(Step::Element), found),
         (Type::Map(_, given), Type::Map(_, known)) => compare(given, known, &below(Step::Value), found),
+        // Each field of a struct that is written to a map becomes an entry.
+        (Type::Struct(given), Type::Map(_, known)) => {
+            let values = given.iter().map(|field| field.ty.clone()).reduce(Type::union);
+            values.iter().for_each(|values| compare(values, known, &below(Step::Value), found));
+        }
         _ => {}
     }
 }

@@ -9,7 +9,7 @@ use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::settings::Creating;
-use crate::types::Type;
+use crate::types::{self, Type};
 use crate::{Error, Result, bail};
 use additions::Addition;
 pub use additions::NewColumn;
@@ -32,7 +32,13 @@ impl Growth {
             return Ok(None);
         }
         let home = Home::find(platform, layout).map_err(growing)?;
-        let additions = additions::of_frame(frame, layout, home.tenant(), options)?;
+        // A flat frame with some of the tenant's fields has its new ones there too, wherever the schema defines them.
+        let has_custom = |tenant: &&str| {
+            let custom = types::find(&layout.columns, tenant).map_or(&[][..], |tenant| tenant.ty.fields());
+            let is_in = |fields, name| types::find(fields, name).is_some();
+            frame.fields().iter().any(|field| is_in(custom, &field.name) && !is_in(&layout.columns, &field.name))
+        };
+        let additions = additions::of_frame(frame, layout, home.tenant().or(tenant.filter(has_custom)), options)?;
         Self::checked(home, additions, layout).map(Some)
     }
 
