@@ -1,22 +1,27 @@
 """`to_arrow`, `to_pandas` and `arrow_reader`, against Spark's own way to Arrow."""
 
+import contextlib
 import importlib
 import os
 import random
+import resource
 import signal
+import sys
 import threading
 from types import SimpleNamespace
 
 import pandas as pd
 import pyarrow as pa
 import pytest
+from pyspark.sql import Observation
+from pyspark.sql import functions as F
 
 import aep_spark
 from aep_spark import _direct
 from aep_spark._fetch import by_spark
 from aep_spark._pandas import from_pandas
 from support import data
-from support.checks import assert_same, eventually, every_route, fails, read, usage, write
+from support.checks import assert_same, conf, eventually, every_route, fails, read, usage, write
 
 
 def assert_as_spark(frame, is_direct=True):
@@ -119,3 +124,34 @@ def test_flattened_columns_have_dotted_names_and_go_back_into_their_structs(spar
     assert list(rows.columns) == ["id", "web.page.name", "web.tags"]
     write(from_pandas(spark, rows, frame.schema), target)
     assert_same(read(spark, target), frame)
+
+
+def test_two_columns_of_one_name_keep_their_own_types(spark):
+    frame = spark.sql("SELECT '005' AS id, 5L AS id")
+    rows = aep_spark.to_pandas(frame)
+    assert list(rows.columns) == frame.columns and tuple(rows.iloc[0]) == tuple(frame.first())
+
+
+def test_a_field_that_spark_has_respelt_keeps_its_values(spark, emulator):
+    loaded = read(spark, emulator.load(pa.table({"who": [{"userName": "ada"}]})))
+    frame = spark.sql("SELECT named_struct('username', '') AS who WHERE false").unionByName(loaded)
+    assert aep_spark.to_arrow(frame).to_pylist() == [row.asDict(True) for row in frame.collect()]
+
+
+def test_a_reader_heeds_the_sessions_confs_and_completes_an_observation(spark):
+    with conf(spark, {"spark.sql.legacy.timeParserPolicy": "LEGACY"}):
+        days = spark.range(1, 3).selectExpr("to_date(concat('2024-1-', id, ' noon'), 'yyyy-MM-dd') AS day")
+        assert aep_spark.arrow_reader(days).read_all().to_pylist() == [row.asDict() for row in days.collect()]
+    observation = Observation()
+    aep_spark.arrow_reader(spark.range(3).observe(observation, F.count("id").alias("rows"))).read_all()
+    assert observation.get == {"rows": 3}
+
+
+def test_neither_many_open_files_nor_a_missing_tqdm_is_in_the_way(spark, thousand, monkeypatch):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    with contextlib.ExitStack() as files:
+        for _ in range(1100):
+            files.enter_context(open(os.devnull))
+        assert len(aep_spark.to_arrow(read(spark, thousand))) == 1000

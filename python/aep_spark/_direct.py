@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
+import importlib.util
 import json
-import select
+import selectors
 import socket
 import sys
 import tempfile
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pyarrow
 import pyarrow.compute
 from pyspark.sql import DataFrame
-from tqdm import tqdm
 
 from aep_spark._connect import is_remote
 from aep_spark._session import java_class
@@ -71,16 +73,21 @@ def is_in_notebook() -> bool:
 
 
 def progress_bar(rows: int) -> Any:
-    is_watched = sys.stderr.isatty() or is_in_notebook()
+    if not (sys.stderr.isatty() or is_in_notebook()) or importlib.util.find_spec("tqdm") is None:
+        return contextlib.nullcontext(SimpleNamespace(update=lambda rows: None))
+    from tqdm import tqdm
+
     style: dict[str, Any] = {"unit": " rows", "unit_scale": True, "leave": False, "miniters": 0}
-    return tqdm(desc="aep-spark", total=rows or None, delay=QUIET_SECONDS, disable=not is_watched, **style)
+    return tqdm(desc="aep-spark", total=rows or None, delay=QUIET_SECONDS, **style)
 
 
 def received(connection: socket.socket, bar: Any) -> Iterator[pyarrow.RecordBatch]:
     """The batches of one IPC stream after another."""
     # A job takes minutes before its first row.
-    while not select.select([connection], [], [], 0.5)[0]:
-        bar.update(0)
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, selectors.EVENT_READ)
+        while not selector.select(0.5):
+            bar.update(0)
     with connection.makefile("rb") as file:
         while file.peek(1):
             for batch in pyarrow.ipc.open_stream(file):
@@ -90,4 +97,17 @@ def received(connection: socket.socket, bar: Any) -> Iterator[pyarrow.RecordBatc
 
 def pick(batch: pyarrow.RecordBatch, path: list[int], kind: pyarrow.DataType) -> pyarrow.Array:
     column = pyarrow.compute.struct_field(batch.column(path[0]), path[1:]) if path[1:] else batch.column(path[0])
-    return column if column.type == kind else column.cast(kind)
+    return column if column.type == kind else column.view(named_as(column.type, kind)).cast(kind)
+
+
+def named_as(own: pyarrow.DataType, wanted: pyarrow.DataType) -> pyarrow.DataType:
+    """Spark matches a struct's fields by position, and may respell them, while pyarrow's cast goes by their names."""
+
+    def field(one: pyarrow.Field, other: pyarrow.Field) -> pyarrow.Field:
+        return one.with_name(other.name).with_type(named_as(one.type, other.type))
+
+    if pyarrow.types.is_struct(own):
+        return pyarrow.struct(map(field, own, wanted))
+    if pyarrow.types.is_map(own):
+        return pyarrow.map_(field(own.key_field, wanted.key_field), field(own.item_field, wanted.item_field))
+    return pyarrow.list_(field(own.value_field, wanted.value_field)) if pyarrow.types.is_list(own) else own

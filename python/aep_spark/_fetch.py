@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -48,7 +49,11 @@ def to_pandas(frame: DataFrame, flatten: bool = False) -> pandas.DataFrame:
     table = to_arrow(frame)
     while flatten and any(map(pyarrow.types.is_struct, table.schema.types)):
         table = table.flatten()
-    return table.to_pandas(types_mapper=pandas.ArrowDtype)
+    # pyarrow finds a column's dtype by its name, so columns that share one would share a type too.
+    by_position = table.rename_columns([str(at) for at in range(table.num_columns)])
+    rows = by_position.to_pandas(types_mapper=pandas.ArrowDtype)
+    rows.columns = pandas.Index(table.column_names)
+    return rows
 
 
 def fetch(frame: DataFrame, otherwise: Callable[[DataFrame], Batches]) -> Batches:
@@ -73,6 +78,9 @@ def by_partition(frame: DataFrame) -> Batches:
     # The batches come without a schema, and Sparks differ in whether they heed the conf for large types.
     if is_remote(frame.sparkSession) or has_large_types(frame):
         return collected(frame)
+    # Only an action of Spark's own completes an Observation.
+    if "CollectMetrics" in frame._jdf.queryExecution().analyzed().toString():
+        return collected(frame)
     from pyspark import RDD
     from pyspark.serializers import NoOpSerializer
 
@@ -80,7 +88,25 @@ def by_partition(frame: DataFrame) -> Batches:
     messages: RDD[bytes] = RDD(
         frame._jdf.toArrowBatchRdd().toJavaRDD(), frame.sparkSession.sparkContext, NoOpSerializer()
     )
-    return schema, (pyarrow.ipc.read_record_batch(message, schema) for message in messages.toLocalIterator())
+    with confs_for_tasks(frame):
+        arriving = messages.toLocalIterator()
+    return schema, (pyarrow.ipc.read_record_batch(message, schema) for message in arriving)
+
+
+@contextlib.contextmanager
+def confs_for_tasks(frame: DataFrame) -> Iterator[None]:
+    """A task sees its session's confs only among its job's properties, where Spark's own actions put them."""
+    context = frame.sparkSession.sparkContext
+    confs = frame._jdf.sparkSession().conf().getAll()
+    keys = [key for key in confs.keys().mkString("\n").split("\n") if key.startswith("spark.sql.")]
+    before = {key: context.getLocalProperty(key) for key in keys}
+    try:
+        for key in keys:
+            context.setLocalProperty(key, confs.apply(key))
+        yield
+    finally:
+        for key, value in before.items():
+            context._jsc.setLocalProperty(key, value)
 
 
 def has_large_types(frame: DataFrame) -> bool:
