@@ -152,3 +152,11 @@ def test_snapshot_options(spark, history, route):
     assert ids(read(spark, dataset, route, timestampAsOf=time.isoformat())) == [0, 1]
     with fails("no snapshots"):
         read(spark, dataset, "files", snapshot_id=snapshots[0])
+
+
+def test_functions_are_sparks_own_after_use(spark):
+    session = spark.newSession()
+    session.sql("USE aep.prod")
+    assert "sqrt" in {row.function for row in session.sql("SHOW FUNCTIONS").collect()}
+    with pytest.raises(Exception, match="ROUTINE.*sqrrt"):
+        session.sql("SELECT sqrrt(2)")

@@ -21,8 +21,10 @@ import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.catalyst.analysis.NoSuchFunctionException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchTableException;
+import org.apache.spark.sql.connector.catalog.FunctionCatalog;
 import org.apache.spark.sql.connector.catalog.Identifier;
 import org.apache.spark.sql.connector.catalog.NamespaceChange;
 import org.apache.spark.sql.connector.catalog.StagedTable;
@@ -31,12 +33,13 @@ import org.apache.spark.sql.connector.catalog.SupportsNamespaces;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableChange;
 import org.apache.spark.sql.connector.catalog.TableWritePrivilege;
+import org.apache.spark.sql.connector.catalog.functions.UnboundFunction;
 import org.apache.spark.sql.connector.expressions.Transform;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A Spark catalog whose namespaces are sandboxes and whose tables are datasets. */
-public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces {
+public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces, FunctionCatalog {
   private String name;
   private Sources options;
 
@@ -240,6 +243,17 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces 
     column.schema = Opaque.ofText(schema.json());
     column.hasPositionOrDefault = added.position() != null || added.defaultValue() != null;
     return column;
+  }
+
+  /** A sandbox has no functions. Without this, Spark would blame the catalog for any name that it does not know. */
+  @Override
+  public Identifier[] listFunctions(String[] namespace) {
+    return new Identifier[0];
+  }
+
+  @Override
+  public UnboundFunction loadFunction(Identifier function) throws NoSuchFunctionException {
+    throw new NoSuchFunctionException(function);
   }
 
   @Override
