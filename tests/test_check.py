@@ -127,6 +127,11 @@ def test_what_customers_have_seen_of_writing_is_noticed(tenant, sample, drops):
     assert "failed" not in done.stdout and stored(tenant) == before
 
 
+def test_a_dataset_whose_fields_all_have_data_is_no_difference(tenant, thousand):
+    done = run("--json", "--table", thousand.name)
+    assert differences(done) == set() and doubts(done)["table-fields"] == "not tried"
+
+
 def test_each_refused_form_is_named(tenant, sample):
     tenant.faults(
         {"on": r"^SQL .*( FULL JOIN |soundex\()", "do": "error", "code": "42601", "message": "no", "chance": 1}

@@ -143,6 +143,9 @@ impl Sample {
         let options = tenant.with(&[("dataset-id", &self.dataset.id), ("mode", "interactive")]);
         let mut source = read::load(Settings::resolve(&options)?, None, true)?.source;
         let all = Type::Struct(source.fields());
+        if !source.is_in_doubt(&all) {
+            return Ok(Finding::not_tried("every field of the dataset has data"));
+        }
         fields::confirm(&tenant.settings.access, &mut source, &all)?;
         Ok(match source.held {
             Held::All => Finding::differs("it does not", "In SQL, select only the fields that have data"),
