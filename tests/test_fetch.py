@@ -1,6 +1,7 @@
 """`to_arrow`, `to_pandas` and `arrow_reader`, against Spark's own way to Arrow."""
 
 import contextlib
+import gc
 import importlib
 import os
 import random
@@ -96,8 +97,13 @@ def test_ctrl_c_cancels_the_job_and_a_long_wait_shows_a_bar(spark, emulator, tho
         os.kill(os.getpid(), signal.SIGINT)
 
     threading.Thread(target=interrupt).start()
-    with pytest.raises(KeyboardInterrupt):
-        aep_spark.to_arrow(read(spark, thousand, "copy"))
+    # Python drops an exception that is raised while it collects garbage, of which earlier tests leave much.
+    gc.disable()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            aep_spark.to_arrow(read(spark, thousand, "copy"))
+    finally:
+        gc.enable()
     eventually(lambda: emulator.log("^PATCH .*/queries/"))
     assert "aep-spark:" in capsys.readouterr().err
 
