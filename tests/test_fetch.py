@@ -13,7 +13,10 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from py4j.java_gateway import JavaMember
+from py4j.protocol import Py4JError
 from pyspark.sql import Observation
 from pyspark.sql import functions as F
 
@@ -79,11 +82,17 @@ def test_the_row_cap_is_passed_and_a_failure_is_never_a_short_table(spark, emula
             aep_spark.arrow_reader(frame).read_all()
 
 
-def test_a_reader_that_is_dropped_leaves_nothing_running(spark, emulator):
+@pytest.mark.parametrize("is_closed", [False, True])
+def test_a_reader_that_is_dropped_or_closed_leaves_nothing_running(spark, emulator, is_closed):
     frame = read(spark, emulator.load(data.numbers(300_000, text=100)), "files")
     before, reader = usage(spark)[2], aep_spark.arrow_reader(frame)
     assert 0 < len(reader.read_next_batch()) < 300_000 and usage(spark)[2] > before
-    del reader
+    if is_closed:
+        reader.close()
+        with pytest.raises(ValueError, match="closed"):
+            reader.read_all()
+    else:
+        del reader
     eventually(lambda: usage(spark)[2] == before)
 
 
@@ -161,3 +170,37 @@ def test_neither_many_open_files_nor_a_missing_tqdm_is_in_the_way(spark, thousan
         for _ in range(1100):
             files.enter_context(open(os.devnull))
         assert len(aep_spark.to_arrow(read(spark, thousand))) == 1000
+
+
+@pytest.mark.parametrize("missing", ["socket", "method"])
+def test_spark_gives_the_rows_where_the_short_cut_is_barred(spark, thousand, monkeypatch, missing):
+    frame, call = read(spark, thousand), JavaMember.__call__
+
+    def without_private_methods(member, *arguments):
+        if member.name in ["of", "toArrowBatchRdd"]:
+            raise Py4JError(f"Method {member.name} does not exist")
+        return call(member, *arguments)
+
+    if missing == "socket":
+        monkeypatch.setattr(_direct, "short_folder", lambda: "/no/such/folder")
+    else:
+        monkeypatch.setattr(JavaMember, "__call__", without_private_methods)
+    expected = [row.asDict() for row in frame.collect()]
+    assert aep_spark.to_arrow(frame).to_pylist() == aep_spark.arrow_reader(frame).read_all().to_pylist() == expected
+
+
+def test_a_table_that_is_cut_in_mid_result_comes_from_spark_and_a_reader_fails_for_good(spark, emulator):
+    frame = read(spark, emulator.load(data.numbers(150_000, text=100)))
+    emulator.faults({"on": "^SQL", "do": "lose-reply"})
+    assert sorted(aep_spark.to_arrow(frame)["id"].to_pylist()) == list(range(150_000))
+    emulator.faults({"on": "^SQL", "do": "lose-reply"})
+    reader = aep_spark.arrow_reader(frame)
+    for _ in range(2):
+        with fails("reading dataset"):
+            reader.read_all()
+
+
+def test_the_manuals_way_from_pandas_to_parquet_and_back(spark, tmp_path):
+    rows = aep_spark.to_pandas(spark.sql("SELECT array(1, 2) AS a"))
+    rows.to_parquet(tmp_path / "rows")
+    assert pq.read_table(tmp_path / "rows").to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True).equals(rows)

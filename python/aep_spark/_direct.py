@@ -16,6 +16,7 @@ from typing import Any
 
 import pyarrow
 import pyarrow.compute
+from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark.sql import DataFrame
 
 from aep_spark._connect import is_remote
@@ -24,38 +25,67 @@ from aep_spark._session import java_class
 QUIET_SECONDS = 2.0
 
 
+class NoShortCut(Exception):
+    """The direct way has failed where Spark's own may not. The cause says how."""
+
+
 def open_stream(frame: DataFrame) -> Any:
-    """The JVM's `QSArrowStream`, or None if Spark must compute some of the frame."""
-    streams = None if is_remote(frame.sparkSession) else java_class("QSArrowStream")
-    return None if streams is None or frame.isStreaming or not frame.columns else streams.of(frame._jdf)
+    """The JVM's `QSArrowStream`, or None if Spark must compute some of the frame, or hides its JVM."""
+    if is_remote(frame.sparkSession) or frame.isStreaming or not frame.columns:
+        return None
+    try:
+        streams = java_class("QSArrowStream")
+        return None if streams is None else streams.of(frame._jdf)
+    except Py4JJavaError:
+        raise
+    except (AttributeError, Py4JError):
+        return None
 
 
 def batches(stream: Any, schema: pyarrow.Schema) -> Generator[pyarrow.RecordBatch, None, None]:
     """Leaving early, by Ctrl-C or by closing the generator, stops the query or the job."""
     outline = json.loads(stream.outline())
     left = sys.maxsize if outline["limit"] is None else outline["limit"]
-    connection = connect(stream)
+    connection, has_begun = connect(stream), False
     try:
         with connection, progress_bar(min(left, outline["rows"])) as bar:
             for batch in received(connection, bar):
                 columns = [pick(batch, path, field.type) for path, field in zip(outline["paths"], schema)]
                 yield pyarrow.RecordBatch.from_arrays(columns, schema=schema).slice(0, min(left, len(batch)))
-                left -= len(batch)
+                left, has_begun = left - len(batch), True
                 if left <= 0:
                     return
         # A failure ends the bytes as the last row does.
-        stream.finish()
+        finish(stream, has_begun)
+    except (OSError, pyarrow.ArrowInvalid) as cut:
+        finish(stream, has_begun)
+        raise NoShortCut from cut
     finally:
         stream.cancel()
 
 
+def finish(stream: Any, has_begun: bool) -> None:
+    """Raises what ended the read. Once rows have gone out the core cannot try again, but Spark can run a task anew."""
+    try:
+        stream.finish()
+    except Py4JJavaError as failure:
+        cause = failure.java_exception
+        is_ours = cause.getClass().getSimpleName() == "QSException"
+        if has_begun and is_ours and cause.kind().name() in ["Service", "Unavailable"]:
+            raise NoShortCut from failure
+        raise
+
+
 def connect(stream: Any) -> socket.socket:
     """Only this user can enter the socket's folder."""
-    with tempfile.TemporaryDirectory(dir=short_folder()) as folder, socket.socket(socket.AF_UNIX) as listener:
-        listener.bind(f"{folder}/s")
-        listener.listen(1)
-        stream.start(f"{folder}/s")
-        connection = listener.accept()[0]
+    try:
+        with tempfile.TemporaryDirectory(dir=short_folder()) as folder, socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(f"{folder}/s")
+            listener.listen(1)
+            stream.start(f"{folder}/s")
+            connection = listener.accept()[0]
+    except (AttributeError, OSError, Py4JError) as no_socket:
+        raise NoShortCut from no_socket
     connection.settimeout(None)
     return connection
 

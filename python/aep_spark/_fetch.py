@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 from aep_spark._connect import is_remote
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pyarrow
     from pyspark.sql import DataFrame
 
-    Batches = tuple[pyarrow.Schema, Iterator[pyarrow.RecordBatch]]
+    Batches = tuple[pyarrow.Schema, Generator[pyarrow.RecordBatch, None, None]]
 
 LARGE_TYPES = "spark.sql.execution.arrow.useLargeVarTypes"
 
@@ -25,17 +25,41 @@ def arrow_reader(frame: DataFrame) -> pyarrow.RecordBatchReader:
     If the server does all of the frame's work, batches come as they are read, in bounded memory. Spark computes any
     other frame a partition at a time, except under Spark Connect, where it is first collected.
     """
-    import pyarrow
+    from aep_spark import _direct, _reader
 
-    return pyarrow.RecordBatchReader.from_batches(*fetch(frame, otherwise=by_partition))
+    stream = _direct.open_stream(frame)
+    if stream is None:
+        return _reader.Reader(*by_partition(frame))
+    schema = schema_of(frame)
+
+    def batches() -> Generator[pyarrow.RecordBatch, None, None]:
+        has_begun = False
+        try:
+            with contextlib.closing(_direct.batches(stream, schema)) as direct:
+                for batch in direct:
+                    has_begun = True
+                    yield batch
+        except _direct.NoShortCut as failure:
+            # Rows that the caller already has would come again.
+            if has_begun:
+                raise (failure.__cause__ or failure) from None
+            yield from by_partition(frame)[1]
+
+    return _reader.Reader(schema, batches())
 
 
 def to_arrow(frame: DataFrame) -> pyarrow.Table:
     """The table that Spark's `toArrow()` gives, but sooner if the server does all of the frame's work."""
     import pyarrow
 
-    schema, batches = fetch(frame, otherwise=collected)
-    return pyarrow.Table.from_batches(batches, schema)
+    from aep_spark import _direct
+
+    stream = _direct.open_stream(frame)
+    if stream is not None:
+        with contextlib.suppress(_direct.NoShortCut):
+            schema = schema_of(frame)
+            return pyarrow.Table.from_batches(_direct.batches(stream, schema), schema)
+    return by_spark(frame)
 
 
 def to_pandas(frame: DataFrame, flatten: bool = False) -> pandas.DataFrame:
@@ -56,19 +80,9 @@ def to_pandas(frame: DataFrame, flatten: bool = False) -> pandas.DataFrame:
     return rows
 
 
-def fetch(frame: DataFrame, otherwise: Callable[[DataFrame], Batches]) -> Batches:
-    from aep_spark import _direct
-
-    stream = _direct.open_stream(frame)
-    if stream is None:
-        return otherwise(frame)
-    schema = schema_of(frame)
-    return schema, _direct.batches(stream, schema)
-
-
 def collected(frame: DataFrame) -> Batches:
     table = by_spark(frame)
-    return table.schema, iter(table.to_batches())
+    return table.schema, (batch for batch in table.to_batches())
 
 
 def by_partition(frame: DataFrame) -> Batches:
@@ -78,16 +92,22 @@ def by_partition(frame: DataFrame) -> Batches:
     # The batches come without a schema, and Sparks differ in whether they heed the conf for large types.
     if is_remote(frame.sparkSession) or has_large_types(frame):
         return collected(frame)
-    # Only an action of Spark's own completes an Observation.
-    if "CollectMetrics" in frame._jdf.queryExecution().analyzed().toString():
-        return collected(frame)
+    from py4j.protocol import Py4JError, Py4JJavaError
     from pyspark import RDD
     from pyspark.serializers import NoOpSerializer
 
     schema = schema_of(frame)
-    messages: RDD[bytes] = RDD(
-        frame._jdf.toArrowBatchRdd().toJavaRDD(), frame.sparkSession.sparkContext, NoOpSerializer()
-    )
+    try:
+        # Only an action of Spark's own completes an Observation.
+        if "CollectMetrics" in frame._jdf.queryExecution().analyzed().toString():
+            return collected(frame)
+        messages: RDD[bytes] = RDD(
+            frame._jdf.toArrowBatchRdd().toJavaRDD(), frame.sparkSession.sparkContext, NoOpSerializer()
+        )
+    except Py4JJavaError:
+        raise
+    except (AttributeError, Py4JError):  # A vendor's Spark may lack these private methods, or forbid them.
+        return collected(frame)
     with confs_for_tasks(frame):
         arriving = messages.toLocalIterator()
     return schema, (pyarrow.ipc.read_record_batch(message, schema) for message in arriving)
