@@ -9,29 +9,14 @@ import aep_spark
 from support import data
 from support.checks import conf, fails, ids, read, write
 from support.emulator import unique
+from support.labels import action_denying, label
 
 READS = "^(SQL SELECT .*_acme|JOB|GET .*/export/)"
-
-
-def label(emulator, dataset, *labels):
-    body = {"entityId": {"namespace": "AEP", "id": dataset.id, "type": "dataset"}, "labels": labels}
-    emulator.api("POST", f"dataset/datasets/{dataset.id}/labels", json=body)
 
 
 def labels_of(emulator, name):
     (found,) = emulator.named(name)
     return emulator.api("GET", f"dataset/datasets/{found}/labels")[f"AEP:dataset:{found}"]["labels"]
-
-
-def action_denying(emulator, *labels):
-    """A new action, with an enabled policy that denies these labels together."""
-    name = unique()
-    emulator.api("PUT", f"dulepolicy/marketingActions/custom/{name}", json={})
-    deny = {"operator": "AND", "operands": [{"label": one} for one in labels]}
-    policy = {"name": "No models", "status": "ENABLED", "deny": deny}
-    policy["marketingActionRefs"] = [f"../marketingActions/custom/{name}"]
-    emulator.api("POST", "dulepolicy/policies/custom", json=policy)
-    return f"custom/{name}"
 
 
 @pytest.fixture

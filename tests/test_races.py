@@ -8,6 +8,7 @@ import pytest
 
 from support.checks import eventually, fails, ids, read, write
 from support.emulator import Dataset, unique
+from support.labels import label
 
 SLOW_UPLOAD = {"on": "^PUT", "do": "delay", "seconds": 3}
 
@@ -234,3 +235,29 @@ def test_overwrites_of_the_past_are_no_rivals_of_a_write_for_an_empty_dataset(sp
         write(spark.range(rows), target, "overwrite")
     write(spark.range(7, 8), target, "ignore")
     assert emulator.stored(target) == [7]
+
+
+def run_batches(spark, target, folder, write_batch):
+    """Gives `write_batch` the one micro-batch of another source's stream, joined with a broadcast of `target`."""
+    spark.range(3).write.parquet(str(folder / "rows"))
+    rows = spark.readStream.schema("id long").parquet(str(folder / "rows"))
+    joined = rows.join(read(spark, target).selectExpr("id", "id AS old").hint("broadcast"), "id", "left")
+    writer = joined.writeStream.foreachBatch(lambda batch, _: write_batch(batch.selectExpr("old AS id")))
+    writer.option("checkpointLocation", str(folder / "state")).trigger(availableNow=True).start().awaitTermination()
+
+
+@pytest.mark.both
+def test_a_micro_batch_reads_what_its_stream_has_broadcast(spark, emulator, three, tmp_path):
+    def overwrite_after_an_append(rows):
+        emulator.load(pa.table({"id": [5]}), into=three)
+        write(rows, three, "overwrite")
+
+    with fails("reads the dataset that it overwrites"):
+        run_batches(spark, three, tmp_path / "raced", overwrite_after_an_append)
+    assert emulator.stored(three) == [0, 1, 2, 5]
+    run_batches(spark, three, tmp_path / "alone", lambda rows: write(rows, three, "overwrite"))
+    assert emulator.stored(three) == [0, 1, 2]
+    label(emulator, three, "C1")
+    other = emulator.empty(pa.table({"id": [0]}))
+    with fails("lacks the labels C1"):
+        run_batches(spark, three, tmp_path / "labels", lambda rows: write(rows, other, inherit_labels=True))

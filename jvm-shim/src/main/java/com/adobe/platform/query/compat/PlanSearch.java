@@ -12,6 +12,7 @@ import org.apache.spark.Dependency;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.execution.LogicalRDD;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceRDDPartition;
 import scala.Product;
@@ -51,6 +52,9 @@ public final class PlanSearch {
       parts.addAll(inputPartitions(whole));
     } else if (whole instanceof RDD) {
       Scala.list(whole, "dependencies", Dependency.class).forEach(dependency -> parts.add(dependency.rdd()));
+    } else if (whole instanceof LogicalRDD) {
+      parts.add(((LogicalRDD) whole).rdd());
+      parts.addAll(MicroBatches.plansBehind((LogicalRDD) whole));
     } else if (whole instanceof FrameRelation) {
       parts.add(((FrameRelation) whole).frame().queryExecution().optimizedPlan());
     } else if (whole instanceof Product) {

@@ -17,15 +17,19 @@ import scala.runtime.AbstractFunction1;
 public final class Scala {
   private Scala() { }
 
-  public static <T> List<T> list(Object owner, String method, Class<T> type) {
+  /** Calls a getter whose class or result differs between Sparks. */
+  public static Object get(Object owner, String method) {
     try {
-      Object seq = owner.getClass().getMethod(method).invoke(owner);
-      List<T> list = new ArrayList<>();
-      list((scala.collection.Iterable<?>) seq).forEach(item -> list.add(type.cast(item)));
-      return list;
+      return owner.getClass().getMethod(method).invoke(owner);
     } catch (ReflectiveOperationException cause) {
       throw new IllegalStateException("this Spark has no " + method, cause);
     }
+  }
+
+  public static <T> List<T> list(Object owner, String method, Class<T> type) {
+    List<T> list = new ArrayList<>();
+    list((scala.collection.Iterable<?>) get(owner, method)).forEach(item -> list.add(type.cast(item)));
+    return list;
   }
 
   public static List<Object> list(scala.collection.Iterable<?> items) {
