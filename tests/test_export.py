@@ -370,3 +370,16 @@ def test_a_flow_that_cannot_stand_for_the_dataset_is_refused(spark, emulator, th
     assert ids(read(spark, small, export_flow_id=both)) == [0, 1, 2]
     with fails("`export-flow-id`", "404"):
         read(spark, export_flow_id="unknown")
+
+
+def test_an_export_that_no_count_confirms_is_read_only_if_the_table_agrees(spark, emulator, thousand):
+    no_counts = [
+        {"on": "^EXPORT", "do": "zero-count"},
+        {"on": "GET .*catalog/batches", "do": "status", "status": 400, "chance": 1},
+    ]
+    frame = read(spark, thousand, "export")
+    emulator.faults(*no_counts, failing_counts(99))
+    with fails("1000 rows, which no count confirms"):
+        frame.collect()
+    emulator.faults()
+    assert len(ids(frame)) == 1000 and exports(emulator) == [1000]

@@ -33,11 +33,12 @@ pub struct Exported {
     pub shortfall: Option<Shortfall>,
 }
 
-/// An export has fewer `rows` than Catalog `held`, and the table could not be counted to tell why.
+/// Only the table's count could show that an export's `rows` are all, and that count failed.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Shortfall {
     pub rows: u64,
-    pub held: u64,
+    /// The larger number that the platform gives, if any.
+    pub held: Option<u64>,
     /// Whether the run's own count vouches for the files, which `allow-short-export` needs.
     pub is_vouched_for: bool,
 }

@@ -1,6 +1,7 @@
 //! A recurring flow of the user's: its first run has every event, and each later run has those that were added.
 
 use super::folders::{self, Period};
+use super::verdict::{Evidence, Expected, Verdict};
 use super::window;
 use crate::platform::Platform;
 use crate::platform::batches::Batches;
@@ -51,11 +52,11 @@ pub fn gather(platform: &Platform, store: &Store, export: &Export, flow: &Flow, 
     let since =
         runs.iter().skip(usize::from(!is_short)).find(|run| run.has_succeeded()).and_then(|run| run.started_at());
     let batches = platform.batches(&export.dataset)?;
-    let is_whole = match totals(&batches, since) {
-        None => bail!(Data, "a batch of the dataset was replaced or reverted, which flow {id} does not show. {CURE}"),
-        Some(totals) => totals.contains(&Some(rows)),
+    let Some(past) = totals(&batches, since) else {
+        bail!(Data, "a batch of the dataset was replaced or reverted, which flow {id} does not show. {CURE}");
     };
-    if !is_whole && !is_vouched_for {
+    let expected = Expected::Formerly(past.into_iter().flatten().collect());
+    if (Evidence { rows, is_vouched_for, expected, in_table: None }).verdict() != Verdict::Whole {
         bail!(Data, "the runs of flow {id} hold {rows} rows, which neither their counts nor Catalog confirms. {CURE}");
     }
     // A batch that the last run has missed may be one whose events were all too old for it.

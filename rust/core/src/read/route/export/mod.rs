@@ -5,6 +5,7 @@ mod folders;
 mod increments;
 mod outcome;
 mod shortfall;
+mod verdict;
 mod window;
 
 use std::sync::Arc;

@@ -43,11 +43,7 @@ pub fn await_export(load: &Load, export: &Export) -> Result<JobOutput> {
     // A run may count the rows of all of its datasets.
     let of_all = || flow.datasets.iter().map(|id| count_rows(&store, &folder_of(id)?.files)).sum::<Result<u64>>();
     let is_vouched_for = run.rows() == Some(rows) || flow.datasets.len() > 1 && run.rows() == Some(of_all()?);
-    if !is_ours && !is_vouched_for {
-        shortfall::check_past_run(&platform, export, run, rows)?;
-    }
-    let found = shortfall::Found { rows, counted: run.rows(), is_vouched_for };
-    let doubts = shortfall::check_run(load, &platform, export, &found)?;
+    let doubts = shortfall::check_run(load, &platform, export, run, &shortfall::Found { rows, is_vouched_for })?;
     let window = doubts.has_window.then(|| window::start(ended));
     let exported = Exported { storage: flow.storage, folders: None, window, shortfall: doubts.shortfall };
     let (location, dataset) = (Some(folder.path), Some(export.dataset.clone()));

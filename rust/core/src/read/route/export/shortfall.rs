@@ -1,9 +1,8 @@
-//! Whether an export's files are whole. Adobe says that a run's count may be mixed with other exports', so it can only
-//! vouch for files, never condemn them. Catalog decides. Its batches keep their counts when rows expire or are deleted,
-//! so where it has more, the table's own count has the last word.
+//! Gathers the evidence for the verdict on an export, and acts on that verdict.
 
 use jiff::Timestamp;
 
+use super::verdict::{Evidence, Expected, Verdict};
 use super::window;
 use crate::plan::scan::Scan;
 use crate::platform::Platform;
@@ -42,67 +41,76 @@ pub fn catalog_rows(platform: &Platform, dataset: &str) -> Result<Option<u64>> {
 pub struct Found {
     /// The rows in the files.
     pub rows: u64,
-    /// The run's own count.
-    pub counted: Option<u64>,
+    /// Whether the run's own count is the same.
     pub is_vouched_for: bool,
 }
 
-/// Compares the exported rows with the dataset's, as the run ends.
-pub fn check_run(load: &Load, platform: &Platform, export: &Export, found: &Found) -> Result<Doubts> {
-    let (dataset, &Found { rows, counted, is_vouched_for }) = (platform.dataset(&export.dataset)?, found);
-    let disputed = counted.filter(|_| !is_vouched_for && export.parts.is_some());
-    if let Some(counted) = disputed {
-        log::info!("The export's files hold {rows} rows, and its run counted {counted}, so Catalog decides");
+/// Judges the files of a run that has just ended, or of the latest run of the user's flow.
+pub fn check_run(load: &Load, platform: &Platform, export: &Export, run: &Run, found: &Found) -> Result<Doubts> {
+    let (dataset, &Found { rows, is_vouched_for }) = (platform.dataset(&export.dataset)?, found);
+    let (is_ours, is_of_job) = (export.parts.is_some(), load.source.abilities.runs_sql);
+    let mut evidence = Evidence { rows, is_vouched_for, expected: Expected::Unknown, in_table: None };
+    evidence.expected = match export.rows {
+        // A job's own dataset does not change, so only its exact count will do.
+        Some(made) if is_of_job && made != rows => return Err(short(rows, made)),
+        Some(made) if is_of_job => Expected::Exactly(made),
+        Some(before) => match catalog_rows(platform, &dataset.id)? {
+            Some(now) if now == before => Expected::Exactly(now),
+            now => now.map_or(Expected::Unknown, |now| Expected::AtLeast(now.min(before))),
+        },
+        None if is_ours || is_vouched_for => Expected::Unknown,
+        None => Expected::Formerly(total_before(platform, export, run)?.into_iter().collect()),
+    };
+    let is_exact = matches!(evidence.expected, Expected::Exactly(held) if held == rows);
+    let is_event = !is_of_job && !is_exact && platform.full_layout(&dataset)?.is_event;
+    // The lake's own count may be stale, so it only says when to ask the table about a past run with no rows.
+    let of_lake = dataset.rows().filter(|held| *held > rows);
+    if !is_ours && rows == 0 && !is_event && of_lake.is_some() && evidence.verdict() == Verdict::Whole {
+        (evidence.expected, evidence.is_vouched_for) = (Expected::Unknown, false);
     }
-    if load.source.abilities.runs_sql {
-        let held = export.rows.or(disputed);
-        return held.filter(|held| *held != rows).map_or(Ok(Doubts::default()), |held| Err(short(rows, held)));
-    }
-    let now = catalog_rows(platform, &dataset.id)?;
-    let steady = now.filter(|now| export.rows == Some(*now));
-    if steady == Some(rows) {
-        return Ok(Doubts::default());
-    }
-    if let Some(held) = steady.filter(|held| *held < rows && !is_vouched_for) {
-        bail!(Data, "the export has {rows} rows, where the dataset has only {held}. Try another route.");
-    }
-    // A dataset that changed during the run had at least the lesser of its two counts.
-    let least = if is_vouched_for { steady } else { export.rows.zip(now).map(|(before, now)| before.min(now)) };
-    let is_event = platform.full_layout(&dataset)?.is_event;
-    let mut doubts = Doubts { has_window: is_event, shortfall: None };
-    // The lake's own count may be stale, so it only says when to ask the table.
-    let of_lake = dataset.rows().filter(|_| rows == 0 && !is_event || now.is_none() && !is_vouched_for);
-    let Some(held) = least.or(disputed).or(of_lake).filter(|held| *held > rows) else { return Ok(doubts) };
-    match exportable_rows(load, &dataset, is_event) {
-        Ok(now) if now > rows => return Err(short(rows, now)),
-        Ok(_) => {}
-        Err(cause) if cause.kind == Kind::Cancelled => return Err(cause),
-        Err(cause) => {
-            log::warn!(
-                "The export has {rows} rows, where the platform counts {held}. The table's count failed: {cause}"
-            );
-            doubts.shortfall =
-                Some(Shortfall { rows, held, is_vouched_for: is_vouched_for || is_event && disputed.is_none() });
+    if evidence.verdict() == (Verdict::Unproven { awaits_table: true }) {
+        match exportable_rows(load, &dataset, is_event) {
+            Ok(in_table) => evidence.in_table = Some(in_table),
+            Err(cause) if cause.kind == Kind::Cancelled => return Err(cause),
+            Err(cause) if is_of_job => return Err(cause.during(unconfirmed(rows, None))),
+            Err(cause) => log::warn!("The export has {rows} rows, and the table's count failed: {cause}"),
         }
     }
-    Ok(doubts)
-}
-
-/// Checks the files of an old run of the user's flow against the batches that the dataset had then.
-pub fn check_past_run(platform: &Platform, export: &Export, run: &Run, rows: u64) -> Result<()> {
-    let batches = platform.batches(&export.dataset)?;
-    let earlier = batches.visible().into_iter().filter(|batch| batch.landed_at() <= run.started_at());
-    // Files that have expired are none too, so only a dataset that had never had rows confirms that.
-    let had_rows = batches.all.iter().any(|batch| batch.has_ever_landed() && batch.landed_at() <= run.started_at());
-    if rows == 0 && had_rows || earlier.map(Batch::rows).sum::<Option<u64>>() != Some(rows) {
-        bail!(
+    let shortfall = match (evidence.verdict(), evidence.expected) {
+        (Verdict::Whole, _) => None,
+        (Verdict::Short(held), _) => return Err(short(rows, held)),
+        (Verdict::Unproven { awaits_table: false }, Expected::Exactly(held)) => {
+            bail!(Data, "the export has {rows} rows, where the dataset has only {held}. Try another route.")
+        }
+        (Verdict::Unproven { awaits_table: false }, _) => bail!(
             Data,
             "the files of the latest run of flow {} hold {rows} rows, which neither the run's count nor Catalog \
              confirms. The landing zone keeps files for 7 days. Leave `export-flow-id` out.",
             export.flow
-        );
-    }
-    Ok(())
+        ),
+        (Verdict::Unproven { awaits_table: true }, expected) => {
+            let held = match expected {
+                Expected::Exactly(held) | Expected::AtLeast(held) => Some(held),
+                _ => run.rows().filter(|counted| *counted > rows).or(of_lake),
+            };
+            Some(Shortfall { rows, held, is_vouched_for: is_vouched_for || is_event && run.rows().is_none() })
+        }
+    };
+    Ok(Doubts { has_window: is_event, shortfall })
+}
+
+/// The rows of the batches that the dataset had when a past run began, if Catalog still tells.
+fn total_before(platform: &Platform, export: &Export, run: &Run) -> Result<Option<u64>> {
+    let batches = platform.batches(&export.dataset)?;
+    let earlier = batches.visible().into_iter().filter(|batch| batch.landed_at() <= run.started_at());
+    // Files that have expired are none too, so only a dataset that had never had rows confirms that.
+    let had_rows = batches.all.iter().any(|batch| batch.has_ever_landed() && batch.landed_at() <= run.started_at());
+    Ok(earlier.map(Batch::rows).sum::<Option<u64>>().filter(|total| *total > 0 || !had_rows))
+}
+
+fn unconfirmed(rows: u64, held: Option<u64>) -> String {
+    let doubt = held.map_or("which no count confirms".into(), |held| format!("where the platform counts {held}"));
+    format!("the export has {rows} rows, {doubt}, and the table's count failed")
 }
 
 /// Counts again for a scan, if the count failed as the run ended. The export is kept, since another would spend the
@@ -118,15 +126,12 @@ pub fn check_scan(load: &Load, scan: &Scan, exported: &Exported) -> Result<()> {
     let allow = " If the other rows have expired or been deleted, set `allow-short-export` to true.";
     let allow = if is_vouched_for { allow } else { "" };
     let now = exportable_rows(load, &dataset, exported.window.is_some()).map_err(|cause| {
-        cause
-            .during(format!(
-                "the export has {rows} rows, where the platform counts {held}, and the table's count failed"
-            ))
-            .cure(format!(
-                "Run the action again, which counts without a new export, or use another `batch-source`.{allow}"
-            ))
+        cause.during(unconfirmed(rows, held)).cure(format!(
+            "Run the action again, which counts without a new export, or use another `batch-source`.{allow}"
+        ))
     })?;
-    if now > rows {
+    let expected = held.map_or(Expected::Unknown, Expected::Exactly);
+    if (Evidence { rows, is_vouched_for: false, expected, in_table: Some(now) }).verdict() != Verdict::Whole {
         bail!(
             Data,
             "the export has {rows} rows of {now}. Load the dataset again, or refresh its table, for a new export."
