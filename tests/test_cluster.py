@@ -131,6 +131,16 @@ def test_a_lost_shuffle_is_made_again_from_the_same_snapshot(cluster, emulator, 
     assert shuffled.count() == 100 and len(emulator.log("SNAPSHOT AS OF")) >= 2
 
 
+def test_a_subquery_that_becomes_a_join_is_pinned_or_the_log_says_why_not(cluster, sessions, emulator):
+    rows = read(cluster, emulator.load(data.numbers(3))).where("xxhash64(id) <> 0")
+    cluster.range(5).createOrReplaceTempView("five")
+    sql = "SELECT id FROM five WHERE id IN (SELECT id FROM {rows})"
+    assert ids(cluster.sql(sql, rows=rows)) == [0, 1, 2] and emulator.log("SNAPSHOT AS OF")
+    emulator.faults({"on": "history_meta", "do": "error", "code": "42883", "message": "no such function"})
+    assert ids(cluster.sql(sql, rows=rows)) == [0, 1, 2]
+    assert "is not pinned to one snapshot, since Query Service gives no history" in sessions.log.read_text()
+
+
 def test_two_writers_at_once_with_short_tokens(cluster, emulator, target):
     emulator.set(token_seconds=2)
     secret = {"client_secret": "emulator-client-secret", "scopes": "openid"}

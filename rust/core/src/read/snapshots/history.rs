@@ -55,20 +55,19 @@ pub fn current(load: &Load, connection: &mut Connection) -> Result<Option<i64>> 
 }
 
 /// Fixes the snapshot of every table that a scan reads, and tells whether it will now give the same rows each time.
-/// Each caller has a way to do without, so a history that fails is only a warning.
+/// Each caller has a way to do without, so a history that fails or is missing is only a warning.
 pub fn pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<bool> {
-    match try_to_pin(load, scan, connection) {
-        Err(error) if error.kind == Kind::Service => {
-            log::warn!(
-                "The read of {} is not pinned to one snapshot, since its history failed: {error}",
-                load.source.name
-            );
-            Ok(false)
-        }
-        outcome => outcome,
-    }
+    let cause = match try_to_pin(load, scan, connection) {
+        Ok(true) => return Ok(!load.source.statement().is_some_and(|statement| statement.may_vary)),
+        Ok(false) => "Query Service gives no history for it".into(),
+        Err(error) if error.kind == Kind::Service => format!("its history failed: {error}"),
+        Err(error) => return Err(error),
+    };
+    log::warn!("The read of {} is not pinned to one snapshot, since {cause}", load.source.name);
+    Ok(false)
 }
 
+/// False means that a table has no snapshot.
 fn try_to_pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Result<bool> {
     let Some(statement) = load.source.statement() else {
         let span = scan.span(&load.source);
@@ -85,7 +84,7 @@ fn try_to_pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Resu
         };
         scan.pins.insert(table.into(), id);
     }
-    Ok(!statement.may_vary)
+    Ok(true)
 }
 
 pub fn required(load: &Load) -> Result<Vec<Snapshot>> {

@@ -21,9 +21,9 @@ import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
 final class PlanPushDown extends Rule<LogicalPlan> {
-  /** The operators that send no row of a partition to more than one task. */
+  /** The operators that send no row of a partition to more than one task. A subquery may yet become a join. */
   private static final List<String> UNSHUFFLING =
-      Arrays.asList("Project", "Filter", "Generate", "Union", "LocalLimit", "GlobalLimit", "Offset", "Subquery");
+      Arrays.asList("Project", "Filter", "Generate", "Union", "LocalLimit", "GlobalLimit", "Offset");
 
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
