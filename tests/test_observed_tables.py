@@ -187,3 +187,17 @@ def test_a_passing_error_is_not_taken_for_a_missing_feature(spark, spark_log, st
     stranger.faults()
     assert "sqrt(" in plan(read(spark, dataset).where("sqrt(id) < 2")).split("sql=")[1]
     assert ids(read(spark, dataset, start_snapshot_id=first)) == [2]
+
+
+def test_compacted_rows_never_come_again_where_the_server_tells_less(spark, stranger):
+    dataset = stranger.load(data.numbers(2))
+    first = read(spark, query=f"SELECT snapshot_id FROM (SELECT history_meta('{dataset.name}'))").first()[0]
+    stranger.load(data.numbers(3, 2), into=dataset)
+    stranger.compact(dataset)
+    stranger.load(data.numbers(4, 3), into=dataset)
+    stranger.catch_up()
+    stranger.faults({"on": "_acp_batchid", "do": "error", "code": "42703", "message": "no such column", "chance": 1})
+    assert ids(read(spark, dataset, start_snapshot_id=first)) == [2, 3]
+    stranger.faults({"on": "history_meta", "do": "error", "code": "42883", "message": "no such function", "chance": 1})
+    with fails("has no history", "could come twice"):
+        read(spark, dataset, start_snapshot_id=first).collect()

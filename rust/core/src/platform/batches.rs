@@ -135,7 +135,7 @@ impl Batch {
         self.created.0?.try_into().ok()
     }
 
-    pub(super) fn last_update(&self) -> Option<i64> {
+    pub fn last_update(&self) -> Option<i64> {
         self.updated.0?.try_into().ok()
     }
 

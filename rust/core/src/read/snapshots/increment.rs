@@ -8,16 +8,17 @@
 use super::history;
 use crate::plan::select::table;
 use crate::platform::Platform;
-use crate::platform::batches::{Batch, BatchState};
+use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::read::batch_rows;
 use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
 use crate::sql::string_literal;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
-use crate::{Result, bail, error};
+use crate::{Error, Result, error};
 
 /// How long before its snapshot a batch may have been opened, in milliseconds.
 const LONGEST_INGESTION: i64 = 7 * 86_400_000;
+const CLOCK_SKEW: i64 = 60_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rows {
@@ -34,7 +35,10 @@ pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
     };
     let platform = Platform::new(&load.access)?;
     session(&load.access, |connection| {
-        let line = history::fetch(load, connection)?.unwrap_or_default();
+        let Some(line) = history::fetch(load, connection)? else {
+            let mut search = Search { connection, table: name, each_apart: false, found: Vec::new() };
+            return search.require_no_compacted_rows(&span, &platform.batches(dataset)?).map(|()| span.clone());
+        };
         // If the start has expired, the server says so when it is read.
         let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else { return Ok(span.clone()) };
         let end = line.iter().position(|snapshot| Some(snapshot.id) == span.until).unwrap_or(line.len() - 1);
@@ -46,18 +50,24 @@ pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
                 || batch.state() == BatchState::Withdrawn && batch.successor().is_none()
         };
         let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
-        let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
+
         let mut search = Search { connection, table: name, each_apart, found: Vec::new() };
-        if !successors.is_empty() {
-            search.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-            search.halve(&ids, &format!("_acp_batchid IN ({})", successors.join(", ")), Unwanted::Compacted)?;
+        if let Some(condition) = search.in_successors(&batches)?
+            && !search.halve(&ids, &condition, Unwanted::Compacted)?
+        {
+            // A snapshot's time is that of its batch's landing, give or take the clocks of two services.
+            let earliest = line[start].made_at.map(|micros| micros / 1000 - CLOCK_SKEW);
+            let is_since = |batch: &&Batch| batch.last_update().is_none_or(|time| Some(time) >= earliest);
+            if batches.successors().any(|batch| is_since(&batch)) {
+                search.by_totals(&ids, batches.all.iter().filter(is_since).any(is_removal))?;
+            }
         }
         let is_reverted = |batch: &&Batch| batch.has_ever_landed() && !batches.has_kept(batch);
         let reverted: Vec<_> = batches.all.iter().filter(is_reverted).map(|batch| batch.id.as_str()).collect();
         if rows == Rows::EverAdded && !reverted.is_empty() {
             match batch_rows::search(search.connection, name, &reverted)? {
-                Some((condition, _)) => search.halve(&ids, &condition, Unwanted::Reverted)?,
-                None => log::warn!("{name} has no column that tells a row's batch, so a stream may give reverted rows"),
+                Some((condition, _)) if search.halve(&ids, &condition, Unwanted::Reverted)? => {}
+                _ => log::warn!("{name} has no column that tells a row's batch, so a stream may give reverted rows"),
             }
         }
         let cuts = ids.windows(2).filter_map(|step| match search.found.contains(&step[1]) {
@@ -83,39 +93,88 @@ struct Search<'a> {
     found: Vec<i64>,
 }
 
+fn may_come_twice(cause: String) -> Error {
+    error!(Data, "{cause}, so rows could come twice")
+        .cure("Read the whole dataset, or start a stream with a new checkpoint.")
+}
+
 impl Search<'_> {
-    /// `ids` are a snapshot and those after it. Halving costs one statement where there is none to find.
-    fn halve(&mut self, ids: &[i64], condition: &str, kind: Unwanted) -> Result<()> {
-        let [after, ref between @ .., until] = *ids else { return Ok(()) };
-        let cuts = between.iter().filter(|_| self.each_apart).map(|id| Cut { end: *id, resume: *id }).collect();
-        let span = Span { after: Some(after), until: Some(until), cuts };
-        let Some(rows) = self.count(&span, &format!(" WHERE {condition}"))? else {
-            log::warn!("{} has no _acp_batchid to show whether compacted or reverted rows come again", self.table);
-            return Ok(());
-        };
+    /// The condition that a row is in a batch which compaction has made, if there is such a batch.
+    fn in_successors(&mut self, batches: &Batches) -> Result<Option<String>> {
+        let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
+        if successors.is_empty() {
+            return Ok(None);
+        }
+        self.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
+        Ok(Some(format!("_acp_batchid IN ({})", successors.join(", "))))
+    }
+
+    /// Without a history, no snapshot can be left out.
+    fn require_no_compacted_rows(&mut self, span: &Span, batches: &Batches) -> Result<()> {
+        match self.in_successors(batches)? {
+            Some(condition) if self.count(span, &format!(" WHERE {condition}"))? != Some(0) => {
+                Err(may_come_twice(format!("{} was compacted, and has no history to tell when", self.table)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// `ids` are a snapshot and those after it. Halving costs one statement where there is none to find. False means
+    /// that the server does not know the condition.
+    fn halve(&mut self, ids: &[i64], condition: &str, kind: Unwanted) -> Result<bool> {
+        let [after, .., until] = *ids else { return Ok(true) };
+        let span = self.span(ids);
+        let Some(rows) = self.count(&span, &format!(" WHERE {condition}"))? else { return Ok(false) };
         if rows == 0 {
+            return Ok(true);
+        }
+        if ids.len() > 2 {
+            let middle = ids.len() / 2;
+            return Ok(self.halve(&ids[..=middle], condition, kind)? && self.halve(&ids[middle..], condition, kind)?);
+        }
+        let (is_all, word) = match kind {
+            Unwanted::Compacted => (self.total_at(after)? == self.total_at(until)?, "compacted"),
+            Unwanted::Reverted => (self.total(&span)? == rows, "reverted"),
+        };
+        if !is_all {
+            return Err(may_come_twice(format!("snapshot {until} has both {word} rows and other changes")));
+        }
+        self.found.push(until);
+        Ok(true)
+    }
+
+    /// Finds compactions where no column tells a row's batch: such a snapshot gives rows, yet the table gains none. An
+    /// overwrite can look the same.
+    fn by_totals(&mut self, ids: &[i64], has_overwrites: bool) -> Result<()> {
+        let [after, .., until] = *ids else { return Ok(()) };
+        let (before, now) = (self.total_at(after)?, self.total_at(until)?);
+        if before + self.total(&self.span(ids))? == now {
             return Ok(());
         }
         if ids.len() > 2 {
-            self.halve(&ids[..=ids.len() / 2], condition, kind)?;
-            return self.halve(&ids[ids.len() / 2..], condition, kind);
+            self.by_totals(&ids[..=ids.len() / 2], has_overwrites)?;
+            return self.by_totals(&ids[ids.len() / 2..], has_overwrites);
         }
-        let mut total =
-            |span: &Span| self.count(span, "")?.ok_or_else(|| error!(Service, "snapshot {until} has no count"));
-        let at = |id| Span { until: Some(id), ..Span::default() };
-        let (is_all, word) = match kind {
-            Unwanted::Compacted => (total(&at(after))? == total(&at(until))?, "compacted"),
-            Unwanted::Reverted => (total(&span)? == rows, "reverted"),
-        };
-        if !is_all {
-            bail!(
-                Data,
-                "snapshot {until} has both {word} rows and other changes, so rows could come twice. \
-                         Read the whole dataset, or start a stream with a new checkpoint."
-            );
+        if before != now || has_overwrites {
+            return Err(may_come_twice(format!("no column tells whether snapshot {until} has compacted rows")));
         }
         self.found.push(until);
         Ok(())
+    }
+
+    /// What was added after the first of `ids`, as the read will ask for it.
+    fn span(&self, ids: &[i64]) -> Span {
+        let between = ids[1..ids.len() - 1].iter().filter(|_| self.each_apart);
+        let cuts = between.map(|id| Cut { end: *id, resume: *id }).collect();
+        Span { after: ids.first().copied(), until: ids.last().copied(), cuts }
+    }
+
+    fn total_at(&mut self, snapshot: i64) -> Result<u64> {
+        self.total(&Span { until: Some(snapshot), ..Span::default() })
+    }
+
+    fn total(&mut self, span: &Span) -> Result<u64> {
+        self.connection.count(&format!("SELECT count(*) FROM {}", table(self.table, span)))
     }
 
     /// `None` means that the server does not know the statement.
