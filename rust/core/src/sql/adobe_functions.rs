@@ -11,9 +11,6 @@ const SO_FAR: &str = "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW";
 const FROM_HERE: &str = "ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING";
 const BEFORE: &str = "ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING";
 const FORWARDS: &str = "ORDER BY aep_order";
-const POSITION: &str = "row_number() OVER (ORDER BY aep_order)";
-/// A frame that ends with its partition takes Spark quadratic time, so later rows are reached by the reverse order.
-const BACKWARDS: &str = "ORDER BY row_number() OVER (ORDER BY aep_order) DESC";
 const MICROS: &str = "unix_micros(CAST(aep_0 AS TIMESTAMP))";
 const HOLDS: &str = "coalesce(aep_1, FALSE)";
 /// Each row of a shift that skips nulls is a window of its own. Past this, Spark's IGNORE NULLS is used.
@@ -39,15 +36,15 @@ pub fn expand(call: &FunctionCall) -> Result<String> {
         "ATTRIBUTION_FIRST_TOUCH" | "ATTRIBUTION_LAST_TOUCH" => ("timestamp, name, value", 3),
         _ => bail!(Internal, "{name} is not one of Adobe's functions"),
     };
-    let (frame, order) = if name.contains("NEXT") { (FROM_HERE, BACKWARDS) } else { (SO_FAR, FORWARDS) };
+    let (frame, order): (_, Order) = if name.contains("NEXT") { (FROM_HERE, backwards) } else { (SO_FAR, forwards) };
     let has_arguments = (least..=parameters.split(',').count()).contains(&call.constants.len());
     if !has_arguments || call.frame.as_ref().is_some_and(|given| given != frame) {
         bail!(Usage, "call {name} as {name}({parameters}) OVER (PARTITION BY … ORDER BY … {frame}).");
     }
     let sql = match name.as_str() {
-        "SESS_TIMEOUT" => Ok(visit(&format!("coalesce({} > aep_1, FALSE)", gap()))),
-        "SESS_START_IF" => Ok(visit(HOLDS)),
-        "SESS_END_IF" => Ok(visit(&format!("lag({HOLDS}, 1, FALSE) OVER ({FORWARDS})"))),
+        "SESS_TIMEOUT" => Ok(visit(|order| format!("coalesce({} > aep_1, FALSE)", gap(order)))),
+        "SESS_START_IF" => Ok(visit(|_| HOLDS.into())),
+        "SESS_END_IF" => Ok(visit(|order| format!("lag({HOLDS}, 1, FALSE) OVER ({order})"))),
         "PREVIOUS" => neighbour(call, "lag", order),
         "NEXT" => neighbour(call, "lead", order),
         "ATTRIBUTION_FIRST_TOUCH" => Ok(touch("first")),
@@ -65,24 +62,50 @@ impl FunctionCall {
     }
 }
 
-/// The whole seconds since the row before.
-fn gap() -> String {
-    format!("(({MICROS} - lag({MICROS}) OVER ({FORWARDS})) div 1000000)")
+/// The ORDER BY of a window that has so many levels of windows inside its arguments.
+type Order = fn(u32) -> String;
+
+/// Spark sorts anew for each level, and may put rows that tie in another order each time. So only the innermost level
+/// has the call's order, and every other follows the positions that the level below it gave.
+fn forwards(inner_levels: u32) -> String {
+    (0..inner_levels).fold(FORWARDS.into(), |inner, _| format!("ORDER BY row_number() OVER ({inner})"))
 }
 
-fn visit(starts: &str) -> String {
-    let (is_new, so_far) = (format!("({POSITION} = 1 OR {starts})"), format!("OVER ({FORWARDS} {SO_FAR})"));
+/// A frame that ends with its partition takes Spark quadratic time, so later rows are reached by the reverse order.
+fn backwards(inner_levels: u32) -> String {
+    format!("{} DESC", forwards(inner_levels + 1))
+}
+
+/// The whole seconds since the row before.
+fn gap(order: &str) -> String {
+    format!("(({MICROS} - lag({MICROS}) OVER ({order})) div 1000000)")
+}
+
+/// `starts` gives the condition for a new visit, for windows of an order.
+fn visit(starts: impl Fn(&str) -> String) -> String {
+    let position_and_start = |order: &str| {
+        let position = format!("row_number() OVER ({order})");
+        let is_new = format!("({position} = 1 OR {})", starts(order));
+        (position, is_new)
+    };
+    let order = forwards(1);
+    let (position, is_new) = position_and_start(&order);
+    let (inner_position, inner_is_new) = position_and_start(FORWARDS);
     format!(
-        "named_struct('timestamp_diff', IF({POSITION} = 1, 0L, {}), 'num', count(IF({is_new}, 1, NULL)) {so_far}, \
-         'is_new', {is_new}, 'depth', CAST({POSITION} AS BIGINT) - max(IF({is_new}, {POSITION}, NULL)) {so_far} + 1)",
-        gap()
+        "named_struct('timestamp_diff', IF({position} = 1, 0L, {}), \
+         'num', count(IF({inner_is_new}, 1, NULL)) OVER ({order} {SO_FAR}), 'is_new', {is_new}, \
+         'depth', CAST({position} AS BIGINT) + 1 \
+         - max(IF({inner_is_new}, {inner_position}, NULL)) OVER ({order} {SO_FAR}))",
+        gap(&order)
     )
 }
 
-fn neighbour(call: &FunctionCall, function: &str, order: &str) -> Result<String> {
+fn neighbour(call: &FunctionCall, function: &str, order: Order) -> Result<String> {
     let shift = call.setting(1, 1, "a constant whole number, 0 or more", |text| text.parse::<u32>().ok())?;
     let skips_nulls = call.setting(2, false, "true or false", |text| text.to_lowercase().parse().ok())?;
-    let step = |nearer: String, _| format!("last(IF(aep_0 IS NULL, NULL, {nearer}), TRUE) OVER ({order} {BEFORE})");
+    let step = |nearer: String, inner| {
+        format!("last(IF(aep_0 IS NULL, NULL, {nearer}), TRUE) OVER ({} {BEFORE})", order(inner))
+    };
     let value = match skips_nulls {
         true if shift <= NESTED_SHIFTS => (0..shift).fold("aep_0".into(), step),
         true => format!("{function}(aep_0, {shift}) IGNORE NULLS OVER ({FORWARDS})"),
@@ -91,7 +114,8 @@ fn neighbour(call: &FunctionCall, function: &str, order: &str) -> Result<String>
     Ok(format!("IF({value} IS NULL, NULL, named_struct('value', {value}))"))
 }
 
-fn time_to_match(call: &FunctionCall, order: &str) -> Result<String> {
+fn time_to_match(call: &FunctionCall, order: Order) -> Result<String> {
+    let order = order(0);
     let units = [("seconds", 1u64), ("minutes", 60), ("hours", 3600), ("days", 86_400)];
     let seconds = call.setting(2, 1, "'seconds', 'minutes', 'hours' or 'days'", |text| {
         units.into_iter().find(|(unit, _)| unit.eq_ignore_ascii_case(text)).map(|(_, seconds)| seconds)
