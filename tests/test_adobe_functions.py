@@ -9,6 +9,7 @@ import pytest
 
 from support import data
 from support.checks import fails, plan, read
+from support.sessions import IS_SPARK_4
 
 START = dt.datetime(2018, 1, 18, 6, 55, 53, tzinfo=data.UTC)
 SO_FAR = "ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
@@ -151,3 +152,31 @@ def test_a_first_load_brings_the_functions_and_spares_the_users_own(sessions_of_
     read(spark, thousand)
     found = spark.sql("SELECT next(id), previous(id) OVER (ORDER BY id).value FROM range(2)")
     assert [tuple(row) for row in found.collect()] == [(1, None), (2, 0)]
+
+
+@pytest.mark.parametrize("is_pushed", [False, True])
+def test_rows_that_tie_have_one_order_throughout_a_call(spark, emulator, is_pushed):
+    rng = random.Random(1)
+    rows = [{"id": n, "t": START + dt.timedelta(days=n // 4), "other": rng.random()} for n in range(20)]
+    dataset = emulator.load(pa.Table.from_pylist(rows))
+    frame = read(spark, dataset) if is_pushed else spark.read.parquet(dataset.path)
+    calls = "rank() OVER (ORDER BY other), SESS_TIMEOUT(t, 60) OVER w AS s, NEXT(id, 2, true) OVER w AS n"
+    found = spark.sql(f"SELECT id, {calls} FROM {{t}} WINDOW w AS (ORDER BY t)", t=frame).collect()
+    assert sorted((row.s.num, row.s.depth) for row in found) == [
+        (num, depth) for num in range(1, 6) for depth in range(1, 5)
+    ]
+    assert all(row.s.num == row.id // 4 + 1 and row.s.is_new == (row.s.depth == 1) for row in found)
+    assert len({row.n.value for row in found if row.n}) == 18
+
+
+@pytest.mark.both
+def test_a_temporary_function_may_take_the_name_of_one_of_adobes(spark):
+    session = spark.newSession()
+    assert session.sql("SELECT next(id) OVER (ORDER BY id).value FROM range(2)").first()[0] == 1
+    if IS_SPARK_4:
+        session.sql("CREATE TEMPORARY FUNCTION next(n LONG) RETURNS LONG RETURN n + 7")
+        assert session.sql("SELECT next(1)").first()[0] == 8
+    create = "CREATE TEMPORARY FUNCTION previous AS 'java.lang.String'"
+    session.sql(create)
+    with pytest.raises(Exception, match="ROUTINE_ALREADY_EXISTS"):
+        session.sql(create)

@@ -24,6 +24,7 @@ import org.apache.spark.sql.catalyst.expressions.WindowSpecDefinition;
 import org.apache.spark.sql.catalyst.parser.ParseException;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
+import scala.Option;
 import scala.runtime.AbstractFunction1;
 import scala.runtime.AbstractPartialFunction;
 
@@ -36,6 +37,7 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
       "next", "time_between_previous_match", "time_between_next_match", "attribution_first_touch",
       "attribution_last_touch");
   private static final String PREFIX = "aep_";
+  private static final List<String> CREATIONS = Arrays.asList("CreateFunctionCommand", "CreateSQLFunctionCommand");
 
   private final SparkSession spark;
 
@@ -56,18 +58,43 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
 
   @SuppressWarnings({"unchecked", "rawtypes"}) // The builder takes a Seq, which is another class in each Scala.
   private void register(FunctionRegistry registry, String name, String marked) {
-    registry.createOrReplaceTempFunction(name, (AbstractFunction1) new AbstractFunction1<Object, Expression>() {
-      @Override
-      public Expression apply(Object arguments) {
-        List<Object> given = Scala.list((scala.collection.Iterable<?>) arguments);
-        String nulls = given.stream().map(argument -> "NULL").collect(Collectors.joining(", "));
-        return withChildren(parse(marked + "(" + nulls + ")"), given);
+    registry.createOrReplaceTempFunction(name, (AbstractFunction1) new Marker(marked), "scala_udf");
+  }
+
+  /** The builder of a call under its marked name. */
+  private final class Marker extends AbstractFunction1<Object, Expression> {
+    private final String marked;
+
+    Marker(String marked) {
+      this.marked = marked;
+    }
+
+    @Override
+    public Expression apply(Object arguments) {
+      List<Object> given = Scala.list((scala.collection.Iterable<?>) arguments);
+      String nulls = given.stream().map(argument -> "NULL").collect(Collectors.joining(", "));
+      return withChildren(parse(marked + "(" + nulls + ")"), given);
+    }
+  }
+
+  /** Frees a name for the user's CREATE TEMPORARY FUNCTION, in Java or in SQL. Its first field is the name. */
+  private void giveWay(LogicalPlan command) {
+    if (!CREATIONS.contains(command.nodeName()) || !Boolean.TRUE.equals(Scala.get(command, "isTemp"))) {
+      return;
+    }
+    String name = ((FunctionIdentifier) command.productElement(0)).funcName();
+    FunctionRegistry registry = spark.sessionState().functionRegistry();
+    for (FunctionIdentifier known : Scala.list(registry, "listFunction", FunctionIdentifier.class)) {
+      Option<?> builder = known.funcName().equalsIgnoreCase(name) ? registry.lookupFunctionBuilder(known) : null;
+      if (builder != null && builder.isDefined() && builder.get() instanceof Marker) {
+        registry.dropFunction(known);
       }
-    }, "scala_udf");
+    }
   }
 
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
+    giveWay(plan);
     return plan.resolveExpressions(new AbstractPartialFunction<Expression, Expression>() {
       @Override
       public boolean isDefinedAt(Expression parent) {
