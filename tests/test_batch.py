@@ -6,10 +6,12 @@ import threading
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+import aep_spark
 from support import data, odd_parquet
-from support.checks import assert_same, checksum, eventually, fails, ids, plan, read, texts
+from support.checks import assert_same, checksum, eventually, fails, ids, plan, read, texts, usage
 
 
 def jobs(emulator):
@@ -121,6 +123,25 @@ def test_odd_files_that_spark_reads(spark, emulator, writer):
     dataset = emulator.load(table)
     writer(table, Path(emulator.files(dataset)[0]))
     assert [row.asDict() for row in read(spark, dataset, "files").sort("id").collect()] == table.to_pylist()
+
+
+def test_a_required_field_under_a_null_struct_is_null(spark, emulator):
+    kind = pa.struct([pa.field("n", pa.int32(), False), pa.field("day", pa.string(), False)])
+    table = pa.table({"id": [0, 1], "s": pa.array([{"n": 7, "day": "2024-01-02"}, None], kind)})
+    dataset = emulator.load(table)
+    pq.write_table(table, emulator.files(dataset)[0])
+    plain, schema = spark.read.parquet(dataset.path), "id long, s struct<n:long,day:date>"
+    assert_same(read(spark, dataset, "files", schema), plain.selectExpr("id", "CAST(s AS struct<n:long,day:date>) s"))
+    assert aep_spark.to_arrow(read(spark, dataset, "files").select("s.n")).column(0).to_pylist() == [7, None]
+
+
+def test_a_long_string_that_many_rows_share_is_converted_in_bounded_batches(spark, emulator):
+    text = pa.DictionaryArray.from_arrays(pa.array([0] * 1024), ["x" * 300_000])
+    dataset = emulator.load(pa.table({"s": ["x"] * 1024}))
+    pq.write_table(pa.table({"s": text}), emulator.files(dataset)[0], store_schema=False)
+    frame, before = read(spark, dataset, "files", "s binary"), usage(spark)[0]
+    assert frame.selectExpr("sum(length(s))").first()[0] == 1024 * 300_000
+    assert usage(spark)[1] - before < 200_000_000
 
 
 def test_pages_folders_and_short_ranges(spark, emulator, tmp_path):

@@ -1,4 +1,7 @@
-//! Views of strings and of bytes as ordinary arrays, which every version of pyarrow takes.
+//! Views of strings and of bytes, and what it takes to copy their values out.
+//!
+//! Views into a Parquet dictionary take little room however long their strings are. A copy does not, so a batch is cut
+//! into parts first.
 
 use std::sync::Arc;
 
@@ -10,13 +13,44 @@ use arrow_schema::{DataType, FieldRef};
 
 use crate::Result;
 
+const COPIED_BYTES: usize = 16 << 20;
+
 /// The part of `values` that some lists use.
 fn used(values: &dyn Array, ends: &[i32]) -> ArrayRef {
     values.slice(ends[0] as usize, (ends[ends.len() - 1] - ends[0]) as usize)
 }
 
+/// The values that some lists use, and the lists' ends among those.
+pub fn own_values(ends: &OffsetBuffer<i32>, values: &dyn Array) -> (OffsetBuffer<i32>, ArrayRef) {
+    let own = if ends[0] == 0 { ends.clone() } else { OffsetBuffer::from_lengths(ends.lengths()) };
+    (own, used(values, ends))
+}
+
+/// How many of a type's leaves are views.
+pub fn leaves(ty: &DataType) -> usize {
+    match ty {
+        DataType::Utf8View | DataType::BinaryView => 1,
+        DataType::Struct(fields) => fields.iter().map(|field| leaves(field.data_type())).sum(),
+        DataType::List(inner) | DataType::Map(inner, _) => leaves(inner.data_type()),
+        _ => 0,
+    }
+}
+
+/// A batch in parts, each of which is one row or stands for at most [`COPIED_BYTES`].
+pub fn bounded(batch: StructArray) -> Vec<StructArray> {
+    if batch.len() < 2 || bytes(&batch) <= COPIED_BYTES {
+        return vec![batch];
+    }
+    let half = batch.len() / 2;
+    [batch.slice(0, half), batch.slice(half, batch.len() - half)].into_iter().flat_map(bounded).collect()
+}
+
+pub fn without_binary_views(array: ArrayRef) -> Result<ArrayRef> {
+    if *array.data_type() == DataType::BinaryView { column(&array) } else { Ok(array) }
+}
+
 /// The bytes that an array's views stand for.
-pub fn bytes(array: &dyn Array) -> usize {
+fn bytes(array: &dyn Array) -> usize {
     let total = |views: &[u128]| views.iter().map(|view| *view as u32 as usize).sum();
     match array.data_type() {
         DataType::Utf8View => total(array.as_string_view().views()),
@@ -28,7 +62,7 @@ pub fn bytes(array: &dyn Array) -> usize {
     }
 }
 
-/// The same rows without views.
+/// The same rows without views, as every version of pyarrow takes them.
 pub fn copied_out(rows: &StructArray) -> Result<StructArray> {
     let columns: Vec<_> = rows.columns().iter().map(column).collect::<Result<_>>()?;
     let fields = rows.fields().iter().zip(&columns).map(|(field, column)| retyped(field, column));
@@ -40,7 +74,6 @@ fn retyped(field: &FieldRef, array: &dyn Array) -> FieldRef {
 }
 
 fn column(array: &ArrayRef) -> Result<ArrayRef> {
-    let from_zero = |ends: &OffsetBuffer<i32>| OffsetBuffer::from_lengths(ends.lengths());
     Ok(match array.data_type() {
         DataType::Utf8View => {
             let mut strings = StringBuilder::with_capacity(array.len(), bytes(array));
@@ -55,19 +88,16 @@ fn column(array: &ArrayRef) -> Result<ArrayRef> {
         DataType::Struct(_) => Arc::new(copied_out(array.as_struct())?),
         DataType::List(field) => {
             let list = array.as_list::<i32>();
-            let values = column(&used(list.values(), list.value_offsets()))?;
-            Arc::new(ListArray::try_new(
-                retyped(field, &values),
-                from_zero(list.offsets()),
-                values,
-                list.nulls().cloned(),
-            )?)
+            let (ends, values) = own_values(list.offsets(), list.values());
+            let values = column(&values)?;
+            Arc::new(ListArray::try_new(retyped(field, &values), ends, values, list.nulls().cloned())?)
         }
         DataType::Map(field, is_sorted) => {
             let map = array.as_map();
-            let entries = copied_out(used(map.entries(), map.value_offsets()).as_struct())?;
+            let (ends, entries) = own_values(map.offsets(), map.entries());
+            let entries = copied_out(entries.as_struct())?;
             let field = retyped(field, &entries);
-            Arc::new(MapArray::try_new(field, from_zero(map.offsets()), entries, map.nulls().cloned(), *is_sorted)?)
+            Arc::new(MapArray::try_new(field, ends, entries, map.nulls().cloned(), *is_sorted)?)
         }
         _ => array.clone(),
     })

@@ -5,7 +5,7 @@
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 
-use arrow_array::{Array, RecordBatch, StructArray};
+use arrow_array::RecordBatch;
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::ArrowError;
 
@@ -15,8 +15,6 @@ use crate::columns::views;
 use crate::{Error, Result, error};
 
 const BUFFER_BYTES: usize = 64 << 10;
-/// The most text that one batch may come to. A dictionary of long strings takes far less as views.
-const TEXT_BYTES: usize = 64 << 20;
 
 pub struct Outlet(UnixStream);
 
@@ -49,7 +47,7 @@ impl Outlet {
     pub fn send(&self, task: Task) -> Result<()> {
         let (reader, mut stream) = (Reader::open(task)?, None);
         while let Some(batch) = reader.next_batch()? {
-            for part in halves(batch) {
+            for part in views::bounded(batch) {
                 let part = RecordBatch::from(views::copied_out(&part)?);
                 let open = || StreamWriter::try_new(BufWriter::with_capacity(BUFFER_BYTES, self), &part.schema());
                 let mut writer = stream.take().map_or_else(open, Ok).map_err(gone)?;
@@ -59,14 +57,6 @@ impl Outlet {
         }
         stream.map_or(Ok(()), |mut writer| writer.finish().and_then(|()| writer.flush()).map_err(gone))
     }
-}
-
-fn halves(batch: StructArray) -> Vec<StructArray> {
-    if batch.len() < 2 || views::bytes(&batch) <= TEXT_BYTES {
-        return vec![batch];
-    }
-    let half = batch.len() / 2;
-    [batch.slice(0, half), batch.slice(half, batch.len() - half)].into_iter().flat_map(halves).collect()
 }
 
 fn gone(cause: ArrowError) -> Error {

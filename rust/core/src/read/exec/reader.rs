@@ -1,5 +1,6 @@
 //! One task's read.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use arrow_array::{Array, StructArray};
@@ -11,6 +12,7 @@ use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::{Conformer, Wish};
+use crate::columns::views;
 use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::read::diagnostics::empty_result::Emptiness;
@@ -35,6 +37,8 @@ pub struct Reader {
     queue: Arc<Queue>,
     pub metrics: Arc<Metrics>,
     conversion: Option<Conversion>,
+    /// The parts of a batch that wait for their conversion.
+    unconverted: Mutex<VecDeque<StructArray>>,
     emptiness: Mutex<Option<Emptiness>>,
     blocks: Option<Mutex<RowBlocks>>,
     _worker: Worker<()>,
@@ -84,6 +88,7 @@ impl Reader {
             queue,
             metrics,
             conversion,
+            unconverted: Mutex::default(),
             emptiness: emptiness.into(),
             blocks: as_rows.then(Mutex::default),
             _worker: worker,
@@ -106,15 +111,21 @@ impl Reader {
     }
 
     fn next_columns(&self) -> Result<Option<StructArray>> {
+        let Some(conversion) = &self.conversion else { return self.next_stored() };
+        let mut parts = lock(&self.unconverted);
+        if parts.is_empty() {
+            parts.extend(self.next_stored()?.into_iter().flat_map(views::bounded));
+        }
+        self.metrics.coding.time(|| parts.pop_front().map(|part| conversion.apply(&part)).transpose())
+    }
+
+    fn next_stored(&self) -> Result<Option<StructArray>> {
         let Some(batch) = self.queue.pop()? else {
             lock(&self.emptiness).take().into_iter().for_each(Emptiness::end);
             return Ok(None);
         };
         lock(&self.emptiness).iter_mut().for_each(|emptiness| emptiness.see(&batch));
         self.metrics.rows.add(batch.len() as u64);
-        match &self.conversion {
-            Some(conversion) => self.metrics.coding.time(|| conversion.apply(&batch)).map(Some),
-            None => Ok(Some(batch)),
-        }
+        Ok(Some(batch))
     }
 }

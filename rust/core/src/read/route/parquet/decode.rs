@@ -20,13 +20,14 @@ use crate::base::limits;
 use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::Conformer;
+use crate::columns::views;
 use crate::plan::scan::Scan;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
 use crate::read::route::Partition;
 use crate::read::route::queue::Queue;
-use crate::{Result, bail, error};
+use crate::{Error, Result, bail, error};
 
 /// Batches without columns cost nothing.
 const COUNTED_ROWS: usize = 1 << 20;
@@ -116,12 +117,19 @@ fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queu
             batch = rebaser.batch(&batch)?;
         }
         let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
-        conformer.batch(&wrapped.unwrap_or(batch), wanted.wishes()).map(Some)
+        Ok::<_, Error>(Some(wrapped.unwrap_or(batch)))
     };
-    let mut rows = 0;
+    let conform = |batch: &StructArray| metrics.coding.time(|| conformer.batch(batch, wanted.wishes()));
+    // Measuring a batch takes time, so only one whose strings will be copied is measured. No row is needed to tell that.
+    let (mut rows, mut copies_strings) = (0, None);
     while let Some(batch) = metrics.coding.time(&mut next)? {
         rows += batch.len() as u64;
-        sink.push(batch)?;
+        if copies_strings.is_none() {
+            let kept = views::leaves(conform(&batch.slice(0, 0))?.data_type());
+            copies_strings = Some(kept < views::leaves(batch.data_type()));
+        }
+        let parts = if copies_strings == Some(true) { views::bounded(batch) } else { vec![batch] };
+        parts.iter().try_for_each(|part| sink.push(conform(part)?))?;
     }
     if rows != group.rows {
         bail!(Data, "it is damaged: a row group of {} rows gave {rows}", group.rows);

@@ -230,7 +230,7 @@ impl Chosen {
     }
 }
 
-/// Strings are read as views into the pages: they are not copied, and a dictionary of long ones cannot swell.
+/// Strings and bytes are read as views into the pages: they are not copied, and a dictionary of long ones cannot swell.
 /// INT96 is read as microseconds, since nanoseconds only reach from 1677 to 2262.
 fn hinted(field: &FieldRef, leaves: &mut std::slice::Iter<ColumnDescPtr>) -> FieldRef {
     let ty = match field.data_type() {
@@ -239,6 +239,7 @@ fn hinted(field: &FieldRef, leaves: &mut std::slice::Iter<ColumnDescPtr>) -> Fie
         DataType::Map(entries, sorted) => DataType::Map(hinted(entries, leaves), *sorted),
         scalar => match (scalar, leaves.next().map(|leaf| leaf.physical_type())) {
             (DataType::Utf8, _) => DataType::Utf8View,
+            (DataType::Binary, _) => DataType::BinaryView,
             (_, Some(Physical::INT96)) => DataType::Timestamp(TimeUnit::Microsecond, None),
             _ => scalar.clone(),
         },
