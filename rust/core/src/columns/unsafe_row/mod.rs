@@ -66,7 +66,9 @@ struct Block<'a> {
 impl Block<'_> {
     fn values(&mut self, step: &Step, column: &mut Column, cells: &[Cell]) -> Result<()> {
         let Some((first, _)) = cells.first() else { return Ok(()) };
-        if *first < column.rows {
+        // Two structs may fill different fields of one. A field that both fill is refused further down.
+        let may_repeat = matches!(column.data, Data::Struct(..));
+        if *first + usize::from(may_repeat) < column.rows {
             bail!(Data, "`{}` is given twice in one map. Keep one of its keys.", column.path);
         }
         match step {

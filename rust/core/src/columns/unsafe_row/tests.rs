@@ -103,3 +103,14 @@ fn a_full_block_of_null_structs_is_not_taken_for_a_row_over_the_limit() {
     push(|most| most.bytes).unwrap();
     assert!(push(|most| 2 * most.bytes).unwrap_err().message.contains("passes the limit"));
 }
+
+#[test]
+fn structs_under_two_spellings_of_a_key_are_merged_unless_both_fill_one_field() {
+    let inner = struct_of(&["a", "b"], &Type::Long);
+    let (source, target) = (map_of(inner.clone()), struct_of(&["id"], &inner));
+    let rows = [json!({"id": {"a": 1}, "ID": {"b": 2}}), json!({"ID": {"a": 3}})];
+    let merged = through_rows(&rows, &source, &target, 1 << 20).unwrap();
+    assert_eq!(merged, [json!({"id": {"a": 1, "b": 2}}), json!({"id": {"a": 3, "b": null}})]);
+    let clash = through_rows(&[json!({"id": {"a": 1}, "ID": {"a": 2}})], &source, &target, 1 << 20);
+    assert!(clash.unwrap_err().message.contains("`v.id.a` is given twice"));
+}
