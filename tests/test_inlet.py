@@ -210,3 +210,18 @@ def test_soak_no_row_is_missing_after_faults_and_killed_drivers(emulator, events
         driver.wait()
     submit(*arguments)
     assert set(landed(emulator, events, 500 * epochs)) == set(range(500 * epochs))
+
+
+def test_a_value_that_its_fields_type_cannot_hold_is_a_bad_row_too(spark, emulator, spark_log):
+    emulator.set(inlet_warm_up_ms=0)
+    events = emulator.event_dataset("_emulator", {"n": {"type": "integer", "minimum": 0, "maximum": 100}})
+    rows = frame(spark, 10).selectExpr("_id", "timestamp", "CASE n WHEN 3 THEN 200 WHEN 4 THEN 101 ELSE n END AS n")
+    write(rows, events, max_bad_rows_percent=20, **STREAM)
+    assert landed(emulator, events, 8) == [0, 1, 2, 5, 6, 7, 8, 9] and "2 of 10 rows were left out" in spark_log()
+
+
+def test_the_last_day_of_the_year_9999_arrives(spark, emulator, events):
+    rows = frame(spark, 1).selectExpr("_id", "TIMESTAMP'9999-12-31 23:59:59.999Z' AS timestamp", "n")
+    write(rows, events, **STREAM)
+    assert landed(emulator, events, 1) == [0]
+    assert_same(read(spark, events).select("timestamp"), rows.select("timestamp"))

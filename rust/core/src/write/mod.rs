@@ -151,9 +151,12 @@ fn transpose(
     blocks: &Inbox<Vec<u8>>,
     send: impl Fn(Batch) -> Result<()>,
     metrics: &Metrics,
-) -> Result<Notes> {
+) -> Result<(Notes, Tally)> {
     let mut transposer = Transposer::new(plan)?;
-    while let Some(block) = blocks.take()? {
+    while let Some(mut block) = blocks.take()? {
+        if plan.channel.as_ref().is_some_and(Channel::may_leave_out) {
+            block = metrics.coding.time(|| transposer.without_misfits(&block))?;
+        }
         let mut rest = block.as_slice();
         while let Some(batch) = metrics.coding.time(|| transposer.fill(&mut rest))? {
             send(batch)?;
@@ -163,7 +166,7 @@ fn transpose(
         }
     }
     metrics.coding.time(|| transposer.take())?.map_or(Ok(()), send)?;
-    Ok(transposer.notes)
+    Ok((transposer.notes, transposer.misfits))
 }
 
 fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Result<Vec<Spooled>> {
@@ -180,13 +183,13 @@ fn make(plan: &Arc<Plan>, partition: u32, blocks: &Inbox<Vec<u8>>, metrics: &Arc
         let sender = PipelineThread::spawn("aep-encode", 1, move |batches| {
             channel.send(&Platform::measured(&planned.access, measured)?, &planned.rules, &batches)
         })?;
-        let notes = transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
-        return Ok((Made::Sent(sender.finish()?), notes));
+        let (notes, misfits) = transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
+        return Ok((Made::Sent(sender.finish()?.plus(&misfits)), notes));
     }
     let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
         encode(Encoder::new(&planned, partition), &batches, &measured)
     })?;
-    let notes = transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
+    let (notes, _) = transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
     Ok((Made::Files(encoder.finish()?), notes))
 }
 

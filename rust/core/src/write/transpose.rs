@@ -3,6 +3,7 @@
 use arrow_array::StructArray;
 use arrow_schema::TimeUnit;
 
+use super::inlet::Tally;
 use super::{Notes, Plan, profile};
 use crate::base::limits;
 use crate::base::prefetch::prefetch;
@@ -10,7 +11,7 @@ use crate::columns::unsafe_row::RowDecoder;
 use crate::columns::{BlockSize, Budget, Column, filled};
 use crate::settings::UploadShape;
 use crate::types::time::Zone;
-use crate::{Result, bail, error};
+use crate::{Kind, Result, bail, error};
 
 /// How far past the current row the block is asked into the cache.
 const AHEAD: usize = 8 << 10;
@@ -36,14 +37,39 @@ pub struct Transposer<'a> {
     most: BlockSize,
     pending: Pending,
     pub notes: Notes,
+    /// The rows that were left out, since a value does not fit its field's type.
+    pub misfits: Tally,
 }
 
 impl<'a> Transposer<'a> {
     pub fn new(plan: &'a Plan) -> Result<Self> {
-        let root = Column::new("", "", &plan.shape.target, TimeUnit::Millisecond)?;
+        let root = empty_root(plan)?;
         let decoder = RowDecoder::new(&plan.source, &plan.shape.target, Zone::of_session(&plan.zone)?);
         let most = decoder.block_size(&root);
-        Ok(Self { plan, decoder, root, most, pending: Pending::default(), notes: Notes::default() })
+        let pending = Pending::default();
+        Ok(Self { plan, decoder, root, most, pending, notes: Notes::default(), misfits: Tally::default() })
+    }
+
+    /// The rows of a block whose values all fit their fields' types. A row that fails would leave the columns uneven, so
+    /// each is tried on columns of its own.
+    pub fn without_misfits(&mut self, mut block: &[u8]) -> Result<Vec<u8>> {
+        let (mut kept, mut trial, mut tried) = (Vec::with_capacity(block.len()), empty_root(self.plan)?, 0);
+        while !block.is_empty() {
+            let (row, rest) = first_row(block)?;
+            match self.decoder.push(&mut trial, &[(tried, row)], &mut Budget::default()) {
+                Ok(()) => {
+                    kept.extend(&block[..block.len() - rest.len()]);
+                    tried += 1;
+                }
+                Err(fault) if fault.kind == Kind::Data => {
+                    self.misfits.leave_out(fault);
+                    (trial, tried) = (empty_root(self.plan)?, 0);
+                }
+                Err(fault) => return Err(fault),
+            }
+            block = rest;
+        }
+        Ok(kept)
     }
 
     /// Takes rows off the front of `block` until a batch is full, or until none is left.
@@ -90,6 +116,10 @@ impl<'a> Transposer<'a> {
         let columns = if self.plan.upload == UploadShape::Flat { bare.clone() } else { columns };
         Ok(Some(Batch { columns, bytes }))
     }
+}
+
+fn empty_root(plan: &Plan) -> Result<Column> {
+    Column::new("", "", &plan.shape.target, TimeUnit::Millisecond)
 }
 
 /// A block's first row, and the rest of the block.

@@ -41,7 +41,11 @@ pub fn check(value: &Value, definition: &Value, path: &str) -> Result<()> {
             ensure!(!is_uri || string.bytes().all(|byte| byte.is_ascii_graphic()), "{path} is not a URI");
         }
         (Value::String(string), "date") => drop(jiff::civil::Date::strptime("%Y-%m-%d", string)?),
-        (Value::String(string), "date-time") => drop(string.parse::<jiff::Timestamp>()?),
+        // jiff's own timestamps end a day before the year 9999 does.
+        (Value::String(string), "date-time") => {
+            let pieces = jiff::fmt::temporal::Pieces::parse(string)?;
+            ensure!(pieces.time().is_some() && pieces.offset().is_some(), "{path}: {value} has no time with an offset");
+        }
         (Value::Bool(_), "boolean") => {}
         (_, kind) => bail!("{path}: expected type {kind}, found {value}"),
     }

@@ -19,7 +19,7 @@ use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
 use crate::platform::inlets::InletAddress;
 use crate::platform::registry::Layout;
-use crate::{Kind, Result, bail, error};
+use crate::{Error, Kind, Result, bail, error};
 use entity::Node;
 use requests::Requests;
 
@@ -48,11 +48,31 @@ pub struct Tally {
     first_fault: Option<String>,
 }
 
+impl Tally {
+    pub fn leave_out(&mut self, fault: Error) {
+        self.left_out += 1;
+        self.first_fault.get_or_insert(fault.message);
+    }
+
+    pub fn plus(self, other: &Self) -> Self {
+        Self {
+            accepted: self.accepted + other.accepted,
+            left_out: self.left_out + other.left_out,
+            first_fault: self.first_fault.or(other.first_fault.clone()),
+        }
+    }
+}
+
 impl Channel {
     pub fn new(dataset: &Dataset, layout: &Layout, is_paced: bool, bad_rows_percent: u8) -> Self {
         let (dataset, schema) = (dataset.id.clone(), layout.id.clone());
         let definition = constraints::essentials(&layout.definition);
         Self { dataset, schema, definition, address: None, is_paced, bad_rows_percent }
+    }
+
+    /// Whether a bad row is left out. Otherwise it fails the write.
+    pub fn may_leave_out(&self) -> bool {
+        self.bad_rows_percent > 0
     }
 
     /// What stands before the entity in every message.
@@ -103,13 +123,10 @@ impl Channel {
             match written.and_then(|()| if all_suit_profile { Ok(()) } else { rules.check(&rows.slice(row, 1)) }) {
                 Ok(()) => messages.push([&scratch[..], b"}}"].concat()),
                 Err(fault) if fault.kind != Kind::Data => return Err(fault),
-                Err(fault) if self.bad_rows_percent == 0 => {
+                Err(fault) if !self.may_leave_out() => {
                     return Err(fault.cure("The inlet would drop that row. Correct it, or set `max-bad-rows-percent`."));
                 }
-                Err(fault) => {
-                    tally.left_out += 1;
-                    tally.first_fault.get_or_insert(fault.message);
-                }
+                Err(fault) => tally.leave_out(fault),
             }
         }
         Ok(messages)
@@ -117,11 +134,7 @@ impl Channel {
 
     /// Holds the tasks' rows together to `max-bad-rows-percent`.
     pub fn judge<'a>(&self, tallies: impl Iterator<Item = &'a Tally>) -> Result<()> {
-        let total = tallies.fold(Tally::default(), |total, one| Tally {
-            accepted: total.accepted + one.accepted,
-            left_out: total.left_out + one.left_out,
-            first_fault: total.first_fault.or(one.first_fault.clone()),
-        });
+        let total = tallies.fold(Tally::default(), Tally::plus);
         let Tally { accepted, left_out, first_fault: Some(fault) } = total else { return Ok(()) };
         let summary = format!("{left_out} of {} rows were left out. In one, {fault}", accepted + left_out);
         if left_out * 100 > u64::from(self.bad_rows_percent) * (accepted + left_out) {
