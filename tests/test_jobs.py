@@ -1,6 +1,8 @@
 """One job for a frame: which scans share a job's files, and which need no job at all."""
 
 import json
+import queue
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pytest
@@ -11,7 +13,7 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from support import data
-from support.checks import assert_same, ids, read, write
+from support.checks import assert_same, eventually, ids, read, write
 
 job_routes = pytest.mark.parametrize("route", ["copy", "ctas"])
 
@@ -171,3 +173,24 @@ def test_a_job_for_the_top_of_an_order_keeps_the_order(spark, awkward, route, ro
         return ranked.orderBy(F.desc("size"), "id").offset(skipped).limit(rows).collect()
 
     assert top(read(spark, awkward, route)) == top(spark.read.parquet(awkward.path))
+
+
+def test_a_thread_that_waits_for_anothers_job_can_be_interrupted(spark, emulator, thousand):
+    frame, threads = read(spark, thousand, "copy"), queue.Queue()
+    emulator.faults({"on": "^JOB", "do": "delay", "seconds": 600})
+
+    def collect():
+        spark.sparkContext.setJobGroup("sharing", "", True)
+        threads.put(spark._jvm.Thread.currentThread())
+        frame.select("*").collect()
+
+    with ThreadPoolExecutor() as pool:
+        try:
+            first = pool.submit(collect)
+            eventually(lambda: emulator.log("^GET .*/queries/"))
+            second, waiter = pool.submit(collect), [threads.get(), threads.get()][1]
+            eventually(lambda: any(".Jobs." in call.toString() for call in waiter.getStackTrace()))
+            waiter.interrupt()
+            assert "interrupted" in str(second.exception(30)) and not first.done()
+        finally:
+            spark.sparkContext.cancelJobGroup("sharing")
