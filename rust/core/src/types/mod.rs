@@ -56,6 +56,8 @@ pub struct Field {
 /// The metadata of a field whose schema states no type, so that the server's may differ from our guess.
 pub const UNTYPED: &str = "aep.untyped";
 
+/// The metadata of a deprecated field whose name differs only in case from another's, as `POIID` does from `poiID`.
+pub const DEPRECATED_TWIN: &str = "aep.deprecatedTwin";
 /// Spark's names for two types that only a write takes: that of `lit(None)`, and a time without a zone.
 pub const VOID: &str = "void";
 pub const LOCAL_TIME: &str = "timestamp_ntz";

@@ -1,8 +1,8 @@
 //! Parts of a type: the same type with only some of its fields, at any depth.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use super::{Field, Type, child_path, find};
+use super::{DEPRECATED_TWIN, Field, Type, child_path, find};
 
 /// The names on the way to a leaf. Arrays and maps add none, so `items.sku` is a leaf of `items array<struct<sku>>`.
 pub type LeafPath = Vec<String>;
@@ -71,6 +71,24 @@ impl Type {
         }
     }
 
+    /// This type with one of each two fields whose names differ only in case, since SQL could name neither. The one that
+    /// stays is the one that holds data, by `filled`, or else the one that is not deprecated. If both hold data, both stay.
+    pub fn without_twins(&self, filled: &Self) -> Self {
+        let (fields, filled) = (self.innermost().fields(), filled.innermost().fields());
+        let has_data = |field: &Field| filled.iter().any(|other| other.name == field.name);
+        let rank = |field: &Field| (has_data(field), !field.metadata.contains_key(DEPRECATED_TWIN));
+        let mut best = HashMap::new();
+        for field in fields {
+            let known = best.entry(field.name.to_lowercase()).or_insert(rank(field));
+            *known = rank(field).max(*known);
+        }
+        let kept = fields.iter().filter(|field| has_data(field) || best[&field.name.to_lowercase()] == rank(field));
+        let none = Self::Struct(Vec::new());
+        let inner =
+            |field: &Field| field.ty.without_twins(find(filled, &field.name).map_or(&none, |filled| &filled.ty));
+        self.with_fields(kept.map(|field| Field { ty: inner(field), ..field.clone() }).collect())
+    }
+
     /// What an array or a map holds, through any number of them; or else the type itself.
     pub fn innermost(&self) -> &Self {
         match self {
@@ -117,6 +135,25 @@ mod tests {
 
     fn of(fields: &[(&str, Type)]) -> Type {
         Type::Struct(fields.iter().map(|(name, ty)| Field::new(*name, ty.clone())).collect())
+    }
+
+    #[test]
+    fn of_two_twins_the_one_with_data_stays_and_else_the_one_that_is_not_deprecated() {
+        let deprecated = serde_json::json!({"type": "string", "meta:status": "deprecated"});
+        let schema =
+            serde_json::json!({"properties": {"POIID": deprecated, "poiID": {"type": "string"}, "old": deprecated}});
+        let whole = of(&[("s", Type::Array(Type::Struct(crate::types::xdm::columns(&schema).unwrap()).into()))]);
+        for (filled, kept) in [
+            (&[][..], "poiID old"),
+            (&["poiID"], "poiID old"),
+            (&["POIID"], "POIID old"),
+            (&["POIID", "poiID"], "POIID poiID old"),
+        ] {
+            let filled = Vec::from_iter(filled.iter().map(|name| (*name, Type::String)));
+            let found = whole.without_twins(&of(&[("s", Type::Array(of(&filled).into()))]));
+            let names = found.fields()[0].ty.innermost().fields().iter().map(|field| field.name.as_str());
+            assert_eq!(Vec::from_iter(names).join(" "), kept);
+        }
     }
 
     #[test]

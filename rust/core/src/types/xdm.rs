@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Field, LOCAL_TIME, Type, UNTYPED, VOID, child_path};
+use super::{DEPRECATED_TWIN, Field, LOCAL_TIME, Type, UNTYPED, VOID, child_path};
 use crate::base::limits;
 use crate::{Result, bail};
 
@@ -21,6 +21,12 @@ fn fields(object: &Value, depth: usize) -> Result<Vec<Field>> {
             let mut field = Field { required: required(name), ..Field::new(name, ty) };
             if is_untyped(definition) {
                 field.metadata.insert(UNTYPED.into(), true.into());
+            }
+            let names = || object["properties"].as_object().into_iter().flatten().map(|(name, _)| name);
+            if definition["meta:status"] == "deprecated"
+                && names().any(|other| other != name && other.eq_ignore_ascii_case(name))
+            {
+                field.metadata.insert(DEPRECATED_TWIN.into(), true.into());
             }
             if let Some(text) = definition["description"].as_str().filter(|text| !text.is_empty()) {
                 field.metadata.insert("comment".into(), text.into());

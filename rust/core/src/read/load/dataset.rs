@@ -28,7 +28,9 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
     let dataset = platform.named(subject)?;
     let layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
     let name = format!("dataset {} ({})", dataset.id, dataset.name());
-    let columns = layout.columns.into_iter().map(|field| SourceColumn {
+    let filled = platform.filled_fields(&dataset, layout.namespace.as_deref())?;
+    let columns = Type::Struct(layout.columns).without_twins(&filled).fields().to_vec();
+    let columns = columns.into_iter().map(|field| SourceColumn {
         server_name: field.name.clone(),
         known: field.stated_type().cloned(),
         exact: true,

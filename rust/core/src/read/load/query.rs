@@ -163,7 +163,8 @@ fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Trac
         });
         fields.collect()
     };
-    Ok(Some((dataset, Traced { columns: selected(&layout.columns), filled: selected(filled.fields()) })))
+    let columns = Type::Struct(layout.columns.clone()).without_twins(&filled);
+    Ok(Some((dataset, Traced { columns: selected(columns.fields()), filled: selected(filled.fields()) })))
 }
 
 fn typed(dialect: Dialect, column: &Described, traced: Option<&Field>) -> SourceColumn {
