@@ -133,3 +133,33 @@ def test_a_key_that_a_table_would_give_to_every_write_is_refused(spark, emulator
     with fails("skip every later write", "Nothing was written"):
         spark.sql(f"INSERT INTO {name} VALUES (2)")
     assert ids(spark.table(name)) == [1]
+
+
+@pytest.mark.both
+def test_a_change_of_some_rows_is_refused_by_name(spark, emulator):
+    dataset = emulator.load(data.numbers(2))
+    table = f"aep.prod.{dataset.name}"
+    for statement, name in [
+        (f"MERGE INTO {table} t USING (SELECT 1 id) s ON t.id = s.id WHEN MATCHED THEN UPDATE SET k = 1", "MERGE"),
+        (f"UPDATE {table} SET k = 1 WHERE id = 0", "UPDATE"),
+        (f"INSERT INTO {table} REPLACE WHERE id = 1 VALUES (1, 1)", "REPLACE WHERE"),
+    ]:
+        with fails(name, "Nothing was written"):
+            spark.sql(statement)
+    assert emulator.stored(dataset) == [0, 1]
+
+
+def test_a_field_can_be_selected_beside_its_deprecated_twin(spark, emulator):
+    text = {"type": "string"}
+    fields = {"POIID": {**text, "meta:status": "deprecated"}, "poiID": text, "name": text}
+    dataset = emulator.event_dataset("_acme", fields)
+    write(spark.sql("SELECT '1' AS _id, now() AS timestamp, named_struct('poiID', 'p') AS _acme"), dataset)
+    table = spark.table(f"aep.prod.{dataset.name}")
+    assert table.select("_acme.poiID").first()[0] == "p"
+    assert table.first()["_acme"].asDict() == {"poiID": "p", "name": None}
+
+
+def test_a_column_may_be_named_snapshot(spark, emulator):
+    dataset = emulator.load(pa.table({"id": [0, 1], "snapshot": [5, 6]}))
+    assert [tuple(row) for row in read(spark, dataset).where("snapshot = 6").collect()] == [(1, 6)]
+    assert ids(read(spark, query=f"SELECT snapshot AS id FROM {dataset.name} WHERE snapshot BETWEEN 1 AND 5")) == [5]

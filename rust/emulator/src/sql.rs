@@ -19,6 +19,7 @@ use crate::xdm;
 const LARGEST_LIMIT: u64 = 100_000;
 const TOKEN: &str =
     r#"(?s)--[^\n]*|/\*.*?\*/|'(?:\\.|[^'\\])*'|"(?:""|[^"])*"|`(?:``|[^`])*`|\d[\w.]*(?:[eE][-+]\d+)?|\w+|\s+|."#;
+const BEFORE_COLUMN: &str = ". , ( + - * / % = < > select distinct where having on by and or not case when then else";
 const AFTER_TABLE: &str = "where group order having limit offset join inner left right full cross union on";
 
 /// A token that is not space or a comment, and whether one of those comes before it.
@@ -125,8 +126,7 @@ impl Statement {
                 let dataset = find(&self.word(index + 3))?;
                 let sql = require_table(&settings, &dataset).map(|()| history(&dataset))?;
                 self.0.splice(index..index + 5, [word(sql)]);
-            } else if self.word(index + 1) == "snapshot" && ["as", "since", "between"].contains(&&*self.word(index + 2))
-            {
+            } else if self.has_snapshot_clause(index) {
                 let (dataset, name) = (find(&self.word(index))?, format!("aep_snapshot_{}", tables.len()));
                 let (range, length) = self.range(index + 2, &dataset)?;
                 tables.push(table(state, context, &dataset, &name, &snapshots(&dataset)[range])?);
@@ -152,6 +152,17 @@ impl Statement {
             "sql": self.sql(), "tables": tables, "ansi": settings.ansi, "zone": settings.time_zone, "unlisted": unlisted,
             "autoJson": context.auto_json, "legacyTimes": settings.legacy_times,
         }))
+    }
+
+    /// Whether the token at a position is a table with a SNAPSHOT clause. A column may be named `snapshot` too.
+    fn has_snapshot_clause(&self, index: usize) -> bool {
+        let is_keyword = self.0.get(index + 1).is_some_and(|token| token.text.eq_ignore_ascii_case("snapshot"));
+        let has_range = match self.word(index + 2).as_str() {
+            "as" => self.word(index + 3) == "of",
+            word => ["since", "between"].contains(&word),
+        };
+        let follows_name = !BEFORE_COLUMN.split(' ').any(|word| word == self.0[index].text.to_lowercase());
+        is_keyword && has_range && follows_name
     }
 
     /// Drops the items of the first select list that name a restricted field. If that is all, it does not exist.

@@ -1,11 +1,17 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Scala;
 import java.util.Collections;
 import java.util.Set;
 import java.util.WeakHashMap;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.MergeIntoTable;
+import org.apache.spark.sql.catalyst.plans.logical.OverwriteByExpression;
+import org.apache.spark.sql.catalyst.plans.logical.SubqueryAlias;
+import org.apache.spark.sql.catalyst.plans.logical.UpdateTable;
 import org.apache.spark.sql.catalyst.plans.logical.V2WriteCommand;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.connector.catalog.Table;
@@ -40,11 +46,11 @@ public final class InsertColumns extends Rule<LogicalPlan> {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
     return Rules.guarded(plan, whole -> {
+      refuseRowChanges(whole);
       LogicalPlan resolved = whole.resolveOperators(new AbstractPartialFunction<LogicalPlan, LogicalPlan>() {
         @Override
         public boolean isDefinedAt(LogicalPlan node) {
-          Object target = node instanceof V2WriteCommand ? ((V2WriteCommand) node).table() : null;
-          return target instanceof DataSourceV2Relation && ((DataSourceV2Relation) target).table() instanceof Target
+          return node instanceof V2WriteCommand && isTarget((LogicalPlan) ((V2WriteCommand) node).table())
               && ((V2WriteCommand) node).query().resolved();
         }
 
@@ -56,6 +62,34 @@ public final class InsertColumns extends Rule<LogicalPlan> {
       RUNNING_IN.add(spark);
       return resolved;
     });
+  }
+
+  /** Spark does not resolve the columns of a table that takes any, and would blame those for such a statement. */
+  private static void refuseRowChanges(LogicalPlan plan) {
+    if (plan instanceof MergeIntoTable && isTarget(((MergeIntoTable) plan).targetTable())) {
+      throw refusal("MERGE");
+    }
+    if (plan instanceof UpdateTable && isTarget(((UpdateTable) plan).table())) {
+      throw refusal("UPDATE");
+    }
+    if (plan instanceof OverwriteByExpression && isTarget((LogicalPlan) ((OverwriteByExpression) plan).table())
+        && !isTrue(((OverwriteByExpression) plan).deleteExpr())) {
+      throw refusal("REPLACE WHERE, or an overwrite with a condition,");
+    }
+  }
+
+  private static boolean isTarget(LogicalPlan plan) {
+    return plan instanceof SubqueryAlias ? isTarget(((SubqueryAlias) plan).child())
+        : plan instanceof DataSourceV2Relation && ((DataSourceV2Relation) plan).table() instanceof Target;
+  }
+
+  private static boolean isTrue(Expression condition) {
+    return condition.resolved() && condition.foldable() && Boolean.TRUE.equals(condition.eval(null));
+  }
+
+  private static QSException refusal(String statement) {
+    return new QSException(QSException.Kind.Usage, statement + " is not supported, since a dataset loses only whole "
+        + "batches. Nothing was written. Append, or use INSERT OVERWRITE with the rows to keep and the new ones.");
   }
 
   private static V2WriteCommand tell(V2WriteCommand write) {
