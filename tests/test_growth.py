@@ -1,5 +1,7 @@
 """`mergeSchema` and ALTER TABLE … ADD COLUMNS."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pyarrow as pa
 import pytest
 
@@ -110,3 +112,37 @@ def test_a_struct_that_is_written_to_a_map_grows_the_maps_values(spark, emulator
         spark.sql("SELECT 2L AS id, named_struct('j', named_struct('a', 2, 'b', 'x')) AS m"), dataset, mergeSchema=True
     )
     assert read(spark, dataset).where("id = 2").first().m["j"].asDict() == {"a": 2, "b": "x"}
+
+
+@pytest.mark.parametrize("kind", ["adhoc", "profile"])
+def test_two_writers_that_add_one_name_in_two_cases_make_one_field(spark, emulator, kind):
+    dataset = create(spark, emulator, "SELECT 1L AS id", xdm_class=kind)
+    emulator.clear_log()
+    # Both have read the schema before either patch is applied.
+    emulator.faults({"on": "^PATCH .*schemaregistry", "do": "delay", "seconds": 1.5, "times": 2})
+    frames = [spark.sql("SELECT 2L AS id, 20 AS score"), spark.sql("SELECT 3L AS id, 30 AS Score")]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda frame: write(frame, dataset, mergeSchema=True), frames))
+    table = spark.table(f"aep.prod.{dataset.name}").select("_emulator.*" if kind == "profile" else "*")
+    assert [name.lower() for name in table.columns] == ["id", "score"]
+    assert [tuple(row) for row in table.sort("id").collect()] == [(1, None), (2, 20), (3, 30)]
+
+
+@pytest.mark.parametrize("kind", ["adhoc", "profile"])
+def test_a_registry_that_cannot_test_its_version_still_gains_the_field(spark, emulator, kind):
+    dataset = create(spark, emulator, "SELECT 1L AS id", xdm_class=kind)
+    emulator.faults({"on": "^PATCH .*schemaregistry", "do": "status", "status": 400})
+    write(spark.sql("SELECT 2L AS id, 20 AS score"), dataset, mergeSchema=True)
+    assert [row["score"] for row in rows(read(spark, dataset).select("_emulator.*" if kind == "profile" else "*"))] == [
+        None,
+        20,
+    ]
+
+
+def test_alter_table_takes_only_what_already_holds(spark, emulator):
+    table = f"aep.prod.{create(spark, emulator, 'SELECT 1 AS n', description='Why').name}"
+    spark.sql(f"COMMENT ON TABLE {table} IS 'Why'")
+    with fails("cannot change a dataset's `description`"):
+        spark.sql(f"COMMENT ON TABLE {table} IS 'Why not'")
+    with fails("`n` from integer to long"):
+        spark.sql(f"ALTER TABLE {table} ALTER COLUMN n TYPE BIGINT")

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::platform::Platform;
 use crate::read::invalidation;
 use crate::settings::{Access, Settings, Sources, is_servers_secret};
-use crate::write::{Growth, Job, NewColumn, Request, SaveMode, declaration};
+use crate::write::{Job, Request, SaveMode, declaration};
 use crate::{Error, Result, bail};
 
 /// A value for `ClientContext`. What is not set is empty, which as an option means unset.
@@ -55,14 +55,6 @@ pub fn create_table(mut sources: Sources, schema: Value) -> Result<Vec<String>> 
     let outcome = job.commit(&[]);
     let left = job.abort();
     outcome.map_err(|error| left.into_iter().fold(error, Error::cure)).map(|_| job.changes().to_vec())
-}
-
-/// Gives the keys of the change.
-pub fn add_columns(settings: &Settings, columns: Vec<NewColumn>) -> Result<Vec<String>> {
-    let platform = Platform::new(&settings.access)?;
-    let dataset = platform.named(&settings.subject)?;
-    let growth = Growth::for_columns(&platform, &platform.full_layout(&dataset)?, columns, &settings.creating)?;
-    growth.apply(&platform, &dataset).map(|_| invalidation::written(&dataset))
 }
 
 pub fn sandboxes(access: &Arc<Access>) -> Result<Vec<String>> {

@@ -74,6 +74,7 @@ fn the_shim_has_one_method_for_each_call_with_exactly_its_keys() {
 fn each_request_class_has_the_keys_that_the_core_reads() {
     let core = [
         ("Aggregate", keys::<Aggregate>()),
+        ("Alteration", keys::<Alteration>()),
         ("Claim", keys::<write::Claim>()),
         ("Declaration", keys::<Declaration>()),
         ("Execution", keys::<Execution>()),
@@ -82,7 +83,7 @@ fn each_request_class_has_the_keys_that_the_core_reads() {
         ("FunctionCall", keys::<FunctionCall>()),
         ("JobOutcome", keys::<JobOutcome>()),
         ("Limit", keys::<Limit>()),
-        ("NewColumn", keys::<NewColumn>()),
+        ("NewColumn", keys::<write::NewColumn>()),
         ("Offer", keys::<Offer>()),
         ("OfferedLeaf", keys::<OfferedLeaf>()),
         ("SessionConfs", keys::<SessionConfs>()),

@@ -20,7 +20,7 @@ use crate::read::{self, Execution, Load, Offer, RemoteJob, invalidation};
 use crate::settings::{self, Pushdown, Settings, Sources, narrowing};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
-use crate::write::{self, Declaration, NewColumn, Output};
+use crate::write::{self, Alteration, Declaration, Output};
 use crate::{Result, error};
 
 #[derive(Deserialize)]
@@ -55,7 +55,7 @@ enum Call {
     Tables { sources: Sources },
     DeclareTable { sources: Sources, table: Declaration },
     CreateTable { sources: Sources, schema: Value },
-    AddColumns { sources: Sources, columns: Vec<NewColumn> },
+    AlterTable { sources: Sources, alteration: Alteration },
     DropTable { sources: Sources },
 }
 
@@ -203,7 +203,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Tables { sources } => json!(account::tables(&access(&sources)?)?),
         Call::DeclareTable { sources, table } => json!(table.options(sources)?),
         Call::CreateTable { sources, schema } => json!(account::create_table(sources, schema)?),
-        Call::AddColumns { sources, columns } => json!(account::add_columns(&Settings::resolve(&sources)?, columns)?),
+        Call::AlterTable { sources, alteration } => json!(alteration.apply(sources)?),
         Call::DropTable { sources } => json!(account::drop_table(&Settings::resolve(&sources)?)?),
     })
 }

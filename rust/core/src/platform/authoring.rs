@@ -137,11 +137,11 @@ impl Platform {
         self.once_found(|| self.send(&request)).map(drop)
     }
 
-    pub fn attach_field_group(&self, schema: &str, group: &str) -> Result<()> {
-        let steps = json!([
-            {"op": "add", "path": "/meta:extends/-", "value": group},
-            {"op": "add", "path": "/allOf/-", "value": {"$ref": group}},
-        ]);
+    /// `first` are steps of the same JSON Patch.
+    pub fn attach_field_group(&self, schema: &str, group: &str, first: &[Value]) -> Result<()> {
+        let extension = json!({"op": "add", "path": "/meta:extends/-", "value": group});
+        let part = json!({"op": "add", "path": "/allOf/-", "value": {"$ref": group}});
+        let steps = [first, &[extension, part]].concat().into();
         let is_attached = || Ok(self.schema_resource(schema)?.parts.iter().any(|part| part == group).then_some(()));
         let request = self.patch("schemas", schema, "adding a field group", steps);
         self.await_resource("fieldgroups", group)?;

@@ -39,7 +39,7 @@ use crate::{Error, Result};
 pub use create::declaration::{self, Declaration};
 use encode::{Encoder, Spooled};
 pub use frame::Frame;
-pub use grow::{Growth, NewColumn};
+pub use grow::{Alteration, NewColumn};
 use inlet::{Channel, Tally};
 pub use job::{Assignment, Claim, Job};
 use pipeline::{Inbox, PipelineThread};
@@ -146,6 +146,7 @@ pub struct Writer {
     pub metrics: Arc<Metrics>,
 }
 
+/// Gives what the task has seen in its rows, and the rows that it has left out.
 fn transpose(
     plan: &Plan,
     blocks: &Inbox<Vec<u8>>,

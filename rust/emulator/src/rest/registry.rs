@@ -121,12 +121,14 @@ fn create(state: &State, kind: &str, body: Value) -> Outcome {
     Ok(reply(201, public(state.store.register(kind, &key, resource)?)))
 }
 
-/// Applies a JSON Patch of `add` steps, and passes new fields on to the schemas that are made from the resource.
+/// Applies a JSON Patch of `add` and `test` steps, and passes new fields on to the schemas that are made from the resource.
 fn patch(state: &State, kind: &str, stored: Value, steps: &[Value]) -> Outcome {
     let mut document = stored.clone();
     for step in steps {
         let (parent, name) = text(&step["path"]).rsplit_once('/').unwrap_or_default();
         match (text(&step["op"]), document.pointer_mut(parent), name) {
+            ("test", Some(parent), _) if parent[name] == step["value"] => {}
+            ("test", ..) => return Err(invalid(format!("The step {step} has failed"))),
             ("add", Some(Value::Array(list)), "-") => list.push(step["value"].clone()),
             ("add", Some(Value::Object(members)), _) if parent.ends_with("/properties") => {
                 members.insert(name.replace("~1", "/").replace("~0", "~"), step["value"].clone());

@@ -49,7 +49,8 @@ impl Declaration {
     }
 }
 
-fn options_of(properties: &Pairs, sources: &Sources) -> Result<Pairs> {
+/// The options that a table's properties stand for.
+pub fn options_of(properties: &Pairs, sources: &Sources) -> Result<Pairs> {
     let mut found = Pairs::new();
     for (key, value) in properties {
         let key = key.strip_prefix("option.").unwrap_or(key);

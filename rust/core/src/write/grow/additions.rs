@@ -23,7 +23,7 @@ pub struct Addition {
     pub field: Field,
 }
 
-/// One column of `ALTER TABLE … ADD COLUMNS`.
+/// A column that `ALTER TABLE` adds, or gives a type.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct NewColumn {
@@ -63,10 +63,13 @@ impl Addition {
         if self.field.ty.holds(&Type::Other(VOID.into())) {
             bail!(Usage, "`{}` has only untyped nulls, and a field's type is for good. Cast it.", self.path());
         }
-        let definition = types::xdm::definition(&with_wide_decimals(&Type::Struct(vec![self.field]), options), "")?;
-        let field = types::xdm::columns(&definition)?.pop().ok_or_else(|| error!(Usage, "a struct has no fields"))?;
-        Ok(Self { field, ..self })
+        Ok(Self { field: stored_field(self.field, options)?, ..self })
     }
+}
+
+fn stored_field(field: Field, options: &Creating) -> Result<Field> {
+    let definition = types::xdm::definition(&with_wide_decimals(&Type::Struct(vec![field]), options), "")?;
+    types::xdm::columns(&definition)?.pop().ok_or_else(|| error!(Usage, "a struct has no fields"))
 }
 
 fn wrapped(steps: &[Step], field: &Field) -> Type {
@@ -118,12 +121,42 @@ fn compare(given: &Type, known: &Type, steps: &[Step], found: &mut Vec<Addition>
     }
 }
 
+/// What is still missing of some additions, once the dataset has these columns. A field that another writer has added
+/// counts in any case of its letters.
+pub fn missing(additions: &[Addition], columns: &[Field]) -> Vec<Addition> {
+    let (known, mut found) = (Type::Struct(columns.to_vec()), Vec::new());
+    additions.iter().for_each(|addition| compare(&addition.alone(), &known, &[], &mut found));
+    found
+}
+
 pub fn of_column(column: NewColumn, layout: &Layout, options: &Creating) -> Result<Addition> {
+    let has_position_or_default = column.has_position_or_default;
+    let (addition, existing) = locate(column, layout)?;
+    if addition.field.required || has_position_or_default {
+        let name = &addition.field.name;
+        bail!(Usage, "a dataset cannot add `{name}` with NOT NULL, FIRST, AFTER or DEFAULT. Leave that out.");
+    }
+    if existing.is_some() {
+        bail!(Exists, "the dataset already has `{}`", addition.path());
+    }
+    addition.stored(options)
+}
+
+/// Refuses a new type for a column, unless values of that type are stored as the column already is.
+pub fn check_type(column: NewColumn, layout: &Layout, options: &Creating) -> Result<()> {
+    let (asked, existing) = locate(column, layout)?;
+    let (path, new) = (asked.path(), &asked.field.ty);
+    let old = existing.ok_or_else(|| error!(Usage, "the dataset has no `{path}`"))?;
+    if !stored_field(asked.field.clone(), options)?.ty.same_shape(&old) {
+        bail!(Usage, "a dataset cannot change `{path}` from {old} to {new}. Add a column, or use a new dataset.");
+    }
+    Ok(())
+}
+
+/// Where a column of `ALTER TABLE` lies, and the type that the dataset has there, if any.
+fn locate(column: NewColumn, layout: &Layout) -> Result<(Addition, Option<Type>)> {
     let declared = declaration::columns(column.schema)?;
     let field = declared.fields().first().cloned().ok_or_else(|| error!(Internal, "a new column has no name"))?;
-    if field.required || column.has_position_or_default {
-        bail!(Usage, "a dataset cannot add `{}` with NOT NULL, FIRST, AFTER or DEFAULT. Leave that out.", field.name);
-    }
     let (root, mut parent) = (Type::Struct(layout.columns.clone()), Vec::new());
     let mut ty = &root;
     for name in &column.parent {
@@ -136,9 +169,43 @@ pub fn of_column(column: NewColumn, layout: &Layout, options: &Creating) -> Resu
         };
         parent.push(step);
     }
-    let addition = Addition { parent, field };
-    if types::find(ty.fields(), &addition.field.name).is_some() {
-        bail!(Exists, "the dataset already has `{}`", addition.path());
+    let existing = types::find(ty.fields(), &field.name).map(|field| field.ty.clone());
+    Ok((Addition { parent, field }, existing))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn of(fields: &[(&str, Type)]) -> Type {
+        Type::Struct(fields.iter().map(|(name, ty)| Field::new(*name, ty.clone())).collect())
     }
-    addition.stored(options)
+
+    #[test]
+    fn a_field_that_another_writer_has_added_in_any_case_is_not_missing() {
+        let wanted = of(&[("score", Type::Int), ("extra", of(&[("b", Type::Int)]))]);
+        let additions = of_frame(&wanted, &Layout::default(), None, &Creating::default()).unwrap();
+        let theirs = of(&[("Score", Type::Int), ("EXTRA", of(&[("a", Type::Int)]))]);
+        assert_eq!(Vec::from_iter(missing(&additions, theirs.fields()).iter().map(Addition::path)), ["EXTRA.b"]);
+    }
+
+    #[test]
+    fn a_new_type_is_taken_only_if_it_is_stored_as_the_old_one() {
+        for (old, new, is_taken) in [
+            (Type::Double, Type::Float, true),
+            (Type::Double, Type::Decimal(10, 2), true),
+            (Type::Long, Type::Decimal(10, 0), true),
+            (Type::String, Type::Decimal(30, 2), true),
+            (of(&[("a", Type::Double)]), of(&[("a", Type::Float)]), true),
+            (Type::Int, Type::Long, false),
+            (Type::Double, Type::Decimal(30, 2), false),
+        ] {
+            let layout = Layout { columns: vec![Field::new("n", old)], ..Layout::default() };
+            let schema = json!(of(&[("n", new.clone())]));
+            let column = NewColumn { parent: Vec::new(), schema, has_position_or_default: false };
+            assert_eq!(check_type(column, &layout, &Creating::default()).is_ok(), is_taken, "{new}");
+        }
+    }
 }

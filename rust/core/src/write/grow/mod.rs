@@ -2,6 +2,7 @@
 //! checked against the grown layout first, and the registry is changed last.
 
 mod additions;
+mod alteration;
 mod home;
 
 use super::create::names;
@@ -13,6 +14,7 @@ use crate::types::{self, Type};
 use crate::{Error, Result, bail};
 use additions::Addition;
 pub use additions::NewColumn;
+pub use alteration::Alteration;
 use home::Home;
 
 /// Fields that have been checked, and are yet to be added.
@@ -42,12 +44,7 @@ impl Growth {
         Self::checked(home, additions, layout).map(Some)
     }
 
-    pub fn for_columns(
-        platform: &Platform,
-        layout: &Layout,
-        columns: Vec<NewColumn>,
-        options: &Creating,
-    ) -> Result<Self> {
+    fn for_columns(platform: &Platform, layout: &Layout, columns: Vec<NewColumn>, options: &Creating) -> Result<Self> {
         let additions = columns.into_iter().map(|column| additions::of_column(column, layout, options));
         let additions = additions.collect::<Result<_>>()?;
         Self::checked(Home::find(platform, layout).map_err(growing)?, additions, layout)
@@ -76,15 +73,15 @@ impl Growth {
 
     /// Adds the fields, and gives the layout once the registry shows them.
     pub fn apply(&self, platform: &Platform, dataset: &Dataset) -> Result<Layout> {
-        self.home.add(platform, &self.layout, &self.additions).map_err(growing)?;
-        let list: Vec<_> = self.additions.iter().map(|one| format!("`{}` ({})", one.path(), one.field.ty)).collect();
+        let added = self.home.add(platform, dataset, &self.additions).map_err(growing)?;
+        let list: Vec<_> = added.iter().map(|one| format!("`{}` ({})", one.path(), one.field.ty)).collect();
         let (list, schema) = (list.join(", "), &self.layout.id);
-        log::warn!("Added {list} to the schema {schema}, for every dataset that has it. This cannot be undone");
+        if !added.is_empty() {
+            log::warn!("Added {list} to the schema {schema}, for every dataset that has it. This cannot be undone");
+        }
         let look = || {
             let layout = platform.full_layout(dataset)?;
-            let columns = Type::Struct(layout.columns.clone());
-            let is_there = self.additions.iter().all(|addition| columns.lacks(&addition.alone(), "").is_empty());
-            Ok(is_there.then_some(layout))
+            Ok(additions::missing(&self.additions, &layout.columns).is_empty().then_some(layout))
         };
         platform.await_change(&format!("the registry has taken {list}, but does not show them"), look)
     }

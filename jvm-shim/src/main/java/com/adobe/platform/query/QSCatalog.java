@@ -15,11 +15,9 @@ import java.time.temporal.ChronoUnit;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
-import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.catalyst.analysis.NoSuchFunctionException;
 import org.apache.spark.sql.catalyst.analysis.NoSuchNamespaceException;
@@ -35,6 +33,7 @@ import org.apache.spark.sql.connector.catalog.TableChange;
 import org.apache.spark.sql.connector.catalog.TableWritePrivilege;
 import org.apache.spark.sql.connector.catalog.functions.UnboundFunction;
 import org.apache.spark.sql.connector.expressions.Transform;
+import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
@@ -224,24 +223,34 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   @Override
   public Table alterTable(Identifier table, TableChange... changes) {
     Sources address = address(table.namespace(), QSOption.table(), table.name());
-    List<Requests.NewColumn> columns = Arrays.stream(changes).map(QSCatalog::newColumn).collect(Collectors.toList());
-    Invalidation.announce(Arrays.asList(Core.addColumns(now(address), columns)));
+    Requests.Alteration alteration = new Requests.Alteration();
+    for (TableChange change : changes) {
+      if (change instanceof TableChange.AddColumn) {
+        TableChange.AddColumn added = (TableChange.AddColumn) change;
+        Requests.NewColumn column = column(added.fieldNames(), added.dataType(), added.isNullable(), added.comment());
+        column.hasPositionOrDefault = added.position() != null || added.defaultValue() != null;
+        alteration.added.add(column);
+      } else if (change instanceof TableChange.UpdateColumnType) {
+        TableChange.UpdateColumnType retyped = (TableChange.UpdateColumnType) change;
+        alteration.retyped.add(column(retyped.fieldNames(), retyped.newDataType(), true, null));
+      } else if (change instanceof TableChange.SetProperty) {
+        TableChange.SetProperty set = (TableChange.SetProperty) change;
+        alteration.properties.put(set.property(), set.value());
+      } else {
+        throw unsupported("ALTER TABLE can only ADD COLUMNS. Its change " + change.getClass().getSimpleName());
+      }
+    }
+    Invalidation.announce(Arrays.asList(Core.alterTable(now(address), alteration)));
     return new DatasetTable(address, null);
   }
 
-  private static Requests.NewColumn newColumn(TableChange change) {
-    if (!(change instanceof TableChange.AddColumn)) {
-      throw unsupported("ALTER TABLE can only ADD COLUMNS. Its change " + change.getClass().getSimpleName());
-    }
-    TableChange.AddColumn added = (TableChange.AddColumn) change;
-    List<String> path = Arrays.asList(added.fieldNames());
-    String name = path.get(path.size() - 1);
-    StructType schema = added.comment() == null ? new StructType().add(name, added.dataType(), added.isNullable())
-        : new StructType().add(name, added.dataType(), added.isNullable(), added.comment());
+  private static Requests.NewColumn column(String[] path, DataType type, boolean isNullable, String comment) {
+    String name = path[path.length - 1];
+    StructType schema = comment == null ? new StructType().add(name, type, isNullable)
+        : new StructType().add(name, type, isNullable, comment);
     Requests.NewColumn column = new Requests.NewColumn();
-    column.parent = path.subList(0, path.size() - 1);
+    column.parent = Arrays.asList(path).subList(0, path.length - 1);
     column.schema = Opaque.ofText(schema.json());
-    column.hasPositionOrDefault = added.position() != null || added.defaultValue() != null;
     return column;
   }
 

@@ -149,8 +149,8 @@ public final class Core {
   }
 
   /** Gives the keys of the change. */
-  public static String[] addColumns(Requests.Settings sources, List<Requests.NewColumn> columns) {
-    return CORE.call(String[].class, "add_columns", "sources", sources, "columns", columns);
+  public static String[] alterTable(Requests.Settings sources, Requests.Alteration alteration) {
+    return CORE.call(String[].class, "alter_table", "sources", sources, "alteration", alteration);
   }
 
   /** Gives the keys of the change, or none if there is no such table. */

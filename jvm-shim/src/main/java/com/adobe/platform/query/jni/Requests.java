@@ -2,7 +2,9 @@ package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
 import com.fasterxml.jackson.annotation.JsonInclude;
+import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -251,7 +253,14 @@ public final class Requests {
     public boolean replacesColumns;
   }
 
-  /** A column that ALTER TABLE adds. */
+  /** The changes of one ALTER TABLE. */
+  public static final class Alteration {
+    public final List<NewColumn> added = new ArrayList<>();
+    public final List<NewColumn> retyped = new ArrayList<>();
+    public final Map<String, String> properties = new HashMap<>();
+  }
+
+  /** A column that ALTER TABLE adds, or gives a type. */
   public static final class NewColumn {
     public List<String> parent;
     public Opaque schema;
