@@ -51,6 +51,7 @@ enum Call {
     Expand { function: FunctionCall },
     Credential { sources: Sources, key: String },
     RequireTarget { sources: Sources },
+    Restrictions { sources: Sources },
     Sandboxes { sources: Sources },
     Tables { sources: Sources },
     DeclareTable { sources: Sources, table: Declaration },
@@ -98,8 +99,6 @@ struct Loaded {
     takes_plans: bool,
     /// Whether each plan that reads the load must be judged first.
     is_governed: bool,
-    /// Spark's cache may serve one table in place of another only if this is the same for both.
-    restrictions: String,
     /// The keys of the changes that make the load stale.
     depends_on: Vec<String>,
     /// The keys that a refresh of the load announces.
@@ -160,7 +159,6 @@ pub fn call(request: &[u8]) -> Result<Value> {
                 takes_steps: load.source.pushdown != Pushdown::Off,
                 takes_plans: load.source.takes_plans(),
                 is_governed: load.reading.marketing_action.is_some(),
-                restrictions: load.reading.restrictions(),
                 depends_on: invalidation::depended_on(&load.source),
                 refreshes: invalidation::refreshed(&load.source),
                 job_seconds: read::job_seconds(&load),
@@ -199,6 +197,7 @@ pub fn call(request: &[u8]) -> Result<Value> {
         Call::Expand { function } => json!(adobe_functions::expand(&function)?),
         Call::Credential { sources, key } => json!(account::credential(&sources, &key)?),
         Call::RequireTarget { sources } => json!(settings::require_target(&sources)?),
+        Call::Restrictions { sources } => json!(narrowing::restrictions(&sources)?),
         Call::Sandboxes { sources } => json!(account::sandboxes(&access(&sources)?)?),
         Call::Tables { sources } => json!(account::tables(&access(&sources)?)?),
         Call::DeclareTable { sources, table } => json!(table.options(sources)?),

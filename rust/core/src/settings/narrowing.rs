@@ -1,16 +1,15 @@
 //! Requests for only part of a dataset that cannot be honoured. To ignore one would delete rows that the user meant to
 //! keep, or read rows that the user meant to leave out.
 
-use super::options::{given, squash};
+use super::options::{Effect, Scope, given, keys_where, squash};
 use super::sources::Sources;
 use super::values::Values;
+use crate::Result;
 
 const DYNAMIC_CONF: &str = "spark.sql.sources.partitionOverwriteMode";
 /// Delta's and Iceberg's options, squashed.
 const CONDITIONS: [&str; 3] = ["replacewhere", "replaceon", "replaceusing"];
 const MODES: [&str; 2] = ["partitionoverwritemode", "overwritemode"];
-/// Our own options that pick part of a dataset. A view that was loaded with one passes it to its writes.
-const PARTS: [&str; 5] = ["batch-id", "snapshot-id", "snapshot-time", "start-snapshot-id", "end-snapshot-id"];
 
 /// Delta's and Iceberg's options for part of a table's history, squashed.
 const HISTORIES: [&str; 9] = [
@@ -32,6 +31,14 @@ pub fn foreign_history(sources: &Sources) -> Option<String> {
     options.find(|(key, value)| HISTORIES.contains(&squash(key).as_str()) && is_set(value)).map(|(key, _)| key.clone())
 }
 
+/// The options in force that pick or guard what a read gives, as text. Any of them may come from a conf, so what Spark
+/// has cached for one table may serve another only if this is the same for both.
+pub fn restrictions(sources: &Sources) -> Result<String> {
+    let values = Values::collect(sources)?;
+    let keys = keys_where(|option| option.scope == Scope::OneRead || option.effect == Effect::GuardsReads);
+    Ok(format!("{:?}", keys.map(|key| values.text(key)).collect::<Vec<_>>()))
+}
+
 /// What asks for a narrower overwrite, if anything does.
 pub fn find(sources: &Sources, values: &Values) -> Option<String> {
     let every_option = || sources.options.iter().chain(&sources.stored).chain(&sources.catalog);
@@ -48,5 +55,7 @@ pub fn find(sources: &Sources, values: &Values) -> Option<String> {
         None => None,
     };
     let key = option(&CONDITIONS).map(|(key, _)| key.as_str());
-    dynamic.or(key.or(PARTS.into_iter().find(|key| values.text(key).is_some())).map(|key| format!("`{key}`")))
+    // A view that was loaded with one of these passes it to its writes.
+    let mut parts = keys_where(|option| option.scope == Scope::OneRead && option.effect == Effect::Narrows);
+    dynamic.or(key.or(parts.find(|key| values.text(key).is_some())).map(|key| format!("`{key}`")))
 }

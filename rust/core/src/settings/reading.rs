@@ -107,11 +107,6 @@ impl Reading {
         })
     }
 
-    /// The options that narrow or guard a read, as text. Any of them may come from a conf.
-    pub fn restrictions(&self) -> String {
-        format!("{:?}", (&self.marketing_action, &self.batch_id, &self.span, self.snapshot_time, &self.export_flow_id))
-    }
-
     /// Whether the options ask for another state than the current one.
     pub fn has_snapshot(&self) -> bool {
         self.span != Span::default() || self.snapshot_time.is_some()

@@ -8,8 +8,10 @@ use super::options::{self, OPTIONS, canonical, squash};
 use crate::{Result, bail};
 
 /// Keys that Spark itself puts among the options.
-const SPARK_KEYS: [&str; 5] =
-    ["checkpointlocation", "queryname", "partitioncolumns", "partitionoverwritemode", "paths"];
+const SPARK_KEYS: [&str; 7] =
+    ["checkpointlocation", "queryname", "partitioncolumns", "partitionoverwritemode", "paths", "owner", "provider"];
+/// Spark 4 gives a write each option of a stored table a second time, under this prefix.
+const REPEATED_PREFIX: &str = "option.";
 /// Keys by which the shim tells a stored table's options, and on Spark 3.5 the session of a `load()`.
 const SHIM_KEYS: [&str; 2] = ["aepstored", "aepsession"];
 /// Keys that count only among the confs that Spark started with: see `policy`.
@@ -243,8 +245,9 @@ impl Sources {
     /// Warns of a key that no option has, and refuses one that would seem to guard the process and not do so.
     fn explain_ignored(&self, written: &Written) -> Result<()> {
         let key = written.key.trim().to_lowercase();
-        let is_known =
-            canonical(&key).is_some() || SPARK_KEYS.iter().chain(&SHIM_KEYS).any(|known| *known == squash(&key));
+        let is_known = canonical(&key).is_some()
+            || key.starts_with(REPEATED_PREFIX)
+            || SPARK_KEYS.iter().chain(&SHIM_KEYS).any(|known| *known == squash(&key));
         let Some(value) = options::given(written.value).filter(|_| !is_known) else { return Ok(()) };
         if !START_KEYS.contains(&squash(&key).as_str()) {
             let nearest = OPTIONS.iter().map(|option| option.key).min_by_key(|known| strsim::osa_distance(known, &key));

@@ -109,17 +109,34 @@ fn project_file(path: &str) -> String {
     format!("{}/../../{path}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// An option's scope and effect in words. Most options have neither word.
+fn role(option: &options::Definition) -> String {
+    let scope = match option.scope {
+        options::Scope::Session => None,
+        options::Scope::OneRead => Some("one read"),
+        options::Scope::OneWrite => Some("one write"),
+    };
+    let effect = match option.effect {
+        options::Effect::Neither => None,
+        options::Effect::Narrows => Some("narrows"),
+        options::Effect::GuardsReads => Some("guards reads"),
+        options::Effect::GuardsWrites => Some("guards writes"),
+    };
+    Vec::from_iter(scope.into_iter().chain(effect)).join(", ")
+}
+
 /// A Markdown table, without any column that would be empty.
 fn table(options: &[options::Definition]) -> String {
     let code = |text: Option<&str>| text.map_or(String::new(), |text| format!("`{text}`"));
-    let cells =
-        |one: &options::Definition| [code(Some(one.key)), code(one.default), code(one.variable), one.meaning.into()];
+    let cells = |one: &options::Definition| {
+        [code(Some(one.key)), code(one.default), code(one.variable), role(one), one.meaning.into()]
+    };
     let rows: Vec<_> = options.iter().map(cells).collect();
-    let line = |row: &[String; 4]| {
-        let kept = (0..4).filter(|at| rows.iter().any(|row| !row[*at].is_empty()));
+    let line = |row: &[String; 5]| {
+        let kept = (0..5).filter(|at| rows.iter().any(|row| !row[*at].is_empty()));
         format!("|{}\n", kept.map(|at| format!(" {} |", row[at]).replace("  ", " ")).collect::<String>())
     };
-    let header = line(&["Key", "Default", "Variable", "Meaning"].map(String::from));
+    let header = line(&["Key", "Default", "Variable", "Scope", "Meaning"].map(String::from));
     let rule = format!("|{}\n", "---|".repeat(header.matches('|').count() - 1));
     [header, rule].into_iter().chain(rows.iter().map(line)).collect()
 }

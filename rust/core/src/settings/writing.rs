@@ -3,15 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::narrowing;
-use super::options::canonical;
+use super::options::{Scope, definition, keys_where};
 use super::sources::{Rank, Sources};
 use super::spool::Spool;
 use super::streaming::Streaming;
 use super::values::Values;
 use crate::{Result, bail};
-
-/// The options that tell one write from the next.
-const KEYS: [&str; 2] = ["idempotency-key", "txn-version"];
 
 /// Where an ad hoc dataset's columns are in an uploaded file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -61,7 +58,7 @@ impl Writing {
         Ok(Self {
             idempotency_key: idempotency_key(values)?,
             is_key_of_table: (sources.of_view.iter().chain(sources.stored.keys()))
-                .any(|key| canonical(key).is_some_and(|key| KEYS.contains(&key.as_str()))),
+                .any(|key| definition(key).is_some_and(|option| option.scope == Scope::OneWrite)),
             narrowing: narrowing::find(sources, values),
             wait: values.flag("wait")?,
             bad_rows_percent: values.number("max-bad-rows-percent", 0, 100)?,
@@ -81,7 +78,7 @@ impl Writing {
 
 /// `idempotency-key`, or the pair of options that code written for Delta gives.
 fn idempotency_key(values: &Values) -> Result<Option<String>> {
-    if KEYS.iter().any(|key| values.rank(key) > Some(Rank::Option)) {
+    if keys_where(|option| option.scope == Scope::OneWrite).any(|key| values.rank(key) > Some(Rank::Option)) {
         bail!(Usage, "an idempotency key in a conf would skip every later write. Give it as an option of one write.");
     }
     match (values.owned("idempotency-key"), values.text("txn-app-id"), values.text("txn-version")) {

@@ -75,7 +75,11 @@ impl Job {
                 error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
             return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
         }
-        if options.is_key_of_table && request.stream.is_none() {
+        if options.idempotency_key.is_some() && request.stream.is_some() {
+            let cause = error!(Usage, "an idempotency key names one write, and a stream makes many");
+            return Err(cause.cure("Nothing was written. Leave the key out: the checkpoint lands each epoch once."));
+        }
+        if options.is_key_of_table {
             let cause =
                 error!(Usage, "an idempotency key among a view's or a table's options would skip every later write");
             return Err(cause.cure("Nothing was written. Give it as an option of one write."));

@@ -129,6 +129,11 @@ public final class Core {
     CORE.call("require_target", "sources", sources);
   }
 
+  /** The options in force that pick or guard what a read gives, as text. */
+  public static String restrictions(Requests.Settings sources) {
+    return CORE.call(String.class, "restrictions", "sources", sources);
+  }
+
   public static String[] sandboxes(Requests.Settings sources) {
     return CORE.call(String[].class, "sandboxes", "sources", sources);
   }

@@ -30,7 +30,6 @@ public final class Replies {
     public boolean takesSteps;
     public boolean takesPlans;
     public boolean isGoverned;
-    public String restrictions;
     public Set<String> dependsOn;
     public Set<String> refreshes;
     public Lineage lineage;

@@ -48,15 +48,26 @@ public final class Rules {
     }
   }
 
-  /** Gives a running session our rules of analysis. Spark has no way to add one to an analyzer that it has made. */
-  public static synchronized void installAnalysis(SparkSession spark) {
+  /** Gives a running session our rules of analysis. */
+  public static void installAnalysis(SparkSession spark) {
+    changeAnalysis(spark, AdobeFunctions.class,
+        rules -> Collections.addAll(rules, new AdobeFunctions(spark), new InsertColumns(spark)));
+  }
+
+  /** For a session of Spark 3 that has read one of our tables from its own catalog. */
+  public static void installStoredTables(SparkSession spark, StoredTables.Maker maker) {
+    changeAnalysis(spark, StoredTables.class, rules -> rules.add(0, new StoredTables(spark, maker)));
+  }
+
+  /** Changes an analyzer's rules unless they have one of a class. Spark has no way to add to an analyzer. */
+  private static synchronized void changeAnalysis(SparkSession spark, Class<?> added, Consumer<List<Object>> change) {
     try {
       Analyzer analyzer = spark.sessionState().analyzer();
       List<Object> rules = Scala.list(analyzer, RESOLUTION_RULES, Object.class);
-      if (rules.stream().noneMatch(AdobeFunctions.class::isInstance)) {
+      if (rules.stream().noneMatch(added::isInstance)) {
         Field field = analyzer.getClass().getDeclaredField(RESOLUTION_RULES);
         field.setAccessible(true);
-        Collections.addAll(rules, new AdobeFunctions(spark), new InsertColumns(spark));
+        change.accept(rules);
         field.set(analyzer, Scala.seq(rules));
       }
     } catch (ReflectiveOperationException | RuntimeException | AssertionError | LinkageError unknownSpark) {

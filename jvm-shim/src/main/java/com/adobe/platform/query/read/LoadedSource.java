@@ -24,7 +24,6 @@ public final class LoadedSource implements Invalidation.Remembering {
   private final boolean takesSteps;
   private final boolean takesPlans;
   private final boolean isGoverned;
-  private final String restrictions;
   private final Set<String> dependsOn;
   private final Set<String> refreshes;
   private final Long jobSeconds;
@@ -41,7 +40,6 @@ public final class LoadedSource implements Invalidation.Remembering {
     takesSteps = reply.takesSteps;
     takesPlans = reply.takesPlans;
     isGoverned = reply.isGoverned;
-    restrictions = reply.restrictions;
     if (isGoverned) {
       Policies.noteUse();
     }
@@ -65,7 +63,6 @@ public final class LoadedSource implements Invalidation.Remembering {
     takesSteps = other.takesSteps;
     takesPlans = other.takesPlans;
     isGoverned = other.isGoverned;
-    restrictions = other.restrictions;
     jobSeconds = other.jobSeconds;
     dependsOn = other.dependsOn;
     refreshes = other.refreshes;
@@ -96,10 +93,6 @@ public final class LoadedSource implements Invalidation.Remembering {
   /** Whether the session needs our rules: to push whole plans, or to judge them. */
   public boolean needsRules() {
     return takesPlans || isGoverned;
-  }
-
-  public String restrictions() {
-    return restrictions;
   }
 
   boolean isGoverned() {

@@ -101,6 +101,10 @@ public final class Sources {
     return copy;
   }
 
+  public boolean areStored() {
+    return !stored.isEmpty();
+  }
+
   /** An option of the caller or of a stored table, or null. */
   String option(String key) {
     return options.getOrDefault(key, stored.get(key));

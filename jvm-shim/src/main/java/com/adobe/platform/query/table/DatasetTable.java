@@ -2,6 +2,7 @@ package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkCache;
+import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Invalidation;
@@ -37,6 +38,8 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   private final Owner owner;
   private final boolean isOfCatalog;
   private final StructType given;
+  /** The options that picked or guarded rows when the table was looked up. A table that has no name has null. */
+  private final String restrictions;
   private final Map<Sources, LoadedSource> loaded = new ConcurrentHashMap<>();
   /** The load that gave the table its name and columns, which stay. */
   private LoadedSource first;
@@ -51,6 +54,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     this.owner = owner;
     this.isOfCatalog = isOfCatalog;
     this.given = given;
+    restrictions = isOfCatalog || sources.areStored() ? Core.restrictions(sources.in(owner.session())) : null;
   }
 
   /** The table of a `load()` or a `save()`, or one in Spark's own catalog. `given` is the user's schema, or null. */
@@ -171,7 +175,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
    * session's, and nobody gets rows that were read as somebody else, or before a conf narrowed or guarded them.
    */
   public String id() {
-    return isOfCatalog ? owner.id() + (given == null ? first().restrictions() : "") : null;
+    return restrictions == null ? null : owner.id() + restrictions;
   }
 
   private boolean isNamedByCatalog() {

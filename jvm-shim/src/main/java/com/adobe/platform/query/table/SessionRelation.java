@@ -1,7 +1,11 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.compat.FrameRelation;
+import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.optimizer.Rules;
+import com.adobe.platform.query.optimizer.StoredTables;
 import com.adobe.platform.query.session.OptionOrigin;
+import com.adobe.platform.query.session.Sources;
 import java.util.Arrays;
 import java.util.Map;
 import org.apache.spark.rdd.RDD;
@@ -26,18 +30,31 @@ import org.apache.spark.sql.types.StructType;
 
 /** A table in Spark 3's own catalog, which can only read a source of the older kind. The relation wraps a `load()`. */
 public final class SessionRelation extends BaseRelation
-    implements PrunedFilteredScan, InsertableRelation, FrameRelation {
+    implements PrunedFilteredScan, InsertableRelation, FrameRelation, StoredTables.Relation {
   private static final String FORMAT = "com.adobe.platform.query";
 
   private final SQLContext context;
   private final Map<String, String> options;
   private final Dataset<Row> frame;
+  private final String restrictions;
 
   /** `given` is the user's schema, or null if there is none. */
   public SessionRelation(SQLContext context, Map<String, String> options, StructType given) {
     this.context = context;
     this.options = OptionOrigin.markStored(options);
+    restrictions = currentRestrictions();
     frame = context.read().format(FORMAT).options(this.options).schema(given).load();
+    Rules.installStoredTables(context.sparkSession(), (own, schema) -> new SessionRelation(context, own, schema));
+  }
+
+  private String currentRestrictions() {
+    return Core.restrictions(Sources.ofStoredTable(options).in(context.sparkSession()));
+  }
+
+  @Override
+  public boolean serves(Map<String, String> wanted) {
+    return Sources.ofStoredTable(options).equals(Sources.ofStoredTable(OptionOrigin.markStored(wanted)))
+        && restrictions.equals(currentRestrictions());
   }
 
   @Override
