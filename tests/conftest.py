@@ -5,8 +5,9 @@ import pytest
 
 from support import data
 from support.checks import conf
+from support.connect import connect_server
 from support.emulator import Emulator
-from support.sessions import CLUSTER, IS_SPARK_4, Sessions
+from support.sessions import CLUSTER, IS_SPARK_4, NO_HEARTBEAT, Sessions
 from support.sharing_out import share_of
 
 
@@ -86,6 +87,25 @@ def cluster(sessions, emulator):
         "spark.speculation.multiplier": "4",
     }
     return sessions.get({**CLUSTER, **speculation, "spark.speculation.efficiency.enabled": "false"})
+
+
+@pytest.fixture(scope="module")
+def remote_address(server, tmp_path_factory):
+    """A server of Spark Connect, with the emulator's credentials and the catalog `aep`."""
+    settings = {"spark.sql.catalog.aep": "com.adobe.platform.query.QSCatalog", **NO_HEARTBEAT}
+    with connect_server(tmp_path_factory.mktemp("connect"), settings) as address:
+        yield address
+
+
+@pytest.fixture
+def remote(remote_address, emulator):
+    """A session of that server. The builder would make it the whole process's."""
+    from pyspark.sql.connect.session import SparkSession
+
+    session = SparkSession(remote_address)
+    yield session
+    session.client.release_session()
+    session.client.close()
 
 
 @pytest.fixture

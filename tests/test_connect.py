@@ -8,11 +8,11 @@ import sys
 import pytest
 import requests
 
-import aep_spark
 from aep_spark import _connect
 from support.checks import ROOT
-from support.servers import free_port, serving
-from support.sessions import COMMON, CREDENTIALS, QUICK_JVM, SPARK_HOME
+from support.connect import connect_server
+from support.servers import free_port
+from support.sessions import CREDENTIALS
 
 pytestmark = pytest.mark.once
 CLIENT = """
@@ -54,21 +54,16 @@ else:
 
 
 def test_the_session_and_the_magic_pass_credentials_unseen(emulator, thousand, target, tmp_path):
-    port, ui = free_port(), free_port()
-    settings = {**COMMON, "spark.master": "local[2]", "spark.driver.extraJavaOptions": QUICK_JVM}
-    settings |= {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
-    settings |= {"spark.ui.enabled": "true", "spark.ui.port": ui, "spark.eventLog.enabled": "true"}
+    ui = free_port()
+    settings = {"spark.ui.enabled": "true", "spark.ui.port": ui, "spark.eventLog.enabled": "true"}
     settings |= {"spark.eventLog.dir": tmp_path, "spark.eventLog.compress": "false"}
     settings |= {"spark.aep.client-secret": "the-servers-own"}
-    command = [SPARK_HOME / "bin/spark-submit", "--jars", aep_spark.jar_path()]
-    command += [part for key, value in settings.items() for part in ["--conf", f"{key}={value}"]]
-    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
     env = {name: value for name, value in os.environ.items() if name not in CREDENTIALS}
     env |= {"AEP_CLIENT_SECRET": "the-servers-own", "AEP_SCOPES": "openid", "AEP_LOOPBACK_ONLY": "true"}
     env |= {"AEP_PLATFORM_URL": emulator.url}
-    with serving(command, port, env=env, cwd=tmp_path):
+    with connect_server(tmp_path, settings, env) as address:
         client = [sys.executable, "-c", CLIENT, thousand.id, target.id, thousand.name]
-        remote = {**os.environ, "SPARK_REMOTE": f"sc://127.0.0.1:{port}", "IPYTHONDIR": str(tmp_path / "ipython")}
+        remote = {**os.environ, "SPARK_REMOTE": address, "IPYTHONDIR": str(tmp_path / "ipython")}
         done = subprocess.run(client, env=remote, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr[-3000:]
         pages = ["environment/", "connect/", "SQL/", *(f"SQL/execution/?id={n}" for n in range(8))]

@@ -1,4 +1,7 @@
-"""Seeded sequences of what people do in one session, against a model of lists. AEP_MODEL sets the number of steps."""
+"""Seeded sequences of what people do in one session, against a model of lists.
+
+Each step draws its way in at random. AEP_MODEL sets the number of steps.
+"""
 
 import collections
 import functools
@@ -12,14 +15,16 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pytest
 
-from support import writers
-from support.checks import ROUTES, read, write
+import aep_spark
+from support import ways, writers
+from support.checks import ROUTES, read
 from support.emulator import unique
 
 STEPS = int(os.environ.get("AEP_MODEL", 80))
 EPISODE = 40
 WEIGHTS = {"load": 3, "collect": 3, "cache": 2, "uncache": 1, "self_join": 1, "combine": 3, "append": 1, "insert": 1}
 WEIGHTS |= {"overwrite": 1, "rewrite": 1, "outside_append": 4, "compact": 1, "refresh": 1, "stream": 1}
+WEIGHTS |= {"read_afresh": 2}
 RACING_WEIGHTS = {"race": 8, "load": 1, "collect": 1, "compact": 1}
 RACERS = ["append", "overwrite", "overwrite", "rewrite", "rewrite", "keyed", "ignore"]
 REST = "^(GET|PUT|POST)"
@@ -76,6 +81,14 @@ def rows_of(frame):
     return sorted(row[0] for row in frame.select("*").collect())
 
 
+def rows_by_pandas(frame):
+    return sorted(aep_spark.to_pandas(frame.select("*")).iloc[:, 0])
+
+
+def rows_by_reader(frame):
+    return sorted(aep_spark.arrow_reader(frame.select("*")).read_all().column(0).to_pylist())
+
+
 class World:
     def __init__(self, spark, emulator, folder, rng):
         self.spark, self.emulator, self.folder, self.rng = spark, emulator, folder, rng
@@ -114,13 +127,25 @@ class World:
         table, route = self.rng.choice(self.tables), self.rng.choice(list(ROUTES))
         if self.loads and self.rng.random() < 0.5:
             table, route = self.loads[-1].table, self.loads[-1].route
-        load = Load(table, route, read(self.spark, table.dataset, route))
-        load.frame.createTempView(load.view)
+        load = Load(table, route, None)
+        if self.rng.random() < 0.5:
+            load.frame = read(self.spark, table.dataset, route)
+            load.frame.createTempView(load.view)
+        else:
+            options = ways.clause({"dataset-id": table.dataset.id, **ROUTES[route]})
+            self.spark.sql(f"CREATE TEMPORARY VIEW {load.view} USING aep OPTIONS ({options})")
+            load.frame = self.spark.table(load.view)
         self.loads.append(load)
+
+    def read_afresh(self):
+        table, way = self.pick().table, self.rng.choice(list(ways.READS))
+        route = self.rng.choice(["interactive", "copy", "ctas"])
+        assert ways.READS[way](self.spark, table.dataset, ROUTES[route]) == table.rows, way
 
     def collect(self, load=None):
         load = load or self.pick()
-        rows = rows_of(self.rng.choice([load.frame, self.spark.table(load.view)]))
+        frame = self.rng.choice([load.frame, self.spark.table(load.view), self.spark.sql(f"TABLE {load.view}")])
+        rows = self.rng.choice([rows_of, rows_by_pandas, rows_by_reader])(frame)
         assert rows in load.allowed()
         load.gave(rows)
 
@@ -154,7 +179,8 @@ class World:
 
     def append(self, mode="append"):
         table, rows = self.rng.choice(self.tables), self.fresh()
-        write(self.spark.range(rows[0], rows[-1] + 1), table.dataset, mode)
+        source, way = self.emulator.load(pa.table({"id": rows})), self.rng.choice(list(ways.WRITES))
+        ways.WRITES[way](self.spark, source, table.dataset, {}, mode == "overwrite")
         self.changed(table, rows, kept=mode == "append")
         self.forget(table)
 
@@ -166,7 +192,9 @@ class World:
         rows = [number + 1 for number in self.state(source)]
         rewrites = verb == "OVERWRITE" and source.table is target.table
         try:
-            self.spark.sql(f"INSERT {verb} {target.view} SELECT id + 1 FROM {source.view}")
+            name = self.rng.choice([target.view, f"aep.prod.{target.table.dataset.name}"])
+            by = self.rng.choice(["", "BY NAME"])
+            self.spark.sql(f"INSERT {verb} {name} {by} SELECT id + 1 AS id FROM {source.view}")
         except Exception as error:
             assert rewrites and source.has_missed_a_change and "reads the dataset that it overwrites" in str(error)
             self.changed(target.table, [])

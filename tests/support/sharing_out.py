@@ -13,16 +13,18 @@ def is_kept(item, position):
     return marker is None or "every" in marker.kwargs and position % marker.kwargs["every"] == 0
 
 
-def spark_of(item):
+def sparks_of(item):
     """A test's name decides, so a new test moves no other."""
+    if item.get_closest_marker("both"):
+        return ["older", "newer"]
     needs_newer = item.get_closest_marker("once") or item.get_closest_marker("skipif")
-    return "newer" if needs_newer or zlib.crc32(item.nodeid.encode()) % 8 >= OLDER_EIGHTHS else "older"
+    return ["newer" if needs_newer or zlib.crc32(item.nodeid.encode()) % 8 >= OLDER_EIGHTHS else "older"]
 
 
 def share_of(spark, items):
     positions, share = collections.Counter(), []
     for item in items:
-        if is_kept(item, positions[item.function]) and spark_of(item) == spark:
+        if is_kept(item, positions[item.function]) and spark in sparks_of(item):
             share.append(item)
         positions[item.function] += 1
     return share

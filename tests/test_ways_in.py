@@ -1,0 +1,171 @@
+"""Each option that narrows or guards, by every way in. A way may honour the option or refuse it, but never drop it."""
+
+import datetime as dt
+import json
+import os
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import pyarrow as pa
+import pytest
+
+from support import data, ways
+from support.checks import ROOT, read
+from support.emulator import unique
+from support.labels import action_denying, label
+from support.sessions import IS_SPARK_4
+
+# A unit test holds this page to the core's table of options.
+ROLES = dict(
+    re.findall(
+        r"^\| `([a-z-]+)` \|.*?\| ((?:one \w+, )?(?:narrows|guards \w+)) \|",
+        (ROOT / "docs/options.md").read_text(),
+        re.M,
+    )
+)
+OF_READS = [key for key, role in ROLES.items() if "read" in role]
+OF_WRITES = [key for key, role in ROLES.items() if "write" in role]
+EXPORT = {"mode": "batch", "batch-source": "export"}
+
+
+@dataclass
+class Case:
+    options: dict
+    # A pattern for the errors that count as a refusal.
+    refusal: str
+    # The ids that the option leaves. A guard must always refuse, and has none.
+    ids: list = None
+    overwrites: bool = False
+    # Another source's options have no confs.
+    is_ours: bool = True
+
+
+@pytest.fixture(scope="module")
+def past(sessions, server):
+    """A dataset labelled C1, with three batches of one row each."""
+    server.reset()
+    dataset = server.load(pa.table({"id": [0]}))
+    for number in [1, 2]:
+        server.load(pa.table({"id": [number]}), into=dataset)
+    label(server, dataset, "C1")
+    history = read(sessions.get({}), query=f"SELECT * FROM (SELECT history_meta('{dataset.name}'))")
+    snapshots, times = zip(*history.selectExpr("snapshot_id", "unix_millis(made_current_at) m").sort("m").collect())
+    return SimpleNamespace(
+        dataset=dataset,
+        snapshots=list(map(str, snapshots)),
+        first_time=(dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=times[0])).isoformat(),
+        batch=server.data_batches(dataset)[1]["id"],
+        action=action_denying(server, "C1"),
+    )
+
+
+def read_case(key, past):
+    return {
+        "snapshot-id": Case({key: past.snapshots[1]}, key, [0, 1]),
+        "snapshot-time": Case({key: past.first_time}, key, [0]),
+        "start-snapshot-id": Case({key: past.snapshots[0]}, key, [1, 2]),
+        "end-snapshot-id": Case({key: past.snapshots[1]}, key, [0, 1]),
+        "batch-id": Case({key: past.batch}, key, [1]),
+        "marketing-action": Case({key: past.action}, "denies C1"),
+        "allow-export": Case({key: "false", **EXPORT}, f"{key}|a stream follows"),
+        "max-export-bytes": Case({key: "1", **EXPORT}, f"{key}|a stream follows"),
+        "startingVersion": Case({key: "1"}, key, is_ours=False),
+    }[key]
+
+
+def write_case(key, past):
+    return {
+        "idempotency-key": Case({key: unique()}, "idempotency.key", [-1, 0, 1, 2]),
+        "txn-version": Case({key: "1", "txn-app-id": unique()}, "idempotency.key", [-1, 0, 1, 2]),
+        "inherit-labels": Case({key: "true"}, f"lacks the labels C1|{key}"),
+        "batch-id": Case({key: past.batch}, "batch", overwrites=True),
+        "replaceWhere": Case({key: "id = 1"}, key, overwrites=True, is_ours=False),
+    }[key]
+
+
+def refusal(case, error):
+    """`None` for an error of ours that refuses the case's option, and otherwise the error's text."""
+    said = re.findall(r"(?:QSException\)?|terminated with exception):? (.*)", str(error))
+    return None if any(re.search(case.refusal, one, re.I) for one in said) else str(error)[:500]
+
+
+def fault_of_read(way, spark, case, past):
+    try:
+        found = way(spark, past.dataset, case.options)
+    except Exception as error:
+        return refusal(case, error)
+    return None if found == case.ids else f"gave {found}"
+
+
+def fault_of_write(way, spark, case, past, emulator):
+    target, wanted = emulator.load(pa.table({"id": [-1]})), case.ids
+    try:
+        for _ in range(2):
+            way(spark, past.dataset, target, case.options, case.overwrites)
+    except Exception as error:
+        if fault := refusal(case, error):
+            return fault
+        wanted = [-1]
+    return None if emulator.stored(target) == wanted else f"left {emulator.stored(target)}"
+
+
+def assert_no_faults(all_ways, case, fault_of):
+    faults = {name: fault_of(way) for name, way in all_ways.items() if case.is_ours or not name.startswith("conf")}
+    assert [f"{name}: {fault}" for name, fault in faults.items() if fault] == []
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("classic", marks=pytest.mark.both),
+        pytest.param(
+            "connect",
+            marks=[
+                pytest.mark.exhaustive(every=3),
+                pytest.mark.skipif(not IS_SPARK_4, reason="PySpark 3 has no server for Connect"),
+            ],
+        ),
+    ]
+)
+def session(request, spark):
+    return request.getfixturevalue("remote") if request.param == "connect" else spark
+
+
+@pytest.mark.parametrize("key", [*OF_READS, "startingVersion"])
+def test_no_read_drops_an_option(session, past, key):
+    case = read_case(key, past)
+    assert_no_faults(ways.READS, case, lambda way: fault_of_read(way, session, case, past))
+
+
+@pytest.mark.parametrize("key", [*OF_WRITES, "batch-id", "replaceWhere"])
+def test_no_write_drops_an_option(session, emulator, past, key):
+    case = write_case(key, past)
+    assert_no_faults(ways.WRITES, case, lambda way: fault_of_write(way, session, case, past, emulator))
+
+
+def test_the_page_of_options_is_understood():
+    assert {"batch-id", "marketing-action"} <= set(OF_READS) and {"idempotency-key", "inherit-labels"} <= set(OF_WRITES)
+
+
+@pytest.mark.once
+@pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 has no pipelines")
+def test_a_pipeline_can_run_again_whatever_types_its_view_has(remote_address, remote, tmp_path):
+    name = unique()
+    columns = "float(id) AS n, CAST(id AS DECIMAL(9, 2)) AS d, named_struct('f', float(id)) AS s"
+    (tmp_path / "view.sql").write_text(
+        f"CREATE MATERIALIZED VIEW aep.prod.{name} COMMENT 'Why' AS SELECT {columns} FROM range(3)"
+    )
+    spec = {"name": name, "storage": (tmp_path / "state").as_uri(), "libraries": [{"glob": {"include": "view.sql"}}]}
+    (tmp_path / "spark-pipeline.yml").write_text(json.dumps(spec))
+    command, env = (
+        [sys.executable, "-m", "pyspark.pipelines.cli", "run"],
+        {**os.environ, "SPARK_REMOTE": remote_address},
+    )
+    for _ in range(2):
+        done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
+    assert sorted((row.n, row.d, row.s.f) for row in remote.table(f"aep.prod.{name}").collect()) == [
+        (n, n, n) for n in range(3)
+    ]
