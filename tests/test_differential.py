@@ -5,10 +5,13 @@ import os
 import re
 from concurrent.futures import ThreadPoolExecutor
 
+import pyarrow as pa
 import pytest
+from pyspark.sql import types
 
+import aep_spark
 from support import data
-from support.checks import plan, read, texts
+from support.checks import ANSI_ERRORS, plan, read, texts
 from support.plans import Plans
 from support.proxy import relay
 from support.sessions import IS_SPARK_4
@@ -22,10 +25,6 @@ ROUTES = {
     "files": {"route": "files"},
 }
 ZONES = ["UTC", "America/New_York", "Australia/Lord_Howe", "Asia/Kathmandu"]
-ANSI_ERRORS = (
-    "OVERFLOW|overflow|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|CAST_INVALID_INPUT|INVALID_ARRAY_INDEX|not a valid long"
-    "|_MAP_KEY"
-)
 
 
 def outcome(frame, ordered):
@@ -41,10 +40,10 @@ def outcome(frame, ordered):
     return found if ordered else sorted(found)
 
 
-def check(session, dataset, seed):
+def check(session, dataset, seed, make=Plans.query, route=None):
     """Tells what kind of case this was."""
-    sql, ordered = Plans(seed, has_correlated_limits=IS_SPARK_4).query()
-    route = [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
+    sql, ordered = make(Plans(seed, has_correlated_limits=IS_SPARK_4))
+    route = route or [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
     try:
         expected = outcome(session.sql(sql.replace("{t}", "plain")), ordered)
     except Exception as error:
@@ -120,3 +119,63 @@ def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
     assert not differences, f"{len(differences)} differ\n" + "\n\n".join(sorted(differences, key=len)[:12])
     assert outcomes["same, plan pushed"] > PLANS / 8
     assert outcomes["fails on one side"] + outcomes["fails in Spark for another cause"] <= PLANS / 25
+
+
+@pytest.mark.timeout(0)
+@pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 refuses most of these")
+def test_random_correlated_subqueries_match_plain_spark(spark, emulator, dataset):
+    sessions, seeds = sessions_of(spark, dataset, False, emulator.url), range(SEED, SEED + PLANS // 10)
+
+    def one(seed):
+        return check(
+            sessions[seed % len(ZONES)], dataset, seed, lambda plans: (plans.correlated(), False), "interactive"
+        )
+
+    with ThreadPoolExecutor(3) as pool:
+        outcomes = list(pool.map(one, seeds))
+    differences = [outcome for outcome in outcomes if outcome.startswith("DIFFERS")]
+    print(collections.Counter(outcomes))
+    assert not differences, f"{len(differences)} differ\n" + "\n\n".join(sorted(differences, key=len)[:12])
+    assert outcomes.count("same, plan pushed") > len(seeds) / 8
+
+
+def as_collected(value):
+    """An Arrow value as `collect()` gives it, with times and dates as numbers, and rows as tuples."""
+    if not value.is_valid:
+        return None
+    if isinstance(value, (pa.TimestampScalar, pa.Date32Scalar)):
+        return value.value
+    if isinstance(value, pa.StructScalar):
+        return tuple(as_collected(value[at]) for at in range(len(value)))
+    if isinstance(value, pa.MapScalar):
+        return dict(sorted(map(as_collected, value.values), key=lambda entry: entry[0]))
+    return list(map(as_collected, value.values)) if isinstance(value, pa.ListScalar) else value.as_py()
+
+
+def without_rows(value):
+    if isinstance(value, dict):
+        return {key: without_rows(value[key]) for key in sorted(value)}
+    is_nested = isinstance(value, (tuple, list))
+    return (list if isinstance(value, list) else tuple)(map(without_rows, value)) if is_nested else value
+
+
+@pytest.mark.timeout(0)
+def test_pythons_short_cuts_give_what_collect_gives_for_random_plans(spark, emulator, dataset, monkeypatch):
+    # Python's own times end with the year 9999, and begin with a day that some zones cannot convert.
+    for kind in [types.TimestampType, types.DateType]:
+        monkeypatch.setattr(kind, "fromInternal", lambda _, number: number)
+    ways = [
+        lambda frame: aep_spark.to_arrow(frame).columns,
+        lambda frame: aep_spark.arrow_reader(frame).read_all().columns,
+        lambda frame: [pa.array(column) for _, column in aep_spark.to_pandas(frame).items()],
+    ]
+    sessions = sessions_of(spark, dataset, False, emulator.url)
+    for seed in range(SEED, SEED + PLANS // 16):
+        sql, ordered = Plans(seed).query()
+        frame = sessions[seed % len(ZONES)].sql(
+            sql.replace("{t}", ["interactive", "interactive", "files"][seed // 3 % 3])
+        )
+        expected = [repr(without_rows(row)) for row in frame.collect()]
+        found = [repr(tuple(map(as_collected, row))) for row in zip(*ways[seed % 3](frame))]
+        arrange = list if ordered else sorted
+        assert arrange(found) == arrange(expected), f"seed {seed}: {sql}"

@@ -16,6 +16,10 @@ ROUTES = {
     "export": {"mode": "batch", "batch-source": "export"},
 }
 EXACT = {"ignoreNullFields": "false", "timestampFormat": "yyyy-MM-dd HH:mm:ss.SSSSSS", "timeZone": "UTC"}
+ANSI_ERRORS = (
+    "OVERFLOW|overflow|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|CAST_INVALID_INPUT|INVALID_ARRAY_INDEX|not a valid long"
+    "|_MAP_KEY|NUMERIC_VALUE_OUT_OF_RANGE"
+)
 ROOT = Path(__file__).parents[2]
 RETAIL = Path(os.environ.get("AEP_RETAIL", ROOT.parent / "shared/data/retail-sales.parquet"))
 LUMA = Path(os.environ.get("AEP_LUMA", ROOT.parent / "shared/data/luma-events.parquet"))

@@ -336,6 +336,31 @@ class Plans:
         )
         return self.select(outer, [(kind, value)], f" WHERE {test}" + self.pick(["", f" OR {outer.predicate(3)}"]))
 
+    def correlated(self):
+        """A query with a subquery in which any operators lie above a condition on the outer row. Spark refuses some."""
+        table = self.rows(0)
+        outer = self.select(table, [("int", "CAST(id % 5 AS INT)"), table.any()], " WHERE id < 12")
+        value = outer.columns["int"][0]
+        inner = self.select(
+            table,
+            [("int", "CAST(id % 3 AS INT)"), table.any()],
+            f" WHERE id < 20 AND CAST(id % 4 AS INT) {self.pick(['=', '=', '<', '>=', '<=>'])} {value}",
+        )
+        forms = [self.project, self.group, self.windowed, self.windowed, self.joined, self.united, self.topmost]
+        for _ in range(self.pick([1, 1, 2])):
+            inner = self.pick(forms)(inner, 0)
+        kind = self.pick(list(inner.columns))
+        column, rows = self.pick(inner.columns[kind]), f"{outer.source} o"
+        return self.pick(
+            [
+                f"SELECT * FROM {rows} {self.pick(['', 'LEFT '])}JOIN LATERAL {inner.source} i",
+                f"SELECT * FROM {rows} JOIN LATERAL {inner.source} i",
+                f"SELECT *, (SELECT {self.pick(['count', 'max'])}({column}) FROM {inner.source}) AS v FROM {rows}",
+                f"SELECT * FROM {rows} WHERE {self.pick(['', 'NOT '])}EXISTS (SELECT 1 FROM {inner.source})",
+                f"SELECT * FROM {rows} WHERE {outer[kind]} IN (SELECT {column} FROM {inner.source})",
+            ]
+        )
+
     def order(self, rows):
         """By every column, so that rows that tie are equal."""
         names = [name for names in rows.columns.values() for name in names]
