@@ -5,14 +5,15 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use super::commit::{Clearance, Destination, OpenBatch, Start, Terms};
+use super::batch::commit::{Clearance, Destination, OpenBatch, Start, Terms};
+use super::batch::ledger::{BATCH_BYTES, Ledger, ended, too_large};
+use super::batch::read_set::ReadSet;
+use super::batch::{idempotency, pace};
 use super::create::Created;
 use super::inlet::{self, flow, throttle};
-use super::ledger::{BATCH_BYTES, Ledger, ended, too_large};
-use super::proof::{Freedom, Proof};
-use super::read_set::ReadSet;
+use super::landing::proof::{Freedom, Proof};
 use super::target::{Request, SaveMode, Target, writing};
-use super::{Output, Plan, idempotency, pace};
+use super::task::{Output, Plan};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow, now_ms};
 use crate::platform::Platform;
@@ -203,7 +204,7 @@ impl Job {
         pace.map_or(0, |pace| throttle::permit(&self.terms.dataset, rows, pace).as_millis() as u64)
     }
 
-    fn channel(&self) -> Option<&inlet::Channel> {
+    fn channel(&self) -> Option<&super::task::messages::Channel> {
         self.plan.as_ref()?.channel.as_ref()
     }
 

@@ -6,7 +6,7 @@ use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::settings::Creating;
 use crate::types::Type;
-use crate::write::shape::Shape;
+use crate::write::fitting::shape::Shape;
 use crate::{Result, bail};
 
 pub fn check(options: &Creating, dataset: &Dataset, layout: &Layout) -> Result<()> {

@@ -10,7 +10,7 @@ use crate::platform::Platform;
 use crate::platform::registry::Layout;
 use crate::settings::{Class, Creating, Settings, Sources, options};
 use crate::types::{self, Field, Type, child_path, xdm};
-use crate::write::shape::Shape;
+use crate::write::fitting::shape::Shape;
 use crate::{Result, bail};
 
 /// Our formats' names, and Spark's own default, which is also what a dataset is stored as.

@@ -2,14 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::schema::IDENTITY_MAP;
 use crate::platform::Platform;
 use crate::platform::authoring::{IdentitySource, Primary};
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::settings::{Creating, Identity};
 use crate::types::{self, Field, Type};
-use crate::write::shape::Shape;
+use crate::write::fitting::profile::IDENTITY_MAP;
+use crate::write::fitting::shape::Shape;
 use crate::{Result, bail, error};
 
 /// Holds the field's path and its namespace, which spares later writes a request that they may not be allowed.

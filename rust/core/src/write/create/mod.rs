@@ -11,7 +11,7 @@ pub mod sharing;
 
 use serde_json::json;
 
-use super::shape::Shape;
+use super::fitting::shape::Shape;
 use crate::base::wait;
 use crate::platform::batches::Batch;
 use crate::platform::catalog::{CREATED_TAG, Dataset};
@@ -22,7 +22,7 @@ use crate::settings::{Class, Creating};
 use crate::types::Type;
 use crate::{Result, bail};
 pub use identity::primary_of;
-pub use schema::{IDENTITY_MAP, with_wide_decimals};
+pub use schema::with_wide_decimals;
 
 #[derive(Default)]
 pub struct Created {

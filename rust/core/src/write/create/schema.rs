@@ -7,10 +7,10 @@ use crate::platform::Platform;
 use crate::platform::registry::{EVENT, Layout, NAMESPACE_TAG, PROFILE, TENANT_TAG};
 use crate::settings::{Class, Creating};
 use crate::types::{self, Field, Type, child_path, xdm};
-use crate::write::matching;
+use crate::write::fitting::matching;
+use crate::write::fitting::profile::IDENTITY_MAP;
 use crate::{Kind, Result, bail};
 
-pub const IDENTITY_MAP: &str = "identityMap";
 const IDENTITY_MAP_GROUP: &str = "https://ns.adobe.com/xdm/context/identitymap";
 /// The columns that go at the root of a standard schema.
 const EVENT_ROOTS: [&str; 4] = ["_id", "timestamp", "eventType", IDENTITY_MAP];

@@ -16,8 +16,6 @@ mod verdict;
 
 use std::time::Duration;
 
-use super::landing::{self, NOT_REVERTED};
-use super::shape::Shape;
 use crate::base::wait::{self, now_ms};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState};
@@ -28,6 +26,8 @@ use crate::platform::registry::Layout;
 use crate::read::read_back;
 use crate::settings::{UploadShape, Writing};
 use crate::types::Type;
+use crate::write::fitting::shape::Shape;
+use crate::write::landing::{self, NOT_REVERTED};
 use crate::{Error, Kind, Result, error};
 use verdict::{Leaves, Outcome, Search, Verdict};
 

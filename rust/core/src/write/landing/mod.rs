@@ -1,5 +1,7 @@
 //! A batch after its upload: waiting for ingestion, checking the count, and taking back what must not stay.
 
+pub mod proof;
+
 use crate::base::retry::{Progress, poll};
 use crate::base::wait;
 use crate::platform::batches::{Batch, BatchState};

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::inlets::InletAddress;
-use crate::write::pipeline::{Inbox, PipelineThread};
+use crate::write::task::pipeline::{Inbox, PipelineThread};
 use crate::{Error, Kind, Result, bail, error};
 
 /// Adobe's limit is 1 MB, and it does not say which kind.

@@ -6,12 +6,12 @@ use arrow_array::{Array, ArrayRef, StructArray};
 use arrow_schema::DataType;
 use serde::{Deserialize, Serialize};
 
-use super::create::IDENTITY_MAP;
 use crate::base::message::excerpt;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::registry::Layout;
 use crate::{Result, bail, error, types};
 
+pub const IDENTITY_MAP: &str = "identityMap";
 const RECORD_BYTES: usize = 100_000;
 const EVENT_BYTES: usize = 10_000;
 const ECID_DIGITS: usize = 38;

@@ -3,14 +3,15 @@
 use arrow_array::StructArray;
 use arrow_schema::TimeUnit;
 
-use super::inlet::Tally;
-use super::{Notes, Plan, profile};
+use super::messages::Tally;
+use super::{Notes, Plan};
 use crate::base::limits;
 use crate::base::prefetch::prefetch;
 use crate::columns::unsafe_row::RowDecoder;
 use crate::columns::{BlockSize, Budget, Column, filled};
 use crate::settings::UploadShape;
 use crate::types::time::Zone;
+use crate::write::fitting::profile;
 use crate::{Kind, Result, bail, error};
 
 /// How far past the current row the block is asked into the cache.

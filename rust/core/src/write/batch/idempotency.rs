@@ -3,10 +3,10 @@
 //! Each run opens its batch under the write's name and the run's number, by which a later run finds it.
 //! `docs/compatibility.md` has the format, which every release must keep.
 
-use super::landing::{self, Behaviour};
 use crate::base::secret::fingerprint;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState};
+use crate::write::landing::{self, Behaviour};
 use crate::{Result, bail};
 
 const MOST_RUNS: u32 = 1000;

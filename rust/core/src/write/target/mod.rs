@@ -1,25 +1,27 @@
 //! What a write asks for, and the dataset that this comes to.
 
+pub mod frame;
+
 use serde::Deserialize;
 
-use super::Plan;
 use super::create::{Created, agreement, primary_of, sharing};
-use super::frame::Frame;
+use super::fitting::profile::Rules;
+use super::fitting::shape::Shape;
 use super::grow::Growth;
-use super::inlet::{self, Channel};
+use super::landing::proof::Proof;
 use super::landing::{Behaviour, PROFILE_KEEPS};
-use super::profile::Rules;
-use super::proof::Proof;
-use super::read_set::Read;
-use super::shape::Shape;
+use super::task::Plan;
+use super::task::messages::Channel;
 use crate::labels::{Inherited, Use};
 use crate::platform::Platform;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
+use crate::platform::registry::Layout;
 use crate::read::invalidation;
 use crate::settings::{BY_CATALOG, Settings, Sources, UploadShape};
 use crate::types::Type;
 use crate::{Error, Result, bail};
+use frame::Frame;
 
 /// How often a write looks for a name again, after another writer has taken that name or given it up.
 const NAMING_TRIES: usize = 4;
@@ -50,6 +52,16 @@ pub struct Request {
     pub reads: Vec<Read>,
     /// The same scans in full. Only `inherit-labels` needs them.
     pub uses: Option<Vec<Use>>,
+}
+
+/// One of the frame's scans.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Read {
+    /// The keys of the changes that the scan's rows depend on.
+    pub depends_on: Vec<String>,
+    /// How long ago the oldest rows that the scan may reuse were read, if it has any.
+    pub age_ms: Option<i64>,
 }
 
 impl Request {
@@ -100,7 +112,7 @@ impl Target {
         }
         let streaming = settings.writing.streaming.as_ref();
         if streaming.is_some() {
-            inlet::check_dataset(&dataset, &layout, options.upsert)?;
+            check_for_inlet(&dataset, &layout, options.upsert)?;
         }
         let grow = || Growth::for_frame(platform, &layout, &request.schema, options);
         let growth = if settings.writing.merge_schema { grow()? } else { None };
@@ -195,4 +207,17 @@ fn destination(
         Conflict,
         "other writers keep making and removing a dataset named '{name}'. Nothing was written: write again."
     )
+}
+
+/// Refuses the datasets for which Adobe does not say what an inlet does with a row.
+fn check_for_inlet(dataset: &Dataset, layout: &Layout, will_upsert: bool) -> Result<()> {
+    let kinds = [
+        (layout.namespace.is_some(), "an ad hoc"),
+        (layout.is_relational, "a relational"),
+        (dataset.upserts() || will_upsert, "an upsert"),
+    ];
+    if let Some((_, kind)) = kinds.into_iter().find(|(is_so, _)| *is_so) {
+        bail!(Usage, "ingestion=stream is not for {kind} dataset. Use ingestion=batch.");
+    }
+    Ok(())
 }

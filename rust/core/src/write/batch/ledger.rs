@@ -13,7 +13,7 @@
 
 use std::collections::BTreeMap;
 
-use super::FileInfo;
+use crate::write::task::FileInfo;
 use crate::{Error, Result, error};
 
 pub const BATCH_BYTES: u64 = 1 << 40;

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use regress::Regex;
 use serde_json::{Map, Value};
 
-use crate::write::profile::is_uri_reference;
+use crate::write::fitting::profile::is_uri_reference;
 use crate::{Result, error};
 
 const KEYWORDS: [&str; 13] = [

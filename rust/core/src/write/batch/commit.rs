@@ -1,16 +1,16 @@
 //! One batch, from its opening to its landing, among whatever other writers there are.
 
-use super::create::sharing;
 use super::idempotency::{self, PriorRun};
-use super::landing::{self, Behaviour, Sent};
 use super::race::{self, Contender, Turn};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
-use super::target::SaveMode;
 use crate::base::wait::{self, now_ms};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::platform::ingest::{Opened, Opening};
+use crate::write::create::sharing;
+use crate::write::landing::{self, Behaviour, Sent};
+use crate::write::target::SaveMode;
 use crate::{Error, Kind, Result};
 
 /// What stays the same for every attempt of a write.

@@ -7,21 +7,10 @@
 
 use std::collections::HashSet;
 
-use serde::Deserialize;
-
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
+use crate::write::target::Read;
 use crate::{Result, error};
-
-/// One of the frame's scans.
-#[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Read {
-    /// The keys of the changes that the scan's rows depend on.
-    pub depends_on: Vec<String>,
-    /// How long ago the oldest rows that the scan may reuse were read, if it has any.
-    pub age_ms: Option<i64>,
-}
 
 pub struct ReadSet {
     at_start: Batches,

@@ -15,9 +15,9 @@ use crate::read::{read_back, unique_name};
 use crate::settings::{Settings, Sources, UploadShape};
 use crate::types::{Field, Type};
 use crate::write::create::Created;
+use crate::write::fitting::shape::Shape;
 use crate::write::landing::{self, Behaviour, Sent};
-use crate::write::parquet::FileWriter;
-use crate::write::shape::Shape;
+use crate::write::task::parquet::FileWriter;
 use crate::{Error, Kind, Result, error};
 
 /// Tells other processes the shape that has landed values in a dataset. `docs/compatibility.md` has the format.
