@@ -35,7 +35,7 @@ pub struct UserQuery {
 
 /// A SELECT from one table.
 #[derive(Debug, PartialEq)]
-pub struct Lineage {
+pub struct ColumnOrigins {
     pub table: String,
     /// The items that are plain paths, without the table's alias, and their output names; `None` for `path.*`.
     pub items: Vec<(Vec<String>, Option<String>)>,
@@ -76,7 +76,7 @@ impl UserQuery {
         self.tokens.iter().filter(|(_, token)| token.is("from") || token.is("table")).count() == 1
     }
 
-    pub fn lineage(&self) -> Option<Lineage> {
+    pub fn lineage(&self) -> Option<ColumnOrigins> {
         let mut depth = 0;
         let outer = self.tokens.iter().map(|(_, token)| token).filter(|token| {
             let outside = depth == 0;
@@ -102,7 +102,7 @@ impl UserQuery {
             }
             (path, name)
         });
-        Some(Lineage { table: table.to_string(), items: items.collect() })
+        Some(ColumnOrigins { table: table.to_string(), items: items.collect() })
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use super::batch::commit::{Clearance, Destination, OpenBatch, Start, Terms};
+use super::batch::commit::{Clearance, CommitOptions, Destination, OpenBatch, Start};
 use super::batch::ledger::{BATCH_BYTES, Ledger, ended, too_large};
 use super::batch::read_set::ReadSet;
 use super::batch::{idempotency, pace};
@@ -48,7 +48,7 @@ pub struct Job {
     platform: Mutex<Platform>,
     /// `None` if the save mode says to write nothing.
     plan: Option<Plan>,
-    terms: Terms,
+    options: CommitOptions,
     proof: Mutex<Proof>,
     /// Whether an attempt has found rows to replace, where the write was to prove itself first.
     has_met_rows: AtomicBool,
@@ -105,7 +105,7 @@ impl Job {
                 Some(left) => error.cure(left),
                 None => error,
             })?;
-        let terms = Terms {
+        let commit_options = CommitOptions {
             dataset: target.plan.as_ref().map(|plan| plan.dataset.clone()).unwrap_or_default(),
             writer: uuid::Uuid::new_v4().to_string(),
             mode: match request.mode {
@@ -121,7 +121,7 @@ impl Job {
         Ok(Self {
             platform: platform.into(),
             plan: target.plan,
-            terms,
+            options: commit_options,
             proof: target.proof.into(),
             has_met_rows: AtomicBool::new(false),
             changes: target.changes,
@@ -159,13 +159,13 @@ impl Job {
         if !is_trial {
             let (platform, mut proof) = (self.platform(), lock_slow(&self.proof)?);
             let prepared = proof.prepare(&platform, || self.freedom(&platform));
-            prepared.map_err(|error| writing(error, &self.terms.dataset))?;
+            prepared.map_err(|error| writing(error, &self.options.dataset))?;
             (plan.upload, plan.notes_leaves) = (proof.upload(), proof.is_needed());
         }
         let streaming = plan.writing.streaming.as_ref().filter(|_| !is_trial);
         if let Some((channel, options)) = plan.channel.as_mut().zip(streaming) {
             let opened = self.open_inlet(options, &channel.schema);
-            channel.address = Some(opened.map_err(|error| writing(error, &self.terms.dataset))?);
+            channel.address = Some(opened.map_err(|error| writing(error, &self.options.dataset))?);
         }
         let rows_per_permit = streaming.and_then(|options| options.rows_per_second).map(throttle::rows_per_permit);
         let sends_rows = plan.channel.is_some();
@@ -174,7 +174,7 @@ impl Job {
 
     /// What the write could do if its values did not land.
     fn freedom(&self, platform: &Platform) -> Result<Freedom> {
-        let Terms { dataset, mode, waits, read_set, .. } = &self.terms;
+        let CommitOptions { dataset, mode, waits, read_set, .. } = &self.options;
         let has_rows =
             || Ok::<_, Error>(self.has_met_rows.load(SeqCst) || !platform.batches(dataset)?.visible().is_empty());
         Ok(if *mode == SaveMode::Overwrite && has_rows()? {
@@ -193,7 +193,7 @@ impl Job {
         let platform = self.platform();
         lock_slow(&self.created)?.enable(&platform)?;
         *lock(&self.created) = Created::default();
-        let address = flow::open(&platform, options, &self.terms.dataset, schema)?;
+        let address = flow::open(&platform, options, &self.options.dataset, schema)?;
         self.may_have_changed.store(true, SeqCst);
         Ok(address)
     }
@@ -201,7 +201,7 @@ impl Job {
     /// The milliseconds that a task must wait before it sends so many rows to the inlet.
     pub fn permit(&self, rows: u32) -> u64 {
         let pace = self.plan.as_ref().and_then(|plan| plan.writing.streaming.as_ref()?.rows_per_second);
-        pace.map_or(0, |pace| throttle::permit(&self.terms.dataset, rows, pace).as_millis() as u64)
+        pace.map_or(0, |pace| throttle::permit(&self.options.dataset, rows, pace).as_millis() as u64)
     }
 
     fn channel(&self) -> Option<&super::task::messages::Channel> {
@@ -220,7 +220,7 @@ impl Job {
         if self.has_ended.load(SeqCst) {
             return Err(ended());
         }
-        let open = || self.open_batch(*epoch).map_err(|error| writing(error, &self.terms.dataset));
+        let open = || self.open_batch(*epoch).map_err(|error| writing(error, &self.options.dataset));
         let Destination::Open(batch) = ledger.destination(*attempt, open)? else { return Ok(None) };
         let id = batch.opened.id.clone();
         ledger.claim(&Output::files(files)).map(|()| Some(id))
@@ -230,7 +230,7 @@ impl Job {
     fn name(&self, epoch: Option<i64>) -> Option<String> {
         match (&self.stream, epoch, &self.key) {
             (Some(stream), Some(epoch), _) => Some(idempotency::epoch_name(stream, epoch)),
-            (None, _, Some(key)) => Some(idempotency::key_name(&self.terms.dataset, key)),
+            (None, _, Some(key)) => Some(idempotency::key_name(&self.options.dataset, key)),
             _ => None,
         }
     }
@@ -239,13 +239,13 @@ impl Job {
         let (platform, has_ended) = (self.platform(), self.has_ended.clone());
         lock_slow(&self.created)?.enable(&platform)?;
         let prepare =
-            || self.terms.prepare(&platform, self.name(epoch)).and_then(|start| wait::check().map(|()| start));
+            || self.options.prepare(&platform, self.name(epoch)).and_then(|start| wait::check().map(|()| start));
         let prepared = match wait::cancellable(move || has_ended.load(SeqCst), prepare)? {
             Start::Ready(prepared) => *prepared,
             Start::Landed(batch) => return Ok(Destination::Landed(batch)),
         };
         // This request is left to finish, since its batch could not be aborted without the id in its reply.
-        let batch = self.terms.open(&platform, prepared)?;
+        let batch = self.options.open(&platform, prepared)?;
         lock(&self.opened).push(batch.opened.id.clone());
         if self.has_ended.load(SeqCst) {
             self.abort_batch(&batch);
@@ -264,7 +264,7 @@ impl Job {
             outputs.iter().filter_map(|output| if let Output::Sent(tally) = output { Some(tally) } else { None });
         let judged = self.channel().map_or(Ok(()), |channel| channel.judge(tallies));
         let done = judged.and_then(|()| self.try_commit(outputs));
-        let done = done.map_err(|error| writing(error, &self.terms.dataset))?;
+        let done = done.map_err(|error| writing(error, &self.options.dataset))?;
         if done {
             *lock(&self.created) = Created::default();
             self.plan.iter().for_each(|plan| plan.rules.warn_of_expired(Output::notes(outputs).expired));
@@ -278,7 +278,7 @@ impl Job {
         if was_trial {
             return Ok(false);
         }
-        let (ledger, is_overwrite) = (self.close_ledger()?, self.terms.mode == SaveMode::Overwrite);
+        let (ledger, is_overwrite) = (self.close_ledger()?, self.options.mode == SaveMode::Overwrite);
         self.may_have_changed.fetch_or(ledger.destination.is_some() || is_overwrite, SeqCst);
         let (files, sent, mut proof) =
             (&Output::files(outputs), Output::notes(outputs).filled, lock_slow(&self.proof)?);
@@ -288,14 +288,14 @@ impl Job {
             Some(Destination::Landed(batch)) => {
                 return match proof.review(&platform, batch, rows, &sent)? {
                     Some(cause) => self.again(Error::new(Kind::Data, cause), false),
-                    None => self.terms.confirm(&platform, batch, rows).map(|()| true),
+                    None => self.options.confirm(&platform, batch, rows).map(|()| true),
                 };
             }
-            None if is_overwrite => return self.terms.empty(&platform, self.name(None)).map(|()| true),
+            None if is_overwrite => return self.options.empty(&platform, self.name(None)).map(|()| true),
             None => return Ok(true),
         };
         let (clearance, kind) = if ledger.holds_exactly(files) {
-            (self.terms.clear(&platform, batch), Kind::Conflict)
+            (self.options.clear(&platform, batch), Kind::Conflict)
         } else {
             let cause = format!(
                 "a failed task attempt may have left other rows in batch {}, which was aborted",
@@ -316,13 +316,13 @@ impl Job {
         match clearance? {
             Clearance::Granted(late) => {
                 if let Some(stream) = &self.stream {
-                    pace::note(stream, ledger.bytes(), self.terms.behaviour.feeds_profile);
+                    pace::note(stream, ledger.bytes(), self.options.behaviour.feeds_profile);
                 }
-                let landed = self.terms.land(&platform, batch, late, rows);
+                let landed = self.options.land(&platform, batch, late, rows);
                 let cause = proof.judge(&platform, &batch.opened.id, landed, &sent)?;
                 cause.map_or(Ok(true), |cause| self.again(Error::new(Kind::Data, cause), false))
             }
-            Clearance::Needless => Ok(true),
+            Clearance::Skip => Ok(true),
             Clearance::Again(cause) => self.again(Error::new(kind, cause), ledger.is_last_attempt()),
         }
     }
@@ -352,12 +352,13 @@ impl Job {
         let has_sent = self.channel().is_some() && self.may_have_changed.load(SeqCst);
         let mut cause = has_sent.then(|| inlet::ACCEPTED_ROWS_STAY.to_owned());
         if let Some(Destination::Open(batch)) = ledger.and_then(|ledger| ledger.destination) {
-            cause = self.terms.explain(&platform, &batch);
+            cause = self.options.explain(&platform, &batch);
             self.abort_batch(&batch);
         }
         let (created, opened) = (std::mem::take(&mut *lock(&self.created)), lock(&self.opened).clone());
-        let left = created
-            .undo(&platform, |batch| opened.contains(&batch.id) || batch.writer().as_ref() == Some(&self.terms.writer));
+        let left = created.undo(&platform, |batch| {
+            opened.contains(&batch.id) || batch.writer().as_ref() == Some(&self.options.writer)
+        });
         cause.into_iter().chain(left).reduce(|cause, left| format!("{cause} {left}"))
     }
 }

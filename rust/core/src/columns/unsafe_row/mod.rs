@@ -16,13 +16,13 @@ use crate::types::{self, Type};
 use crate::{Error, Result, bail, error};
 use cells::{Cells, bitmap_bytes};
 pub use fit::may_fit;
-use steps::{Member, Step};
+use steps::{Decoding, Member};
 
 /// The most elements of arrays that wait to be decoded together.
 const GATHERED: usize = 4096;
 
 pub struct RowDecoder {
-    step: Step,
+    step: Decoding,
     zone: Zone,
 }
 
@@ -44,7 +44,7 @@ fn unknown(parent: &Column, name: &[u8]) -> Error {
 impl RowDecoder {
     /// For rows of the type `source`, and a column of the type `target`. `zone` is that of times which name none.
     pub fn new(source: &Type, target: &Type, zone: Zone) -> Self {
-        Self { step: Step::new(source, target), zone }
+        Self { step: Decoding::new(source, target), zone }
     }
 
     pub fn block_size(&self, column: &Column) -> BlockSize {
@@ -64,7 +64,7 @@ struct Block<'a> {
 }
 
 impl Block<'_> {
-    fn values(&mut self, step: &Step, column: &mut Column, cells: &[Cell]) -> Result<()> {
+    fn values(&mut self, step: &Decoding, column: &mut Column, cells: &[Cell]) -> Result<()> {
         let Some((first, _)) = cells.first() else { return Ok(()) };
         // Two structs may fill different fields of one. A field that both fill is refused further down.
         let may_repeat = matches!(column.data, Data::Struct(..));
@@ -72,20 +72,22 @@ impl Block<'_> {
             bail!(Data, "`{}` is given twice in one map. Keep one of its keys.", column.path);
         }
         match step {
-            Step::Copy { .. } => copy(column, cells).ok_or_else(|| corrupt(column)),
-            Step::Convert(source) => cells.iter().try_for_each(|(row, bytes)| {
+            Decoding::Copy { .. } => copy(column, cells).ok_or_else(|| corrupt(column)),
+            Decoding::Convert(source) => cells.iter().try_for_each(|(row, bytes)| {
                 fit::push(&fit::read(source, bytes).ok_or_else(|| corrupt(column))?, column, *row, self.zone)
             }),
-            Step::Struct { members, has_twins: false } => self.structs(members, column, cells),
+            Decoding::Struct { members, has_twins: false } => self.structs(members, column, cells),
             // A column takes its values in the order of the rows.
-            Step::Struct { members, .. } => cells.chunks(1).try_for_each(|cell| self.structs(members, column, cell)),
-            Step::Array(width, step) => self.arrays(*width, step, column, cells),
-            Step::Map(widths, steps) => self.maps(*widths, steps, column, cells),
-            Step::StructToMap(fields) => self.structs_to_maps(fields, column, cells),
-            Step::MapToStruct(widths, steps) => {
+            Decoding::Struct { members, .. } => {
+                cells.chunks(1).try_for_each(|cell| self.structs(members, column, cell))
+            }
+            Decoding::Array(width, step) => self.arrays(*width, step, column, cells),
+            Decoding::Map(widths, steps) => self.maps(*widths, steps, column, cells),
+            Decoding::StructToMap(fields) => self.structs_to_maps(fields, column, cells),
+            Decoding::MapToStruct(widths, steps) => {
                 cells.iter().try_for_each(|cell| self.map_to_struct(*widths, steps, column, *cell))
             }
-            Step::Unknown(_) => Err(corrupt(column)),
+            Decoding::Unknown(_) => Err(corrupt(column)),
         }
     }
 
@@ -97,7 +99,7 @@ impl Block<'_> {
             let present: Vec<_> = cells.iter().map(bits).collect::<Option<_>>().ok_or_else(|| corrupt(column))?;
             let anywhere = present.iter().fold(0, |any, bits| any | bits);
             for (bit, member) in members.iter().enumerate().filter(|(bit, _)| anywhere >> bit & 1 == 1) {
-                if let Step::Unknown(name) = &member.step {
+                if let Decoding::Unknown(name) = &member.step {
                     return Err(unknown(column, name.as_bytes()));
                 }
                 let (slot, is_variable) = (slots + 8 * (64 * word + bit), member.step.is_variable());
@@ -112,7 +114,7 @@ impl Block<'_> {
         Ok(())
     }
 
-    fn arrays(&mut self, width: usize, step: &Step, column: &mut Column, cells: &[Cell]) -> Result<()> {
+    fn arrays(&mut self, width: usize, step: &Decoding, column: &mut Column, cells: &[Cell]) -> Result<()> {
         let arrays: Option<Vec<_>> = cells.iter().map(|(_, bytes)| Cells::array(bytes, width)).collect();
         let (Some(arrays), Data::List(ends, element)) = (arrays, &mut column.data) else { return Err(corrupt(column)) };
         self.elements(step, element, end(ends), arrays.iter())?;
@@ -121,7 +123,7 @@ impl Block<'_> {
         Ok(())
     }
 
-    fn maps(&mut self, widths: [usize; 2], steps: &[Step; 2], column: &mut Column, cells: &[Cell]) -> Result<()> {
+    fn maps(&mut self, widths: [usize; 2], steps: &[Decoding; 2], column: &mut Column, cells: &[Cell]) -> Result<()> {
         let maps: Option<Vec<_>> = cells.iter().map(|(_, bytes)| Cells::map(bytes, widths)).collect();
         let (Some(maps), Data::Map(ends, pair)) = (maps, &mut column.data) else { return Err(corrupt(column)) };
         for half in 0..2 {
@@ -135,7 +137,7 @@ impl Block<'_> {
     /// Adds the elements of one array after another, from the position `start` of their column on.
     fn elements<'a>(
         &mut self,
-        step: &Step,
+        step: &Decoding,
         column: &mut Column,
         mut start: usize,
         arrays: impl ExactSizeIterator<Item = &'a Cells<'a>>,
@@ -156,7 +158,7 @@ impl Block<'_> {
     }
 
     /// Spark reads a key that a row of JSON lacks as a null field, so those are left out.
-    fn structs_to_maps(&mut self, fields: &[(String, Step)], column: &mut Column, cells: &[Cell]) -> Result<()> {
+    fn structs_to_maps(&mut self, fields: &[(String, Decoding)], column: &mut Column, cells: &[Cell]) -> Result<()> {
         let Data::Map(ends, pair) = &mut column.data else { return Err(corrupt(column)) };
         let [keys, values] = &mut **pair;
         let (mut next, mut counts) = (end(ends), Vec::with_capacity(cells.len()));
@@ -184,7 +186,7 @@ impl Block<'_> {
         Ok(())
     }
 
-    fn map_to_struct(&mut self, widths: [usize; 2], steps: &[Step], column: &mut Column, cell: Cell) -> Result<()> {
+    fn map_to_struct(&mut self, widths: [usize; 2], steps: &[Decoding], column: &mut Column, cell: Cell) -> Result<()> {
         let (row, bytes) = cell;
         let [keys, values] = Cells::map(bytes, widths).ok_or_else(|| corrupt(column))?;
         column.begin(row);

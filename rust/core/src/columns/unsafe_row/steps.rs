@@ -7,10 +7,10 @@ use crate::types::{self, Field, Type, VOID};
 /// A struct's field, and the position of its column.
 pub struct Member {
     pub column: usize,
-    pub step: Step,
+    pub step: Decoding,
 }
 
-pub enum Step {
+pub enum Decoding {
     /// The column has the value's own type.
     Copy {
         is_variable: bool,
@@ -21,17 +21,17 @@ pub enum Step {
         /// Whether two names, such as `id` and `ID`, stand for one column.
         has_twins: bool,
     },
-    Array(usize, Box<Step>),
-    Map([usize; 2], Box<[Step; 2]>),
+    Array(usize, Box<Decoding>),
+    Map([usize; 2], Box<[Decoding; 2]>),
     /// Each field that is not null becomes an entry.
-    StructToMap(Vec<(String, Step)>),
+    StructToMap(Vec<(String, Decoding)>),
     /// Each key names a field, and the steps are those of the fields.
-    MapToStruct([usize; 2], Vec<Step>),
+    MapToStruct([usize; 2], Vec<Decoding>),
     /// A field of a map's value that the dataset lacks. Only a null fits.
     Unknown(String),
 }
 
-impl Step {
+impl Decoding {
     pub fn new(source: &Type, target: &Type) -> Self {
         match (source, target) {
             (Type::Struct(given), Type::Struct(fields)) => Self::of_struct(given, fields),

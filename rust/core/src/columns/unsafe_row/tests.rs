@@ -1,11 +1,11 @@
-//! The end-to-end tests hold `Layout` to Spark's own bytes, so here it makes the rows.
+//! The end-to-end tests hold `RowLayout` to Spark's own bytes, so here it makes the rows.
 
 use arrow_array::Array;
 use arrow_schema::TimeUnit;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use super::layout::Layout;
+use super::layout::RowLayout;
 use super::*;
 use crate::columns::JsonDecoder;
 use crate::columns::tests::{random_type, random_value, value_at};
@@ -30,7 +30,7 @@ fn through_rows(values: &[Value], source: &Type, target: &Type, block_bytes: usi
     for (row, value) in values.iter().enumerate() {
         JsonDecoder::new(Zone::default()).push(&mut given, row, json!({"v": value}).to_string().as_bytes())?;
     }
-    let layout = Layout::new(&given.finish_batch(values.len())?)?;
+    let layout = RowLayout::new(&given.finish_batch(values.len())?)?;
     let (mut column, mut done) = (Column::new("", "", &target, TimeUnit::Microsecond)?, 0);
     let decoder = RowDecoder::new(&source, &target, Zone::default());
     while done < values.len() {

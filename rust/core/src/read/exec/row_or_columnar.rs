@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, StructArray};
 
 use crate::Result;
-use crate::columns::unsafe_row::layout::Layout;
+use crate::columns::unsafe_row::layout::RowLayout;
 use crate::settings::HandOver;
 use crate::types::{Field, Type};
 
@@ -40,7 +40,7 @@ pub fn gives_whole_rows(choice: HandOver, fields: &[Field]) -> bool {
 /// Cuts batches into blocks, whose one column holds the bytes of `UnsafeRow`s.
 #[derive(Default)]
 pub struct RowBlocks {
-    batch: Option<Layout>,
+    batch: Option<RowLayout>,
     done: usize,
 }
 
@@ -50,7 +50,7 @@ impl RowBlocks {
     }
 
     pub fn fill(&mut self, batch: Option<StructArray>) -> Result<()> {
-        *self = Self { batch: batch.map(|batch| Layout::new(&batch)).transpose()?, done: 0 };
+        *self = Self { batch: batch.map(|batch| RowLayout::new(&batch)).transpose()?, done: 0 };
         Ok(())
     }
 

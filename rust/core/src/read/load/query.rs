@@ -8,7 +8,7 @@ use crate::platform::Platform;
 use crate::read::resolved::Load;
 use crate::read::route::choose::{self, RouteInputs};
 use crate::settings::{Access, Mode, Settings, Span, Subject};
-use crate::sql::user_query::{Lineage, UserQuery};
+use crate::sql::user_query::{ColumnOrigins, UserQuery};
 use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::{Field, Type};
 use crate::wire::{Connection, Described, session};
@@ -19,7 +19,7 @@ const NAME: &str = "the query";
 struct Probed {
     dialect: Dialect,
     sql: String,
-    lineage: Option<Lineage>,
+    lineage: Option<ColumnOrigins>,
     columns: Vec<Described>,
 }
 
@@ -132,7 +132,7 @@ fn probe(access: &Access, subject: &Subject, connection: &mut Connection) -> Res
 }
 
 /// The dataset that a query reads, and the XDM types of the columns that it passes through.
-fn trace(access: &Arc<Access>, lineage: &Lineage) -> Result<Option<(String, Traced)>> {
+fn trace(access: &Arc<Access>, lineage: &ColumnOrigins) -> Result<Option<(String, Traced)>> {
     if !access.credentials.is_complete() {
         return Ok(None);
     }

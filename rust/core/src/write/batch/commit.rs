@@ -1,7 +1,7 @@
 //! One batch, from its opening to its landing, among whatever other writers there are.
 
 use super::idempotency::{self, PriorRun};
-use super::race::{self, Contender, Turn};
+use super::race::{self, Contender, RaceOutcome};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
 use crate::base::wait::{self, now_ms};
@@ -14,7 +14,7 @@ use crate::write::target::SaveMode;
 use crate::{Error, Kind, Result};
 
 /// What stays the same for every attempt of a write.
-pub struct Terms {
+pub struct CommitOptions {
     pub dataset: String,
     /// An id that is unique to the write.
     pub writer: String,
@@ -64,12 +64,12 @@ pub enum Clearance {
     /// The batch may be completed. An overwrite must then also remove these batches, which Catalog listed late.
     Granted(Vec<String>),
     /// The batch must be aborted, and there is nothing left to write.
-    Needless,
+    Skip,
     /// The batch must be aborted, and the frame run again, for this cause.
     Again(String),
 }
 
-impl Terms {
+impl CommitOptions {
     /// Waits for whatever must end before the batch opens. `name` is the write's, if it has a key or an epoch.
     pub fn prepare(&self, platform: &Platform, name: Option<String>) -> Result<Start> {
         let began = now_ms();
@@ -135,18 +135,20 @@ impl Terms {
         let (turn, batches) = batch.contender.await_turn(platform, &self.dataset).map_err(nothing_was_written)?;
         let is_repeat = |id: &String| batches.all.iter().any(|one| one.id == *id && batch.contender.is_same_write(one));
         match (&turn, &self.read_set) {
-            _ if self.mode == SaveMode::Ignore && !batches.visible().is_empty() => return Ok(Clearance::Needless),
-            (Turn::Overtaken(rival), _) if is_repeat(rival) => {}
-            (Turn::Complete | Turn::Overtaken(_), Some(read_set)) => read_set.check(&batches)?,
+            _ if self.mode == SaveMode::Ignore && !batches.visible().is_empty() => return Ok(Clearance::Skip),
+            (RaceOutcome::Overtaken(rival), _) if is_repeat(rival) => {}
+            (RaceOutcome::Complete | RaceOutcome::Overtaken(_), Some(read_set)) => read_set.check(&batches)?,
             _ => {}
         }
         match turn {
-            Turn::Complete => {
+            RaceOutcome::Complete => {
                 let late = batch.contender.listed_late(&batches).filter(|late| batches.has_kept(late));
                 Ok(Clearance::Granted(late.map(|late| late.id.clone()).collect()))
             }
-            Turn::Overtaken(rival) => Ok(Clearance::Again(format!("another write landed batch {rival} meanwhile"))),
-            Turn::Aborted => Err(batch.contender.defeat(&batches)),
+            RaceOutcome::Overtaken(rival) => {
+                Ok(Clearance::Again(format!("another write landed batch {rival} meanwhile")))
+            }
+            RaceOutcome::Aborted => Err(batch.contender.defeat(&batches)),
         }
     }
 
@@ -206,7 +208,7 @@ impl Terms {
         let turn = contender.await_turn(platform, &self.dataset);
         wait::clean_up(&format!("abort batch {}", opened.id), || platform.abort_batch(&opened.id));
         let batches = match turn.map_err(nothing_was_written)? {
-            (Turn::Aborted, batches) => return Err(contender.defeat(&batches)),
+            (RaceOutcome::Aborted, batches) => return Err(contender.defeat(&batches)),
             (_, batches) => batches,
         };
         self.read_set.iter().try_for_each(|read_set| read_set.check(&batches))?;

@@ -46,11 +46,11 @@ pub struct Contender {
 enum Move {
     Abort(String),
     Await(String),
-    End(Turn),
+    End(RaceOutcome),
 }
 
 #[derive(Debug, PartialEq)]
-pub enum Turn {
+pub enum RaceOutcome {
     /// No rival stands in the way.
     Complete,
     /// This rival has landed since the write chose what to replace.
@@ -94,7 +94,7 @@ impl Contender {
     fn next_move(&self, batches: &Batches, spared: &HashSet<String>) -> Move {
         let own = self.own(batches);
         if self.is_aborted(batches) {
-            return Move::End(Turn::Aborted);
+            return Move::End(RaceOutcome::Aborted);
         }
         let rival =
             |test: &dyn Fn(&Batch) -> bool| self.rivals(batches).find(|one| test(one)).map(|one| one.id.clone());
@@ -105,8 +105,8 @@ impl Contender {
         let late = self.listed_late(batches).find(|batch| batch.state() == BatchState::UnderWay);
         (rival(&|batch| batch.state() == BatchState::UnderWay).or(late.map(|batch| batch.id.clone())).map(Move::Await))
             .or_else(|| rival(&is_in_the_way).map(Move::Abort))
-            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Move::End(Turn::Overtaken(id))))
-            .unwrap_or(Move::End(Turn::Complete))
+            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Move::End(RaceOutcome::Overtaken(id))))
+            .unwrap_or(Move::End(RaceOutcome::Complete))
     }
 
     pub fn list(&self, platform: &Platform, dataset: &str) -> Result<Batches> {
@@ -126,7 +126,7 @@ impl Contender {
     }
 
     /// Stops or waits for every rival that is ahead, and gives the last listing with what it means for this write.
-    pub fn await_turn(&self, platform: &Platform, dataset: &str) -> Result<(Turn, Batches)> {
+    pub fn await_turn(&self, platform: &Platform, dataset: &str) -> Result<(RaceOutcome, Batches)> {
         let mut spared = HashSet::new();
         let look = || loop {
             let batches = self.fresh_list(platform, dataset, |_| true)?;
@@ -220,7 +220,7 @@ mod tests {
     fn of_two_open_overwrites_the_newer_aborts_the_older() {
         for created in [1, 2] {
             let listing = json!({"a": overwrite("loading", 1), "b": overwrite("loading", created)});
-            assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(Turn::Complete));
+            assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(RaceOutcome::Complete));
             assert_eq!(next_move(&contender("b"), listing), Move::Abort("a".into()));
         }
     }
@@ -229,9 +229,9 @@ mod tests {
     fn each_state_of_an_older_rival_has_its_move() {
         for (status, expected) in [
             ("staging", Move::Await("a".into())),
-            ("success", Move::End(Turn::Overtaken("a".into()))),
-            ("aborted", Move::End(Turn::Complete)),
-            ("inactive", Move::End(Turn::Complete)),
+            ("success", Move::End(RaceOutcome::Overtaken("a".into()))),
+            ("aborted", Move::End(RaceOutcome::Complete)),
+            ("inactive", Move::End(RaceOutcome::Complete)),
         ] {
             assert_eq!(
                 next_move(&contender("b"), json!({"a": overwrite(status, 1), "b": overwrite("loading", 2)})),
@@ -239,7 +239,7 @@ mod tests {
             );
         }
         let listing = json!({"a": overwrite("aborted", 1), "b": overwrite("success", 2)});
-        assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(Turn::Aborted));
+        assert_eq!(next_move(&contender("a"), listing.clone()), Move::End(RaceOutcome::Aborted));
         assert!(contender("a").defeat(&Batches::of(listing)).message.contains("batch b"));
     }
 
@@ -252,7 +252,7 @@ mod tests {
             "b": overwrite("loading", 2),
         });
         let contender = Contender { known: ["known".into()].into(), ..contender("b") };
-        assert_eq!(next_move(&contender, listing), Move::End(Turn::Complete));
+        assert_eq!(next_move(&contender, listing), Move::End(RaceOutcome::Complete));
     }
 
     #[test]
@@ -262,7 +262,10 @@ mod tests {
         let with =
             |id: &str, created| next_move(&contender, json!({id: append(created), "b": overwrite("loading", 2)}));
         assert_eq!(with("late", 1), Move::Await("late".into()));
-        assert_eq!([with("seen", 1), with("newer", 3)], [Move::End(Turn::Complete), Move::End(Turn::Complete)]);
+        assert_eq!(
+            [with("seen", 1), with("newer", 3)],
+            [Move::End(RaceOutcome::Complete), Move::End(RaceOutcome::Complete)]
+        );
     }
 
     #[test]
@@ -272,7 +275,7 @@ mod tests {
             Contender { batch: Some("b".into()), name: Some("aep-spark-q-1".into()), ..Contender::default() };
         let with = |id| next_move(&contender, json!({"a": run(id, 1), "b": run("aep-spark-q-1-0", 2)}));
         assert_eq!(with("aep-spark-q-1-0"), Move::Abort("a".into()));
-        assert_eq!(with("aep-spark-q-11-0"), Move::End(Turn::Complete));
+        assert_eq!(with("aep-spark-q-11-0"), Move::End(RaceOutcome::Complete));
     }
 
     #[test]

@@ -18,7 +18,7 @@ const STILL_THERE: &str = "old batches are still there";
 pub struct Replaced {
     /// The batches for the replay to name.
     pub predecessors: Vec<String>,
-    /// The predecessors, and any batch that an earlier replay named in vain.
+    /// The predecessors, and any batch that an earlier overwrite listed as replaced, but that is still active.
     old: HashSet<String>,
 }
 

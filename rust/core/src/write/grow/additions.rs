@@ -10,7 +10,7 @@ use crate::write::create::{declaration, with_wide_decimals};
 use crate::{Result, bail, error};
 
 #[derive(Clone)]
-pub enum Step {
+pub enum PathStep {
     Field(String),
     Element,
     Value,
@@ -19,7 +19,7 @@ pub enum Step {
 #[derive(Clone)]
 pub struct Addition {
     /// The way from the dataset's columns to the struct that gains the field.
-    pub parent: Vec<Step>,
+    pub parent: Vec<PathStep>,
     pub field: Field,
 }
 
@@ -37,7 +37,8 @@ pub struct NewColumn {
 
 impl Addition {
     pub fn path(&self) -> String {
-        let names = self.parent.iter().filter_map(|step| if let Step::Field(name) = step { Some(name) } else { None });
+        let names =
+            self.parent.iter().filter_map(|step| if let PathStep::Field(name) = step { Some(name) } else { None });
         names.chain([&self.field.name]).fold(String::new(), |path, name| child_path(&path, name))
     }
 
@@ -49,7 +50,9 @@ impl Addition {
     /// Puts the field into the type of the dataset's columns.
     pub fn apply(&self, columns: &mut Type) {
         let parent = self.parent.iter().try_fold(columns, |ty, step| match (ty, step) {
-            (Type::Struct(fields), Step::Field(name)) => Some(&mut fields.iter_mut().find(|one| one.name == *name)?.ty),
+            (Type::Struct(fields), PathStep::Field(name)) => {
+                Some(&mut fields.iter_mut().find(|one| one.name == *name)?.ty)
+            }
             (Type::Array(inner) | Type::Map(_, inner), _) => Some(&mut **inner),
             _ => None,
         });
@@ -72,11 +75,11 @@ fn stored_field(field: Field, options: &Creating) -> Result<Field> {
     types::xdm::columns(&definition)?.pop().ok_or_else(|| error!(Usage, "a struct has no fields"))
 }
 
-fn wrapped(steps: &[Step], field: &Field) -> Type {
+fn wrapped(steps: &[PathStep], field: &Field) -> Type {
     steps.iter().rev().fold(Type::Struct(vec![field.clone()]), |inner, step| match step {
-        Step::Field(name) => Type::Struct(vec![Field::new(name, inner)]),
-        Step::Element => Type::Array(inner.into()),
-        Step::Value => Type::Map(Type::String.into(), inner.into()),
+        PathStep::Field(name) => Type::Struct(vec![Field::new(name, inner)]),
+        PathStep::Element => Type::Array(inner.into()),
+        PathStep::Value => Type::Map(Type::String.into(), inner.into()),
     })
 }
 
@@ -99,23 +102,23 @@ pub fn of_frame(frame: &Type, layout: &Layout, tenant: Option<&str>, options: &C
     found.into_iter().map(|addition| addition.stored(options)).collect()
 }
 
-fn compare(given: &Type, known: &Type, steps: &[Step], found: &mut Vec<Addition>) {
-    let below = |step: Step| [steps, &[step]].concat();
+fn compare(given: &Type, known: &Type, steps: &[PathStep], found: &mut Vec<Addition>) {
+    let below = |step: PathStep| [steps, &[step]].concat();
     match (given, known) {
         (Type::Struct(given), Type::Struct(known)) => {
             for field in given {
                 match types::find(known, &field.name) {
-                    Some(own) => compare(&field.ty, &own.ty, &below(Step::Field(own.name.clone())), found),
+                    Some(own) => compare(&field.ty, &own.ty, &below(PathStep::Field(own.name.clone())), found),
                     None => found.push(Addition { parent: steps.to_vec(), field: field.clone() }),
                 }
             }
         }
-        (Type::Array(given), Type::Array(known)) => compare(given, known, &below(Step::Element), found),
-        (Type::Map(_, given), Type::Map(_, known)) => compare(given, known, &below(Step::Value), found),
+        (Type::Array(given), Type::Array(known)) => compare(given, known, &below(PathStep::Element), found),
+        (Type::Map(_, given), Type::Map(_, known)) => compare(given, known, &below(PathStep::Value), found),
         // Each field of a struct that is written to a map becomes an entry.
         (Type::Struct(given), Type::Map(_, known)) => {
             let values = given.iter().map(|field| field.ty.clone()).reduce(Type::union);
-            values.iter().for_each(|values| compare(values, known, &below(Step::Value), found));
+            values.iter().for_each(|values| compare(values, known, &below(PathStep::Value), found));
         }
         _ => {}
     }
@@ -162,9 +165,9 @@ fn locate(column: NewColumn, layout: &Layout) -> Result<(Addition, Option<Type>)
     for name in &column.parent {
         let step;
         (step, ty) = match (ty, types::find(ty.fields(), name)) {
-            (Type::Array(element), _) => (Step::Element, &**element),
-            (Type::Map(_, value), _) if name == "value" => (Step::Value, &**value),
-            (_, Some(found)) => (Step::Field(found.name.clone()), &found.ty),
+            (Type::Array(element), _) => (PathStep::Element, &**element),
+            (Type::Map(_, value), _) if name == "value" => (PathStep::Value, &**value),
+            (_, Some(found)) => (PathStep::Field(found.name.clone()), &found.ty),
             _ => bail!(Usage, "the dataset has no struct `{}` to add a field to", column.parent.join(".")),
         };
         parent.push(step);

@@ -3,7 +3,7 @@
 
 mod additions;
 mod alteration;
-mod home;
+mod schema_target;
 
 use super::create::names;
 use crate::platform::Platform;
@@ -15,11 +15,11 @@ use crate::{Error, Result, bail};
 use additions::Addition;
 pub use additions::NewColumn;
 pub use alteration::Alteration;
-use home::Home;
+use schema_target::SchemaTarget;
 
 /// Fields that have been checked, and are yet to be added.
 pub struct Growth {
-    home: Home,
+    target: SchemaTarget,
     additions: Vec<Addition>,
     /// The dataset's layout as it will be.
     pub layout: Layout,
@@ -33,27 +33,27 @@ impl Growth {
         if additions::of_frame(frame, layout, tenant, options)?.is_empty() {
             return Ok(None);
         }
-        let home = Home::find(platform, layout).map_err(growing)?;
+        let target = SchemaTarget::find(platform, layout).map_err(growing)?;
         // A flat frame with some of the tenant's fields has its new ones there too, wherever the schema defines them.
         let has_custom = |tenant: &&str| {
             let custom = types::find(&layout.columns, tenant).map_or(&[][..], |tenant| tenant.ty.fields());
             let is_in = |fields, name| types::find(fields, name).is_some();
             frame.fields().iter().any(|field| is_in(custom, &field.name) && !is_in(&layout.columns, &field.name))
         };
-        let additions = additions::of_frame(frame, layout, home.tenant().or(tenant.filter(has_custom)), options)?;
-        Self::checked(home, additions, layout).map(Some)
+        let additions = additions::of_frame(frame, layout, target.tenant().or(tenant.filter(has_custom)), options)?;
+        Self::checked(target, additions, layout).map(Some)
     }
 
     fn for_columns(platform: &Platform, layout: &Layout, columns: Vec<NewColumn>, options: &Creating) -> Result<Self> {
         let additions = columns.into_iter().map(|column| additions::of_column(column, layout, options));
         let additions = additions.collect::<Result<_>>()?;
-        Self::checked(Home::find(platform, layout).map_err(growing)?, additions, layout)
+        Self::checked(SchemaTarget::find(platform, layout).map_err(growing)?, additions, layout)
     }
 
-    fn checked(home: Home, additions: Vec<Addition>, layout: &Layout) -> Result<Self> {
+    fn checked(target: SchemaTarget, additions: Vec<Addition>, layout: &Layout) -> Result<Self> {
         let mut columns = Type::Struct(layout.columns.clone());
         for addition in &additions {
-            if let Some(tenant) = home.tenant() {
+            if let Some(tenant) = target.tenant() {
                 let (alone, path) = (addition.alone(), addition.path());
                 if alone.fields().iter().any(|root| root.name != tenant || root.ty.fields().is_empty()) {
                     bail!(
@@ -68,12 +68,12 @@ impl Growth {
             addition.apply(&mut columns);
         }
         columns.check_limits()?;
-        Ok(Self { home, additions, layout: Layout { columns: columns.fields().to_vec(), ..layout.clone() } })
+        Ok(Self { target, additions, layout: Layout { columns: columns.fields().to_vec(), ..layout.clone() } })
     }
 
     /// Adds the fields, and gives the layout once the registry shows them.
     pub fn apply(&self, platform: &Platform, dataset: &Dataset) -> Result<Layout> {
-        let added = self.home.add(platform, dataset, &self.additions).map_err(growing)?;
+        let added = self.target.add(platform, dataset, &self.additions).map_err(growing)?;
         let list: Vec<_> = added.iter().map(|one| format!("`{}` ({})", one.path(), one.field.ty)).collect();
         let (list, schema) = (list.join(", "), &self.layout.id);
         if !added.is_empty() {

@@ -8,7 +8,7 @@ use arrow_array::{Array, StructArray};
 use ring::digest;
 
 use super::parquet::FileWriter;
-use super::transpose::Batch;
+use super::transpose::ColumnBatch;
 use super::{FileInfo, Plan};
 use crate::{Error, Result, bail};
 
@@ -57,7 +57,7 @@ impl<'a> Encoder<'a> {
         Self { plan, partition, open: None, files: Vec::new() }
     }
 
-    pub fn push(&mut self, Batch { columns, bytes }: Batch) -> Result<()> {
+    pub fn push(&mut self, ColumnBatch { columns, bytes }: ColumnBatch) -> Result<()> {
         if self.plan.is_trial {
             return Ok(());
         }

@@ -23,7 +23,7 @@ use crate::{Error, Result};
 use encode::{Encoder, Spooled};
 use messages::{Channel, Tally};
 use pipeline::{Inbox, PipelineThread};
-use transpose::{Batch, Transposer};
+use transpose::{ColumnBatch, Transposer};
 
 /// Blocks of rows waiting to be made into columns.
 const QUEUED_BLOCKS: usize = 8;
@@ -102,7 +102,7 @@ impl Output {
 }
 
 /// What a task's threads have made of its rows.
-enum Made {
+enum TaskOutput {
     Files(Vec<Spooled>),
     Sent(Tally),
 }
@@ -118,7 +118,7 @@ pub struct Task {
 /// or messages for an inlet.
 pub struct Writer {
     plan: Arc<Plan>,
-    blocks: PipelineThread<Vec<u8>, (Made, Notes)>,
+    blocks: PipelineThread<Vec<u8>, (TaskOutput, Notes)>,
     files: Vec<Spooled>,
     pub metrics: Arc<Metrics>,
 }
@@ -127,7 +127,7 @@ pub struct Writer {
 fn transpose(
     plan: &Plan,
     blocks: &Inbox<Vec<u8>>,
-    send: impl Fn(Batch) -> Result<()>,
+    send: impl Fn(ColumnBatch) -> Result<()>,
     metrics: &Metrics,
 ) -> Result<(Notes, Tally)> {
     let mut transposer = Transposer::new(plan)?;
@@ -147,7 +147,7 @@ fn transpose(
     Ok((transposer.notes, transposer.misfits))
 }
 
-fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Result<Vec<Spooled>> {
+fn encode(mut encoder: Encoder, batches: &Inbox<ColumnBatch>, metrics: &Metrics) -> Result<Vec<Spooled>> {
     while let Some(batch) = batches.take()? {
         metrics.rows.add(batch.columns.len() as u64);
         metrics.coding.time(|| encoder.push(batch))?;
@@ -155,20 +155,25 @@ fn encode(mut encoder: Encoder, batches: &Inbox<Batch>, metrics: &Metrics) -> Re
     metrics.coding.time(|| encoder.finish())
 }
 
-fn make(plan: &Arc<Plan>, partition: u32, blocks: &Inbox<Vec<u8>>, metrics: &Arc<Metrics>) -> Result<(Made, Notes)> {
+fn make(
+    plan: &Arc<Plan>,
+    partition: u32,
+    blocks: &Inbox<Vec<u8>>,
+    metrics: &Arc<Metrics>,
+) -> Result<(TaskOutput, Notes)> {
     let (planned, measured) = (plan.clone(), metrics.clone());
     if let Some(channel) = plan.channel.clone() {
         let sender = PipelineThread::spawn("aep-encode", 1, move |batches| {
             channel.send(&Platform::measured(&planned.access, measured)?, &planned.rules, &batches)
         })?;
         let (notes, misfits) = transpose(plan, blocks, |batch| sender.send(batch.columns), metrics)?;
-        return Ok((Made::Sent(sender.finish()?.plus(&misfits)), notes));
+        return Ok((TaskOutput::Sent(sender.finish()?.plus(&misfits)), notes));
     }
     let encoder = PipelineThread::spawn("aep-encode", 1, move |batches| {
         encode(Encoder::new(&planned, partition), &batches, &measured)
     })?;
     let (notes, _) = transpose(plan, blocks, |batch| encoder.send(batch), metrics)?;
-    Ok((Made::Files(encoder.finish()?), notes))
+    Ok((TaskOutput::Files(encoder.finish()?), notes))
 }
 
 impl Writer {
@@ -189,13 +194,13 @@ impl Writer {
     }
 
     pub fn finish(&mut self) -> Result<Vec<Output>> {
-        let (made, notes) = self.blocks.finish().map_err(|error| self.failure(error))?;
-        let mut outputs = match made {
-            Made::Files(files) => {
+        let (output, notes) = self.blocks.finish().map_err(|error| self.failure(error))?;
+        let mut outputs = match output {
+            TaskOutput::Files(files) => {
                 self.files = files;
                 self.files.iter().map(|file| Output::File(file.info.clone())).collect()
             }
-            Made::Sent(tally) => vec![Output::Sent(tally)],
+            TaskOutput::Sent(tally) => vec![Output::Sent(tally)],
         };
         // A task with no output claims nothing, and so opens no batch.
         if !outputs.is_empty() && notes != Notes::default() {

@@ -17,7 +17,7 @@ use crate::{Kind, Result, bail, error};
 /// How far past the current row the block is asked into the cache.
 const AHEAD: usize = 8 << 10;
 
-pub struct Batch {
+pub struct ColumnBatch {
     pub columns: StructArray,
     /// As Spark gave them.
     pub bytes: usize,
@@ -74,7 +74,7 @@ impl<'a> Transposer<'a> {
     }
 
     /// Takes rows off the front of `block` until a batch is full, or until none is left.
-    pub fn fill(&mut self, block: &mut &[u8]) -> Result<Option<Batch>> {
+    pub fn fill(&mut self, block: &mut &[u8]) -> Result<Option<ColumnBatch>> {
         let batch_bytes = limits::BATCH_BYTES.min(self.plan.writing.max_file_bytes);
         while !block.is_empty() {
             let Pending { rows, bytes, budget } = &mut self.pending;
@@ -98,7 +98,7 @@ impl<'a> Transposer<'a> {
     }
 
     /// The rows since the last batch, if any.
-    pub fn take(&mut self) -> Result<Option<Batch>> {
+    pub fn take(&mut self) -> Result<Option<ColumnBatch>> {
         let Pending { rows, bytes, .. } = std::mem::take(&mut self.pending);
         if rows == 0 {
             return Ok(None);
@@ -115,7 +115,7 @@ impl<'a> Transposer<'a> {
             filled::note(bare, &mut self.notes.filled);
         }
         let columns = if self.plan.upload == UploadShape::Flat { bare.clone() } else { columns };
-        Ok(Some(Batch { columns, bytes }))
+        Ok(Some(ColumnBatch { columns, bytes }))
     }
 }
 

@@ -24,7 +24,7 @@ use structs::Structs;
 const WIDE_DECIMAL: u32 = 16;
 
 /// A column, measured.
-pub struct Layout {
+pub struct RowLayout {
     nulls: Option<NullBuffer>,
     /// The bytes of each nested value or wide decimal, without padding; that of a null means nothing. A sum saturates,
     /// so one that is too large is seen in its row's length.
@@ -43,9 +43,9 @@ enum Values {
     Bytes(OffsetBuffer<i32>, Buffer),
     Views(StringViewArray),
     /// With the number of fields, and their positions. One that is null throughout the batch is left out.
-    Struct(usize, Vec<(usize, Layout)>),
-    Array(OffsetBuffer<i32>, Box<Layout>),
-    Map(OffsetBuffer<i32>, Box<[Layout; 2]>),
+    Struct(usize, Vec<(usize, RowLayout)>),
+    Array(OffsetBuffer<i32>, Box<RowLayout>),
+    Map(OffsetBuffer<i32>, Box<[RowLayout; 2]>),
 }
 
 /// A value's index in its column, and where in the block it goes.
@@ -68,7 +68,7 @@ fn pointer(offset: u32, length: u32) -> [u8; 8] {
     (u64::from(offset) << 32 | u64::from(length)).to_le_bytes()
 }
 
-impl Layout {
+impl RowLayout {
     pub fn new(array: &dyn Array) -> Result<Self> {
         let values = Values::new(array)?;
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0).cloned();
@@ -257,16 +257,16 @@ impl Values {
                 let columns = array.as_struct().columns().iter().enumerate().filter(|(_, column)| {
                     column.null_count() < column.len() || matches!(column.data_type(), DataType::Decimal128(19.., _))
                 });
-                let measured = columns.map(|(position, column)| Ok((position, Layout::new(column)?)));
+                let measured = columns.map(|(position, column)| Ok((position, RowLayout::new(column)?)));
                 Self::Struct(fields.len(), measured.collect::<Result<_>>()?)
             }
             DataType::List(_) => {
                 let list = array.as_list::<i32>();
-                Self::Array(list.offsets().clone(), Layout::new(list.values())?.into())
+                Self::Array(list.offsets().clone(), RowLayout::new(list.values())?.into())
             }
             DataType::Map(..) => {
                 let map = array.as_map();
-                Self::Map(map.offsets().clone(), [Layout::new(map.keys())?, Layout::new(map.values())?].into())
+                Self::Map(map.offsets().clone(), [RowLayout::new(map.keys())?, RowLayout::new(map.values())?].into())
             }
             other => bail!(Internal, "Spark's rows have no layout for {other}"),
         })

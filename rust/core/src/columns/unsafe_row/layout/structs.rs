@@ -3,7 +3,7 @@
 use arrow_buffer::NullBuffer;
 use arrow_buffer::bit_chunk_iterator::BitChunks;
 
-use super::{Layout, Place, Values, WIDE_DECIMAL, bitmap_bytes, pointer, put};
+use super::{Place, RowLayout, Values, WIDE_DECIMAL, bitmap_bytes, pointer, put};
 
 /// Where a struct starts in the block, and where in it the next value of variable length goes.
 #[derive(Clone, Copy, Default)]
@@ -66,7 +66,7 @@ impl Structs {
     }
 
     /// The commonest types are written in the same pass as their slots.
-    pub fn write(&mut self, position: usize, field: &Layout, out: &mut [u8]) {
+    pub fn write(&mut self, position: usize, field: &RowLayout, out: &mut [u8]) {
         let (nulls, slot) = (field.nulls.as_ref(), (self.first_slot + 8 * position) as u32);
         let mut places = Vec::new();
         match &field.values {
@@ -107,7 +107,7 @@ impl Structs {
     }
 
     /// A wide decimal has its room, and its slot points there, even if it is null.
-    fn keep_wide_room(&mut self, slot: usize, field: &Layout, out: &mut [u8]) {
+    fn keep_wide_room(&mut self, slot: usize, field: &RowLayout, out: &mut [u8]) {
         for (at, cursor) in self.cursors.iter_mut().enumerate() {
             if self.present[at / 64] >> (at % 64) & 1 == 1 && field.is_null(self.first + at) {
                 put(out, cursor.base as usize + slot, pointer(cursor.free, 0));

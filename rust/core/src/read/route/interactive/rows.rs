@@ -15,7 +15,7 @@ use crate::types::{Field, Type};
 use crate::wire::frames::Values;
 
 pub struct RowDecoder<'a> {
-    batch: Batch<'a>,
+    batch: PendingRows<'a>,
     /// The messages that are not yet decoded, and where each ends.
     block: Vec<u8>,
     ends: Vec<usize>,
@@ -29,7 +29,7 @@ impl<'a> RowDecoder<'a> {
         let ty = Type::Struct(fields.to_vec());
         let root = Column::new("", "", &ty, TimeUnit::Microsecond)?;
         Ok(Self {
-            batch: Batch { slots, width, root, json: JsonDecoder::new(zone), rows: 0 },
+            batch: PendingRows { slots, width, root, json: JsonDecoder::new(zone), rows: 0 },
             block: Vec::new(),
             ends: Vec::new(),
             most: BlockSize::of_text(&ty),
@@ -72,7 +72,7 @@ impl<'a> RowDecoder<'a> {
     }
 }
 
-struct Batch<'a> {
+struct PendingRows<'a> {
     slots: &'a [Slot],
     /// The values in a message.
     width: usize,
@@ -81,7 +81,7 @@ struct Batch<'a> {
     rows: usize,
 }
 
-impl Batch<'_> {
+impl PendingRows<'_> {
     fn add(&mut self, bytes: &[u8], ends: &[usize]) -> Result<()> {
         let (mut messages, mut start) = (Messages { rest: [Values::default(); _], first: self.rows }, 0);
         for (rest, end) in messages.rest.iter_mut().zip(ends) {

@@ -24,7 +24,7 @@ public final class InsertColumns extends Rule<LogicalPlan> {
   private static final Set<SparkSession> RUNNING_IN =
       Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
 
-  /** A table that takes any columns until it is told. */
+  /** An insert's target, before we know whether its columns match by name or by position. */
   public interface Target {
     void noteByName();
 

@@ -138,7 +138,7 @@ public final class DatasetScan
     return givesRows;
   }
 
-  /** Plans may share a scan, and each counts on the answer that it got, so the first one stands. */
+  /** The choice of rows or columns is fixed at first use, since several plans may share this scan. */
   private void settleForm(boolean prefersRows) {
     if (givesRows == null) {
       givesRows = prefersRows && UnsafeRows.ARE_KNOWN;

@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 
-use super::additions::{self, Addition, Step};
+use super::additions::{self, Addition, PathStep};
 use crate::base::wait;
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
@@ -12,14 +12,14 @@ use crate::platform::registry::Layout;
 use crate::types::{self, Type, xdm};
 use crate::{Error, Result, bail, error};
 
-pub enum Home {
+pub enum SchemaTarget {
     /// A schema that spells out its own fields, as a relational one does, or the class of an ad hoc schema.
     Definition { kind: &'static str, id: String },
     /// A new field group for the schema `id` of this class, with its fields in this struct.
     NewGroup { id: String, class: String, tenant: String },
 }
 
-impl Home {
+impl SchemaTarget {
     pub fn find(platform: &Platform, layout: &Layout) -> Result<Self> {
         let schema = platform.document("schemas", &layout.alt_id)?;
         if !roots(&schema).is_empty() {
@@ -134,9 +134,9 @@ fn roots(document: &Value) -> Vec<String> {
 fn step(document: &Value, layout: &Layout, addition: &Addition) -> Result<Option<Value>> {
     let member = |name: &str| format!("/properties/{}", name.replace('~', "~0").replace('/', "~1"));
     let below = addition.parent.iter().map(|step| match step {
-        Step::Field(name) => member(name),
-        Step::Element => "/items".into(),
-        Step::Value => "/additionalProperties".into(),
+        PathStep::Field(name) => member(name),
+        PathStep::Element => "/items".into(),
+        PathStep::Value => "/additionalProperties".into(),
     });
     let below: String = below.collect();
     // An ad hoc class is made with its fields in `_adhoc`, and may be shown so or with its generated name.
