@@ -22,9 +22,10 @@ mod landing;
 mod target;
 mod task;
 
+pub use batch::Claim;
 pub use create::declaration::{self, Declaration};
 pub use grow::{Alteration, NewColumn};
-pub use job::{Assignment, Claim, Job};
+pub use job::Job;
 pub use target::frame::Frame;
 pub use target::{Read, Request, SaveMode};
-pub use task::{Output, Task, Writer};
+pub use task::{Assignment, Output, Task, Writer};

@@ -1,6 +1,7 @@
 //! What a write asks for, and the dataset that this comes to.
 
 pub mod frame;
+mod open;
 
 use serde::Deserialize;
 
@@ -22,12 +23,13 @@ use crate::settings::{BY_CATALOG, Settings, Sources, UploadShape};
 use crate::types::Type;
 use crate::{Error, Result, bail};
 use frame::Frame;
+pub use open::OpenTarget;
 
 /// How often a write looks for a name again, after another writer has taken that name or given it up.
 const NAMING_TRIES: usize = 4;
 
 /// Spark's `SaveMode`.
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 pub enum SaveMode {
     Append,
     Overwrite,
@@ -71,32 +73,34 @@ impl Request {
     }
 }
 
-#[derive(Default)]
-pub struct Target {
-    /// `None` if the save mode says to write nothing.
-    pub plan: Option<Plan>,
-    pub behaviour: Behaviour,
-    pub proof: Proof,
-    /// The keys of a change to the dataset.
-    pub changes: Vec<String>,
-    /// Whether another write made the dataset, and so may yet remove it.
-    pub is_joined: bool,
+/// The parts of an [`OpenTarget`] that come from the dataset.
+struct Target {
+    plan: Plan,
+    behaviour: Behaviour,
+    proof: Proof,
+    changes: Vec<String>,
+    is_joined: bool,
 }
 
 impl Target {
-    /// Finds or makes the dataset, and matches the frame to its schema.
-    pub fn find(platform: &Platform, settings: &Settings, request: &Request, created: &mut Created) -> Result<Self> {
+    /// Finds or makes the dataset, and matches the frame to its schema. `None` means that nothing is to be written.
+    fn find(
+        platform: &Platform,
+        settings: &Settings,
+        request: &Request,
+        created: &mut Created,
+    ) -> Result<Option<Self>> {
         if settings.writing.inherit_labels && request.stream.is_some() {
             bail!(Usage, "`inherit-labels` cannot see what a stream reads. Use it on a write inside foreachBatch.");
         }
         let inherited = request.uses.as_deref().map(Inherited::of).transpose()?;
         let Some(dataset) = destination(platform, settings, request, created)? else {
-            return Ok(Self::default());
+            return Ok(None);
         };
         let (id, is_joined) = (dataset.id.clone(), dataset.is_ours() && !created.has_dataset());
         let labelled = inherited.map_or(Ok(()), |labels| labels.pass_to(platform, &id, created.has_dataset()));
         let target = labelled.and_then(|()| Self::of(platform, settings, request, dataset, created.is_enabling_due()));
-        Ok(Self { is_joined, ..target.map_err(|error| writing(error, &id))? })
+        Ok(Some(Self { is_joined, ..target.map_err(|error| writing(error, &id))? }))
     }
 
     fn of(
@@ -158,11 +162,11 @@ impl Target {
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };
-        Ok(Self { plan: Some(plan), behaviour, proof, changes, is_joined: false })
+        Ok(Self { plan, behaviour, proof, changes, is_joined: false })
     }
 }
 
-pub fn writing(error: Error, dataset: &str) -> Error {
+fn writing(error: Error, dataset: &str) -> Error {
     error.during(format!("writing dataset {dataset}"))
 }
 

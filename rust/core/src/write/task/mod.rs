@@ -53,6 +53,18 @@ pub struct Plan {
     pub channel: Option<Channel>,
 }
 
+/// What the tasks of one attempt need.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Assignment {
+    pub plan: Plan,
+    pub attempt: u32,
+    /// The number of partitions that the frame must be brought down to, if it may have more.
+    pub coalesce_to: Option<u32>,
+    /// The most rows that a task may gather before it asks for a permit, if it needs any.
+    pub rows_per_permit: Option<u32>,
+}
+
 /// A file's name holds a hash of its content, so no upload can change what a name stands for.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct FileInfo {

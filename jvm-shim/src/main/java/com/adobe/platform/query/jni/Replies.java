@@ -108,7 +108,6 @@ public final class Replies {
     public Opaque plan;
     public int attempt;
     public Integer coalesceTo;
-    public boolean sendsRows;
     public Integer rowsPerPermit;
   }
 }

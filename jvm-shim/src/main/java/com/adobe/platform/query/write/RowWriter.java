@@ -70,7 +70,7 @@ final class RowWriter implements DataWriter<InternalRow> {
   public WriterCommitMessage commit() {
     block.flush();
     Opaque[] files = writer.finish();
-    if (files.length > 0 && !factory.sendsRows) {
+    if (files.length > 0) {
       String claim = Opaque.of(new Requests.Claim(factory.attempt, epoch, files)).text();
       // An empty answer means that an earlier run of the write has landed.
       String batch = DriverEndpoint.ask(factory.claims, claim, Native::poll);
@@ -117,7 +117,6 @@ final class RowWriter implements DataWriter<InternalRow> {
     private final Opaque plan;
     private final int attempt;
     private final Integer coalesceTo;
-    private final boolean sendsRows;
     private final Integer rowsPerPermit;
     private final StructType schema;
     private final String claims;
@@ -126,7 +125,6 @@ final class RowWriter implements DataWriter<InternalRow> {
       plan = assignment.plan;
       attempt = assignment.attempt;
       coalesceTo = assignment.coalesceTo;
-      sendsRows = assignment.sendsRows;
       rowsPerPermit = assignment.rowsPerPermit;
       this.schema = schema;
       this.claims = claims;
