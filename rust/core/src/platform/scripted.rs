@@ -79,12 +79,16 @@ impl Server {
         lock(&self.state).received.clone()
     }
 
-    /// A client with one retry, which waits for a change for a second.
     pub fn platform(&self, more: &[(&str, &str)]) -> Platform {
+        Platform::new(&Settings::resolve(&self.sources(more)).unwrap().access).unwrap()
+    }
+
+    /// The options of a client with one retry, which waits for a change for a second.
+    pub fn sources(&self, more: &[(&str, &str)]) -> Sources {
         let credentials = [("user-token", "a token"), ("api-key", "a key"), ("ims-org", "org@AdobeOrg")];
         let own = [("platform-url", &*self.url), ("ims-url", &self.url), ("max-retries", "1"), ("job-timeout", "1")];
         let options = [&credentials[..], &own, more].concat().into_iter().map(|(k, v)| (k.into(), v.into())).collect();
-        Platform::new(&Settings::resolve(&Sources { options, ..Sources::default() }).unwrap().access).unwrap()
+        Sources { options, ..Sources::default() }
     }
 }
 

@@ -21,6 +21,8 @@ mod job;
 mod landing;
 mod target;
 mod task;
+#[cfg(test)]
+mod tests;
 
 pub use batch::Claim;
 pub use create::declaration::{self, Declaration};

@@ -149,3 +149,36 @@ fn retyped(new: &Type, old: &Type, path: &str, report: &mut dyn FnMut(&str, &Typ
         _ => {}
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn of(fields: &[(&str, Type)]) -> Type {
+        Type::Struct(fields.iter().map(|(name, ty)| Field::new(*name, ty.clone())).collect())
+    }
+
+    #[test]
+    fn a_property_becomes_an_option_or_is_refused_by_name() {
+        let options = |key: &str, value: &str| options_of(&[(key.into(), value.into())].into(), &Sources::default());
+        assert_eq!(options("option.xdmClass", "event").unwrap(), [("xdm-class".into(), "event".into())].into());
+        assert_eq!(options("comment", "Why").unwrap(), [("description".into(), "Why".into())].into());
+        assert!(options("provider", "AEP").unwrap().is_empty());
+        for (key, value, named) in
+            [("provider", "csv", "USING csv"), ("mode", "batch", "`mode`"), ("ttl", "9", "`ttl`")]
+        {
+            assert!(options(key, value).unwrap_err().message.contains(named), "{key}");
+        }
+    }
+
+    #[test]
+    fn replace_takes_only_columns_that_are_stored_as_the_old_ones() {
+        let layout =
+            Layout { columns: of(&[("id", Type::Long), ("x", Type::Double)]).fields().to_vec(), ..Layout::default() };
+        let check = |fields: &[(&str, Type)]| check_same_columns(&of(fields), &layout, &Creating::default());
+        assert!(check(&[("X", Type::Float), ("id", Type::Long)]).is_ok());
+        assert!(check(&[("id", Type::Long)]).unwrap_err().message.contains("drop `x`"));
+        let retyped = check(&[("id", Type::Int), ("x", Type::Double)]);
+        assert!(retyped.unwrap_err().message.contains("change `id` from long to integer"));
+    }
+}

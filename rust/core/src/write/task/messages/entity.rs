@@ -157,3 +157,54 @@ fn close(out: &mut Vec<u8>, bracket: u8) -> Result<()> {
     out.push(bracket);
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use arrow_schema::TimeUnit;
+    use serde_json::json;
+
+    use super::*;
+    use crate::columns::{Column, JsonDecoder};
+    use crate::types::{Type, xdm};
+
+    /// A row of JSON, through columns and back into an entity.
+    fn entity(row: &Value) -> Result<Value> {
+        let item = json!({"type": "object", "required": ["sku"], "properties": {"sku": {"type": "string"}}});
+        let definition = json!({"properties": {
+            "n": {"type": "integer", "minimum": 0, "maximum": 100},
+            "tier": {"type": "string", "enum": ["gold"]},
+            "code": {"type": "string", "pattern": "^[A-Z]{2}$"},
+            "mail": {"type": "string", "format": "email"},
+            "at": {"type": "string", "format": "date-time"},
+            "items": {"type": "array", "maxItems": 2, "items": item},
+        }});
+        let mut column = Column::new("", "", &Type::Struct(xdm::columns(&definition)?), TimeUnit::Millisecond)?;
+        JsonDecoder::new(Default::default()).push(&mut column, 0, row.to_string().as_bytes())?;
+        let (rows, mut out) = (column.finish(1)?, Vec::new());
+        Node::new(rows.data_type(), &definition, "")?.write(&rows, 0, &mut out)?;
+        Ok(serde_json::from_slice(&out).unwrap())
+    }
+
+    #[test]
+    fn a_good_row_is_its_own_json_without_its_nulls() {
+        let row = json!({"n": 100, "code": "DE", "at": "9999-12-31T23:59:59.999Z", "items": [{"sku": "é\""}]});
+        assert_eq!(entity(&row).unwrap(), row);
+        assert_eq!(entity(&json!({"n": null, "items": []})).unwrap(), json!({"items": []}));
+    }
+
+    #[test]
+    fn a_row_that_an_inlet_would_drop_names_its_field_and_its_fault() {
+        for (row, words) in [
+            (json!({"n": 101}), "`n` has the value '101', which is over the maximum 100"),
+            (json!({"tier": "tin"}), "is not one of"),
+            (json!({"code": "de"}), "does not match the pattern"),
+            (json!({"mail": "nobody"}), "is not of the format email"),
+            (json!({"items": [{}]}), "`items.sku` is required"),
+            (json!({"items": [null]}), "has a null element"),
+            (json!({"items": [{"sku": "a"}, {"sku": "b"}, {"sku": "c"}]}), "has a length over the maximum 2"),
+        ] {
+            let message = entity(&row).unwrap_err().message;
+            assert!(message.contains(words), "{message}");
+        }
+    }
+}
