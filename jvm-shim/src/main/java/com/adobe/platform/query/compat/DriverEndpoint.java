@@ -3,7 +3,7 @@ package com.adobe.platform.query.compat;
 import com.adobe.platform.query.QSException;
 import java.util.UUID;
 import java.util.concurrent.TimeUnit;
-import java.util.concurrent.locks.LockSupport;
+import java.util.concurrent.TimeoutException;
 import java.util.function.BooleanSupplier;
 import java.util.function.UnaryOperator;
 import org.apache.spark.SparkEnv;
@@ -14,6 +14,7 @@ import org.apache.spark.rpc.RpcEnv;
 import org.apache.spark.rpc.RpcTimeout;
 import org.apache.spark.util.RpcUtils;
 import scala.PartialFunction;
+import scala.concurrent.Await;
 import scala.concurrent.Future;
 import scala.concurrent.duration.FiniteDuration;
 import scala.reflect.ClassTag$;
@@ -23,6 +24,7 @@ import scala.runtime.BoxedUnit;
 /** Lets a task ask its driver a question, over Spark's own RPC. Both are text, since RPC cannot load our classes. */
 public final class DriverEndpoint implements RpcEndpoint {
   private static final RpcTimeout TIMEOUT = new RpcTimeout(new FiniteDuration(1, TimeUnit.DAYS), "aep-spark's claim");
+  private static final FiniteDuration TICK = new FiniteDuration(100, TimeUnit.MILLISECONDS);
 
   private final String name = "aep-spark-" + UUID.randomUUID();
   private final RpcEnv env = SparkEnv.get().rpcEnv();
@@ -39,13 +41,25 @@ public final class DriverEndpoint implements RpcEndpoint {
   public static String ask(String endpoint, String question, BooleanSupplier isKilled) {
     Future<String> reply = RpcUtils.makeDriverRef(endpoint, SparkEnv.get().conf(), SparkEnv.get().rpcEnv())
         .ask(question, TIMEOUT, ClassTag$.MODULE$.apply(String.class));
-    while (!reply.isCompleted()) {
+    while (!arrives(reply)) {
       if (isKilled.getAsBoolean()) {
         throw new QSException(QSException.Kind.Cancelled, "the task was killed");
       }
-      LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(1));
     }
     return reply.value().get().get();
+  }
+
+  /** Waits for one tick at most. */
+  private static boolean arrives(Future<String> reply) {
+    try {
+      Await.ready(reply, TICK);
+      return true;
+    } catch (TimeoutException notYet) {
+      return false;
+    } catch (InterruptedException killed) {
+      Thread.currentThread().interrupt();
+      return false;
+    }
   }
 
   public String name() {
