@@ -25,7 +25,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint docs dist publish record-release record-plans bench fuzz jar native
+.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -97,12 +97,17 @@ lint: $(JAR)
 	cargo fmt --all --check && cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --manifest-path rust/fuzz/Cargo.toml -- -D warnings
+	cargo test --locked --quiet --package aep-core --lib the_generated_classes
 	python scripts/check_imports.py
 	checkstyle -c scripts/checkstyle.xml jvm-shim/src recipes rust/emulator/src tests
 	shellcheck .ci/run scripts/dist scripts/install
 	mkdocs build --strict
 	ruff check . && ruff format --check .
 	PYTHONPATH=$(CACHE)/spark-$(SPARK) mypy
+
+# Remakes the shim's side of the boundary from rust/core/src/api, and `QSOption` from the table of options.
+generate:
+	AEP_GENERATE=1 cargo test --locked --quiet --package aep-core --lib the_generated_classes
 
 # Remakes the tables of docs/options.md, and builds the manual in build/site.
 docs:

@@ -92,12 +92,12 @@ def java_faults() -> Iterator[str]:
     level = {package: at for at, packages in enumerate(SHIM_LAYERS) for package in packages}
     top = ROOT / "jvm-shim/src/main/java" / SHIM.replace(".", "/")
     for file in top.rglob("*.java"):
-        own, shown = "" if file.parent == top else file.parent.name, file.relative_to(ROOT)
+        own, shown = "" if file.parent == top else file.relative_to(top).parts[0], file.relative_to(ROOT)
         code = re.sub(r'"[^"\n]*"|//.*|/\*(?s:.*?)\*/', "", file.read_text())
         if own not in level:
             yield f"{shown}: the package {own} has no place in SHIM_LAYERS"
             continue
-        for package, name in re.findall(rf"\b{re.escape(SHIM)}\.(?:([a-z]+)\.)?([A-Z]\w*)", code):
+        for package, name in re.findall(rf"\b{re.escape(SHIM)}\.(?:([a-z]+)\.)?(?:generated\.)?([A-Z]\w*)", code):
             if package != own and level.get(package, 0) <= level[own] and name not in OPEN_TO_ALL:
                 yield f"{shown}: {own} must not import {name}, which is not in a lower layer"
         for name in INTERNAL.findall(code):

@@ -1,10 +1,19 @@
 package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSEnvironment;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreJob;
+import com.adobe.platform.query.jni.generated.CoreWriter;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.net.URL;
 import java.net.URLClassLoader;
 import java.nio.file.Paths;
+import java.util.List;
+import java.util.Map;
 import java.util.function.Supplier;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructType;
 
 /** Misuses the native methods, and prints what each misuse gives. The JVM must live to the end. */
 public final class Boundary {
@@ -23,22 +32,28 @@ public final class Boundary {
     show("folder", QSEnvironment::usage);
     show("folder again", QSEnvironment::usage);
     System.clearProperty("aep.native.dir");
-    show("panic", () -> Native.run(() -> Native.open(99, new byte[0])));
+    Requests.OfferedLeaf ofNoLoad = new Requests.OfferedLeaf(99, Core.newScan("UTC", List.of()));
+    show("panic", () -> Core.rewrite(new Requests.Offer(
+        "", List.of(), new Requests.SessionConfs("UTC", false, false), List.of(), List.of(ofNoLoad))));
     show("nonsense", () -> Native.call(0, new byte[] {-1}));
     show("null", () -> Native.call(0, null));
     show("stale", () -> Native.next(12345));
-    Handle job = Handle.open(Handle.Kind.JOB, Json.object(
-        "sources", Json.object("env", System.getenv(), "options", Json.object("table", System.getenv("TABLE"))),
-        "schema", Json.raw("{\"type\":\"struct\",\"fields\":[{\"name\":\"id\",\"type\":\"long\"}]}"),
-        "mode", "Append", "zone", "UTC"));
+    Requests.Write write = new Requests.Write();
+    write.sources = new Requests.Settings();
+    write.sources.env = System.getenv();
+    write.sources.options = Map.of("table", System.getenv("TABLE"));
+    write.schema = Opaque.ofSchema(new StructType().add("id", DataTypes.LongType));
+    write.mode = SaveMode.Append;
+    write.zone = "UTC";
+    CoreJob job = new CoreJob(Core.openJob(write));
     show("kind", () -> Native.next(job.id()));
-    Handle writer = Handle.open(Handle.Kind.WRITER, Json.object("plan", job.call("task").get("plan"), "partition", 0));
+    CoreWriter writer = new CoreWriter(Core.openWriter(new Requests.WriteTask(job.task().plan, 0)));
     Native.write(writer.id(), new byte[] {1, 0, 0, 0, 9}, 5);
-    show("bad row", () -> writer.call("finish"));
+    show("bad row", writer::finish);
     for (Handle handle : new Handle[] {job, job, writer}) {
       handle.close();
     }
-    show("closed", () -> job.call("task"));
+    show("closed", job::task);
     show("handles", () -> QSEnvironment.usage()[2]);
   }
 

@@ -1,17 +1,16 @@
 //! The native methods of the shim's classes `Native` and `Command`. Each runs inside [`guard`], so no error or panic crosses.
 
-mod handles;
 mod logging;
 mod memory;
 
 use std::sync::Mutex;
 
+use aep_core::api::handles::{self, Object};
 use aep_core::base::sync::lock;
 use aep_core::base::{secret, wait};
-use aep_core::{Error, Result, api, bail, check, clean, error, labels, read, write};
+use aep_core::{Error, Result, api, bail, check, clean, error, labels};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
-use handles::Object;
 use jni::JNIEnv;
 use jni::objects::{JByteArray, JClass, JLongArray, JThrowable};
 use jni::sys::{jboolean, jint, jlong};
@@ -72,34 +71,8 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_call<'a>(
 ) -> JByteArray<'a> {
     guard(&mut env, &class, |env| {
         let request = env.convert_byte_array(request).map_err(failure)?;
-        let reply = match (handle != 0).then(|| handles::get(handle)).transpose()?.as_deref() {
-            None => api::call(&request)?,
-            Some(Object::Job(job)) => api::call_job(job, &request)?,
-            Some(Object::Writer(writer)) => api::call_writer(&mut lock(writer), &request)?,
-            Some(Object::Outlet(outlet)) => api::call_outlet(outlet, &request)?,
-            Some(_) => return Err(handles::wrong_kind(handle)),
-        };
+        let reply = api::call(handle, &request)?;
         env.byte_array_from_slice(reply.to_string().as_bytes()).map_err(failure)
-    })
-}
-
-/// `kind` is the ordinal of the shim's `Handle.Kind`.
-#[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_jni_Native_open(
-    mut env: JNIEnv,
-    class: JClass,
-    kind: jint,
-    request: JByteArray,
-) -> jlong {
-    guard(&mut env, &class, |env| {
-        let request = env.convert_byte_array(request).map_err(failure)?;
-        Ok(handles::add(match kind {
-            0 => Object::Reader(read::Reader::open(api::decode(&request)?)?),
-            1 => Object::Writer(Mutex::new(write::Writer::open(api::decode(&request)?)?)),
-            2 => Object::Job(write::Job::open(api::decode(&request)?)?),
-            3 => Object::Outlet(read::Outlet::open(&api::decode::<String>(&request)?)?),
-            _ => panic!("there is no handle of kind {kind}"),
-        }))
     })
 }
 

@@ -15,6 +15,7 @@ use crate::{Result, error};
 
 /// One of a plan's scans of a load. A pushed plan counts as the scans that it was made from.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Use {
     pub load: Load,

@@ -45,7 +45,9 @@ pub struct CompletedJob {
     pub plan: Option<String>,
 }
 
+/// An aggregation that Spark offers.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Aggregate {
     pub groups: Vec<Expr>,
@@ -54,7 +56,9 @@ pub struct Aggregate {
     pub in_subquery: bool,
 }
 
+/// One key of a sort.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Order {
     pub expr: Expr,
@@ -62,7 +66,9 @@ pub struct Order {
     pub nulls_first: bool,
 }
 
+/// One step that Spark offers a scan.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum Step {
     Columns(Type),
@@ -77,14 +83,16 @@ pub enum Step {
 
 /// With an order, a limit is a top-N.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
     pub rows: u64,
     pub order: Vec<Order>,
 }
 
-/// `Partly` means that Spark must still apply the step.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+/// How much of a step a scan takes. If it takes a part, Spark must still apply the step.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "UPPERCASE")]
 pub enum Acceptance {
     No,

@@ -63,7 +63,7 @@ const fn ambient(
     Definition { variable: Some(variable), adobe, ..plain(key, SETTING, meaning) }
 }
 
-/// Every option. `make docs` makes the tables of `docs/options.md` from this, and a test checks the shim's `QSOption`.
+/// Every option. `make docs` makes the tables of `docs/options.md` from this, and `make generate` the shim's `QSOption`.
 pub const OPTIONS: &[Definition] = &[
     ambient(
         "user-token",

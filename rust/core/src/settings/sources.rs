@@ -36,6 +36,7 @@ pub type Pairs = BTreeMap<String, String>;
 
 /// Everything that may hold a setting, as the driver sees it.
 #[derive(Clone, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Settings"))]
 #[serde(default, deny_unknown_fields)]
 pub struct Sources {
     /// The options that the caller gave to a read, a write or a temporary view.

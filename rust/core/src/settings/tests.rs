@@ -162,14 +162,6 @@ fn the_reference_page_has_the_tables_of_the_definitions() {
 }
 
 #[test]
-fn the_shim_has_a_method_for_every_option() {
-    let class = std::fs::read_to_string(project_file("jvm-shim/src/main/java/com/adobe/platform/query/QSOption.java"));
-    for option in options::OPTIONS {
-        assert!(class.as_ref().unwrap().contains(&format!("\"{}\"", option.key)), "QSOption lacks {}", option.key);
-    }
-}
-
-#[test]
 fn an_emulated_run_refuses_every_other_endpoint() {
     let resolve = |options: serde_json::Value| {
         let env = serde_json::json!({"AEP_LOOPBACK_ONLY": "true", "AEP_IMS_URL": "http://127.0.0.1:1"});

@@ -16,7 +16,9 @@ const HOLDS: &str = "coalesce(aep_1, FALSE)";
 /// Each row of a shift that skips nulls is a window of its own. Past this, Spark's IGNORE NULLS is used.
 const NESTED_SHIFTS: u32 = 5;
 
+/// A call of one of Adobe's window functions.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FunctionCall {
     name: String,

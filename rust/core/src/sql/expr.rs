@@ -10,6 +10,7 @@ use crate::types::time::{format_date, format_timestamp};
 
 /// A Spark V2 expression, as the shim hands it over.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Expr {
     Column(Vec<String>),

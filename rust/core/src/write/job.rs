@@ -1,6 +1,8 @@
 //! A write as the driver runs it. It is opened once. Then the tasks run with its assignment and it is committed, again
 //! and again until a commit says that it is done. At the end it is always aborted, which undoes nothing that is done.
 
+use serde::{Deserialize, Serialize};
+
 use super::batch::{BATCH_BYTES, BatchJob, Claim, too_large};
 use super::inlet::{self, InletJob};
 use super::target::{OpenTarget, Request, SaveMode};
@@ -14,6 +16,27 @@ pub enum Job {
     Skipped,
     Batch(Box<BatchJob>),
     Inlet(Box<InletJob>),
+}
+
+/// What a task asks its driver.
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "snake_case")]
+pub enum Question {
+    /// Where may these files be uploaded?
+    Claim(Claim),
+    /// When may so many rows be sent to the inlet?
+    Permit(u32),
+}
+
+/// The driver's answer to a task's question.
+#[derive(Default, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct Answer {
+    /// The batch for claimed files. `None` means that an earlier run of the write has landed.
+    batch: Option<String>,
+    /// How long the task must wait before it sends its rows.
+    wait_ms: u64,
 }
 
 /// Refuses a write that is wrong whatever its dataset is like.
@@ -80,9 +103,12 @@ impl Job {
         if let Self::Batch(job) = self { job.claim(claim) } else { Ok(None) }
     }
 
-    /// The milliseconds that a task must wait before it sends so many rows.
-    pub fn permit(&self, rows: u32) -> u64 {
-        if let Self::Inlet(job) = self { job.permit(rows) } else { 0 }
+    pub fn answer(&self, question: &Question) -> Result<Answer> {
+        Ok(match (question, self) {
+            (Question::Claim(claim), _) => Answer { batch: self.claim(claim)?, ..Answer::default() },
+            (Question::Permit(rows), Self::Inlet(job)) => Answer { wait_ms: job.permit(*rows), ..Answer::default() },
+            (Question::Permit(_), _) => Answer::default(),
+        })
     }
 
     /// Takes the outputs of the tasks that Spark accepted. False means that the tasks must run again.

@@ -23,7 +23,9 @@ use crate::read::route::{choose, ipc};
 use crate::types::Field;
 use crate::types::time::Zone;
 
+/// One partition to read.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "ReadTask"))]
 #[serde(deny_unknown_fields)]
 pub struct Task {
     pub load: Load,

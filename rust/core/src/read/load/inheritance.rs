@@ -3,7 +3,7 @@
 //! Spark loads a catalog's table again for each statement, and a Connect server may do so for each action. The user
 //! sees one table, and expects to pay for it once.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::base::secret::fingerprint;
 use crate::platform::Platform;
@@ -11,8 +11,9 @@ use crate::read::resolved::Load;
 use crate::read::route::choose;
 use crate::{Kind, Result};
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// Loads with one key and version may share their jobs.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Lineage {
     /// Equal for loads of one dataset with the same options and credentials.
     key: String,

@@ -4,6 +4,7 @@
 //! runs as if there had been none.
 
 use arrow_array::Array;
+use serde::{Deserialize, Serialize};
 
 use crate::plan::reuse::GLIMPSE_ROWS;
 use crate::plan::scan::Scan;
@@ -16,18 +17,22 @@ use crate::{Kind, Result};
 
 const MOST_BYTES: usize = 8 << 20;
 
+/// A whole result, as encoded batches.
+#[derive(Serialize, Deserialize)]
+pub struct Peeked(pub Vec<String>);
+
 pub fn is_worth_trying(source: &Source, scan: &Scan) -> bool {
     (source.is_large() && scan.is_summary(source) || scan.is_glimpse(source)) && !scan.is_covered(source)
 }
 
-/// The batches, encoded, unless the job must run.
-pub fn peek(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
+/// `None` means that the job must run.
+pub fn peek(load: &Load, scan: &Scan) -> Result<Option<Peeked>> {
     match fetch(load, scan) {
         Err(error) if error.kind != Kind::Cancelled => {
             log::info!("A job runs, since the interactive route gave no answer: {error}");
             Ok(None)
         }
-        outcome => outcome,
+        outcome => outcome.map(|batches| batches.map(Peeked)),
     }
 }
 

@@ -12,6 +12,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::interactive_shortcut::Peeked;
 use super::jobs::{self, Candidate};
 use super::{acceptance, interactive_shortcut};
 use crate::plan::scan::{CompletedJob, Scan};
@@ -25,6 +26,7 @@ use crate::{Error, Kind, Result};
 
 /// What is only known when Spark is about to run a scan.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Execution {
     /// The filters that a join's keys give.
@@ -38,32 +40,38 @@ pub struct Execution {
     outcomes: Vec<JobOutcome>,
 }
 
+/// How a job that the core ordered has ended.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum JobOutcome {
     /// The rows themselves, which an interactive query gave in place of the job.
-    Peeked(Vec<String>),
+    Peeked(Peeked),
     Output(JobOutput),
     Failure(Failure),
 }
 
+/// An error on its way back from the shim.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Failure {
     kind: Kind,
     message: String,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// A job to run before asking again, or else a scan's partitions.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Planned {
     /// The job to run before asking again. If there is one, `partitions` is empty.
     job: Option<JobOrder>,
     partitions: Vec<Partition>,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// A remote job that a scan needs.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct JobOrder {
     /// What the job reads.
     scan: Scan,
@@ -92,7 +100,7 @@ pub fn plan(load: &Load, scan: &Scan, execution: Execution) -> Result<Planned> {
             return run(own);
         }
         (Some(JobOutcome::Failure(Failure { kind, message })), _) => return Err(Error::new(kind, message)),
-        (Some(JobOutcome::Peeked(batches)), _) => vec![Partition::of_rows(batches)],
+        (Some(JobOutcome::Peeked(Peeked(batches))), _) => vec![Partition::of_rows(batches)],
         (Some(JobOutcome::Output(output)), _) => {
             planning.output = Some(output);
             planning.shared = tried.filter(|job| job.is_shared).map(|job| job.scan.clone());

@@ -14,7 +14,9 @@ use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::{Kind, Result, error};
 
+/// A whole plan over some of our scans.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Offer {
     /// The plan's JSON as text, since the tree may be too deep for the caller's stack.
@@ -25,7 +27,9 @@ pub struct Offer {
     leaves: Vec<OfferedLeaf>,
 }
 
+/// One of a plan's scans.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct OfferedLeaf {
     /// A position among the loads.
@@ -33,16 +37,18 @@ pub struct OfferedLeaf {
     scan: Scan,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// What to change in a plan.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Rewrite {
     replacements: Vec<Replacement>,
     reasons: Vec<Reason>,
     splits: Vec<Vec<usize>>,
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// A scan in place of the part of a plan at `path`.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Replacement {
     path: Vec<usize>,
     load: Load,
@@ -52,8 +58,8 @@ pub struct Replacement {
 }
 
 /// Why the step above a leaf stays in Spark.
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Reason {
     leaf: usize,
     text: String,

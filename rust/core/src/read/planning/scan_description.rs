@@ -1,6 +1,6 @@
 //! What Spark's planner and `explain()` are told of a scan. Nothing here makes a request.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::jobs;
 use crate::Result;
@@ -13,8 +13,9 @@ use crate::settings::Pushdown;
 use crate::sql::expr::{self, Expr};
 use crate::types::Type;
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// What Spark's planner and `explain()` are told of a scan.
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Description {
     schema: Type,
     text: String,
@@ -23,8 +24,9 @@ pub struct Description {
     gives_whole_rows: bool,
     /// Equal for scans that give the same rows.
     fingerprint: String,
-    rows: Option<u64>,
-    bytes: Option<u64>,
+    /// The estimates, if Spark's numbers can hold them.
+    rows: Option<i64>,
+    bytes: Option<i64>,
     /// The columns that a join may filter at run time.
     filterable: Vec<String>,
 }
@@ -44,7 +46,8 @@ pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let gives_rows = row_or_columnar::gives_rows(load.reading.hand_over, &fields);
     let gives_whole_rows = row_or_columnar::gives_whole_rows(load.reading.hand_over, &fields);
     let schema = Type::Struct(fields);
-    let (rows, bytes) = size::estimate(source, scan, &schema).map(|size| (size.rows, size.bytes)).unzip();
+    let size = size::estimate(source, scan, &schema);
+    let (rows, bytes) = size.map_or((None, None), |size| (size.rows.try_into().ok(), size.bytes.try_into().ok()));
     let identity =
         serde_json::json!([load.access, load.reading, source.dataset, source.span, scan.bare(), schema]).to_string();
     let fingerprint = fingerprint(&[&identity, &text]);

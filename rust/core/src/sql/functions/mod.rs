@@ -34,6 +34,7 @@ const REPEATED_BYTES: usize = 200;
 
 /// The confs that change what an expression gives, and that Catalyst does not put into the expression.
 #[derive(Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct SessionConfs {
     zone: String,

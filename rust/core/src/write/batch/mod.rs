@@ -26,6 +26,7 @@ use read_set::ReadSet;
 
 /// Files that a task is about to upload.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Claim {
     pub attempt: u32,

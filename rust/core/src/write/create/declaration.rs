@@ -21,6 +21,7 @@ type Pairs = BTreeMap<String, String>;
 
 /// A new table as Spark describes it.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Declaration {
     /// Spark's schema JSON.

@@ -25,6 +25,7 @@ pub struct Addition {
 
 /// A column that `ALTER TABLE` adds, or gives a type.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct NewColumn {
     /// The names above the column, with Spark's `element` and `value` for the inside of an array and of a map.

@@ -15,7 +15,9 @@ use crate::settings::{Settings, Sources};
 use crate::write::create::declaration;
 use crate::{Result, bail};
 
+/// The changes of one `ALTER TABLE`.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Alteration {
     added: Vec<NewColumn>,

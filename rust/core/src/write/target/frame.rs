@@ -9,6 +9,7 @@ const SIZE_KEEPING: [&str; 5] = ["Project", "Repartition", "RepartitionByExpress
 
 /// A frame's optimized plan, in outline. The default is a plan of which nothing is known.
 #[derive(Clone, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Frame {
     /// The names of the operators above the plan's leaves.

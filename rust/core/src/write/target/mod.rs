@@ -30,6 +30,7 @@ const NAMING_TRIES: usize = 4;
 
 /// Spark's `SaveMode`.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub enum SaveMode {
     Append,
     Overwrite,
@@ -37,7 +38,9 @@ pub enum SaveMode {
     Ignore,
 }
 
+/// A write as Spark asks for it.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "Write"))]
 #[serde(deny_unknown_fields)]
 pub struct Request {
     pub sources: Sources,
@@ -58,6 +61,7 @@ pub struct Request {
 
 /// One of the frame's scans.
 #[derive(Clone, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Read {
     /// The keys of the changes that the scan's rows depend on.

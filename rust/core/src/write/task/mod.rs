@@ -54,8 +54,8 @@ pub struct Plan {
 }
 
 /// What the tasks of one attempt need.
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Assignment {
     pub plan: Plan,
     pub attempt: u32,
@@ -119,7 +119,9 @@ enum TaskOutput {
     Sent(Tally),
 }
 
+/// One partition to write.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "WriteTask"))]
 #[serde(deny_unknown_fields)]
 pub struct Task {
     pub plan: Plan,

@@ -1,7 +1,7 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;

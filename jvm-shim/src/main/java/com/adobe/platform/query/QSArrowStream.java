@@ -1,6 +1,7 @@
 package com.adobe.platform.query;
 
-import com.adobe.platform.query.jni.CoreOutlet;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreOutlet;
 import com.adobe.platform.query.optimizer.BareScan;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
@@ -32,7 +33,7 @@ public final class QSArrowStream {
 
   /** Connects to Python's socket, and sends from a thread of its own, so that Python can interrupt any wait. */
   public void start(String socket) {
-    CoreOutlet outlet = new CoreOutlet(socket);
+    CoreOutlet outlet = new CoreOutlet(Core.openOutlet(socket));
     work = new FutureTask<>(() -> plan.scan().sendTo(outlet), null);
     Thread thread = new Thread(() -> {
       try {

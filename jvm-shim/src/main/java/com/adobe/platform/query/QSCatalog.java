@@ -1,9 +1,9 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.ConnectorLog;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
@@ -12,9 +12,11 @@ import com.adobe.platform.query.table.InsertTarget;
 import com.adobe.platform.query.table.StagedDataset;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
@@ -77,7 +79,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public String[][] listNamespaces() {
-    return Arrays.stream(Core.sandboxes(now(options))).map(sandbox -> new String[] {sandbox}).toArray(String[][]::new);
+    return Core.sandboxes(now(options)).stream().map(sandbox -> new String[] {sandbox}).toArray(String[][]::new);
   }
 
   @Override
@@ -106,7 +108,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   @Override
   public Identifier[] listTables(String[] namespace) throws NoSuchNamespaceException {
     try {
-      return Arrays.stream(Core.tables(now(address(namespace)))).map(table -> Identifier.of(namespace, table))
+      return Core.tables(now(address(namespace))).stream().map(table -> Identifier.of(namespace, table))
           .toArray(Identifier[]::new);
     } catch (QSException failure) {
       if (isUnknownSandbox(namespace, failure)) {
@@ -206,9 +208,9 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public boolean dropTable(Identifier table) {
-    String[] changed = Core.dropTable(now(address(table.namespace(), QSOption.table(), table.name())));
-    Invalidation.announce(Arrays.asList(changed));
-    return changed.length > 0;
+    List<String> changed = Core.dropTable(now(address(table.namespace(), QSOption.table(), table.name())));
+    Invalidation.announce(changed);
+    return !changed.isEmpty();
   }
 
   @Override
@@ -223,7 +225,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   @Override
   public Table alterTable(Identifier table, TableChange... changes) {
     Sources address = address(table.namespace(), QSOption.table(), table.name());
-    Requests.Alteration alteration = new Requests.Alteration();
+    Requests.Alteration alteration = new Requests.Alteration(new ArrayList<>(), new ArrayList<>(), new HashMap<>());
     for (TableChange change : changes) {
       if (change instanceof TableChange.AddColumn) {
         TableChange.AddColumn added = (TableChange.AddColumn) change;
@@ -240,7 +242,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
         throw unsupported("ALTER TABLE can only ADD COLUMNS. Its change " + change.getClass().getSimpleName());
       }
     }
-    Invalidation.announce(Arrays.asList(Core.alterTable(now(address), alteration)));
+    Invalidation.announce(Core.alterTable(now(address), alteration));
     return new DatasetTable(address, null);
   }
 
@@ -250,7 +252,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
         : new StructType().add(name, type, isNullable, comment);
     Requests.NewColumn column = new Requests.NewColumn();
     column.parent = Arrays.asList(path).subList(0, path.length - 1);
-    column.schema = Opaque.ofText(schema.json());
+    column.schema = Opaque.ofSchema(schema);
     return column;
   }
 

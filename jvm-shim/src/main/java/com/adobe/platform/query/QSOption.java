@@ -1,3 +1,4 @@
+// Generated from rust/core/src/api by `make generate`. Do not edit.
 package com.adobe.platform.query;
 
 /** The keys of docs/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike. */
@@ -40,6 +41,7 @@ public final class QSOption {
   public static String partitionBytes() { return "partition-bytes"; }
   public static String pushdown() { return "pushdown"; }
   public static String onRefusal() { return "on-refusal"; }
+  public static String handOver() { return "hand-over"; }
   public static String snapshotId() { return "snapshot-id"; }
   public static String snapshotTime() { return "snapshot-time"; }
   public static String startSnapshotId() { return "start-snapshot-id"; }
@@ -60,7 +62,6 @@ public final class QSOption {
   public static String idempotencyKey() { return "idempotency-key"; }
   public static String txnAppId() { return "txn-app-id"; }
   public static String txnVersion() { return "txn-version"; }
-  // Every Java object already has a method named wait.
   public static String waitForIngestion() { return "wait"; }
   public static String maxFileBytes() { return "max-file-bytes"; }
   public static String sizeCheck() { return "size-check"; }
@@ -78,7 +79,6 @@ public final class QSOption {
   public static String requestTimeout() { return "request-timeout"; }
   public static String queryTimeout() { return "query-timeout"; }
   public static String jobTimeout() { return "job-timeout"; }
-  public static String handOver() { return "hand-over"; }
   public static String spoolDir() { return "spool-dir"; }
   public static String storage(String key) { return "storage." + key; }
 }

@@ -4,28 +4,24 @@ import com.adobe.platform.query.QSException;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.fasterxml.jackson.databind.PropertyNamingStrategies;
 import java.io.IOException;
+import java.lang.reflect.Type;
 import java.util.LinkedHashMap;
 import java.util.Map;
 
 /** Writes the core's requests and reads its replies. A field such as `takesSteps` has the key `takes_steps`. */
-public final class Json {
+final class Json {
   private static final ObjectMapper MAPPER =
       new ObjectMapper().setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE);
 
   private Json() { }
 
   /** An object from alternating keys and values. */
-  public static Map<String, Object> object(Object... pairs) {
+  static Map<String, Object> object(Object... pairs) {
     Map<String, Object> object = new LinkedHashMap<>();
     for (int i = 0; i < pairs.length; i += 2) {
       object.put((String) pairs[i], pairs[i + 1]);
     }
     return object;
-  }
-
-  /** Text that is already JSON. */
-  static Opaque raw(String json) {
-    return Opaque.ofText(json);
   }
 
   static String text(Object request) {
@@ -37,9 +33,9 @@ public final class Json {
   }
 
   /** A key that `type` lacks is an error. */
-  static <T> T parse(byte[] reply, Class<T> type) {
+  static <T> T parse(byte[] reply, Type type) {
     try {
-      return MAPPER.readValue(reply, type);
+      return MAPPER.readValue(reply, MAPPER.constructType(type));
     } catch (IOException cause) {
       throw unusable(cause);
     }

@@ -20,8 +20,6 @@ public final class Native {
 
   static native byte[] call(long handle, byte[] request);
 
-  static native long open(int kind, byte[] request);
-
   public static native long[] next(long reader);
 
   public static native byte[] file(long reader);

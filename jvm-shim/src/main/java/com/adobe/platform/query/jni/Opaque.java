@@ -5,6 +5,9 @@ import com.fasterxml.jackson.annotation.JsonRawValue;
 import com.fasterxml.jackson.annotation.JsonValue;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.io.Serializable;
+import java.nio.charset.StandardCharsets;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructType;
 
 /** JSON that belongs to the core, and that the shim only carries. It may hold secrets, so it is never printed. */
 public final class Opaque implements Serializable {
@@ -21,9 +24,14 @@ public final class Opaque implements Serializable {
     return json == null ? null : new Opaque(json);
   }
 
-  /** Freezes a request, which is of one of the classes in {@link Requests}. */
-  public static Opaque of(Object request) {
-    return new Opaque(Json.text(request));
+  /** Freezes a string, or a value of a generated class. */
+  public static Opaque of(Object value) {
+    return new Opaque(Json.text(value));
+  }
+
+  /** Null gives null. */
+  public static Opaque ofSchema(StructType schema) {
+    return schema == null ? null : new Opaque(schema.json());
   }
 
   @JsonCreator(mode = JsonCreator.Mode.DELEGATING)
@@ -35,6 +43,15 @@ public final class Opaque implements Serializable {
   @JsonRawValue
   public String text() {
     return json;
+  }
+
+  /** A new copy of the value that was frozen. */
+  public <T> T as(Class<T> type) {
+    return Json.parse(json.getBytes(StandardCharsets.UTF_8), type);
+  }
+
+  public StructType asSchema() {
+    return (StructType) DataType.fromJson(json);
   }
 
   @Override

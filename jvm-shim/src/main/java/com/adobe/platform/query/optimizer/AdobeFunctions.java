@@ -2,8 +2,8 @@ package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Core;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Iterator;

@@ -1,10 +1,10 @@
 package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.Confs;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.read.CurrentLoad;
 import com.adobe.platform.query.read.DatasetScan;
 import java.util.ArrayList;

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.read.DatasetScan;
 import java.util.Arrays;
 import java.util.Collections;

@@ -2,9 +2,8 @@ package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.compat.Scala;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.read.DatasetScan;
-import com.adobe.platform.query.read.V2ExpressionSerializer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -53,7 +52,7 @@ final class SortPushDown extends Rule<LogicalPlan> {
         return plan;
       }
       boolean nullsFirst = order.nullOrdering().sql().endsWith("FIRST");
-      keys.add(new Requests.Order(V2ExpressionSerializer.column(path), !order.isAscending(), nullsFirst));
+      keys.add(new Requests.Order(Requests.Expr.column(path), !order.isAscending(), nullsFirst));
     }
     DatasetScan sorted = scan.with(Requests.Step.sort(keys));
     return sorted == null ? plan : replace(child, sorted);

@@ -3,12 +3,12 @@ package com.adobe.platform.query.read;
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.InputFile;
 import com.adobe.platform.query.compat.SparkErrors;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.FrameReads;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
@@ -33,7 +33,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   private BatchReader(Requests.ReadTask task, StructType schema) {
     root = new ArrowVector(schema);
     batch = new ColumnarBatch(root.children());
-    reader = Core.openReader(task);
+    reader = new Handle(Core.openReader(task));
   }
 
   @Override

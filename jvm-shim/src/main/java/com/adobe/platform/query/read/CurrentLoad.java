@@ -1,14 +1,15 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.BoundSources;
 
 /** The core's `Load`, with the credentials that its session has now. It holds secrets, so it is never printed. */
 public final class CurrentLoad {
   private final BoundSources sources;
   private Opaque json;
-  private Opaque renewedFrom;
+  private Requests.Settings renewedFrom;
 
   CurrentLoad(BoundSources sources, Opaque json) {
     this.sources = sources;
@@ -27,7 +28,7 @@ public final class CurrentLoad {
   }
 
   public synchronized Opaque get() {
-    Opaque now = sources.now();
+    Requests.Settings now = sources.now();
     if (now != renewedFrom) {
       json = Core.renew(json, now);
       renewedFrom = now;

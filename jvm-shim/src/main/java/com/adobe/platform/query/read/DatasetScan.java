@@ -3,14 +3,13 @@ package com.adobe.platform.query.read;
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.compat.UnsafeRows;
-import com.adobe.platform.query.jni.Core;
-import com.adobe.platform.query.jni.CoreOutlet;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreOutlet;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.FrameReads;
-import java.math.BigInteger;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
@@ -49,7 +48,7 @@ public final class DatasetScan
   private final Replies.Description described;
   private final StructType schema;
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
-  private final ThreadLocal<List<Object>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
+  private final ThreadLocal<List<Requests.Expr>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
   private volatile Set<FrameReads.Part> allowedWith = Collections.emptySet();
   private volatile String reason;
   private volatile boolean mayBeShuffled = true;
@@ -72,7 +71,7 @@ public final class DatasetScan
     this.load = load;
     this.scan = scan;
     described = Core.describe(load.lastKnown(), scan);
-    schema = Replies.schema(described.schema);
+    schema = described.schema.asSchema();
   }
 
   private DatasetScan changed(Opaque other) {
@@ -165,8 +164,8 @@ public final class DatasetScan
     };
   }
 
-  private static OptionalLong estimate(BigInteger value) {
-    return value != null && value.bitLength() < Long.SIZE ? OptionalLong.of(value.longValue()) : OptionalLong.empty();
+  private static OptionalLong estimate(Long value) {
+    return value == null ? OptionalLong.empty() : OptionalLong.of(value);
   }
 
   @Override
@@ -266,7 +265,7 @@ public final class DatasetScan
     Long age = Stream.concat(jobs, Stream.of(firstRead).filter(Objects::nonNull))
         .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);
     return new Requests.Read(
-        sources().stream().flatMap(part -> part.dependencies().stream()).collect(Collectors.toSet()), age);
+        sources().stream().flatMap(part -> part.dependencies().stream()).distinct().collect(Collectors.toList()), age);
   }
 
   @Override

@@ -2,10 +2,10 @@ package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.Optimizer;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.util.ArrayList;
 import java.util.List;
 import org.apache.spark.sql.connector.expressions.SortOrder;
@@ -48,7 +48,7 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public void pruneColumns(StructType required) {
-    push(Requests.Step.columns(Opaque.ofText(required.json())));
+    push(Requests.Step.columns(Opaque.ofSchema(required)));
   }
 
   @Override

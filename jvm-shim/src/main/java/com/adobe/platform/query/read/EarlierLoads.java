@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.session.SessionState;
 import java.util.LinkedHashMap;
 import java.util.Map;

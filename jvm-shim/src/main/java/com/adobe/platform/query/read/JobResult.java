@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 

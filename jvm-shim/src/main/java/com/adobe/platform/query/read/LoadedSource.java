@@ -1,13 +1,14 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.Broadcasts;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
@@ -31,11 +32,11 @@ public final class LoadedSource implements Invalidation.Remembering {
   private volatile boolean stale;
 
   public LoadedSource(BoundSources sources, StructType given, boolean isOfCatalog) {
-    Replies.Loaded reply = Core.load(sources.now(), given, isOfCatalog);
+    Replies.Loaded reply = Core.load(sources.now(), Opaque.ofSchema(given), isOfCatalog);
     this.sources = sources;
     load = new CurrentLoad(sources, reply.load);
     name = reply.name;
-    schema = Replies.schema(reply.schema);
+    schema = reply.schema.asSchema();
     properties = reply.properties;
     takesSteps = reply.takesSteps;
     takesPlans = reply.takesPlans;
@@ -44,8 +45,8 @@ public final class LoadedSource implements Invalidation.Remembering {
       Policies.noteUse();
     }
     jobSeconds = reply.jobSeconds;
-    dependsOn = reply.dependsOn;
-    refreshes = reply.refreshes;
+    dependsOn = new HashSet<>(reply.dependsOn);
+    refreshes = new HashSet<>(reply.refreshes);
     // A refresh also reaches a load that names no dataset.
     String own = UUID.randomUUID().toString();
     dependsOn.add(own);

@@ -1,6 +1,6 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.session.FrameReads;
 import java.util.Collections;
 import java.util.List;

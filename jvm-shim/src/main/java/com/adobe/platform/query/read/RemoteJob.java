@@ -1,10 +1,10 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.io.Serializable;
 import java.util.Collections;
 import org.apache.spark.api.java.JavaSparkContext;

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.generated.Core;
 import org.apache.spark.sql.connector.read.InputPartition;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;

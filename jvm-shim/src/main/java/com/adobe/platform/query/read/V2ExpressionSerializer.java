@@ -1,7 +1,8 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.jni.Json;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.generated.Requests;
+import com.adobe.platform.query.jni.generated.Requests.Expr;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -34,7 +35,7 @@ public final class V2ExpressionSerializer {
 
   private V2ExpressionSerializer() { }
 
-  static List<Object> all(Expression[] expressions) {
+  static List<Expr> all(Expression[] expressions) {
     return all(Arrays.asList(expressions), 0);
   }
 
@@ -47,37 +48,33 @@ public final class V2ExpressionSerializer {
     return keys;
   }
 
-  public static Object column(List<String> path) {
-    return Json.object("column", path);
-  }
-
-  private static List<Object> all(List<Expression> expressions, int depth) {
-    List<Object> nodes = new ArrayList<>();
+  private static List<Expr> all(List<Expression> expressions, int depth) {
+    List<Expr> nodes = new ArrayList<>();
     for (Expression expression : expressions) {
       nodes.add(one(expression, depth + 1));
     }
     return nodes;
   }
 
-  private static Object one(Expression expression, int depth) {
+  private static Expr one(Expression expression, int depth) {
     if (depth > DEPTH) {
-      return call("An expression over " + DEPTH + " levels deep", Collections.emptyList());
+      return Expr.call("An expression over " + DEPTH + " levels deep", Collections.emptyList());
     }
     if (expression instanceof NamedReference) {
-      return column(Arrays.asList(((NamedReference) expression).fieldNames()));
+      return Expr.column(Arrays.asList(((NamedReference) expression).fieldNames()));
     }
     if (expression instanceof GeneralScalarExpression) {
       GeneralScalarExpression general = (GeneralScalarExpression) expression;
-      return call(general.name(), all(operands(general), depth));
+      return Expr.call(general.name(), all(operands(general), depth));
     }
     if (expression instanceof Literal) {
       return literal((Literal<?>) expression);
     }
     if (expression instanceof Cast) {
       Cast cast = (Cast) expression;
-      return Json.object("cast", Arrays.asList(one(cast.expression(), depth + 1), cast.dataType().typeName()));
+      return Expr.cast(one(cast.expression(), depth + 1), Opaque.of(cast.dataType().typeName()));
     }
-    return call(name(expression), all(Arrays.asList(expression.children()), depth));
+    return Expr.call(name(expression), all(Arrays.asList(expression.children()), depth));
   }
 
   private static String name(Expression expression) {
@@ -127,16 +124,12 @@ public final class V2ExpressionSerializer {
     return isPlain ? value.toString() : null;
   }
 
-  private static Object literal(Literal<?> literal) {
+  private static Expr literal(Literal<?> literal) {
     Object value = literal.value();
     String text = text(value);
     if (value != null && text == null) {
-      return call("A literal that has no text", Collections.emptyList());
+      return Expr.call("A literal that has no text", Collections.emptyList());
     }
-    return Json.object("literal", Arrays.asList(text, literal.dataType().typeName()));
-  }
-
-  private static Object call(String name, List<Object> arguments) {
-    return Json.object("call", Arrays.asList(name, arguments));
+    return Expr.literal(text, Opaque.of(literal.dataType().typeName()));
   }
 }

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.lang.ref.WeakReference;
 import org.apache.spark.sql.SparkSession;
 
@@ -14,43 +14,41 @@ public final class BoundSources {
   /** Weak, since a clean-up that waits for its session's loads to go must not keep that session alive. */
   private final WeakReference<SparkSession> session;
   private final Requests.Settings first;
-  private final Opaque unchanged;
+  /** Frozen, to tell a change by. */
   private Opaque latest;
-  private Opaque both;
+  private Requests.Settings both;
 
   BoundSources(Sources sources, SparkSession session, boolean isSessionAssumed) {
     this.sources = sources;
     this.session = new WeakReference<>(session);
-    first = sources.in(session);
-    latest = Opaque.of(first);
+    latest = Opaque.of(sources.in(session));
+    first = latest.as(Requests.Settings.class);
     first.confIsUnsure = isSessionAssumed;
-    unchanged = Opaque.of(first);
-    both = unchanged;
+    both = first;
   }
 
   /** Sources that are already the core's JSON. They follow no session, so nothing renews them. */
   public BoundSources(Opaque fixed) {
     sources = null;
     session = new WeakReference<>(null);
-    first = null;
-    unchanged = fixed;
     latest = fixed;
-    both = fixed;
+    first = fixed.as(Requests.Settings.class);
+    both = first;
   }
 
   /** The sources as they were at the start. */
-  public Opaque atStart() {
-    return unchanged;
+  public Requests.Settings atStart() {
+    return first;
   }
 
   /** The sources at the start and now. The same object is given again until something in the session changes. */
-  public synchronized Opaque now() {
+  public synchronized Requests.Settings now() {
     SparkSession living = session.get();
     Opaque now = living == null ? latest : Opaque.of(sources.in(living));
     if (!now.equals(latest)) {
       latest = now;
-      first.latest = now;
-      both = Opaque.of(first);
+      both = Opaque.of(first).as(Requests.Settings.class);
+      both.latest = now.as(Requests.Settings.class);
     }
     return both;
   }

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.PlanSearch;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Collectors;

@@ -2,8 +2,8 @@ package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.compat.Servers;
-import com.adobe.platform.query.jni.Core;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;

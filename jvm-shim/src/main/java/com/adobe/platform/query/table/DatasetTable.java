@@ -2,7 +2,7 @@ package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkCache;
-import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Invalidation;

@@ -1,7 +1,7 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.compat.FrameRelation;
-import com.adobe.platform.query.jni.Core;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.optimizer.StoredTables;
 import com.adobe.platform.query.session.OptionOrigin;

@@ -1,8 +1,8 @@
 package com.adobe.platform.query.table;
 
-import com.adobe.platform.query.jni.Core;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.Invalidation;
 import com.adobe.platform.query.session.Sources;
 import java.util.Arrays;
@@ -32,7 +32,7 @@ public final class StagedDataset extends DatasetTable implements StagedTable {
   public static StagedDataset of(Sources address, StructType schema, Map<String, String> properties, SaveMode mode) {
     Requests.Settings settings = address.in(SparkSession.active());
     Requests.Declaration table = new Requests.Declaration();
-    table.schema = Opaque.ofText(schema.json());
+    table.schema = Opaque.ofSchema(schema);
     table.properties = properties;
     boolean mayBeRemoteSave = settings.isServer && properties.containsKey("provider") && !isCalledBy("sql");
     table.replacesColumns = mode == SaveMode.Overwrite && !isCalledBy("saveAsTable") && !mayBeRemoteSave;
@@ -58,7 +58,7 @@ public final class StagedDataset extends DatasetTable implements StagedTable {
   @Override
   public void commitStagedChanges() {
     if (!written) {
-      Invalidation.announce(Arrays.asList(Core.createTable(sources.in(SparkSession.active()), schema())));
+      Invalidation.announce(Core.createTable(sources.in(SparkSession.active()), Opaque.ofSchema(schema())));
     }
   }
 

@@ -4,12 +4,14 @@ import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.TaskMetrics;
-import com.adobe.platform.query.jni.CoreWriter;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreWriter;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -34,7 +36,7 @@ final class RowWriter implements DataWriter<InternalRow> {
     this.factory = factory;
     this.epoch = epoch;
     block = new RowBlock(factory.schema, this::send);
-    writer = new CoreWriter(new Requests.WriteTask(factory.plan, partition));
+    writer = new CoreWriter(Core.openWriter(new Requests.WriteTask(factory.plan, partition)));
   }
 
   @Override
@@ -45,9 +47,14 @@ final class RowWriter implements DataWriter<InternalRow> {
     }
   }
 
+  private Replies.Answer ask(Requests.Question question) {
+    String answer = DriverEndpoint.ask(factory.claims, Opaque.of(question).text(), Native::poll);
+    return Opaque.ofText(answer).as(Replies.Answer.class);
+  }
+
   /** The driver sets the pace of all the tasks that send to an inlet. */
   private void awaitPermit() {
-    long millis = Long.parseLong(DriverEndpoint.ask(factory.claims, Integer.toString(unpermitted), Native::poll));
+    long millis = ask(Requests.Question.permit(unpermitted)).waitMs;
     unpermitted = 0;
     long end = System.nanoTime() + TimeUnit.MILLISECONDS.toNanos(millis);
     while (end - System.nanoTime() > 0) {
@@ -62,26 +69,24 @@ final class RowWriter implements DataWriter<InternalRow> {
     if (unpermitted > 0) {
       awaitPermit();
     }
-    writer.write(bytes, length);
-    metrics = Metrics.WRITE.values(writer.counters());
+    Native.write(writer.id(), bytes, length);
+    metrics = Metrics.WRITE.values(Native.counters(writer.id()));
   }
 
   @Override
   public WriterCommitMessage commit() {
     block.flush();
-    Opaque[] files = writer.finish();
-    if (files.length > 0) {
-      String claim = Opaque.of(new Requests.Claim(factory.attempt, epoch, files)).text();
-      // An empty answer means that an earlier run of the write has landed.
-      String batch = DriverEndpoint.ask(factory.claims, claim, Native::poll);
-      if (!batch.isEmpty()) {
+    List<Opaque> files = writer.finish();
+    if (!files.isEmpty()) {
+      String batch = ask(Requests.Question.claim(new Requests.Claim(factory.attempt, epoch, files))).batch;
+      if (batch != null) {
         writer.upload(batch);
       }
     }
-    long[] counters = writer.counters();
+    long[] counters = Native.counters(writer.id());
     metrics = Metrics.WRITE.values(counters);
     TaskMetrics.set(Metrics.WRITE.labels(), counters);
-    return new Uploaded(files);
+    return new Uploaded(files.toArray(new Opaque[0]));
   }
 
   @Override

@@ -6,19 +6,17 @@ import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.compat.UnsafeRows;
-import com.adobe.platform.query.jni.Core;
-import com.adobe.platform.query.jni.CoreJob;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.Replies;
-import com.adobe.platform.query.jni.Requests;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreJob;
+import com.adobe.platform.query.jni.generated.Replies;
+import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.FrameReads;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.Objects;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
@@ -31,7 +29,7 @@ public final class WriteJob implements AutoCloseable {
   private final DriverEndpoint claims;
   private final StructType schema;
   private final BoundSources sources;
-  private Opaque renewedFrom;
+  private Requests.Settings renewedFrom;
 
   /** A write of a frame. */
   WriteJob(BoundSources sources, Dataset<Row> frame, SaveMode mode) {
@@ -53,9 +51,9 @@ public final class WriteJob implements AutoCloseable {
     renewedFrom = sources.now();
     Requests.Write write = new Requests.Write();
     write.sources = renewedFrom;
-    write.schema = Opaque.ofText(schema.json());
+    write.schema = Opaque.ofSchema(schema);
     write.zone = Confs.zone();
-    write.mode = mode.name();
+    write.mode = mode;
     write.stream = stream;
     if (frame != null) {
       write.frame = Internals.optional("the outline of a frame's plan",
@@ -73,7 +71,7 @@ public final class WriteJob implements AutoCloseable {
     claims = Internals.required("Spark's RPC, by which a task claims its files",
         "Nothing was written. Use Apache Spark for this write.", () -> new DriverEndpoint(this::answer));
     try {
-      job = new CoreJob(write);
+      job = new CoreJob(Core.openJob(write));
     } catch (RuntimeException failure) {
       claims.close();
       throw failure;
@@ -87,20 +85,14 @@ public final class WriteJob implements AutoCloseable {
     }
   }
 
-  /**
-   * For a task's claim of files: the id of their batch, or "" if they have landed before. For a number of rows: the
-   * milliseconds to wait before they are sent.
-   */
+  /** Both the question and the answer travel as text. */
   private String answer(String question) {
-    if (Character.isDigit(question.charAt(0))) {
-      return Long.toString(job.permit(Integer.parseInt(question)));
-    }
-    return Objects.toString(job.claim(Opaque.ofText(question)), "");
+    return Opaque.of(job.answer(Opaque.ofText(question).as(Requests.Question.class))).text();
   }
 
   /** The job, with the credentials that the session has now. */
   private CoreJob renewed() {
-    Opaque now = sources.now();
+    Requests.Settings now = sources.now();
     if (now != renewedFrom) {
       job.renew(now);
       renewedFrom = now;
@@ -145,7 +137,7 @@ public final class WriteJob implements AutoCloseable {
     try (CoreJob closing = job) {
       claims.close();
       closing.abort();
-      Invalidation.announce(Arrays.asList(closing.changes()));
+      Invalidation.announce(closing.changes());
     }
   }
 }

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use aep_core::base::sync::lock;
-use aep_core::{Error, Result, error, read, write};
-use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
+use crate::base::sync::lock;
+use crate::{Error, Result, error, read, write};
 
 #[expect(clippy::large_enum_variant, reason = "each is in an Arc of its own")]
 pub enum Object {
@@ -14,7 +13,10 @@ pub enum Object {
     Writer(Mutex<write::Writer>),
     Job(write::Job),
     Outlet(read::Outlet),
-    Batch { _buffers: Mutex<Box<(FFI_ArrowArray, FFI_ArrowSchema)>> },
+    /// Memory that Java reads by its address.
+    Batch {
+        _buffers: Mutex<Box<dyn Send>>,
+    },
 }
 
 static OPEN: Mutex<BTreeMap<i64, Arc<Object>>> = Mutex::new(BTreeMap::new());

@@ -1,0 +1,553 @@
+// Generated from rust/core/src/api by `make generate`. Do not edit.
+package com.adobe.platform.query.jni.generated;
+
+import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.jni.Opaque;
+import com.fasterxml.jackson.annotation.JsonInclude;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import org.apache.spark.sql.SaveMode;
+
+/** What the shim tells the core. */
+public final class Requests {
+  private Requests() { }
+
+  /** An aggregation that Spark offers. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Aggregate {
+    public List<Expr> groups;
+    public List<Expr> calls;
+    public boolean ansi;
+    public boolean inSubquery;
+
+    public Aggregate() { }
+
+    public Aggregate(List<Expr> groups, List<Expr> calls, boolean ansi, boolean inSubquery) {
+      this.groups = groups;
+      this.calls = calls;
+      this.ansi = ansi;
+      this.inSubquery = inSubquery;
+    }
+  }
+
+  /** The changes of one `ALTER TABLE`. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Alteration {
+    public List<NewColumn> added;
+    /** Columns that exist, each with the type that is asked for. */
+    public List<NewColumn> retyped;
+    /** The properties that are set. */
+    public Map<String, String> properties;
+
+    public Alteration() { }
+
+    public Alteration(List<NewColumn> added, List<NewColumn> retyped, Map<String, String> properties) {
+      this.added = added;
+      this.retyped = retyped;
+      this.properties = properties;
+    }
+  }
+
+  /** Files that a task is about to upload. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Claim {
+    public int attempt;
+    public Long epoch;
+    public List<Opaque> files;
+
+    public Claim() { }
+
+    public Claim(int attempt, Long epoch, List<Opaque> files) {
+      this.attempt = attempt;
+      this.epoch = epoch;
+      this.files = files;
+    }
+  }
+
+  /** A new table as Spark describes it. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Declaration {
+    /** Spark's schema JSON. */
+    public Opaque schema;
+    /** `OPTIONS`, `TBLPROPERTIES`, and the other clauses under the keys that Spark gives them. */
+    public Map<String, String> properties;
+    /** Whether a table of that name must end up with exactly these columns. */
+    public boolean replacesColumns;
+
+    public Declaration() { }
+
+    public Declaration(Opaque schema, Map<String, String> properties, boolean replacesColumns) {
+      this.schema = schema;
+      this.properties = properties;
+      this.replacesColumns = replacesColumns;
+    }
+  }
+
+  /** What is only known when Spark is about to run a scan. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Execution {
+    /** The filters that a join's keys give. */
+    public List<Expr> filters;
+    public long parallelism;
+    /** Whether the rows may go into a shuffle on a cluster. */
+    public boolean mayRerun;
+    /** The scans that a pushed plan stands for, each of which belongs to a load. Any other scan stands for itself. */
+    public List<Opaque> parts;
+    /** The outcome of each job that the shim has been told to run for this scan. */
+    public List<JobOutcome> outcomes;
+
+    public Execution() { }
+
+    public Execution(List<Expr> filters, long parallelism, boolean mayRerun, List<Opaque> parts,
+        List<JobOutcome> outcomes) {
+      this.filters = filters;
+      this.parallelism = parallelism;
+      this.mayRerun = mayRerun;
+      this.parts = parts;
+      this.outcomes = outcomes;
+    }
+  }
+
+  /** A Spark V2 expression, as the shim hands it over. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Expr {
+    public List<String> column;
+    public List<Object> literal;
+    public List<Object> cast;
+    public List<Object> call;
+
+    private Expr() { }
+
+    public static Expr column(List<String> column) {
+      Expr one = new Expr();
+      one.column = column;
+      return one;
+    }
+
+    /** Dates are in days and timestamps in microseconds. */
+    public static Expr literal(String first, Opaque second) {
+      Expr one = new Expr();
+      one.literal = Arrays.asList(first, second);
+      return one;
+    }
+
+    public static Expr cast(Expr first, Opaque second) {
+      Expr one = new Expr();
+      one.cast = Arrays.asList(first, second);
+      return one;
+    }
+
+    /** An operator or a function, by Spark's name for it. */
+    public static Expr call(String first, List<Expr> second) {
+      Expr one = new Expr();
+      one.call = Arrays.asList(first, second);
+      return one;
+    }
+  }
+
+  /** An error on its way back from the shim. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Failure {
+    public QSException.Kind kind;
+    public String message;
+
+    public Failure() { }
+
+    public Failure(QSException.Kind kind, String message) {
+      this.kind = kind;
+      this.message = message;
+    }
+  }
+
+  /** A frame's optimized plan, in outline. The default is a plan of which nothing is known. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Frame {
+    /** The names of the operators above the plan's leaves. */
+    public List<String> operators;
+    /** Spark's estimate of the frame's size, if each leaf knows its own. */
+    public Double bytes;
+    /** The number of partitions, if the plan ends in a `coalesce` or a `repartition` of the user's. */
+    public Integer partitions;
+
+    public Frame() { }
+
+    public Frame(List<String> operators, Double bytes, Integer partitions) {
+      this.operators = operators;
+      this.bytes = bytes;
+      this.partitions = partitions;
+    }
+  }
+
+  /** A call of one of Adobe's window functions. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class FunctionCall {
+    public String name;
+    /** For each argument, its value if it is a constant. */
+    public List<String> constants;
+    /** The window's frame as Spark prints it, if the call has one. */
+    public String frame;
+
+    public FunctionCall() { }
+
+    public FunctionCall(String name, List<String> constants, String frame) {
+      this.name = name;
+      this.constants = constants;
+      this.frame = frame;
+    }
+  }
+
+  /** How a job that the core ordered has ended. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class JobOutcome {
+    public Opaque peeked;
+    public Opaque output;
+    public Failure failure;
+
+    private JobOutcome() { }
+
+    /** The rows themselves, which an interactive query gave in place of the job. */
+    public static JobOutcome peeked(Opaque peeked) {
+      JobOutcome one = new JobOutcome();
+      one.peeked = peeked;
+      return one;
+    }
+
+    public static JobOutcome output(Opaque output) {
+      JobOutcome one = new JobOutcome();
+      one.output = output;
+      return one;
+    }
+
+    public static JobOutcome failure(Failure failure) {
+      JobOutcome one = new JobOutcome();
+      one.failure = failure;
+      return one;
+    }
+  }
+
+  /** With an order, a limit is a top-N. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Limit {
+    public long rows;
+    public List<Order> order;
+
+    public Limit() { }
+
+    public Limit(long rows, List<Order> order) {
+      this.rows = rows;
+      this.order = order;
+    }
+  }
+
+  /** A column that `ALTER TABLE` adds, or gives a type. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class NewColumn {
+    /** The names above the column, with Spark's `element` and `value` for the inside of an array and of a map. */
+    public List<String> parent;
+    /** Spark's JSON of a struct that holds the column alone. */
+    public Opaque schema;
+    /** Whether `FIRST`, `AFTER` or `DEFAULT` was given. */
+    public boolean hasPositionOrDefault;
+
+    public NewColumn() { }
+
+    public NewColumn(List<String> parent, Opaque schema, boolean hasPositionOrDefault) {
+      this.parent = parent;
+      this.schema = schema;
+      this.hasPositionOrDefault = hasPositionOrDefault;
+    }
+  }
+
+  /** A whole plan over some of our scans. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Offer {
+    /** The plan's JSON as text, since the tree may be too deep for the caller's stack. */
+    public String plan;
+    public List<String> types;
+    public SessionConfs confs;
+    public List<Opaque> loads;
+    public List<OfferedLeaf> leaves;
+
+    public Offer() { }
+
+    public Offer(String plan, List<String> types, SessionConfs confs, List<Opaque> loads, List<OfferedLeaf> leaves) {
+      this.plan = plan;
+      this.types = types;
+      this.confs = confs;
+      this.loads = loads;
+      this.leaves = leaves;
+    }
+  }
+
+  /** One of a plan's scans. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class OfferedLeaf {
+    /** A position among the loads. */
+    public int load;
+    public Opaque scan;
+
+    public OfferedLeaf() { }
+
+    public OfferedLeaf(int load, Opaque scan) {
+      this.load = load;
+      this.scan = scan;
+    }
+  }
+
+  /** One key of a sort. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Order {
+    public Expr expr;
+    public boolean descending;
+    public boolean nullsFirst;
+
+    public Order() { }
+
+    public Order(Expr expr, boolean descending, boolean nullsFirst) {
+      this.expr = expr;
+      this.descending = descending;
+      this.nullsFirst = nullsFirst;
+    }
+  }
+
+  /** What a task asks its driver. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Question {
+    public Claim claim;
+    public Integer permit;
+
+    private Question() { }
+
+    /** Where may these files be uploaded? */
+    public static Question claim(Claim claim) {
+      Question one = new Question();
+      one.claim = claim;
+      return one;
+    }
+
+    /** When may so many rows be sent to the inlet? */
+    public static Question permit(int permit) {
+      Question one = new Question();
+      one.permit = permit;
+      return one;
+    }
+  }
+
+  /** One of the frame's scans. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Read {
+    /** The keys of the changes that the scan's rows depend on. */
+    public List<String> dependsOn;
+    /** How long ago the oldest rows that the scan may reuse were read, if it has any. */
+    public Long ageMs;
+
+    public Read() { }
+
+    public Read(List<String> dependsOn, Long ageMs) {
+      this.dependsOn = dependsOn;
+      this.ageMs = ageMs;
+    }
+  }
+
+  /** One partition to read. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class ReadTask {
+    public Opaque load;
+    public Opaque scan;
+    public Opaque partition;
+    public boolean asRows;
+
+    public ReadTask() { }
+
+    public ReadTask(Opaque load, Opaque scan, Opaque partition, boolean asRows) {
+      this.load = load;
+      this.scan = scan;
+      this.partition = partition;
+      this.asRows = asRows;
+    }
+  }
+
+  /** The confs that change what an expression gives, and that Catalyst does not put into the expression. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class SessionConfs {
+    public String zone;
+    /** Whether the session formats times as Spark 2 did. */
+    public boolean hasLegacyFormats;
+    /** Whether a map may be made with a key twice. */
+    public boolean lastKeyWins;
+
+    public SessionConfs() { }
+
+    public SessionConfs(String zone, boolean hasLegacyFormats, boolean lastKeyWins) {
+      this.zone = zone;
+      this.hasLegacyFormats = hasLegacyFormats;
+      this.lastKeyWins = lastKeyWins;
+    }
+  }
+
+  /** Everything that may hold a setting, as the driver sees it. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Settings {
+    /** The options that the caller gave to a read, a write or a temporary view. */
+    public Map<String, String> options;
+    /** The options of a table in Spark's own catalog, which anybody may have stored there. */
+    public Map<String, String> stored;
+    /** The keys in `options` and `stored` that Spark copied from the session's confs when the table was loaded. */
+    public List<String> copied;
+    /** The keys in `options` that a view has, and so gives to each write through that view. */
+    public List<String> ofView;
+    /** The options of our catalog, which those of one read or write override. */
+    public Map<String, String> catalog;
+    /** The keys in `catalog` that a session set, where Spark started with another value or none. */
+    public List<String> catalogOverrides;
+    /** The session's confs. */
+    public Map<String, String> conf;
+    /** Whether `conf` may be another session's, as in a `load()` on Spark 3.5. */
+    public boolean confIsUnsure;
+    /** The confs that Spark started with. */
+    public Map<String, String> startConf;
+    /** The process's variables. */
+    public Map<String, String> env;
+    /** The variables that the session has in place of the process's. */
+    public Map<String, String> sessionEnv;
+    /** Whether the process is a Spark Connect or Thrift server. */
+    public boolean isServer;
+    /**
+     * The same sources as they are now, if these were gathered earlier. Only renewed credentials are taken from there.
+     */
+    public Settings latest;
+
+    public Settings() { }
+
+    public Settings(Map<String, String> options, Map<String, String> stored, List<String> copied, List<String> ofView,
+        Map<String, String> catalog, List<String> catalogOverrides, Map<String, String> conf, boolean confIsUnsure,
+        Map<String, String> startConf, Map<String, String> env, Map<String, String> sessionEnv, boolean isServer,
+        Settings latest) {
+      this.options = options;
+      this.stored = stored;
+      this.copied = copied;
+      this.ofView = ofView;
+      this.catalog = catalog;
+      this.catalogOverrides = catalogOverrides;
+      this.conf = conf;
+      this.confIsUnsure = confIsUnsure;
+      this.startConf = startConf;
+      this.env = env;
+      this.sessionEnv = sessionEnv;
+      this.isServer = isServer;
+      this.latest = latest;
+    }
+  }
+
+  /** One step that Spark offers a scan. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Step {
+    public Opaque columns;
+    public List<Expr> filters;
+    public Aggregate aggregate;
+    public Limit limit;
+    public Long offset;
+    public List<Order> sort;
+
+    private Step() { }
+
+    public static Step columns(Opaque columns) {
+      Step one = new Step();
+      one.columns = columns;
+      return one;
+    }
+
+    public static Step filters(List<Expr> filters) {
+      Step one = new Step();
+      one.filters = filters;
+      return one;
+    }
+
+    public static Step aggregate(Aggregate aggregate) {
+      Step one = new Step();
+      one.aggregate = aggregate;
+      return one;
+    }
+
+    public static Step limit(Limit limit) {
+      Step one = new Step();
+      one.limit = limit;
+      return one;
+    }
+
+    /** The rows to skip. Spark applies an offset after any limit. */
+    public static Step offset(long offset) {
+      Step one = new Step();
+      one.offset = offset;
+      return one;
+    }
+
+    /** A sort of the whole result, by the scan's own output columns. */
+    public static Step sort(List<Order> sort) {
+      Step one = new Step();
+      one.sort = sort;
+      return one;
+    }
+  }
+
+  /** One of a plan's scans of a load. A pushed plan counts as the scans that it was made from. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Use {
+    public Opaque load;
+    public Opaque scan;
+
+    public Use() { }
+
+    public Use(Opaque load, Opaque scan) {
+      this.load = load;
+      this.scan = scan;
+    }
+  }
+
+  /** A write as Spark asks for it. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class Write {
+    public Settings sources;
+    public Opaque schema;
+    /** The session's time zone. */
+    public String zone;
+    public SaveMode mode;
+    /** Null for a stream's epoch, and for a write of no rows. */
+    public Frame frame;
+    /** A streaming query's lasting id. */
+    public String stream;
+    /** The frame's scans of datasets. Only an overwrite needs them. */
+    public List<Read> reads;
+    /** The same scans in full. Only `inherit-labels` needs them. */
+    public List<Use> uses;
+
+    public Write() { }
+
+    public Write(Settings sources, Opaque schema, String zone, SaveMode mode, Frame frame, String stream,
+        List<Read> reads, List<Use> uses) {
+      this.sources = sources;
+      this.schema = schema;
+      this.zone = zone;
+      this.mode = mode;
+      this.frame = frame;
+      this.stream = stream;
+      this.reads = reads;
+      this.uses = uses;
+    }
+  }
+
+  /** One partition to write. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class WriteTask {
+    public Opaque plan;
+    public int partition;
+
+    public WriteTask() { }
+
+    public WriteTask(Opaque plan, int partition) {
+      this.plan = plan;
+      this.partition = partition;
+    }
+  }
+}

@@ -1,0 +1,50 @@
+//! The calls on a handle.
+
+pub mod job {
+    use crate::api::calls::calls;
+    use crate::settings::Sources;
+    use crate::write::{Answer, Assignment, Job, Output, Question};
+
+    calls! {
+        /// The driver's side of a write.
+        class CoreJob(job: &Job);
+
+        /// What the tasks of the next attempt need, unless there is nothing to write.
+        task() -> Option<Assignment> = job.task()?;
+        renew(sources: Sources) -> () = job.renew(&sources)?;
+        answer(question: Question) -> Answer = job.answer(&question)?;
+        /// False means that the tasks must run again.
+        commit(files: Vec<Output>) -> bool = job.commit(&files)?;
+        /// Undoes what is not committed. Gives what the user must know beside the failure itself, if anything.
+        abort() -> Option<String> = job.abort();
+        /// The keys to announce when the write has ended.
+        changes() -> Vec<String> = job.changes().to_vec();
+    }
+}
+
+pub mod writer {
+    use crate::api::calls::calls;
+    use crate::write::{Output, Writer};
+
+    calls! {
+        /// One task's writer. Its rows come through `Native.write`.
+        class CoreWriter(writer: &mut Writer);
+
+        /// Ends the rows, and gives the files that wait in the spool.
+        finish() -> Vec<Output> = writer.finish()?;
+        upload(batch: String) -> () = writer.upload(&batch)?;
+    }
+}
+
+pub mod outlet {
+    use crate::api::calls::calls;
+    use crate::read::{Outlet, Task};
+
+    calls! {
+        /// The core's connection to a Python that takes Arrow batches.
+        class CoreOutlet(outlet: &Outlet);
+
+        /// Reads one partition into the socket.
+        send(task: Task) -> () = outlet.send(task)?;
+    }
+}
