@@ -14,6 +14,7 @@ LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
 JAR := build/libs/aep-spark-$(VERSION).jar
 INSTALL := scripts/install
 GRADLE := $(CACHE)/bin/gradle --no-daemon --quiet
+UNIT := cargo test --locked --quiet --package aep-core --package aep-emulator --lib --bins
 FUZZ_SECONDS := 600
 TARGETS = $(shell rustc --print host-tuple)
 PANDAS := 3.1.2
@@ -58,7 +59,7 @@ test-tools: $(JAR) build/jdbc
 
 # Rust's own tests. They need no JVM, and install nothing.
 unit:
-	cargo test --locked --quiet --package aep-core --lib
+	$(UNIT)
 
 # The older Spark runs beside the newer, and then its output follows. $(1) and $(2) pick the tests of each.
 side_by_side = { $(call with_spark,$(firstword $(SPARKS))) pytest -p no:cacheprovider $(1) && \
@@ -97,7 +98,7 @@ lint: $(JAR)
 	cargo fmt --all --check && cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --manifest-path rust/fuzz/Cargo.toml -- -D warnings
-	cargo test --locked --quiet --package aep-core --lib the_generated_classes
+	$(UNIT) the_generated_classes
 	python scripts/check_imports.py
 	checkstyle -c scripts/checkstyle.xml jvm-shim/src recipes rust/emulator/src tests
 	shellcheck .ci/run scripts/dist scripts/install
@@ -107,12 +108,12 @@ lint: $(JAR)
 
 # Remakes the shim's side of the boundary from rust/core/src/api, and `QSOption` from the table of options.
 generate:
-	AEP_GENERATE=1 cargo test --locked --quiet --package aep-core --lib the_generated_classes
+	AEP_GENERATE=1 $(UNIT) the_generated_classes
 
 # Remakes the tables of docs/options.md, and builds the manual in build/site.
 docs:
 	@$(INSTALL) python lint
-	AEP_UPDATE_DOCS=1 cargo test --locked --quiet --package aep-core --lib the_reference_page
+	AEP_UPDATE_DOCS=1 $(UNIT) the_reference_page
 	mkdocs build --strict
 
 dist: build/THIRD-PARTY-NOTICES.txt

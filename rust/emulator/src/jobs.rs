@@ -82,7 +82,8 @@ fn run(
         _ => {}
     }
     ensure!(update(state, id, json!({})), "the job was cancelled");
-    let mut query = statement.request(state, &Context { sandbox: sandbox.clone(), ..Context::default() })?;
+    let context = Context { sandbox: sandbox.clone(), ..Context::default() };
+    let mut query = statement.request(&state.store, &state.settings(), &context)?;
     query["parquet"] = true.into();
     let output = state.engine.run(query, false)?;
     let files = files_in(&output.path)?;

@@ -151,7 +151,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
             ("show", "tables") => {
                 return listed(
                     "name dataSetId dataSet description resolved",
-                    sql::show_tables(self.state, &self.context.sandbox)?,
+                    sql::show_tables(&self.state.store, &self.context.sandbox)?,
                 );
             }
             ("show", "transaction") => return listed("transaction_isolation", vec![vec!["read committed".into()]]),
@@ -189,7 +189,7 @@ impl<'a, S: Read + Write> Session<'a, S> {
         let (cap, slot) = (statement.take_cap(&settings)?, self.state.slot());
         let quoted: Vec<_> =
             statement.0.iter().filter(|token| token.text.starts_with('`')).map(|token| token.text.clone()).collect();
-        let mut request = statement.request(self.state, &self.context)?;
+        let mut request = statement.request(&self.state.store, &self.state.settings(), &self.context)?;
         request["cap"] = cap.into();
         let output = self.state.engine.run(request, settings.replay);
         let output = output.inspect_err(|_| self.state.log.record(began, json!({"event": event})))?;

@@ -1,5 +1,8 @@
 //! Query Service's dialect, rewritten into Spark's: quoting, snapshots, `history_meta` and the row cap.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
@@ -12,8 +15,7 @@ use crate::grammar::undocumented;
 use crate::lake::{batches_in, snapshots};
 use crate::refusal::Refusal;
 use crate::settings::{LimitZero, Settings};
-use crate::state::State;
-use crate::store::{PRIVATE, text};
+use crate::store::{PRIVATE, Store, text};
 use crate::xdm;
 
 const LARGEST_LIMIT: u64 = 100_000;
@@ -99,8 +101,7 @@ impl Statement {
     }
 
     /// The engine's request: Spark's SQL, and the tables that it may name.
-    pub fn request(mut self, state: &State, context: &Context) -> Result<Value> {
-        let settings = state.settings();
+    pub fn request(mut self, store: &Store, settings: &Settings, context: &Context) -> Result<Value> {
         if let Some(token) = self.0.iter().find(|token| token.stray_quotes && settings.strict_quotes) {
             bail!(Refusal::new("42601", format!("Syntax error encountered. Reason: [{} needs a dot]", token.text)));
         }
@@ -116,20 +117,19 @@ impl Statement {
         self.leave_out(&settings.restricted)?;
         let (mut tables, mut index) = (Vec::new(), 0);
         let find = |name: &str| {
-            state
-                .store
+            store
                 .table(&context.sandbox, name)?
                 .ok_or(anyhow::Error::new(Refusal::new("42P01", format!("Table {name} not found"))))
         };
         while index < self.0.len() {
             if self.word(index) == "select" && self.word(index + 1) == "history_meta" && index + 5 <= self.0.len() {
                 let dataset = find(&self.word(index + 3))?;
-                let sql = require_table(&settings, &dataset).map(|()| history(&dataset))?;
+                let sql = require_table(settings, &dataset).map(|()| history(&dataset))?;
                 self.0.splice(index..index + 5, [word(sql)]);
             } else if self.has_snapshot_clause(index) {
                 let (dataset, name) = (find(&self.word(index))?, format!("aep_snapshot_{}", tables.len()));
                 let (range, length) = self.range(index + 2, &dataset)?;
-                tables.push(table(state, context, &dataset, &name, &snapshots(&dataset)[range])?);
+                tables.push(table(store, settings, context, &dataset, &name, &snapshots(&dataset)[range])?);
                 let next = self.word(index + 2 + length);
                 let has_alias =
                     next.starts_with(char::is_alphabetic) && !AFTER_TABLE.split(' ').any(|word| word == next);
@@ -140,8 +140,8 @@ impl Statement {
         }
         let follows = |index: &usize| ["from", "join", "table", ","].contains(&self.word(index - 1).as_str());
         for name in (1..self.0.len()).filter(follows).map(|index| self.word(index)).collect::<BTreeSet<_>>() {
-            if let Some(dataset) = state.store.table(&context.sandbox, &name)? {
-                tables.push(table(state, context, &dataset, &name, snapshots(&dataset))?);
+            if let Some(dataset) = store.table(&context.sandbox, &name)? {
+                tables.push(table(store, settings, context, &dataset, &name, snapshots(&dataset))?);
             }
         }
         let mut filter = (0..self.0.len()).map(|index| self.word(index)).skip_while(|word| word != "where");
@@ -221,10 +221,17 @@ fn require_table(settings: &Settings, dataset: &Value) -> Result<()> {
     Ok(())
 }
 
-fn table(state: &State, context: &Context, dataset: &Value, name: &str, snapshots: &[Value]) -> Result<Value> {
-    let (schema, settings) = (state.store.schema_of(dataset)?, state.settings());
-    require_table(&settings, dataset)?;
-    let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| state.store.folder("files", batch)).collect();
+fn table(
+    store: &Store,
+    settings: &Settings,
+    context: &Context,
+    dataset: &Value,
+    name: &str,
+    snapshots: &[Value],
+) -> Result<Value> {
+    let schema = store.schema_of(dataset)?;
+    require_table(settings, dataset)?;
+    let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| store.folder("files", batch)).collect();
     // The engine lists a table's files once for each description of it.
     let changed = folders.iter().filter_map(|folder| folder.metadata().ok()?.modified().ok()).max();
     let fields = if settings.ingested_fields_only { &dataset["observableSchema"] } else { &schema };
@@ -254,10 +261,10 @@ fn history(dataset: &Value) -> String {
 }
 
 /// The rows of `SHOW TABLES`.
-pub fn show_tables(state: &State, sandbox: &str) -> Result<Vec<Vec<String>>> {
+pub fn show_tables(store: &Store, sandbox: &str) -> Result<Vec<Vec<String>>> {
     let row = |dataset: &Value| {
         let cells = [&dataset[PRIVATE]["table"], &dataset["id"], &dataset["name"], &dataset["description"]];
         cells.map(text).into_iter().chain(["false"]).map(String::from).collect()
     };
-    Ok(state.store.datasets(sandbox)?.iter().map(row).collect())
+    Ok(store.datasets(sandbox)?.iter().map(row).collect())
 }
