@@ -9,9 +9,10 @@ import aepp
 import pyarrow.parquet as pq
 import pytest
 from aepp import catalog, dataaccess, ingestion, queryservice, schema
+from pyspark.sql import functions as F
 
 from support import data
-from support.checks import eventually, ids, read
+from support.checks import assert_same, eventually, ids, read, write
 from support.emulator import Emulator, run_load
 from support.servers import postgres_tool
 
@@ -102,6 +103,29 @@ def test_the_data_folder_opens_again_and_has_format_1(spark, tmp_path):
     assert json.loads((again.data / "format.json").read_text()) == {"version": 1}
     (again.data / "format.json").write_text('{"version": 2}')
     assert "newer format" in run_load(again.data, dataset.path, "--name", "x").stderr
+
+
+def test_a_client_on_the_newer_spark_works_with_a_service_on_the_older(spark, tmp_path, monkeypatch):
+    """The service's Spark is not the user's, but in every other test the emulator runs on the client's."""
+    monkeypatch.setenv("SPARK_HOME", f"{os.environ['CACHE']}/spark-3.5.10/pyspark")
+    with Emulator(tmp_path) as older:
+        older.set(any_function=True)
+        assert psql(older, "SELECT version()").startswith("3.5")
+        older.set(any_function=False)
+        address = {"platform_url": older.url, "ssl_root_cert": older.env["AEP_SSL_ROOT_CERT"]}
+        awkward, numbers = older.load(data.awkward()), older.load(data.numbers(100))
+        for route in ["interactive", "copy"]:
+            assert_same(read(spark, awkward, route, **address), spark.read.parquet(awkward.path))
+
+        def summary(frame):
+            return frame.where("id >= 10").groupBy(F.expr("id % 3").alias("rest")).agg(F.sum("id"), F.count("*"))
+
+        older.clear_log()
+        assert_same(summary(read(spark, numbers, **address)), summary(spark.read.parquet(numbers.path)))
+        assert older.log("GROUP BY")
+
+        write(spark.read.parquet(numbers.path), numbers, "append", **address)
+        assert sorted(ids(read(spark, numbers, **address))) == sorted([*range(100)] * 2)
 
 
 def job(emulator):
