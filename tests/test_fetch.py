@@ -9,6 +9,7 @@ import resource
 import signal
 import sys
 import threading
+import traceback
 from types import SimpleNamespace
 
 import pandas as pd
@@ -101,8 +102,13 @@ def test_ctrl_c_cancels_the_job_and_a_long_wait_shows_a_bar(spark, emulator, tho
     monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=object()))
     emulator.set(delay_ms=60_000)
 
+    def is_waiting():
+        stack = traceback.extract_stack(sys._current_frames()[threading.main_thread().ident])
+        return any(call.name == _direct.received.__name__ for call in stack)
+
     def interrupt():
-        eventually(lambda: emulator.log("^GET .*/queries/"))
+        # The JVM may start the job before Python has drawn its bar.
+        eventually(lambda: emulator.log("^GET .*/queries/") and is_waiting())
         os.kill(os.getpid(), signal.SIGINT)
 
     threading.Thread(target=interrupt).start()
