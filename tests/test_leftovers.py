@@ -77,12 +77,20 @@ def test_at_the_applications_end_a_flow_goes_before_the_dataset_that_it_exports(
     spark = sessions_of_its_own.get({"spark.app.name": "ending"})
     emulator.clear_log()
     emulator.faults({"on": "^EXPORT", "do": "delay", "seconds": 600})
-    frame = read(spark, None, "export", query="SELECT 1 AS id")
+    frame, java = read(spark, None, "export", query="SELECT 1 AS id"), spark._jvm.java
+
+    def is_waiting():
+        tasks = [thread for thread in java.lang.Thread.getAllStackTraces() if "Executor task" in thread.getName()]
+        return any(call.getMethodName() == "awaitJob" for task in tasks for call in task.getStackTrace())
+
     with ThreadPoolExecutor(1) as pool:
         reading = pool.submit(frame.collect)
         eventually(lambda: emulator.log("GET .*/runs"))
+        was_waiting = is_waiting()
         sessions_of_its_own.stop()
-        assert reading.exception()
+        assert reading.exception() and was_waiting
+    # The JVM lives on, as in a notebook, so the task that asks after the export must end by itself.
+    eventually(lambda: not is_waiting())
     deleted = [entry["event"].split("/")[4] for entry in emulator.log("^DELETE .*/(flows|dataSets)/")]
     assert (deleted[0], deleted[-1]) == ("flows", "dataSets")
 

@@ -2,6 +2,7 @@ package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.ConnectorLog;
+import com.adobe.platform.query.compat.RunningTask;
 import java.io.InterruptedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
@@ -46,8 +47,7 @@ public final class Native {
   /** Called back during every wait. True ends the wait. */
   public static boolean poll() {
     flushLog();
-    TaskContext task = TaskContext.get();
-    return Thread.currentThread().isInterrupted() || task != null && task.isInterrupted();
+    return Thread.currentThread().isInterrupted() || RunningTask.isUnwanted();
   }
 
   /** Called back to make an exception. */
