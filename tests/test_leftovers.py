@@ -81,7 +81,7 @@ def test_at_the_applications_end_a_flow_goes_before_the_dataset_that_it_exports(
 
     def is_waiting():
         tasks = [thread for thread in java.lang.Thread.getAllStackTraces() if "Executor task" in thread.getName()]
-        return any(call.getMethodName() == "awaitJob" for task in tasks for call in task.getStackTrace())
+        return any(call.getMethodName() == "runErrand" for task in tasks for call in task.getStackTrace())
 
     with ThreadPoolExecutor(1) as pool:
         reading = pool.submit(frame.collect)

@@ -1,6 +1,7 @@
 """Seeded reads and writes under random faults. AEP_SOAK sets their number."""
 
 import collections
+import gc
 import os
 import random
 from pathlib import Path
@@ -115,6 +116,8 @@ def test_soak(spark, emulator, stranger, tmp_path, monkeypatch):
         outcomes["write" if target else "read", outcome] += 1
 
     def settled():
+        gc.collect()
+        spark._jvm.System.gc()
         return eventually(lambda: not any((resources(spark, emulator, tmp_path) or {"busy": 1}).values()))
 
     for route in ROUTES:

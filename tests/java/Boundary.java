@@ -32,9 +32,9 @@ public final class Boundary {
     show("folder", QSEnvironment::usage);
     show("folder again", QSEnvironment::usage);
     System.clearProperty("aep.native.dir");
-    Requests.OfferedLeaf ofNoLoad = new Requests.OfferedLeaf(99, Core.newScan("UTC", List.of()));
-    show("panic", () -> Core.rewrite(new Requests.Offer(
-        "", List.of(), new Requests.SessionConfs("UTC", false, false), List.of(), List.of(ofNoLoad))));
+    String ofNoScan = "{'name':'','output':[],'children':[],'expressions':{},'fields':{},'leaf':9}".replace('\'', '"');
+    show("panic", () -> Core.rewrite(
+        new Requests.OfferedPlan(ofNoScan, List.of(), new Requests.SessionConfs("UTC", false, false), true), List.of()));
     show("nonsense", () -> Native.call(0, new byte[] {-1}));
     show("null", () -> Native.call(0, null));
     show("stale", () -> Native.next(12345));
@@ -45,7 +45,7 @@ public final class Boundary {
     write.schema = Opaque.ofSchema(new StructType().add("id", DataTypes.LongType));
     write.mode = SaveMode.Append;
     write.zone = "UTC";
-    CoreJob job = new CoreJob(Core.openJob(write));
+    CoreJob job = new CoreJob(Core.openJob(write, List.of()));
     show("kind", () -> Native.next(job.id()));
     CoreWriter writer = new CoreWriter(Core.openWriter(new Requests.WriteTask(job.task().plan, 0)));
     Native.write(writer.id(), new byte[] {1, 0, 0, 0, 9}, 5);

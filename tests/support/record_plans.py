@@ -66,15 +66,14 @@ def renumbered(node, numbers):
 def recorded(spark, query):
     """The offer without its credentials, and without what differs from run to run."""
     optimized = spark.sql(query)._jdf.queryExecution().optimizedPlan()
-    offer = json.loads(spark._jvm.com.adobe.platform.query.optimizer.PlanOffer(optimized).json().text())
+    offer, readings = json.loads(spark._jvm.com.adobe.platform.query.optimizer.PlanOffer(optimized, True).json().text())
     leaves = []
-    for leaf in offer["leaves"]:
-        route, source = (offer["loads"][leaf["load"]][key] for key in ["route", "source"])
-        source |= {"name": "a dataset", "dataset": "1", "bytes": 1000}
-        leaves.append({"route": route, "source": source, "scan": leaf["scan"]})
+    for reading in readings:
+        source = reading["load"]["source"] | {"name": "a dataset", "dataset": "1", "bytes": 1000}
+        leaves.append({"route": reading["load"]["route"], "source": source, "scan": reading["scan"]})
     return {
         "query": query,
-        "plan": renumbered(json.loads(offer["plan"]), {}),
+        "plan": renumbered(json.loads(offer["tree"]), {}),
         "types": offer["types"],
         "leaves": leaves,
     }

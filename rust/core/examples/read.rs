@@ -5,13 +5,13 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use aep_core::Result;
 use aep_core::plan::scan::Scan;
-use aep_core::read::{self, Reader};
+use aep_core::read::route::{Planning, choose};
+use aep_core::read::{self, Reader, Task};
 use aep_core::settings::{Settings, Sources};
 use aep_core::wire::session;
-use aep_core::{Result, api};
 use arrow_array::Array;
-use serde_json::json;
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -21,8 +21,8 @@ fn main() -> Result<()> {
     let load = read::load(Settings::resolve(&sources)?, None, false)?;
     let (scan, start, mut rows) = (Scan::default(), Instant::now(), 0);
     if arguments.first().is_some_and(|verb| verb == "drain") {
-        let described = json!(read::describe(&load, &scan)?);
-        let sql = described["text"].as_str().and_then(|text| text.split_once("sql=")).unwrap_or_default().1;
+        let described = read::describe(&load, &scan)?;
+        let sql = described.text.split_once("sql=").unwrap_or_default().1;
         session(&load.access, |connection| {
             connection.start(sql)?;
             while connection.next_row()?.is_some() {
@@ -31,11 +31,9 @@ fn main() -> Result<()> {
             Ok(())
         })?;
     } else {
-        let execution = json!({"filters": [], "parallelism": 1, "may_rerun": false, "parts": [], "outcomes": []});
-        let planned = json!(read::plan(&load, &scan, api::decode(execution.to_string().as_bytes())?)?);
-        for partition in planned["partitions"].as_array().into_iter().flatten() {
-            let task = json!({"load": load, "scan": scan, "partition": partition, "as_rows": false});
-            let reader = Reader::open(api::decode(task.to_string().as_bytes())?)?;
+        let planning = Planning { parallelism: 1, ..Planning::default() };
+        for partition in choose::named(&load.route)?.plan(&load, &scan, planning)? {
+            let reader = Reader::open(Task::new(&load, &scan, partition))?;
             while let Some(batch) = reader.next_batch()? {
                 rows += batch.len();
             }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::base::sync::lock;
+use crate::read::state::{OpenLoad, OpenScan, Run, Session, TemporaryDataset};
 use crate::{Error, Result, error, read, write};
 
 #[expect(clippy::large_enum_variant, reason = "each is in an Arc of its own")]
@@ -13,6 +14,11 @@ pub enum Object {
     Writer(Mutex<write::Writer>),
     Job(write::Job),
     Outlet(read::Outlet),
+    Session(Session),
+    Load(Arc<OpenLoad>),
+    Scan(Arc<OpenScan>),
+    Run(Run),
+    Temporary(Arc<TemporaryDataset>),
     /// Memory that Java reads by its address.
     Batch {
         _buffers: Mutex<Box<dyn Send>>,
@@ -39,8 +45,21 @@ pub fn remove(handle: i64) {
     drop(removed);
 }
 
+pub fn scans(handles: &[i64]) -> Result<Vec<Arc<OpenScan>>> {
+    let scan = |handle: &i64| match &*get(*handle)? {
+        Object::Scan(scan) => Ok(scan.clone()),
+        _ => Err(wrong_kind(*handle)),
+    };
+    handles.iter().map(scan).collect()
+}
+
+/// The handles of work that is under way. What the driver only remembers is not counted, since it waits for Java's
+/// garbage collector.
 pub fn count() -> u64 {
-    lock(&OPEN).len() as u64
+    let is_remembered = |object: &Object| {
+        matches!(object, Object::Session(_) | Object::Load(_) | Object::Scan(_) | Object::Temporary(_))
+    };
+    lock(&OPEN).values().filter(|object| !is_remembered(object)).count() as u64
 }
 
 pub fn wrong_kind(handle: i64) -> Error {

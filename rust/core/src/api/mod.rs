@@ -7,8 +7,9 @@ pub mod handles;
 #[cfg(test)]
 mod java;
 mod loading;
-mod stateful;
+mod reading;
 mod stateless;
+mod writing;
 
 use serde_json::Value;
 
@@ -23,9 +24,14 @@ pub fn call(handle: i64, request: &[u8]) -> Result<Value> {
         return stateless::call(request);
     }
     match &*handles::get(handle)? {
-        Object::Job(job) => stateful::job::call(job, request),
-        Object::Writer(writer) => stateful::writer::call(&mut lock(writer), request),
-        Object::Outlet(outlet) => stateful::outlet::call(outlet, request),
+        Object::Job(job) => writing::job::call(job, request),
+        Object::Writer(writer) => writing::writer::call(&mut lock(writer), request),
+        Object::Outlet(outlet) => reading::outlet::call(outlet, request),
+        Object::Session(session) => reading::session::call(session, request),
+        Object::Load(load) => reading::load::call(load, request),
+        Object::Scan(scan) => reading::scan::call(scan, request),
+        Object::Run(run) => reading::run::call(run, request),
+        Object::Temporary(dataset) => reading::temporary::call(dataset, request),
         Object::Reader(_) | Object::Batch { .. } => Err(handles::wrong_kind(handle)),
     }
 }

@@ -1,9 +1,9 @@
 //! `inherit-labels`: a dataset gets the labels of everything that its frame has read, on the dataset as a whole.
 
 use super::dataset::joined;
-use super::usage::Use;
 use crate::platform::Platform;
 use crate::platform::governance::Labels;
+use crate::read::state::Use;
 use crate::{Result, bail};
 
 pub struct Inherited(Labels);

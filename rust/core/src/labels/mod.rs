@@ -9,4 +9,3 @@ mod usage;
 pub use dataset::annotate;
 pub use inheritance::Inherited;
 pub use policy::judge;
-pub use usage::Use;

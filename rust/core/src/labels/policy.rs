@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use super::dataset::joined;
-use super::usage::{Found, Use};
+use super::usage::Found;
 use crate::base::{cache, wait};
 use crate::platform::Platform;
 use crate::platform::governance::Labels;
+use crate::read::state::Use;
 use crate::settings::Access;
 use crate::sql::Dialect;
 use crate::{Error, Kind, Result, bail};

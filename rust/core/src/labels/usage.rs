@@ -1,26 +1,14 @@
 //! Which dataset a scan reads, and which of its fields.
 
-use serde::Deserialize;
-
 use super::dataset::{Labelled, Path, innermost};
-use crate::plan::scan::Scan;
 use crate::plan::source::Relation;
 use crate::platform::Platform;
 use crate::platform::governance::Labels;
-use crate::read::Load;
+use crate::read::state::Use;
 use crate::sql::expr::Expr;
 use crate::sql::user_query::UserQuery;
 use crate::types::Field;
 use crate::{Result, error};
-
-/// One of a plan's scans of a load. A pushed plan counts as the scans that it was made from.
-#[derive(Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
-pub struct Use {
-    pub load: Load,
-    scan: Scan,
-}
 
 pub struct Found<'a> {
     pub dataset: &'a str,
@@ -31,7 +19,7 @@ pub struct Found<'a> {
 
 impl Use {
     /// `None` for a `query` that may read more than one dataset.
-    pub fn dataset(&self) -> Option<&str> {
+    fn dataset(&self) -> Option<&str> {
         let source = &self.load.source;
         let is_told = match &source.relation {
             Relation::Query(sql) => UserQuery::parse(sql, source.dialect).is_ok_and(|query| query.has_one_source()),

@@ -73,8 +73,7 @@ fn in_files(access: &Arc<Access>, dataset: &str, batch: &Batch, leaves: &Leaves)
         |leaves: &Leaves| Scan { columns: Some(columns.with_leaves(leaves).fields().to_vec()), ..Scan::default() };
     let (mut found, mut rows) = (Leaves::new(), 0);
     for partition in choose::named(&load.route)?.plan(&load, &scan_of(leaves), Planning::default())? {
-        let reader =
-            Reader::open(Task { load: load.clone(), scan: scan_of(&(leaves - &found)), partition, as_rows: false })?;
+        let reader = Reader::open(Task::new(&load, &scan_of(&(leaves - &found)), partition))?;
         while let Some(values) = reader.next_batch()? {
             filled::note(&values, &mut found);
             rows += values.len() as u64;

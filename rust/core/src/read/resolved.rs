@@ -1,4 +1,4 @@
-//! What one `load()` found. The shim carries it, so the driver keeps no native state for a read.
+//! What one `load()` found. It travels to each task as JSON.
 
 use std::sync::Arc;
 
@@ -23,7 +23,12 @@ pub struct Load {
 impl Load {
     /// The same load by another route.
     pub fn by(&self, route: &str, abilities: Abilities) -> Self {
-        Self { route: route.into(), source: Source { abilities, ..self.source.clone() }, ..self.clone() }
+        Self { route: route.into(), ..self.of(Source { abilities, ..self.source.clone() }) }
+    }
+
+    /// Another source, by the same route and with the same settings.
+    pub fn of(&self, source: Source) -> Self {
+        Self { access: self.access.clone(), reading: self.reading.clone(), route: self.route.clone(), source }
     }
 
     pub fn failure(&self, error: Error) -> Error {

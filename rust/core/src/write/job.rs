@@ -7,7 +7,6 @@ use super::batch::{BATCH_BYTES, BatchJob, Claim, too_large};
 use super::inlet::{self, InletJob};
 use super::target::{OpenTarget, Request, SaveMode};
 use super::task::{Assignment, Output};
-use crate::base::wait::now_ms;
 use crate::settings::{Settings, Sources, Writing};
 use crate::{Result, error};
 
@@ -68,11 +67,11 @@ fn check(options: &Writing, request: &Request) -> Result<()> {
 
 impl Job {
     pub fn open(request: Request) -> Result<Self> {
-        let (settings, asked) = (Settings::resolve(&request.sources)?, now_ms());
+        let settings = Settings::resolve(&request.sources)?;
         check(&settings.writing, &request)?;
         Ok(match (OpenTarget::open(&settings, &request)?, settings.writing.streaming) {
             (None, _) => Self::Skipped,
-            (Some(target), None) => Self::Batch(BatchJob::new(target, &request, asked)?.into()),
+            (Some(target), None) => Self::Batch(BatchJob::new(target, &request)?.into()),
             (Some(target), Some(options)) => Self::Inlet(InletJob::new(target, options).into()),
         })
     }

@@ -29,5 +29,5 @@ pub use create::declaration::{self, Declaration};
 pub use grow::{Alteration, NewColumn};
 pub use job::{Answer, Job, Question};
 pub use target::frame::Frame;
-pub use target::{Read, Request, SaveMode};
+pub use target::{Request, SaveMode};
 pub use task::{Assignment, Output, Plan, Task, Writer};

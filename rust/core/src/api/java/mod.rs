@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use heck::ToLowerCamelCase;
 use schemars::generate::SchemaSettings;
 
-use super::{stateful, stateless};
+use super::{reading, stateless, writing};
 use crate::settings::options::{OPTIONS, STORAGE_PREFIX};
 use source::Source;
 use types::Side;
@@ -25,7 +25,17 @@ fn shim() -> PathBuf {
 fn files() -> Vec<(String, String)> {
     let mut requests = Side::new("Requests", SchemaSettings::default().for_deserialize());
     let mut replies = Side::new("Replies", SchemaSettings::default().for_serialize());
-    let tables = [stateless::class(), stateful::job::class(), stateful::writer::class(), stateful::outlet::class()];
+    let tables = [
+        stateless::class(),
+        reading::session::class(),
+        reading::load::class(),
+        reading::scan::class(),
+        reading::run::class(),
+        reading::temporary::class(),
+        reading::outlet::class(),
+        writing::job::class(),
+        writing::writer::class(),
+    ];
     let mut files: Vec<_> =
         tables.iter().map(|class| (class.name, classes::of_calls(class, &mut requests, &mut replies))).collect();
     files.push((requests.class, classes::of_types(&requests, "What the shim tells the core.")));

@@ -6,12 +6,11 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::Value;
 
-use crate::plan::scan::{CompletedJob, Scan};
-use crate::platform::jobs::JobOutput;
-use crate::read::planning::interactive_shortcut::Peeked;
+use crate::plan::scan::Scan;
+use crate::read::Reading;
 use crate::read::route::Partition;
 use crate::read::snapshots::stream::Offset;
-use crate::read::{Load, RemoteJob};
+use crate::read::state::{Errand, ErrandOutcome};
 use crate::types::Type;
 use crate::write::{Output, Plan};
 
@@ -34,7 +33,7 @@ macro_rules! opaque {
 }
 
 // The shim only carries these. Like any JSON at all, each is an `Opaque` there.
-opaque!(CompletedJob, JobOutput, Load, Offset, Output, Partition, Peeked, Plan, RemoteJob, Scan, Type);
+opaque!(Errand, ErrandOutcome, Offset, Output, Partition, Plan, Reading, Scan, Type);
 
 /// The Java class of a type that has one already.
 pub fn existing(name: &str) -> Option<&'static str> {

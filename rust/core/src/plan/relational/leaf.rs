@@ -15,7 +15,7 @@ pub struct Leaf<'a> {
     pub source: &'a Source,
     pub scan: &'a Scan,
     /// Equal for scans that one statement can serve: those of one sandbox and login.
-    pub login: usize,
+    pub login: &'a str,
     pub route: &'a str,
     /// Whether the user asked for several connections.
     pub is_split: bool,

@@ -21,7 +21,7 @@ use crate::sql::tree::Operator;
 use block::{Block, PlanProperties};
 pub use leaf::Leaf;
 use operators::rows;
-pub use search::{Search, Server};
+pub use search::{Findings, Search, Server};
 pub use statement::PushedPlan;
 
 /// Renders one statement.

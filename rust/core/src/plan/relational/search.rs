@@ -12,6 +12,9 @@ use crate::sql::functions::{Context, SessionConfs, require};
 use crate::sql::tree::{Node, Operator};
 use crate::types::Type;
 
+/// The operators that send no row of a partition to more than one task. A subquery may yet become a join.
+const UNSHUFFLING: [&str; 7] = ["Project", "Filter", "Generate", "Union", "LocalLimit", "GlobalLimit", "Offset"];
+
 pub struct Search<'a> {
     pub types: &'a [Type],
     pub confs: &'a SessionConfs,
@@ -34,6 +37,8 @@ pub struct Findings {
     pub reasons: Vec<(usize, String)>,
     /// The paths of aggregates that can be pushed once the rest of their list is a projection of its own.
     pub splits: Vec<Vec<usize>>,
+    /// The leaves that stay as they are, and whose rows reach the query's result without a shuffle.
+    pub unshuffled: Vec<usize>,
 }
 
 pub struct Replacement {
@@ -41,6 +46,8 @@ pub struct Replacement {
     pub path: Vec<usize>,
     pub pushed: PushedPlan,
     pub reason: Option<String>,
+    /// Whether the rows reach the query's result without a shuffle.
+    pub is_unshuffled: bool,
 }
 
 /// What the steps above a subtree, which stay in Spark, say of it.
@@ -50,14 +57,16 @@ struct Above {
     /// How many of the subtree's first rows the steps above need, if not all.
     limit: Option<u64>,
     reason: Option<String>,
+    is_unshuffled: bool,
 }
 
 impl Search<'_> {
-    pub fn run(&self, plan: &Operator) -> Findings {
+    /// `is_whole` says whether the plan gives its query's result.
+    pub fn run(&self, plan: &Operator, is_whole: bool) -> Findings {
         let mut findings = Findings::default();
         // Spark has yet to turn such a subquery into a join, and must see its aggregate to get empty groups right.
         if !(plan.name == "Subquery" && plan.fields.flag("correlated")) {
-            self.visit(plan, Above::default(), &mut findings);
+            self.visit(plan, Above { is_unshuffled: is_whole, ..Above::default() }, &mut findings);
         }
         findings
     }
@@ -70,7 +79,8 @@ impl Search<'_> {
         let own_limit = rows(operator, "limitExpr").ok().filter(|_| operator.name == "LocalLimit");
         let reason = match self.attempt(operator, above.limit.into_iter().chain(own_limit).min(), &[], true) {
             Ok(Some(pushed)) => {
-                return findings.replacements.push(Replacement { path: above.path, pushed, reason: above.reason });
+                let Above { path, reason, is_unshuffled, .. } = above;
+                return findings.replacements.push(Replacement { path, pushed, reason, is_unshuffled });
             }
             Ok(None) => above.reason.clone(),
             Err(reason) if operator.leaf.is_some() => above.reason.as_ref().map(|_| reason),
@@ -78,14 +88,16 @@ impl Search<'_> {
             Err(reason) => Some(format!("{}: {reason}", operator.name)),
         };
         if let Some(leaf) = operator.leaf {
+            findings.unshuffled.extend(above.is_unshuffled.then_some(leaf));
             return findings.reasons.extend(reason.map(|reason| (leaf, reason)));
         }
         if operator.name == "Aggregate" && self.gains_by_a_split(operator) {
             return findings.splits.push(above.path);
         }
         let path = |index: usize| [&above.path[..], &[index]].concat();
+        let is_unshuffled = above.is_unshuffled && UNSHUFFLING.contains(&operator.name.as_str());
         if let Some(pushed) = self.part_of(operator, above.limit) {
-            return findings.replacements.push(Replacement { path: path(0), pushed, reason });
+            return findings.replacements.push(Replacement { path: path(0), pushed, reason, is_unshuffled });
         }
         let limit = match operator.name.as_str() {
             "GlobalLimit" | "LocalLimit" => rows(operator, "limitExpr").ok().into_iter().chain(above.limit).min(),
@@ -94,7 +106,7 @@ impl Search<'_> {
             _ => None,
         };
         for (index, child) in operator.children.iter().enumerate() {
-            self.visit(child, Above { path: path(index), limit, reason: reason.clone() }, findings);
+            self.visit(child, Above { path: path(index), limit, reason: reason.clone(), is_unshuffled }, findings);
         }
     }
 

@@ -53,9 +53,9 @@ impl Case {
     fn search(&self) -> Findings {
         let types: Vec<_> = self.types.iter().map(|json| parse_type(json)).collect();
         let leaves: Vec<_> = (self.leaves.iter())
-            .map(|RecordedLeaf { route, source, scan }| Leaf { source, scan, login: 0, route, is_split: false })
+            .map(|RecordedLeaf { route, source, scan }| Leaf { source, scan, login: "", route, is_split: false })
             .collect();
-        Search { types: &types, confs: &SessionConfs::default(), leaves: &leaves, server: self }.run(&self.plan)
+        Search { types: &types, confs: &SessionConfs::default(), leaves: &leaves, server: self }.run(&self.plan, true)
     }
 
     fn at(&mut self, path: &[usize]) -> &mut Operator {
@@ -97,7 +97,7 @@ fn outline(case: &Case, operator: &Operator, indent: &str, lines: &mut Vec<Strin
 fn each_recorded_plan_becomes_the_sql_beside_it() {
     insta::glob!("recorded/*.json", |path| {
         let (mut case, mut lines) = (Case::read(path), Vec::new());
-        let Findings { replacements, reasons, splits } = case.rewrite();
+        let Findings { replacements, reasons, splits, .. } = case.rewrite();
         outline(&case, &case.plan, "", &mut lines);
         let reasons =
             replacements.into_iter().filter_map(|found| found.reason).chain(reasons.into_iter().map(|it| it.1));

@@ -8,12 +8,12 @@ use crate::plan::scan::Scan;
 use crate::read::resolved::Load;
 use crate::read::route::Planning;
 use crate::read::route::choose;
-use crate::read::route::job::RemoteJob;
+use crate::read::route::job::{RemoteJob, delete_temporary};
 
 pub fn collect(load: &Load, scan: &Scan) -> Result<Vec<StructArray>> {
     let mut jobs = Vec::new();
     let outcome = read(load, scan, &mut jobs);
-    jobs.iter().for_each(|job| job.clean(load));
+    jobs.iter().flat_map(|job| &job.temporary).for_each(|name| delete_temporary(&load.access, name));
     outcome
 }
 
@@ -29,7 +29,7 @@ fn read(load: &Load, scan: &Scan, jobs: &mut Vec<RemoteJob>) -> Result<Vec<Struc
     }
     let mut batches = Vec::new();
     for partition in route.plan(load, scan, planning)? {
-        let reader = Reader::open(Task { load: load.clone(), scan: scan.clone(), partition, as_rows: false })?;
+        let reader = Reader::open(Task::new(load, scan, partition))?;
         while let Some(batch) = reader.next_batch()? {
             batches.push(batch);
             if scan.limit == Some(1) {

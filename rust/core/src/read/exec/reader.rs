@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use arrow_array::{Array, StructArray};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::row_or_columnar::RowBlocks;
 use crate::Result;
@@ -23,15 +23,28 @@ use crate::read::route::{choose, ipc};
 use crate::types::Field;
 use crate::types::time::Zone;
 
+/// What every task of a scan needs, beside its partition.
+#[derive(Serialize, Deserialize)]
+pub struct Reading {
+    pub load: Arc<Load>,
+    pub scan: Scan,
+}
+
 /// One partition to read.
 #[derive(Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "ReadTask"))]
 #[serde(deny_unknown_fields)]
 pub struct Task {
-    pub load: Load,
-    pub scan: Scan,
-    pub partition: Partition,
-    pub as_rows: bool,
+    reading: Reading,
+    partition: Partition,
+    as_rows: bool,
+}
+
+impl Task {
+    /// A task that gives columns.
+    pub fn new(load: &Load, scan: &Scan, partition: Partition) -> Self {
+        Self { reading: Reading { load: Arc::new(load.clone()), scan: scan.clone() }, partition, as_rows: false }
+    }
 }
 
 /// Fetches and decodes on a thread of its own, while Spark consumes the batches before.
@@ -69,9 +82,9 @@ impl Conversion {
 }
 
 impl Reader {
-    pub fn open(Task { load, scan, partition, as_rows }: Task) -> Result<Self> {
+    pub fn open(Task { reading: Reading { load, scan }, partition, as_rows }: Task) -> Result<Self> {
         let load = match &partition.route {
-            Some(route) => load.by(route, choose::named(route)?.abilities()),
+            Some(route) => Arc::new(load.by(route, choose::named(route)?.abilities())),
             None => load,
         };
         let (metrics, conversion) = (Arc::new(Metrics::default()), Conversion::of(&load.source, &scan)?);

@@ -3,8 +3,6 @@
 //! Spark loads a catalog's table again for each statement, and a Connect server may do so for each action. The user
 //! sees one table, and expects to pay for it once.
 
-use serde::Serialize;
-
 use crate::base::secret::fingerprint;
 use crate::platform::Platform;
 use crate::read::resolved::Load;
@@ -12,13 +10,12 @@ use crate::read::route::choose;
 use crate::{Kind, Result};
 
 /// Loads with one key and version may share their jobs.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[derive(PartialEq)]
 pub struct Lineage {
     /// Equal for loads of one dataset with the same options and credentials.
-    key: String,
+    pub key: String,
     /// Equal while the dataset's rows and columns are.
-    version: String,
+    pub version: String,
 }
 
 /// `None` for a load that pays for nothing, or whose changes cannot be told, as those of a `query` cannot.

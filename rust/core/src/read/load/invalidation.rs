@@ -1,7 +1,7 @@
 //! Keys that tie a change of a dataset to the loads that it makes stale.
 //!
-//! A load says which keys it depends on. A write or a refresh announces some, and the shim drops what it remembers
-//! of every load that shares one.
+//! A load says which keys it depends on. A write or a refresh announces some, and every load that shares one
+//! forgets its jobs.
 
 use crate::plan::source::{Relation, Source};
 use crate::platform::catalog::Dataset;

@@ -18,7 +18,7 @@ use crate::{Kind, Result};
 const MOST_BYTES: usize = 8 << 20;
 
 /// A whole result, as encoded batches.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Peeked(pub Vec<String>);
 
 pub fn is_worth_trying(source: &Source, scan: &Scan) -> bool {
@@ -42,7 +42,7 @@ fn fetch(load: &Load, scan: &Scan) -> Result<Option<Vec<String>>> {
     let scan = Scan { limit: Some(scan.limit.unwrap_or(u64::MAX).min(GLIMPSE_ROWS + 1)), ..scan.clone() };
     let (mut batches, mut rows, mut bytes) = (Vec::new(), 0, 0);
     for partition in route.plan(&load, &scan, Planning::default())? {
-        let reader = Reader::open(Task { load: load.clone(), scan: scan.clone(), partition, as_rows: false })?;
+        let reader = Reader::open(Task::new(&load, &scan, partition))?;
         while let Some(batch) = reader.next_batch()? {
             rows += batch.len() as u64;
             let text = ipc::to_text(batch)?;

@@ -2,7 +2,7 @@
 
 pub(super) mod acceptance;
 pub mod interactive_shortcut;
-mod jobs;
+pub mod jobs;
 pub mod partitions;
 pub mod plan_pushdown;
 pub mod scan_description;

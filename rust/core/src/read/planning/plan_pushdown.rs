@@ -1,10 +1,12 @@
-//! The shim's offer of a whole plan, and the scans that replace parts of it.
+//! The search of a whole plan for the parts that the server should compute, with the requests which that takes.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+use serde::Deserialize;
 
 use super::acceptance;
 use crate::base::wait::Worker;
-use crate::plan::relational::{Leaf, PushedPlan, Search, Server};
+use crate::plan::relational::{Findings, Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::source::Held;
 use crate::read::resolved::Load;
@@ -14,67 +16,39 @@ use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::{Kind, Result, error};
 
-/// A whole plan over some of our scans.
+/// A plan over some of our scans.
 #[derive(Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct Offer {
+pub struct OfferedPlan {
     /// The plan's JSON as text, since the tree may be too deep for the caller's stack.
-    plan: String,
+    tree: String,
     types: Vec<String>,
     confs: SessionConfs,
-    loads: Vec<Load>,
-    leaves: Vec<OfferedLeaf>,
+    /// Whether the plan gives its query's result, and is not the copy of a part that gives a join's keys.
+    is_whole: bool,
 }
 
-/// One of a plan's scans.
-#[derive(Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
-pub struct OfferedLeaf {
-    /// A position among the loads.
-    load: usize,
-    scan: Scan,
-}
+/// What each leaf of a plan reads.
+struct Leaves(Vec<(Arc<Load>, Scan)>);
 
-/// What to change in a plan.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Rewrite {
-    replacements: Vec<Replacement>,
-    reasons: Vec<Reason>,
-    splits: Vec<Vec<usize>>,
-}
-
-/// A scan in place of the part of a plan at `path`.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Replacement {
-    path: Vec<usize>,
-    load: Load,
-    scan: Scan,
-    leaves: Vec<usize>,
-    reason: Option<String>,
-}
-
-/// Why the step above a leaf stays in Spark.
-#[derive(Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-pub struct Reason {
-    leaf: usize,
-    text: String,
-}
-
-impl Offer {
-    fn load_of(&self, leaf: usize) -> &Load {
-        &self.loads[self.leaves[leaf].load]
+impl OfferedPlan {
+    fn parse(&self) -> Result<Operator> {
+        let mut input = serde_json::Deserializer::from_str(&self.tree);
+        input.disable_recursion_limit();
+        Operator::deserialize(&mut input).map_err(|cause| error!(Internal, "cannot understand the plan: {cause}"))
     }
+}
 
+impl Leaves {
     /// A plan's SQL has its nulls for good, so each table is first asked about the fields that its scans use.
     fn confirm_fields(&mut self) -> Result<()> {
-        for OfferedLeaf { load, scan } in &self.leaves {
-            let Load { access, source, .. } = &mut self.loads[*load];
-            let used = scan.used_columns(source);
+        for (load, scan) in &mut self.0 {
+            let used = scan.used_columns(&load.source);
+            if !load.source.is_in_doubt(&used) {
+                continue;
+            }
+            let Load { access, source, .. } = Arc::make_mut(load);
             match fields::confirm(&access.with_retries(1), source, &used) {
                 Err(error) if error.kind != Kind::Cancelled => {
                     log::info!("No plan over {} is pushed, since its table could not be asked: {error}", source.name);
@@ -85,57 +59,31 @@ impl Offer {
         }
         Ok(())
     }
+
+    fn search(&self, plan: &OfferedPlan) -> Result<Findings> {
+        let logins: Vec<_> = self.0.iter().map(|(load, _)| load.access.identity()).collect();
+        let leaves = self.0.iter().zip(&logins).map(|((load, scan), login)| {
+            let is_split = load.reading.num_partitions > 1 && load.source.abilities.is_interactive;
+            Leaf { source: &load.source, scan, login, route: &load.route, is_split }
+        });
+        let (leaves, types): (Vec<_>, Vec<_>) =
+            (leaves.collect(), plan.types.iter().map(|json| parse_type(json)).collect());
+        Ok(Search { types: &types, confs: &plan.confs, leaves: &leaves, server: self }
+            .run(&plan.parse()?, plan.is_whole))
+    }
 }
 
-impl Server for Offer {
+impl Server for Leaves {
     fn check(&self, pushed: &PushedPlan) -> Rendered<()> {
-        acceptance::check(self.load_of(pushed.leaves[0]), &pushed.source, &pushed.scan)
+        acceptance::check(&self.0[pushed.leaves[0]].0, &pushed.source, &pushed.scan)
     }
 
     fn check_known(&self, leaf: usize, sql: &str) -> Rendered<()> {
-        acceptance::check_known(self.load_of(leaf), sql)
+        acceptance::check_known(&self.0[leaf].0, sql)
     }
 }
 
-pub fn rewrite(mut offer: Offer) -> Result<Rewrite> {
-    let work = move || {
-        offer.confirm_fields()?;
-        search(&offer)
-    };
-    Worker::spawn("aep-plan", work)?.finish()
-}
-
-fn search(offer: &Offer) -> Result<Rewrite> {
-    let mut input = serde_json::Deserializer::from_str(&offer.plan);
-    input.disable_recursion_limit();
-    let plan =
-        Operator::deserialize(&mut input).map_err(|cause| error!(Internal, "cannot understand the plan: {cause}"))?;
-    let logins: Vec<_> =
-        offer.loads.iter().map(|load| serde_json::json!([load.access.credentials, load.access.connection])).collect();
-    let leaves = offer.leaves.iter().map(|OfferedLeaf { load: at, scan }| {
-        let (load, login) = (&offer.loads[*at], logins.iter().position(|login| *login == logins[*at]).unwrap_or(*at));
-        let is_split = load.reading.num_partitions > 1 && load.source.abilities.is_interactive;
-        Leaf { source: &load.source, scan, login, route: &load.route, is_split }
-    });
-    let (leaves, types): (Vec<_>, Vec<_>) =
-        (leaves.collect(), offer.types.iter().map(|json| parse_type(json)).collect());
-    let findings = Search { types: &types, confs: &offer.confs, leaves: &leaves, server: offer }.run(&plan);
-    let replacements = findings.replacements.into_iter().map(|found| {
-        let Load { access, reading, route, .. } = offer.load_of(found.pushed.leaves[0]);
-        let load = Load {
-            access: access.clone(),
-            reading: reading.clone(),
-            route: route.clone(),
-            source: found.pushed.source,
-        };
-        Replacement {
-            path: found.path,
-            load,
-            scan: found.pushed.scan,
-            leaves: found.pushed.leaves,
-            reason: found.reason,
-        }
-    });
-    let reasons = findings.reasons.into_iter().map(|(leaf, text)| Reason { leaf, text }).collect();
-    Ok(Rewrite { replacements: replacements.collect(), reasons, splits: findings.splits })
+pub fn search(plan: OfferedPlan, leaves: Vec<(Arc<Load>, Scan)>) -> Result<Findings> {
+    let mut leaves = Leaves(leaves);
+    Worker::spawn("aep-plan", move || leaves.confirm_fields().and_then(|()| leaves.search(&plan)))?.finish()
 }

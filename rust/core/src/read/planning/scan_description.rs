@@ -7,7 +7,6 @@ use crate::Result;
 use crate::base::secret::fingerprint;
 use crate::plan::scan::Scan;
 use crate::plan::size;
-use crate::read::exec::row_or_columnar;
 use crate::read::resolved::Load;
 use crate::settings::Pushdown;
 use crate::sql::expr::{self, Expr};
@@ -17,18 +16,15 @@ use crate::types::Type;
 #[derive(Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub struct Description {
-    schema: Type,
-    text: String,
-    gives_rows: bool,
-    /// The same, below an operator that takes whole rows.
-    gives_whole_rows: bool,
+    pub schema: Type,
+    pub text: String,
     /// Equal for scans that give the same rows.
-    fingerprint: String,
+    pub fingerprint: String,
     /// The estimates, if Spark's numbers can hold them.
-    rows: Option<i64>,
-    bytes: Option<i64>,
+    pub rows: Option<i64>,
+    pub bytes: Option<i64>,
     /// The columns that a join may filter at run time.
-    filterable: Vec<String>,
+    pub filterable: Vec<String>,
 }
 
 pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
@@ -43,13 +39,11 @@ pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let names = fields.iter().map(|field| field.name.clone());
     let is_key = |name: &String| takes_filters && expr::key(source, &Expr::Column(vec![name.clone()])).is_ok();
     let filterable = names.filter(is_key).collect();
-    let gives_rows = row_or_columnar::gives_rows(load.reading.hand_over, &fields);
-    let gives_whole_rows = row_or_columnar::gives_whole_rows(load.reading.hand_over, &fields);
     let schema = Type::Struct(fields);
     let size = size::estimate(source, scan, &schema);
     let (rows, bytes) = size.map_or((None, None), |size| (size.rows.try_into().ok(), size.bytes.try_into().ok()));
     let identity =
         serde_json::json!([load.access, load.reading, source.dataset, source.span, scan.bare(), schema]).to_string();
     let fingerprint = fingerprint(&[&identity, &text]);
-    Ok(Description { fingerprint, schema, text, gives_rows, gives_whole_rows, rows, bytes, filterable })
+    Ok(Description { fingerprint, schema, text, rows, bytes, filterable })
 }

@@ -1,5 +1,6 @@
 //! Work that the platform does before a scan can be read, from its start to what it leaves.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use log::Level;
@@ -12,23 +13,24 @@ use crate::platform::Platform;
 use crate::platform::flows::Parts;
 use crate::platform::jobs::JobOutput;
 use crate::read::resolved::Load;
+use crate::settings::Access;
 use crate::{Error, Result, bail, error};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct RemoteJob {
     pub work: Work,
     /// The name of a dataset that it leaves, to be deleted once nothing can read it.
     pub temporary: Option<String>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Work {
     /// A job of Query Service, by its id.
     Query(String),
     Export(Export),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Export {
     pub flow: String,
     /// What to delete when the export ends. `None` for a flow of the user's.
@@ -100,12 +102,11 @@ impl RemoteJob {
             Work::Export(export) => export.parts.iter().for_each(|parts| platform.delete_export(parts)),
         }
     }
+}
 
-    pub fn clean(&self, load: &Load) {
-        let Some(name) = &self.temporary else { return };
-        wait::clean_up(&format!("delete the temporary dataset {name}"), || {
-            let platform = Platform::new(&load.access)?;
-            platform.find_named(name)?.map(|dataset| platform.delete_with_schema(&dataset)).transpose()
-        });
-    }
+pub fn delete_temporary(access: &Arc<Access>, name: &str) {
+    wait::clean_up(&format!("delete the temporary dataset {name}"), || {
+        let platform = Platform::new(access)?;
+        platform.find_named(name)?.map(|dataset| platform.delete_with_schema(&dataset)).transpose()
+    });
 }

@@ -79,7 +79,7 @@ pub struct Outline {
 }
 
 /// What is only known when Spark is about to run a scan.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Planning {
     /// The filters that a join's keys give.
     pub filters: Vec<Expr>,

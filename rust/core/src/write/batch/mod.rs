@@ -47,10 +47,9 @@ pub struct BatchJob {
 }
 
 impl BatchJob {
-    /// The ages of the request's reads are as of `asked`, in milliseconds since 1970.
-    pub fn new(target: OpenTarget, request: &Request, asked: i64) -> Result<Self> {
-        let reads = if request.mode == SaveMode::Overwrite { &request.reads[..] } else { &[] };
-        let read_set = ReadSet::of(&target.platform(), &target.plan.dataset, &target.changes, reads, asked)
+    pub fn new(target: OpenTarget, request: &Request) -> Result<Self> {
+        let scans = if request.mode == SaveMode::Overwrite { &request.scans[..] } else { &[] };
+        let read_set = ReadSet::of(&target.platform(), &target.plan.dataset, &target.changes, scans)
             .map_err(|error| target.undo(|_| false).into_iter().fold(error, Error::cure))?;
         let options = CommitOptions {
             dataset: target.plan.dataset.clone(),

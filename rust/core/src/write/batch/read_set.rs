@@ -6,10 +6,12 @@
 //! first listing. For those, Catalog's times tell whether anything has changed since.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
+use crate::base::wait::now_ms;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
-use crate::write::target::Read;
+use crate::read::state::OpenScan;
 use crate::{Result, error};
 
 pub struct ReadSet {
@@ -19,21 +21,15 @@ pub struct ReadSet {
 }
 
 impl ReadSet {
-    /// `None` if no scan depends on the dataset, whose changes have the keys `changes`. The scans' ages are as of
-    /// `asked`, in milliseconds since 1970.
-    pub fn of(
-        platform: &Platform,
-        dataset: &str,
-        changes: &[String],
-        reads: &[Read],
-        asked: i64,
-    ) -> Result<Option<Self>> {
-        let own: Vec<_> = reads.iter().filter(|read| read.depends_on.iter().any(|key| changes.contains(key))).collect();
+    /// `None` if no scan depends on the dataset, whose changes have the keys `changes`.
+    pub fn of(platform: &Platform, dataset: &str, changes: &[String], scans: &[Arc<OpenScan>]) -> Result<Option<Self>> {
+        let own: Vec<_> = scans.iter().filter(|scan| scan.depends_on(changes)).collect();
         if own.is_empty() {
             return Ok(None);
         }
-        let oldest = own.iter().filter_map(|read| read.age_ms).max();
-        let reused_since = oldest.map(|age| platform.clock_offset().map(|offset| asked - age + offset)).transpose()?;
+        let oldest = own.iter().filter_map(|scan| scan.oldest_read()).min();
+        let oldest_ms = oldest.map(|read| now_ms() - read.elapsed().as_millis() as i64);
+        let reused_since = oldest_ms.map(|read| platform.clock_offset().map(|offset| read + offset)).transpose()?;
         Ok(Some(Self { at_start: platform.batches(dataset)?, reused_since }))
     }
 

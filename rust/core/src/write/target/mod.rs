@@ -3,6 +3,8 @@
 pub mod frame;
 mod open;
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 
 use super::create::{Created, agreement, primary_of, sharing};
@@ -13,12 +15,13 @@ use super::landing::proof::Proof;
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::task::Plan;
 use super::task::messages::Channel;
-use crate::labels::{Inherited, Use};
+use crate::labels::Inherited;
 use crate::platform::Platform;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
 use crate::read::invalidation;
+use crate::read::state::{self, OpenScan};
 use crate::settings::{BY_CATALOG, Settings, Sources, UploadShape};
 use crate::types::Type;
 use crate::{Error, Result, bail};
@@ -48,32 +51,30 @@ pub struct Request {
     /// The session's time zone.
     pub zone: String,
     pub mode: SaveMode,
-    /// `None` for a stream's epoch, and for a write of no rows.
+    /// False for a stream's epoch, and for a write of no rows.
+    pub has_frame: bool,
+    /// The frame's plan, if that could be seen.
     pub frame: Option<Frame>,
     /// A streaming query's lasting id.
     pub stream: Option<String>,
-    /// The frame's scans of datasets. Only an overwrite needs them.
-    #[serde(default)]
-    pub reads: Vec<Read>,
-    /// The same scans in full. Only `inherit-labels` needs them.
-    pub uses: Option<Vec<Use>>,
-}
-
-/// One of the frame's scans.
-#[derive(Clone, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
-pub struct Read {
-    /// The keys of the changes that the scan's rows depend on.
-    pub depends_on: Vec<String>,
-    /// How long ago the oldest rows that the scan may reuse were read, if it has any.
-    pub age_ms: Option<i64>,
+    /// The frame's scans of datasets. Only an overwrite and `inherit-labels` need them.
+    #[serde(skip)]
+    pub scans: Vec<Arc<OpenScan>>,
 }
 
 impl Request {
     /// A write that no DataFrame is behind.
     pub fn without_frame(sources: Sources, schema: Type, mode: SaveMode) -> Self {
-        Self { sources, schema, zone: "UTC".into(), mode, frame: None, stream: None, reads: Vec::new(), uses: None }
+        Self {
+            sources,
+            schema,
+            zone: "UTC".into(),
+            mode,
+            has_frame: false,
+            frame: None,
+            stream: None,
+            scans: Vec::new(),
+        }
     }
 }
 
@@ -97,7 +98,8 @@ impl Target {
         if settings.writing.inherit_labels && request.stream.is_some() {
             bail!(Usage, "`inherit-labels` cannot see what a stream reads. Use it on a write inside foreachBatch.");
         }
-        let inherited = request.uses.as_deref().map(Inherited::of).transpose()?;
+        let inherits_labels = settings.writing.inherit_labels && request.has_frame;
+        let inherited = inherits_labels.then(|| Inherited::of(&state::uses(&request.scans))).transpose()?;
         let Some(dataset) = destination(platform, settings, request, created)? else {
             return Ok(None);
         };

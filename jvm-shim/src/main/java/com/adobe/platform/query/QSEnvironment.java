@@ -1,6 +1,7 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Confs;
+import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.session.ProcessVariables;
 import com.adobe.platform.query.session.SessionState;
@@ -50,6 +51,7 @@ public final class QSEnvironment {
 
   /** The library's live bytes, their peak since the last call, and its open handles. */
   public static long[] usage() {
+    Handle.closeDropped();
     return Native.run(() -> Native.counters(0));
   }
 }

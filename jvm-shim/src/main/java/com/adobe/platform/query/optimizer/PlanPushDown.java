@@ -1,9 +1,10 @@
 package com.adobe.platform.query.optimizer;
 
 import com.adobe.platform.query.compat.Scala;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.read.DatasetScan;
-import java.util.Arrays;
+import com.adobe.platform.query.session.FrameReads;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -21,22 +22,9 @@ import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
 final class PlanPushDown extends Rule<LogicalPlan> {
-  /** The operators that send no row of a partition to more than one task. A subquery may yet become a join. */
-  private static final List<String> UNSHUFFLING =
-      Arrays.asList("Project", "Filter", "Generate", "Union", "LocalLimit", "GlobalLimit", "Offset");
-
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    return Rules.guarded(plan, whole -> noteUnshuffled(rewrite(whole)));
-  }
-
-  private static LogicalPlan noteUnshuffled(LogicalPlan plan) {
-    if (PlanSerializer.scanOf(plan) != null) {
-      PlanSerializer.scanOf(plan).noteUnshuffled();
-    } else if (UNSHUFFLING.contains(plan.nodeName())) {
-      Scala.list(plan, "children", LogicalPlan.class).forEach(PlanPushDown::noteUnshuffled);
-    }
-    return plan;
+    return Rules.guarded(plan, whole -> rewrite(whole, true));
   }
 
   private static boolean hasScan(LogicalPlan plan) {
@@ -44,20 +32,21 @@ final class PlanPushDown extends Rule<LogicalPlan> {
         || Scala.list(plan, "children", LogicalPlan.class).stream().anyMatch(PlanPushDown::hasScan);
   }
 
-  private static LogicalPlan rewrite(LogicalPlan plan) {
+  private static LogicalPlan rewrite(LogicalPlan plan, boolean isWhole) {
     if (!hasScan(plan)) {
       return plan;
     }
-    PlanOffer offer = new PlanOffer(plan);
-    Replies.Rewrite answer = offer.send();
+    PlanOffer offer = new PlanOffer(plan, isWhole);
+    Replies.Rewrite answer = Core.rewrite(offer.plan, FrameReads.handles(offer.scans()));
     LogicalPlan result = plan;
     for (Replies.Replacement found : answer.replacements) {
-      result = replace(result, found.path, part -> relation(offer.firstRelation(found), offer.scan(found), part));
+      DatasetScan scan = DatasetScan.ofPlan(found.leaves.stream().map(offer.scans()::get), found.scan);
+      result = replace(result, found.path, part -> relation(offer.leaves.get(found.leaves.get(0)), scan, part));
     }
     for (List<Integer> path : answer.splits) {
       result = replace(result, path, AggregateSplit::of);
     }
-    result = answer.splits.isEmpty() ? result : rewrite(result);
+    result = answer.splits.isEmpty() ? result : rewrite(result, isWhole);
     return result == plan ? plan : withSameJoinKeys(result);
   }
 
@@ -94,7 +83,7 @@ final class PlanPushDown extends Rule<LogicalPlan> {
 
       @Override
       public Expression apply(Expression keys) {
-        return ((SubqueryExpression) keys).withNewPlan(rewrite(((SubqueryExpression) keys).plan()));
+        return ((SubqueryExpression) keys).withNewPlan(rewrite(((SubqueryExpression) keys).plan(), false));
       }
     });
   }

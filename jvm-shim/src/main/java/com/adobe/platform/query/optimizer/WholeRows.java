@@ -43,10 +43,10 @@ final class WholeRows extends SparkStrategy {
   private static List<SparkPlan> candidates(LogicalPlan plan) throws ReflectiveOperationException {
     if (TAKERS.contains(plan.nodeName())) {
       Scala.list(plan, "children", LogicalPlan.class).stream().map(PlanSerializer::scanOf).filter(Objects::nonNull)
-          .forEach(DatasetScan::noteTakenWhole);
+          .forEach(taken -> taken.givesRows(true));
     }
     DatasetScan scan = PlanSerializer.scanOf(plan);
-    if (scan == null || !scan.givesRows()) {
+    if (scan == null || !scan.givesRows(false)) {
       return Collections.emptyList();
     }
     Object sparks = Scala.make(DataSourceV2Strategy.class, SparkSession.active());

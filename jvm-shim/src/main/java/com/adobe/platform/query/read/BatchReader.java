@@ -8,11 +8,11 @@ import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreScan;
 import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.FrameReads;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
-import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.InputPartition;
@@ -111,55 +111,43 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   static final class Partition implements InputPartition, FrameReads.Reader {
     private static final long serialVersionUID = 1L;
     private final Opaque json;
-    /** The scan and the job's result stay on the driver. The result is held so that its files outlast any RDD. */
+    /** The scan stays on the driver. It is held so that its job's files outlast any RDD. */
     private final transient DatasetScan scan;
-    private final transient JobResult result;
 
-    Partition(Opaque json, DatasetScan scan, JobResult result) {
+    Partition(Opaque json, DatasetScan scan) {
       this.json = json;
       this.scan = scan;
-      this.result = result;
     }
 
     @Override
-    public Requests.Read asRead() {
-      return scan.asRead();
-    }
-
-    @Override
-    public List<DatasetScan> parts() {
-      return scan.parts();
+    public CoreScan renewed() {
+      return scan.renewed();
     }
   }
 
   static final class Factory implements PartitionReaderFactory {
     private static final long serialVersionUID = 1L;
-    /** The load stays on the driver, so this field is null on an executor. */
-    private final transient CurrentLoad current;
-    private volatile Opaque source;
-    private final Opaque scan;
+
+    /** The scan stays on the driver, so this field is null on an executor. */
+    private final transient DatasetScan onDriver;
     private final StructType schema;
     private final boolean givesRows;
+    private volatile Opaque reading;
 
-    Factory(CurrentLoad current, Opaque scan, StructType schema, boolean givesRows) {
-      this.current = current;
-      source = current.lastKnown();
-      this.scan = scan;
-      this.schema = schema;
+    Factory(DatasetScan scan, boolean givesRows) {
+      onDriver = scan;
+      schema = scan.readSchema();
       this.givesRows = givesRows;
     }
 
     /** A frame that has run keeps its factory, and Spark sends that out again for each action, with today's token. */
     private void writeObject(ObjectOutputStream output) throws IOException {
-      renewed();
+      reading = reading();
       output.defaultWriteObject();
     }
 
-    Factory renewed() {
-      if (current != null) {
-        source = current.get();
-      }
-      return this;
+    private Opaque reading() {
+      return onDriver == null ? reading : onDriver.renewed().reading();
     }
 
     @Override
@@ -178,7 +166,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     }
 
     Requests.ReadTask task(InputPartition partition, boolean asRows) {
-      return new Requests.ReadTask(source, scan, ((Partition) partition).json, asRows);
+      return new Requests.ReadTask(reading(), ((Partition) partition).json, asRows);
     }
   }
 }

@@ -3,22 +3,17 @@ package com.adobe.platform.query.read;
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.compat.UnsafeRows;
+import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.CoreOutlet;
+import com.adobe.platform.query.jni.generated.CoreScan;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.FrameReads;
-import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
-import java.util.Objects;
 import java.util.OptionalLong;
-import java.util.Set;
-import java.util.concurrent.TimeUnit;
-import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.spark.SparkContext;
@@ -39,77 +34,41 @@ import org.apache.spark.sql.types.StructType;
 
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
 public final class DatasetScan
-    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader, FrameReads.Part {
-  private final LoadedSource source;
-  /** The scans of loads that this one stands for: itself, or those of a pushed plan. */
-  private final List<DatasetScan> parts;
-  private final CurrentLoad load;
-  private final Opaque scan;
+    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader {
+  /** The loads that the scan reads: one, or those of a pushed plan. */
+  private final List<LoadedSource> sources;
+  private final CoreScan core;
   private final Replies.Description described;
   private final StructType schema;
   /** Plans may share a scan, so a join's filters hold only for the planning that follows them. */
   private final ThreadLocal<List<Requests.Expr>> joinFilters = ThreadLocal.withInitial(Collections::emptyList);
-  private volatile Set<FrameReads.Part> allowedWith = Collections.emptySet();
-  private volatile String reason;
-  private volatile boolean mayBeShuffled = true;
-  /** When the oldest rows that this scan has given were read, by `System.nanoTime`. Spark may have cached them. */
-  private Long firstRead;
-  private Boolean givesRows;
 
   DatasetScan(LoadedSource source, Opaque scan) {
-    this(source, null, source.load(), scan);
+    this(Collections.singletonList(source), source.core.settle(scan));
   }
 
-  /** A pushed plan. The load of the plan's first part remembers the plan's job. */
-  public DatasetScan(List<DatasetScan> parts, CurrentLoad load, Opaque scan) {
-    this(parts.get(0).source, parts, load, scan);
-  }
-
-  private DatasetScan(LoadedSource source, List<DatasetScan> parts, CurrentLoad load, Opaque scan) {
-    this.source = source;
-    this.parts = parts == null ? Collections.singletonList(this) : parts;
-    this.load = load;
-    this.scan = scan;
-    described = Core.describe(load.lastKnown(), scan);
+  private DatasetScan(List<LoadedSource> sources, Replies.Settled settled) {
+    this.sources = sources;
+    core = Handle.untilDropped(new CoreScan(settled.handle));
+    described = settled.description;
     schema = described.schema.asSchema();
   }
 
-  private DatasetScan changed(Opaque other) {
-    return parts.get(0) == this ? new DatasetScan(source, other) : new DatasetScan(parts, load, other);
+  /** A plan that the core has pushed, in place of some scans. */
+  public static DatasetScan ofPlan(Stream<DatasetScan> leaves, Replies.Settled settled) {
+    return new DatasetScan(leaves.flatMap(leaf -> leaf.sources.stream()).collect(Collectors.toList()), settled);
   }
 
   /** This scan with one more step, or null if the core declines the step. */
   public DatasetScan with(Requests.Step step) {
-    Replies.Pushed reply = Core.push(load.lastKnown(), scan, step);
-    return reply.answers.get(0) == Replies.Acceptance.FULLY ? changed(reply.scan) : null;
-  }
-
-  /** This scan of what a stream gained between two offsets. */
-  DatasetScan between(String start, String end) {
-    return changed(Core.increment(load.get(), scan, Opaque.ofText(start), Opaque.ofText(end)));
-  }
-
-  public CurrentLoad load() {
-    return load;
-  }
-
-  public Opaque json() {
-    return scan;
+    Replies.Settled settled = core.with(step);
+    return settled == null ? null : new DatasetScan(sources, settled);
   }
 
   @Override
-  public List<DatasetScan> parts() {
-    return parts;
-  }
-
-  /** Notes that the scan's rows reach the plan's result without a shuffle. */
-  public void noteUnshuffled() {
-    mayBeShuffled = false;
-  }
-
-  /** Notes why the step above stays in Spark. */
-  public void explain(String why) {
-    reason = why;
+  public CoreScan renewed() {
+    sources.forEach(LoadedSource::renewed);
+    return core;
   }
 
   @Override
@@ -119,29 +78,17 @@ public final class DatasetScan
 
   @Override
   public String description() {
-    return described.text + (reason == null ? "" : ", left in Spark=[" + reason + "]");
+    return described.text + core.remark();
   }
 
   @Override
   public ColumnarSupportMode columnarSupportMode() {
-    return givesRows() ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
+    return givesRows(false) ? ColumnarSupportMode.UNSUPPORTED : ColumnarSupportMode.SUPPORTED;
   }
 
-  /** Notes that the operator above takes whole rows. */
-  public synchronized void noteTakenWhole() {
-    settleForm(described.givesWholeRows);
-  }
-
-  public synchronized boolean givesRows() {
-    settleForm(described.givesRows);
-    return givesRows;
-  }
-
-  /** The choice of rows or columns is fixed at first use, since several plans may share this scan. */
-  private void settleForm(boolean prefersRows) {
-    if (givesRows == null) {
-      givesRows = prefersRows && UnsafeRows.ARE_KNOWN;
-    }
+  /** `isTakenWhole` says that the operator above takes whole rows. The first answer stands. */
+  public boolean givesRows(boolean isTakenWhole) {
+    return core.givesRows(isTakenWhole) && UnsafeRows.ARE_KNOWN;
   }
 
   @Override
@@ -186,19 +133,20 @@ public final class DatasetScan
 
   @Override
   public MicroBatchStream toMicroBatchStream(String checkpoint) {
-    LoadedSource followed = source.forStream();
-    return new SnapshotStream(followed, new DatasetScan(followed, scan));
+    LoadedSource source = sources.get(0);
+    return new SnapshotStream(new LoadedSource(source.sources, source.renewed().forStream()), core.steps());
   }
 
   @Override
   public InputPartition[] planInputPartitions() {
+    SparkContext context = SparkSession.active().sparkContext();
+    Requests.Execution execution =
+        new Requests.Execution(joinFilters.get(), context.defaultParallelism(), !context.isLocal());
+    joinFilters.remove();
     try {
-      return runJobsAndPlan();
+      return RemoteJobs.run(this, execution, sources.get(0).sources).stream()
+          .map(json -> new BatchReader.Partition(json, this)).toArray(InputPartition[]::new);
     } catch (QSException failure) {
-      if (failure.kind() == QSException.Kind.NotFound) {
-        // A job's files have gone, so the next action must not count on them.
-        sources().forEach(part -> part.jobs().forget());
-      }
       throw SparkErrors.translate(failure);
     }
   }
@@ -206,103 +154,23 @@ public final class DatasetScan
   /** Reads every partition here on the driver, in order. */
   public void sendTo(CoreOutlet outlet) {
     try {
-      BatchReader.Factory factory = new BatchReader.Factory(load, scan, schema, false);
       for (InputPartition partition : planInputPartitions()) {
-        outlet.send(factory.renewed().task(partition, false));
+        outlet.send(new BatchReader.Factory(this, false).task(partition, false));
       }
     } catch (QSException failure) {
       throw SparkErrors.translate(failure);
     }
   }
 
-  /** Runs each job that the core orders, until the core gives partitions. */
-  private InputPartition[] runJobsAndPlan() {
-    Policies.judgeAlone(this);
-    noteRead(System.nanoTime());
-    SparkContext context = SparkSession.active().sparkContext();
-    Requests.Execution execution = new Requests.Execution(joinFilters.get(), context.defaultParallelism(),
-        mayBeShuffled && !context.isLocal(),
-        parts.stream().map(DatasetScan::json).collect(Collectors.toList()), new ArrayList<>());
-    joinFilters.remove();
-    JobResult last = null;
-    Replies.Planned planned = Core.plan(load.get(), scan, execution);
-    while (planned.job != null) {
-      try {
-        last = resultOf(planned.job);
-        noteRead(last.startedAt());
-        execution.outcomes.add(last.outcome());
-      } catch (QSException failure) {
-        execution.outcomes.add(Requests.JobOutcome.failure(new Requests.Failure(failure.kind(), failure.getMessage())));
-      }
-      planned = Core.plan(load.get(), scan, execution);
-    }
-    JobResult read = last;
-    return planned.partitions.stream().map(one -> new BatchReader.Partition(one, this, read))
-        .toArray(InputPartition[]::new);
-  }
-
-  /** Runs a job, unless the same job has succeeded before on the same loads. */
-  private JobResult resultOf(Replies.JobOrder order) {
-    Supplier<JobResult> run = () -> {
-      JobResult result = RemoteJob.run(load, scan, order);
-      for (int i = 0; result.outcome().output != null && i < parts.size(); i++) {
-        parts.get(i).source.jobs().note(order.completed.get(i));
-      }
-      return result;
-    };
-    List<Jobs> owners = sources().stream().map(LoadedSource::jobs).collect(Collectors.toList());
-    return order.reuseKey == null ? run.get() : source.jobs().result(Arrays.asList(order.reuseKey, owners), run);
-  }
-
-  private synchronized void noteRead(long time) {
-    firstRead = firstRead == null || time - firstRead < 0 ? time : firstRead;
-  }
-
-  /** What this scan depends on, and the age of the oldest rows that it has read or may take from an earlier job. */
-  @Override
-  public synchronized Requests.Read asRead() {
-    Stream<Long> jobs = sources().stream().flatMap(part -> part.jobs().results()).map(JobResult::startedAt);
-    Long age = Stream.concat(jobs, Stream.of(firstRead).filter(Objects::nonNull))
-        .map(time -> TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - time)).max(Long::compare).orElse(null);
-    return new Requests.Read(
-        sources().stream().flatMap(part -> part.dependencies().stream()).distinct().collect(Collectors.toList()), age);
-  }
-
-  @Override
-  public Requests.Use asUse() {
-    return new Requests.Use(load.get(), scan);
-  }
-
-  boolean isGoverned() {
-    return source.isGoverned();
-  }
-
-  /** Whether the policies have allowed this scan in a plan that had all of these. */
-  boolean isAllowedWith(Set<FrameReads.Part> plan) {
-    return allowedWith.containsAll(plan);
-  }
-
-  void noteAllowedWith(Set<FrameReads.Part> plan) {
-    allowedWith = plan;
-  }
-
-  private List<LoadedSource> sources() {
-    return parts.stream().map(part -> part.source).collect(Collectors.toList());
-  }
-
   @Override
   public PartitionReaderFactory createReaderFactory() {
-    return new BatchReader.Factory(load, scan, schema, givesRows());
+    return new BatchReader.Factory(this, givesRows(false));
   }
 
-  /** Spark runs equal scans once. Two loads may hold other rows, from their own jobs or in Spark's cache. */
+  /** Spark runs equal scans once. */
   @Override
   public boolean equals(Object other) {
-    if (!(other instanceof DatasetScan)) {
-      return false;
-    }
-    DatasetScan that = (DatasetScan) other;
-    return that.described.fingerprint.equals(described.fingerprint) && that.sources().equals(sources());
+    return other instanceof DatasetScan && ((DatasetScan) other).described.fingerprint.equals(described.fingerprint);
   }
 
   @Override

@@ -2,8 +2,6 @@ package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.Optimizer;
-import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
 import java.util.ArrayList;
@@ -14,41 +12,21 @@ import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.read.SupportsPushDownAggregates;
 import org.apache.spark.sql.connector.read.SupportsPushDownLimit;
 import org.apache.spark.sql.connector.read.SupportsPushDownOffset;
-import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
 import org.apache.spark.sql.connector.read.SupportsPushDownTopN;
 import org.apache.spark.sql.connector.read.SupportsPushDownV2Filters;
-import org.apache.spark.sql.types.StructType;
 
 /** Offers the core each step that Spark could push, and reports the core's answers. */
-public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns, SupportsPushDownV2Filters,
+final class DatasetScanBuilder extends ColumnScanBuilder implements SupportsPushDownV2Filters,
     SupportsPushDownAggregates, SupportsPushDownLimit, SupportsPushDownTopN, SupportsPushDownOffset {
-  private final LoadedSource source;
   private final List<Predicate> pushed = new ArrayList<>();
-  private Opaque scan;
   private boolean limitIsPartial = true;
 
-  public DatasetScanBuilder(LoadedSource source) {
-    this(source, Core.newScan(Confs.zone(), source.jobs().completed()));
-  }
-
-  private DatasetScanBuilder(LoadedSource source, Opaque scan) {
-    this.source = source;
-    this.scan = scan;
-  }
-
-  private List<Replies.Acceptance> push(Requests.Step step) {
-    Replies.Pushed reply = Core.push(source.load().lastKnown(), scan, step);
-    scan = reply.scan;
-    return reply.answers;
+  DatasetScanBuilder(LoadedSource source) {
+    super(source);
   }
 
   private boolean pushFully(Requests.Step step) {
     return push(step).get(0) == Replies.Acceptance.FULLY;
-  }
-
-  @Override
-  public void pruneColumns(StructType required) {
-    push(Requests.Step.columns(Opaque.ofSchema(required)));
   }
 
   @Override
@@ -73,7 +51,9 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
 
   @Override
   public boolean supportCompletePushDown(Aggregation aggregation) {
-    return new DatasetScanBuilder(source, scan).pushAggregation(aggregation);
+    DatasetScanBuilder trial = new DatasetScanBuilder(source);
+    trial.scan = scan;
+    return trial.pushAggregation(aggregation);
   }
 
   @Override
@@ -106,10 +86,5 @@ public final class DatasetScanBuilder implements SupportsPushDownRequiredColumns
   @Override
   public boolean pushOffset(int offset) {
     return pushFully(Requests.Step.offset(offset));
-  }
-
-  @Override
-  public DatasetScan build() {
-    return new DatasetScan(source, scan);
   }
 }

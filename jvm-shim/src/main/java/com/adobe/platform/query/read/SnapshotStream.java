@@ -1,7 +1,6 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.generated.Core;
 import org.apache.spark.sql.connector.read.InputPartition;
 import org.apache.spark.sql.connector.read.PartitionReaderFactory;
 import org.apache.spark.sql.connector.read.streaming.MicroBatchStream;
@@ -13,44 +12,40 @@ import org.apache.spark.sql.connector.read.streaming.SupportsTriggerAvailableNow
 /** Follows a dataset's snapshots. The core makes and reads the offsets. */
 final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailableNow {
   private final LoadedSource source;
-  private final DatasetScan scan;
+  private final Opaque scan;
   private Opaque bound;
 
-  SnapshotStream(LoadedSource source, DatasetScan scan) {
+  SnapshotStream(LoadedSource source, Opaque scan) {
     this.source = source;
     this.scan = scan;
   }
 
-  private Opaque load() {
-    return source.load().get();
-  }
-
   @Override
   public Offset initialOffset() {
-    return deserializeOffset(Core.firstOffset(load()).text());
+    return deserializeOffset(source.renewed().firstOffset().text());
   }
 
   @Override
   public void prepareForTriggerAvailableNow() {
-    bound = Core.lastOffset(load());
+    bound = source.renewed().lastOffset();
   }
 
   /** Spark has no limit in snapshots, so its limit in files stands for one. */
   @Override
   public ReadLimit getDefaultReadLimit() {
-    Integer most = Core.snapshotsPerTrigger(load());
+    Integer most = source.renewed().snapshotsPerTrigger();
     return most == null ? ReadLimit.allAvailable() : ReadLimit.maxFiles(most);
   }
 
   @Override
   public Offset latestOffset(Offset start, ReadLimit limit) {
     Integer most = limit instanceof ReadMaxFiles ? ((ReadMaxFiles) limit).maxFiles() : null;
-    return deserializeOffset(Core.nextOffset(load(), Opaque.ofText(start.json()), bound, most).text());
+    return deserializeOffset(source.renewed().nextOffset(Opaque.ofText(start.json()), bound, most).text());
   }
 
   @Override
   public Offset latestOffset() {
-    return deserializeOffset(Core.lastOffset(load()).text());
+    return deserializeOffset(source.renewed().lastOffset().text());
   }
 
   @Override
@@ -65,26 +60,30 @@ final class SnapshotStream implements MicroBatchStream, SupportsTriggerAvailable
 
   @Override
   public InputPartition[] planInputPartitions(Offset start, Offset end) {
-    return start.equals(end) ? new InputPartition[0] : scan.between(start.json(), end.json()).planInputPartitions();
+    if (start.equals(end)) {
+      return new InputPartition[0];
+    }
+    Opaque increment = source.renewed().increment(scan, Opaque.ofText(start.json()), Opaque.ofText(end.json()));
+    return new DatasetScan(source, increment).planInputPartitions();
   }
 
   @Override
   public PartitionReaderFactory createReaderFactory() {
-    return scan.createReaderFactory();
+    return new DatasetScan(source, scan).createReaderFactory();
   }
 
   @Override
   public void commit(Offset end) {
-    source.jobs().discard();
+    source.renewed().discardJobs();
   }
 
   @Override
   public void stop() {
-    source.jobs().discard();
+    source.renewed().discardJobs();
   }
 
   @Override
   public String toString() {
-    return source.name();
+    return source.found.name;
   }
 }

@@ -1,6 +1,9 @@
 package com.adobe.platform.query.session;
 
 import com.adobe.platform.query.compat.Servers;
+import com.adobe.platform.query.jni.Handle;
+import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.CoreSession;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.UUID;
@@ -24,6 +27,7 @@ public final class SessionState {
   private final String handle = UUID.randomUUID().toString();
   /** The session's own variables, or null while the session follows the process's. */
   private volatile Map<String, String> variables;
+  private CoreSession core;
 
   private SessionState() { }
 
@@ -55,6 +59,14 @@ public final class SessionState {
     if (isLoadBlind(session)) {
       session.conf().set(Sources.SESSION_PREFIX + ID_OPTION, state.id);
     }
+  }
+
+  /** The core's side of the session. It is opened at the first load, so that nothing else needs the library. */
+  public synchronized CoreSession core() {
+    if (core == null) {
+      core = Handle.untilDropped(new CoreSession(Core.openSession()));
+    }
+    return core;
   }
 
   Map<String, String> variables() {

@@ -3,6 +3,7 @@ package com.adobe.platform.query.table;
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.SparkCache;
 import com.adobe.platform.query.jni.generated.Core;
+import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.optimizer.Rules;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Invalidation;
@@ -11,14 +12,14 @@ import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.write.DatasetWrite;
 import com.adobe.platform.query.write.WriteJob;
 import java.util.Arrays;
-import java.util.Collection;
 import java.util.Collections;
 import java.util.EnumSet;
 import java.util.HashMap;
-import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.catalog.SupportsDeleteV2;
@@ -41,8 +42,9 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   /** The options that picked or guarded rows when the table was looked up. A table that has no name has null. */
   private final String restrictions;
   private final Map<Sources, LoadedSource> loaded = new ConcurrentHashMap<>();
-  /** The load that gave the table its name and columns, which stay. */
-  private LoadedSource first;
+  /** What the first load found. The table's name and columns stay, though that load may be replaced. */
+  private Replies.Loaded first;
+  private StructType schema;
 
   /** A table of our catalog. `given` is null, or the columns that a write to it has. */
   public DatasetTable(Sources sources, StructType given) {
@@ -54,6 +56,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     this.owner = owner;
     this.isOfCatalog = isOfCatalog;
     this.given = given;
+    schema = given;
     restrictions = isOfCatalog || sources.areStored() ? Core.restrictions(sources.in(owner.session())) : null;
   }
 
@@ -80,15 +83,17 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   }
 
   private LoadedSource load(Sources all) {
-    StructType schema = given == null && all.equals(sources) ? schema() : given;
+    StructType columns = given == null && all.equals(sources) ? schema() : given;
     return loaded.compute(all,
-        (key, known) -> known == null ? new LoadedSource(owner.bind(key), schema, isOfCatalog) : known.current());
+        (key, known) -> known == null ? new LoadedSource(owner.bind(key), columns, isOfCatalog) : known.current());
   }
 
-  private synchronized LoadedSource first() {
+  private synchronized Replies.Loaded first() {
     if (first == null) {
-      first = new LoadedSource(owner.bind(sources), null, isOfCatalog);
-      loaded.put(sources, first);
+      LoadedSource source = new LoadedSource(owner.bind(sources), null, isOfCatalog);
+      loaded.put(sources, source);
+      first = source.found;
+      schema = source.schema;
     }
     return first;
   }
@@ -100,31 +105,33 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   }
 
   @Override
-  public boolean dependsOn(Collection<String> keys) {
-    return loaded.values().stream().anyMatch(source -> source.dependsOn(keys));
+  public boolean dependsOn(List<String> changes) {
+    return loaded.values().stream().anyMatch(source -> source.core.dependsOn(changes));
   }
 
   /** Drops what is remembered of this table's dataset. */
   public void refresh() {
-    Set<String> keys = new HashSet<>();
-    loaded.values().forEach(source -> keys.addAll(source.refreshes()));
-    Invalidation.announce(keys);
+    Invalidation.announce(
+        loaded.values().stream().flatMap(source -> source.found.refreshes.stream()).collect(Collectors.toList()));
   }
 
   @Override
   public String name() {
-    return given == null ? first().name() : "aep";
+    return given == null ? first().name : "aep";
   }
 
   @Override
   @SuppressWarnings("deprecation") // Spark 3.5 still declares it abstract.
   public StructType schema() {
-    return given == null ? first().schema() : given;
+    if (given == null) {
+      first();
+    }
+    return schema;
   }
 
   @Override
   public Map<String, String> properties() {
-    return given == null ? first().properties() : Collections.emptyMap();
+    return given == null ? first().properties : Collections.emptyMap();
   }
 
   @Override
@@ -136,7 +143,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     Rules.installGuard(SparkSession.active());
     Rules.installAnalysis(SparkSession.active());
     // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
-    if (loaded.isEmpty() || loaded.values().stream().anyMatch(LoadedSource::needsRules)) {
+    if (loaded.isEmpty() || loaded.values().stream().anyMatch(one -> one.found.takesPlans || one.found.isGoverned)) {
       Rules.install(SparkSession.active());
     }
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,

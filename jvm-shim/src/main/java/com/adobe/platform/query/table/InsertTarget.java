@@ -38,7 +38,7 @@ public final class InsertTarget extends DatasetTable implements InsertColumns.Ta
   }
 
   private static StructType filledColumns(Sources sources) {
-    return new LoadedSource(Owner.of(SparkSession.active()).bind(sources), null, false).schema();
+    return new LoadedSource(Owner.of(SparkSession.active()).bind(sources), null, false).schema;
   }
 
   @Override

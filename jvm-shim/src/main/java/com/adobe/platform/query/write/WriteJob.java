@@ -5,6 +5,7 @@ import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
 import com.adobe.platform.query.compat.Internals;
+import com.adobe.platform.query.compat.PlanSearch;
 import com.adobe.platform.query.compat.UnsafeRows;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.Core;
@@ -55,23 +56,22 @@ public final class WriteJob implements AutoCloseable {
     write.zone = Confs.zone();
     write.mode = mode;
     write.stream = stream;
+    write.hasFrame = frame != null;
     if (frame != null) {
       write.frame = Internals.optional("the outline of a frame's plan",
           () -> new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame)));
     }
-    if (frame != null && mode == SaveMode.Overwrite) {
-      write.reads = Internals.required("a frame's plan, to tell whether an overwrite reads its own target",
-          "Nothing was written. Append, or write to a new dataset.", () -> FrameReads.of(frame));
-    }
-    if (frame != null && Core.inheritsLabels(renewedFrom)) {
-      write.uses = Internals.required("a frame's plan, to tell whose labels it inherits", "Nothing was written.",
-          () -> FrameReads.uses(frame));
+    List<Long> scans = Collections.emptyList();
+    if (frame != null && (mode == SaveMode.Overwrite || Core.inheritsLabels(renewedFrom))) {
+      scans = Internals.required("a frame's plan, to tell whose labels it inherits or whether it reads its own target",
+          "Nothing was written. Append, or write to a new dataset, without `inherit-labels`.",
+          () -> FrameReads.handles(PlanSearch.find(frame, FrameReads.Reader.class)));
     }
     // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
     claims = Internals.required("Spark's RPC, by which a task claims its files",
         "Nothing was written. Use Apache Spark for this write.", () -> new DriverEndpoint(this::answer));
     try {
-      job = new CoreJob(Core.openJob(write));
+      job = new CoreJob(Core.openJob(write, scans));
     } catch (RuntimeException failure) {
       claims.close();
       throw failure;

@@ -11,37 +11,24 @@ import java.util.Map;
 public final class Core {
   private Core() { }
 
-  /** `schema` is the user's, if there is one. A catalog's table gets every field of its schema. */
-  public static Replies.Loaded load(Requests.Settings sources, Opaque schema, boolean isOfCatalog) {
-    return Handle.CORE.call(new TypeReference<Replies.Loaded>() { }, "load", "sources", sources, "schema", schema,
-        "is_of_catalog", isOfCatalog);
+  /** Gives the handle of a `CoreSession`. */
+  public static long openSession() {
+    return Handle.CORE.call(new TypeReference<Long>() { }, "open_session");
   }
 
-  /** The load with the credentials that `sources` have now. */
-  public static Opaque renew(Opaque load, Requests.Settings sources) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "renew", "load", load, "sources", sources);
+  /** Makes stale every load that depends on one of the changes. Returns true if there is such a load. */
+  public static boolean announce(List<String> changes) {
+    return Handle.CORE.call(new TypeReference<Boolean>() { }, "announce", "changes", changes);
   }
 
-  /** A scan of everything. `earlier` are the load's completed jobs. */
-  public static Opaque newScan(String zone, List<Opaque> earlier) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "new_scan", "zone", zone, "earlier", earlier);
-  }
-
-  public static Replies.Pushed push(Opaque load, Opaque scan, Requests.Step step) {
-    return Handle.CORE.call(new TypeReference<Replies.Pushed>() { }, "push", "load", load, "scan", scan, "step", step);
-  }
-
-  public static Replies.Description describe(Opaque load, Opaque scan) {
-    return Handle.CORE.call(new TypeReference<Replies.Description>() { }, "describe", "load", load, "scan", scan);
-  }
-
-  public static Replies.Rewrite rewrite(Requests.Offer offer) {
-    return Handle.CORE.call(new TypeReference<Replies.Rewrite>() { }, "rewrite", "offer", offer);
+  /** `scans` are the handles of the plan's leaves. */
+  public static Replies.Rewrite rewrite(Requests.OfferedPlan plan, List<Long> scans) {
+    return Handle.CORE.call(new TypeReference<Replies.Rewrite>() { }, "rewrite", "plan", plan, "scans", scans);
   }
 
   /** Throws unless the usage policies allow these scans together. */
-  public static void judge(List<Requests.Use> uses) {
-    Handle.CORE.call(new TypeReference<Void>() { }, "judge", "uses", uses);
+  public static void judge(List<Long> scans) {
+    Handle.CORE.call(new TypeReference<Void>() { }, "judge", "scans", scans);
   }
 
   /** One of Adobe's window functions, in standard SQL. */
@@ -49,72 +36,9 @@ public final class Core {
     return Handle.CORE.call(new TypeReference<String>() { }, "expand", "function", function);
   }
 
-  public static Replies.Planned plan(Opaque load, Opaque scan, Requests.Execution execution) {
-    return Handle.CORE.call(new TypeReference<Replies.Planned>() { }, "plan", "load", load, "scan", scan, "execution",
-        execution);
-  }
-
-  /** A scan's rows by the interactive route, or nothing if its job must run. */
-  public static Opaque peek(Opaque load, Opaque scan) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "peek", "load", load, "scan", scan);
-  }
-
-  /** Throws if this process could not read a job's output. */
-  public static void probe(Opaque load) {
-    Handle.CORE.call(new TypeReference<Void>() { }, "probe", "load", load);
-  }
-
-  public static Replies.Submitted submitJob(Opaque load, Opaque scan) {
-    return Handle.CORE.call(new TypeReference<Replies.Submitted>() { }, "submit_job", "load", load, "scan", scan);
-  }
-
-  /** A further job, or nothing if `output` can be read. */
-  public static Replies.Submitted followJob(Opaque load, Opaque scan, Opaque output) {
-    return Handle.CORE.call(new TypeReference<Replies.Submitted>() { }, "follow_job", "load", load, "scan", scan,
-        "output", output);
-  }
-
-  /** Gives the job's output. */
-  public static Opaque awaitJob(Opaque load, Opaque job) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "await_job", "load", load, "job", job);
-  }
-
-  public static void endJob(Opaque load, Opaque job, boolean hasSucceeded) {
-    Handle.CORE.call(new TypeReference<Void>() { }, "end_job", "load", load, "job", job, "has_succeeded", hasSucceeded);
-  }
-
-  /** Deletes the job's temporary dataset. */
-  public static void cleanJob(Opaque load, Opaque job) {
-    Handle.CORE.call(new TypeReference<Void>() { }, "clean_job", "load", load, "job", job);
-  }
-
-  /** The load by a route that can follow snapshots. */
-  public static Opaque forStream(Opaque load) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "for_stream", "load", load);
-  }
-
-  public static Opaque firstOffset(Opaque load) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "first_offset", "load", load);
-  }
-
-  public static Opaque lastOffset(Opaque load) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "last_offset", "load", load);
-  }
-
-  public static Opaque nextOffset(Opaque load, Opaque start, Opaque bound, Integer most) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "next_offset", "load", load, "start", start, "bound",
-        bound, "most", most);
-  }
-
-  /** The most snapshots that one trigger may read, if there is a limit. */
-  public static Integer snapshotsPerTrigger(Opaque load) {
-    return Handle.CORE.call(new TypeReference<Integer>() { }, "snapshots_per_trigger", "load", load);
-  }
-
-  /** The scan of what a stream gained between two offsets. */
-  public static Opaque increment(Opaque load, Opaque scan, Opaque start, Opaque end) {
-    return Handle.CORE.call(new TypeReference<Opaque>() { }, "increment", "load", load, "scan", scan, "start", start,
-        "end", end);
+  /** In a task: does what a `CoreRun` has asked for. */
+  public static Opaque runErrand(Opaque errand) {
+    return Handle.CORE.call(new TypeReference<Opaque>() { }, "run_errand", "errand", errand);
   }
 
   public static boolean inheritsLabels(Requests.Settings sources) {
@@ -176,9 +100,9 @@ public final class Core {
     return Handle.CORE.call(new TypeReference<Long>() { }, "open_outlet", "socket", socket);
   }
 
-  /** Gives the handle of a `CoreJob`. */
-  public static long openJob(Requests.Write write) {
-    return Handle.CORE.call(new TypeReference<Long>() { }, "open_job", "write", write);
+  /** Gives the handle of a `CoreJob`. `scans` are the handles of the frame's scans. */
+  public static long openJob(Requests.Write write, List<Long> scans) {
+    return Handle.CORE.call(new TypeReference<Long>() { }, "open_job", "write", write, "scans", scans);
   }
 
   /** Gives the handle of a `CoreWriter`. */

@@ -54,9 +54,6 @@ public final class Replies {
   public static final class Description {
     public Opaque schema;
     public String text;
-    public boolean givesRows;
-    /** The same, below an operator that takes whole rows. */
-    public boolean givesWholeRows;
     /** Equal for scans that give the same rows. */
     public String fingerprint;
     /** The estimates, if Spark's numbers can hold them. */
@@ -67,12 +64,9 @@ public final class Replies {
 
     public Description() { }
 
-    public Description(Opaque schema, String text, boolean givesRows, boolean givesWholeRows, String fingerprint,
-        Long rows, Long bytes, List<String> filterable) {
+    public Description(Opaque schema, String text, String fingerprint, Long rows, Long bytes, List<String> filterable) {
       this.schema = schema;
       this.text = text;
-      this.givesRows = givesRows;
-      this.givesWholeRows = givesWholeRows;
       this.fingerprint = fingerprint;
       this.rows = rows;
       this.bytes = bytes;
@@ -80,51 +74,11 @@ public final class Replies {
     }
   }
 
-  /** A remote job that a scan needs. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class JobOrder {
-    /** What the job reads. */
-    public Opaque scan;
-    /** Whether to try an interactive query first. */
-    public boolean peeks;
-    /** Whether a task must first prove that it could read the output. */
-    public boolean probes;
-    /** On the same loads, jobs with one key have one outcome. Null means that the job must run each time. */
-    public String reuseKey;
-    /** For each of the scan's parts, what its load is to remember once the job has run. */
-    public List<Opaque> completed;
-
-    public JobOrder() { }
-
-    public JobOrder(Opaque scan, boolean peeks, boolean probes, String reuseKey, List<Opaque> completed) {
-      this.scan = scan;
-      this.peeks = peeks;
-      this.probes = probes;
-      this.reuseKey = reuseKey;
-      this.completed = completed;
-    }
-  }
-
-  /** Loads with one key and version may share their jobs. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Lineage {
-    /** Equal for loads of one dataset with the same options and credentials. */
-    public String key;
-    /** Equal while the dataset's rows and columns are. */
-    public String version;
-
-    public Lineage() { }
-
-    public Lineage(String key, String version) {
-      this.key = key;
-      this.version = version;
-    }
-  }
-
   /** What a `load()` found. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Loaded {
-    public Opaque load;
+    /** The handle of a `CoreLoad`. */
+    public long handle;
     public String name;
     public Opaque schema;
     /** What `DESCRIBE EXTENDED` shows. */
@@ -135,45 +89,40 @@ public final class Replies {
     public boolean takesPlans;
     /** Whether each plan that reads the load must be judged first. */
     public boolean isGoverned;
-    /** The keys of the changes that make the load stale. */
-    public List<String> dependsOn;
     /** The keys that a refresh of the load announces. */
     public List<String> refreshes;
-    /** Which earlier load's jobs this one may take over, if any. */
-    public Lineage lineage;
     /** The longest that a scan may wait for its jobs. Null means that it has none. */
     public Long jobSeconds;
 
     public Loaded() { }
 
-    public Loaded(Opaque load, String name, Opaque schema, Map<String, String> properties, boolean takesSteps,
-        boolean takesPlans, boolean isGoverned, List<String> dependsOn, List<String> refreshes, Lineage lineage,
-        Long jobSeconds) {
-      this.load = load;
+    public Loaded(long handle, String name, Opaque schema, Map<String, String> properties, boolean takesSteps,
+        boolean takesPlans, boolean isGoverned, List<String> refreshes, Long jobSeconds) {
+      this.handle = handle;
       this.name = name;
       this.schema = schema;
       this.properties = properties;
       this.takesSteps = takesSteps;
       this.takesPlans = takesPlans;
       this.isGoverned = isGoverned;
-      this.dependsOn = dependsOn;
       this.refreshes = refreshes;
-      this.lineage = lineage;
       this.jobSeconds = jobSeconds;
     }
   }
 
-  /** A job to run before asking again, or else a scan's partitions. */
+  /** An errand to run before asking again, or else a scan's partitions. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Planned {
-    /** The job to run before asking again. If there is one, `partitions` is empty. */
-    public JobOrder job;
+  public static final class Progress {
+    public Opaque errand;
+    /** The handle of a `CoreTemporary`, if the errand waits for a job that makes a dataset. */
+    public Long temporary;
     public List<Opaque> partitions;
 
-    public Planned() { }
+    public Progress() { }
 
-    public Planned(JobOrder job, List<Opaque> partitions) {
-      this.job = job;
+    public Progress(Opaque errand, Long temporary, List<Opaque> partitions) {
+      this.errand = errand;
+      this.temporary = temporary;
       this.partitions = partitions;
     }
   }
@@ -193,37 +142,20 @@ public final class Replies {
     }
   }
 
-  /** Why the step above a leaf stays in Spark. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Reason {
-    public int leaf;
-    public String text;
-
-    public Reason() { }
-
-    public Reason(int leaf, String text) {
-      this.leaf = leaf;
-      this.text = text;
-    }
-  }
-
   /** A scan in place of the part of a plan at `path`. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Replacement {
     public List<Integer> path;
-    public Opaque load;
-    public Opaque scan;
+    /** The positions of the scans that it stands for. */
     public List<Integer> leaves;
-    public String reason;
+    public Settled scan;
 
     public Replacement() { }
 
-    public Replacement(List<Integer> path, Opaque load, Opaque scan, List<Integer> leaves, String reason) {
+    public Replacement(List<Integer> path, List<Integer> leaves, Settled scan) {
       this.path = path;
-      this.load = load;
-      this.scan = scan;
       this.leaves = leaves;
-      this.reason = reason;
+      this.scan = scan;
     }
   }
 
@@ -231,30 +163,29 @@ public final class Replies {
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Rewrite {
     public List<Replacement> replacements;
-    public List<Reason> reasons;
+    /** The paths of aggregates that can be pushed once the rest of their list is a projection of its own. */
     public List<List<Integer>> splits;
 
     public Rewrite() { }
 
-    public Rewrite(List<Replacement> replacements, List<Reason> reasons, List<List<Integer>> splits) {
+    public Rewrite(List<Replacement> replacements, List<List<Integer>> splits) {
       this.replacements = replacements;
-      this.reasons = reasons;
       this.splits = splits;
     }
   }
 
-  /** A remote job that has started. */
+  /** A scan that takes no more steps. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Submitted {
-    public Opaque job;
-    /** Whether the job leaves a temporary dataset, which the shim must have cleaned. */
-    public boolean leavesDataset;
+  public static final class Settled {
+    /** The handle of a `CoreScan`. */
+    public long handle;
+    public Description description;
 
-    public Submitted() { }
+    public Settled() { }
 
-    public Submitted(Opaque job, boolean leavesDataset) {
-      this.job = job;
-      this.leavesDataset = leavesDataset;
+    public Settled(long handle, Description description) {
+      this.handle = handle;
+      this.description = description;
     }
   }
 }

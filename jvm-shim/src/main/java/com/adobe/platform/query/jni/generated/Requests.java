@@ -1,7 +1,6 @@
 // Generated from rust/core/src/api by `make generate`. Do not edit.
 package com.adobe.platform.query.jni.generated;
 
-import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.jni.Opaque;
 import com.fasterxml.jackson.annotation.JsonInclude;
 import java.util.Arrays;
@@ -90,22 +89,14 @@ public final class Requests {
     /** The filters that a join's keys give. */
     public List<Expr> filters;
     public long parallelism;
-    /** Whether the rows may go into a shuffle on a cluster. */
-    public boolean mayRerun;
-    /** The scans that a pushed plan stands for, each of which belongs to a load. Any other scan stands for itself. */
-    public List<Opaque> parts;
-    /** The outcome of each job that the shim has been told to run for this scan. */
-    public List<JobOutcome> outcomes;
+    public boolean isOnCluster;
 
     public Execution() { }
 
-    public Execution(List<Expr> filters, long parallelism, boolean mayRerun, List<Opaque> parts,
-        List<JobOutcome> outcomes) {
+    public Execution(List<Expr> filters, long parallelism, boolean isOnCluster) {
       this.filters = filters;
       this.parallelism = parallelism;
-      this.mayRerun = mayRerun;
-      this.parts = parts;
-      this.outcomes = outcomes;
+      this.isOnCluster = isOnCluster;
     }
   }
 
@@ -146,20 +137,6 @@ public final class Requests {
     }
   }
 
-  /** An error on its way back from the shim. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Failure {
-    public QSException.Kind kind;
-    public String message;
-
-    public Failure() { }
-
-    public Failure(QSException.Kind kind, String message) {
-      this.kind = kind;
-      this.message = message;
-    }
-  }
-
   /** A frame's optimized plan, in outline. The default is a plan of which nothing is known. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Frame {
@@ -197,35 +174,6 @@ public final class Requests {
     }
   }
 
-  /** How a job that the core ordered has ended. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class JobOutcome {
-    public Opaque peeked;
-    public Opaque output;
-    public Failure failure;
-
-    private JobOutcome() { }
-
-    /** The rows themselves, which an interactive query gave in place of the job. */
-    public static JobOutcome peeked(Opaque peeked) {
-      JobOutcome one = new JobOutcome();
-      one.peeked = peeked;
-      return one;
-    }
-
-    public static JobOutcome output(Opaque output) {
-      JobOutcome one = new JobOutcome();
-      one.output = output;
-      return one;
-    }
-
-    public static JobOutcome failure(Failure failure) {
-      JobOutcome one = new JobOutcome();
-      one.failure = failure;
-      return one;
-    }
-  }
-
   /** With an order, a limit is a top-N. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Limit {
@@ -259,39 +207,23 @@ public final class Requests {
     }
   }
 
-  /** A whole plan over some of our scans. */
+  /** A plan over some of our scans. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Offer {
+  public static final class OfferedPlan {
     /** The plan's JSON as text, since the tree may be too deep for the caller's stack. */
-    public String plan;
+    public String tree;
     public List<String> types;
     public SessionConfs confs;
-    public List<Opaque> loads;
-    public List<OfferedLeaf> leaves;
+    /** Whether the plan gives its query's result, and is not the copy of a part that gives a join's keys. */
+    public boolean isWhole;
 
-    public Offer() { }
+    public OfferedPlan() { }
 
-    public Offer(String plan, List<String> types, SessionConfs confs, List<Opaque> loads, List<OfferedLeaf> leaves) {
-      this.plan = plan;
+    public OfferedPlan(String tree, List<String> types, SessionConfs confs, boolean isWhole) {
+      this.tree = tree;
       this.types = types;
       this.confs = confs;
-      this.loads = loads;
-      this.leaves = leaves;
-    }
-  }
-
-  /** One of a plan's scans. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class OfferedLeaf {
-    /** A position among the loads. */
-    public int load;
-    public Opaque scan;
-
-    public OfferedLeaf() { }
-
-    public OfferedLeaf(int load, Opaque scan) {
-      this.load = load;
-      this.scan = scan;
+      this.isWhole = isWhole;
     }
   }
 
@@ -334,35 +266,17 @@ public final class Requests {
     }
   }
 
-  /** One of the frame's scans. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Read {
-    /** The keys of the changes that the scan's rows depend on. */
-    public List<String> dependsOn;
-    /** How long ago the oldest rows that the scan may reuse were read, if it has any. */
-    public Long ageMs;
-
-    public Read() { }
-
-    public Read(List<String> dependsOn, Long ageMs) {
-      this.dependsOn = dependsOn;
-      this.ageMs = ageMs;
-    }
-  }
-
   /** One partition to read. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class ReadTask {
-    public Opaque load;
-    public Opaque scan;
+    public Opaque reading;
     public Opaque partition;
     public boolean asRows;
 
     public ReadTask() { }
 
-    public ReadTask(Opaque load, Opaque scan, Opaque partition, boolean asRows) {
-      this.load = load;
-      this.scan = scan;
+    public ReadTask(Opaque reading, Opaque partition, boolean asRows) {
+      this.reading = reading;
       this.partition = partition;
       this.asRows = asRows;
     }
@@ -491,20 +405,6 @@ public final class Requests {
     }
   }
 
-  /** One of a plan's scans of a load. A pushed plan counts as the scans that it was made from. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Use {
-    public Opaque load;
-    public Opaque scan;
-
-    public Use() { }
-
-    public Use(Opaque load, Opaque scan) {
-      this.load = load;
-      this.scan = scan;
-    }
-  }
-
   /** A write as Spark asks for it. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Write {
@@ -513,27 +413,24 @@ public final class Requests {
     /** The session's time zone. */
     public String zone;
     public SaveMode mode;
-    /** Null for a stream's epoch, and for a write of no rows. */
+    /** False for a stream's epoch, and for a write of no rows. */
+    public boolean hasFrame;
+    /** The frame's plan, if that could be seen. */
     public Frame frame;
     /** A streaming query's lasting id. */
     public String stream;
-    /** The frame's scans of datasets. Only an overwrite needs them. */
-    public List<Read> reads;
-    /** The same scans in full. Only `inherit-labels` needs them. */
-    public List<Use> uses;
 
     public Write() { }
 
-    public Write(Settings sources, Opaque schema, String zone, SaveMode mode, Frame frame, String stream,
-        List<Read> reads, List<Use> uses) {
+    public Write(Settings sources, Opaque schema, String zone, SaveMode mode, boolean hasFrame, Frame frame,
+        String stream) {
       this.sources = sources;
       this.schema = schema;
       this.zone = zone;
       this.mode = mode;
+      this.hasFrame = hasFrame;
       this.frame = frame;
       this.stream = stream;
-      this.reads = reads;
-      this.uses = uses;
     }
   }
 

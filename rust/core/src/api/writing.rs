@@ -1,4 +1,4 @@
-//! The calls on a handle.
+//! The calls on the handles of a write.
 
 pub mod job {
     use crate::api::calls::calls;
@@ -33,18 +33,5 @@ pub mod writer {
         /// Ends the rows, and gives the files that wait in the spool.
         finish() -> Vec<Output> = writer.finish()?;
         upload(batch: String) -> () = writer.upload(&batch)?;
-    }
-}
-
-pub mod outlet {
-    use crate::api::calls::calls;
-    use crate::read::{Outlet, Task};
-
-    calls! {
-        /// The core's connection to a Python that takes Arrow batches.
-        class CoreOutlet(outlet: &Outlet);
-
-        /// Reads one partition into the socket.
-        send(task: Task) -> () = outlet.send(task)?;
     }
 }
