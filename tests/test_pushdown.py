@@ -158,11 +158,20 @@ def test_a_predicate_past_the_limit_stays_in_spark(spark, emulator, thousand):
 
 def test_a_long_sum_wraps_or_fails_as_in_spark(spark, emulator):
     dataset = emulator.load(pa.table({"l": [2**63 - 1, 5]}))
-    with pytest.raises(Exception, match="not a valid long"):
+    with pytest.raises(Exception, match="ARITHMETIC_OVERFLOW"):
         read(spark, dataset, pushdown="basic").groupBy().sum("l").collect()
     emulator.set(ansi=True)
     with conf(spark, {"spark.sql.ansi.enabled": "false"}):
         assert read(spark, dataset, pushdown="basic").groupBy().sum("l").first()[0] == 4 - 2**63
+
+
+@pytest.mark.parametrize(("route", "level"), [("interactive", "true"), ("interactive", "basic"), ("ctas", "true")])
+def test_a_converted_column_is_carried_through_a_pushed_plan(spark, emulator, awkward, route, level):
+    remote = read(spark, awkward, route, schema="id long, t string, i double", pushdown=level)
+    plain = spark.read.parquet(awkward.path).selectExpr("id", "string(t) t", "double(i) i")
+    assert_same(*(frame.sort(F.desc("id")).limit(30) for frame in [remote, plain]), ordered=True)
+    assert [entry["rows"] for entry in emulator.log("^SQL|^JOB")] == [30]
+    assert_same(*(frame.sort("t", "id").limit(30) for frame in [remote, plain]), ordered=True)
 
 
 def test_a_decimal_average_is_sparks(spark, thousand):
@@ -189,13 +198,13 @@ def test_collations_are_sparks(spark, awkward, query):
     assert collated.distinct().count() == len({text.lower() for text in data.STRINGS}) + 1
 
 
-def test_the_sort_rule_on_a_live_session(sessions_of_its_own, emulator, thousand):
+def test_the_rules_on_a_live_session(sessions_of_its_own, emulator, thousand):
     spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"})
     other = spark.newSession()
     optimizations = spark._jvm.com.adobe.platform.query.QSOptimizations
     for _ in range(2):
         optimizations.apply(other._jsparkSession)
-    assert other._jsparkSession.experimental().extraOptimizations().size() == 3
+    assert other._jsparkSession.experimental().extraOptimizations().size() == 2
     assert [row.id for row in read(other, thousand).sort(F.desc("id")).collect()] == list(range(999, -1, -1))
     assert len(emulator.log("ORDER BY")) == len(emulator.log("^SQL")) == 1
 

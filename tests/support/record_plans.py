@@ -18,6 +18,7 @@ from support.emulator import Emulator
 from support.sessions import Sessions
 
 # `people` and `orders` are interactive. `archive` is `orders` by COPY, and `files` is `orders` by its files.
+# `basic` is `orders` with that level of pushdown, and `converted` has its prices as strings.
 QUERIES = {
     "plain_scan": "SELECT id, name FROM people WHERE id > 1",
     "nested_filter": "SELECT id FROM people WHERE upper(home.city) = 'OSLO'",
@@ -45,6 +46,13 @@ QUERIES = {
     "sorted_part_of_union": "(SELECT person FROM orders ORDER BY price LIMIT 3) UNION ALL SELECT max(id) FROM people",
     "union_of_filters": " UNION ALL ".join(f"SELECT id FROM orders WHERE person = {key}" for key in range(3)),
     "correlated_limit": "SELECT id FROM people p WHERE id IN (SELECT id FROM orders WHERE person = p.id LIMIT 2)",
+    "basic_aggregate": "SELECT person % 2, count(*), avg(price) FROM basic WHERE id > 1 GROUP BY 1 ORDER BY 2 LIMIT 3",
+    "basic_lacks_a_function": "SELECT person, median(price) FROM basic GROUP BY 1",
+    "basic_lacks_joins": "SELECT count(*) FROM basic JOIN people ON people.id = person",
+    "converted_column_is_carried": "SELECT id, price FROM converted WHERE sqrt(id) < 2 ORDER BY id",
+    "converted_column_is_no_key": "SELECT id FROM converted ORDER BY price",
+    "funnel": "SELECT buyer, count(*) AS came, sum(bought) AS bought FROM (SELECT person AS buyer, "
+    "max(IF(price > 0, 1, 0)) AS bought FROM orders GROUP BY 1, id) GROUP BY 1 ORDER BY 1",
     "files_run_no_sql": "SELECT year(placed), count(*) FROM files GROUP BY 1",
 }
 PEOPLE = {"id": [1], "name": ["ada"], "home": [{"city": "Oslo"}], "tags": [["new"]]}
@@ -65,8 +73,8 @@ def renumbered(node, numbers):
 
 def recorded(spark, query):
     """The offer without its credentials, and without what differs from run to run."""
-    optimized = spark.sql(query)._jdf.queryExecution().optimizedPlan()
-    offer, readings = json.loads(spark._jvm.com.adobe.platform.query.optimizer.PlanOffer(optimized, True).json().text())
+    offered = spark._jvm.com.adobe.platform.query.optimizer.PlanOffer(spark.sql(query)._jdf)
+    offer, readings = json.loads(offered.json().text())
     leaves = []
     for reading in readings:
         source = reading["load"]["source"] | {"name": "a dataset", "dataset": "1", "bytes": 1000}
@@ -89,6 +97,8 @@ def record(folder):
         read(spark, people).createTempView("people")
         for view, route in {"orders": "interactive", "archive": "copy", "files": "files"}.items():
             read(spark, orders, route).createTempView(view)
+        read(spark, orders, pushdown="basic").createTempView("basic")
+        read(spark, orders, schema="id long, price string").createTempView("converted")
         for case, query in QUERIES.items():
             parts = [f'"{key}": {json.dumps(part)}' for key, part in recorded(spark, query).items()]
             (folder / f"{case}.json").write_text("{" + ",\n ".join(parts) + "}\n")

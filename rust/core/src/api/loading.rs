@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::handles::{self, Object};
+use crate::plan::bare::Picks;
 use crate::plan::scan::{Acceptance, Scan, Step};
-use crate::read::planning::plan_pushdown::OfferedPlan;
+use crate::read::planning::plan_pushdown::{self, OfferedPlan};
 use crate::read::planning::scan_description::Description;
 use crate::read::route::Partition;
 use crate::read::state::{self, Errand, Execution, OpenLoad, OpenScan, Run, Session};
@@ -26,10 +28,8 @@ pub struct Loaded {
     schema: Type,
     /// What `DESCRIBE EXTENDED` shows.
     properties: BTreeMap<String, String>,
-    /// Whether Spark should offer filters, limits and aggregates, or only the choice of columns.
+    /// Whether Spark should offer filters and limits, or only the choice of columns.
     takes_steps: bool,
-    /// Whether the session should get the rules that push whole plans.
-    takes_plans: bool,
     /// Whether each plan that reads the load must be judged first.
     is_governed: bool,
     /// The keys that a refresh of the load announces.
@@ -46,7 +46,6 @@ impl Loaded {
             name: load.source.name.clone(),
             properties: load.source.properties.clone(),
             takes_steps: load.source.pushdown != Pushdown::Off,
-            takes_plans: load.source.takes_plans(),
             is_governed: load.reading.marketing_action.is_some(),
             refreshes: open.refreshes(),
             job_seconds: read::job_seconds(&load),
@@ -124,6 +123,11 @@ pub fn rewrite(plan: OfferedPlan, scans: &[i64]) -> Result<Rewrite> {
     let replacements = (replacements.into_iter())
         .map(|new| Ok(Replacement { path: new.path, leaves: new.leaves, scan: Settled::of(new.scan)? }));
     Ok(Rewrite { replacements: replacements.collect::<Result<_>>()?, splits })
+}
+
+pub fn outline(scan: &OpenScan, plan: OfferedPlan) -> Result<Option<Value>> {
+    let Some(Picks { paths, limit }) = plan_pushdown::picks(plan)? else { return Ok(None) };
+    Ok(Some(json!({"paths": paths, "limit": limit, "rows": scan.describe()?.rows.unwrap_or(0)})))
 }
 
 /// The scan is judged here too, in case no rule has seen its plan, as for each step of a stream.

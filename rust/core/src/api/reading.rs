@@ -61,22 +61,22 @@ pub mod load {
 pub mod scan {
     use std::sync::Arc;
 
+    use serde_json::Value;
+
     use crate::api::calls::calls;
-    use crate::api::loading::{self, Settled};
-    use crate::plan::scan::{Acceptance, Scan, Step};
+    use crate::api::loading;
+    use crate::plan::scan::Scan;
+    use crate::read::Reading;
+    use crate::read::planning::plan_pushdown::OfferedPlan;
     use crate::read::state::{Execution, OpenScan};
-    use crate::read::{self, Reading};
 
     calls! {
         /// A settled scan of one load, or a pushed plan over several.
         class CoreScan(open: &Arc<OpenScan>);
 
-        /// This scan with one more step, unless the step is declined.
-        with(step: Step) -> Option<Settled> = {
-            let mut scan = open.scan.clone();
-            let is_taken = read::push(&open.load(), &mut scan, step) == [Acceptance::Fully];
-            is_taken.then(|| Settled::of(open.changed(scan))).transpose()?
-        };
+        /// For a plan over this scan alone: what Python must do to each batch, and the rows to expect. `None` means that
+        /// Spark must compute some of the plan.
+        outline(plan: OfferedPlan) -> Option<Value> = loading::outline(open, plan)?;
         /// What `explain()` adds to the scan's description.
         remark() -> String = open.remark();
         /// Whether the scan gives rows rather than columns. The first answer stands.

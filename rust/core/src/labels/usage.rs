@@ -28,18 +28,14 @@ impl Use {
         source.dataset.as_deref().filter(|_| is_told)
     }
 
-    /// The fields in the result, the filters, the aggregates and the order. `None` is all, as for a `query`.
+    /// The fields that the scan gives or filters by. `None` is all, as for a `query`.
     fn fields(&self) -> Option<Vec<Path>> {
         let (source, scan, mut found) = (&self.load.source, &self.scan, Vec::new());
         if matches!(source.relation, Relation::Query(_)) {
             return None;
         }
-        let outputs = scan.aggregate.iter().flat_map(|aggregate| aggregate.outputs());
-        let expressions = scan.filters.iter().chain(outputs).chain(scan.order.iter().map(|key| &key.expr));
-        expressions.for_each(|expr| referenced(expr, &mut found));
-        if scan.aggregate.is_none() {
-            leaves(&scan.fields(source), &[], &mut found);
-        }
+        found.extend(scan.filters.iter().flat_map(Expr::paths).map(<[_]>::to_vec));
+        leaves(&scan.fields(source), &[], &mut found);
         Some(found)
     }
 
@@ -55,15 +51,6 @@ impl Use {
             |path: &Path| labelled.namespace.iter().chain(path).map(|name| format!("/properties/{name}")).collect();
         let pointers = fields.as_ref().map(|fields| fields.iter().map(pointer).collect());
         Ok(Found { dataset, pointers, labels: labelled.of(fields.as_deref()) })
-    }
-}
-
-fn referenced(expr: &Expr, found: &mut Vec<Path>) {
-    match expr {
-        Expr::Column(path) => found.push(path.clone()),
-        Expr::Cast(inner, _) => referenced(inner, found),
-        Expr::Call(_, inputs) => inputs.iter().for_each(|input| referenced(input, found)),
-        Expr::Literal(..) => {}
     }
 }
 

@@ -14,7 +14,7 @@
 //! Spark settles the filters before the columns. So a filter that files might have to serve, such as `id > 5`, is
 //! pushed only partly (`Scan::rechecked`), and Spark applies that filter again.
 
-use super::scan::{Aggregate, Scan};
+use super::scan::Scan;
 use super::source::Source;
 use crate::sql::expr::Expr;
 use crate::types::Type;
@@ -47,7 +47,7 @@ impl Scan {
     /// An earlier job that has every row of this scan, and no more than Spark will filter out.
     fn covering(&self, source: &Source, has_columns: impl Fn(&Type) -> bool) -> Option<&Scan> {
         let is_applied = |job: &Scan, filter| job.filters.contains(filter) || self.rechecked.contains(filter);
-        let mut jobs = self.candidates(&self.filters).filter(|_| source.shares_jobs() && self.aggregate.is_none());
+        let mut jobs = self.candidates(&self.filters).filter(|_| source.shares_jobs());
         jobs.find(|job| {
             self.filters.iter().all(|one| is_applied(job, one)) && has_columns(&Type::Struct(job.fields(source)))
         })
@@ -55,7 +55,7 @@ impl Scan {
 
     fn covered_by(&self, source: &Source) -> Option<&Scan> {
         let wanted = Type::Struct(self.fields(source));
-        self.covering(source, |held| held.lacks(&wanted, "").is_empty()).filter(|_| self.offset == 0)
+        self.covering(source, |held| held.lacks(&wanted, "").is_empty())
     }
 
     pub fn is_covered(&self, source: &Source) -> bool {
@@ -64,16 +64,7 @@ impl Scan {
 
     /// Whether the files of a job for rows may come to serve this scan, once its columns are known.
     pub(super) fn may_be_copied(&self, source: &Source) -> bool {
-        self.aggregate.is_none() && (source.is_small() || self.covering(source, |_| true).is_some())
-    }
-
-    /// Whether Spark should compute an aggregate from files.
-    pub(super) fn prefers_files(&self, source: &Source, aggregate: &Aggregate) -> bool {
-        let is_held = |held: &Type| aggregate.outputs().all(|output| holds(held, output));
-        let has_run = self.earlier.iter().any(|job| {
-            job.plan.is_none() && job.scan.filters == self.filters && job.scan.aggregate.as_ref() == Some(aggregate)
-        });
-        !has_run && (source.is_small() && !self.earlier.is_empty() || self.covering(source, is_held).is_some())
+        source.is_small() || self.covering(source, |_| true).is_some()
     }
 
     /// The scan of the job whose files serve this one, unless that is its own.
@@ -81,9 +72,7 @@ impl Scan {
         if let Some(job) = self.covered_by(source) {
             return Some(job.clone());
         }
-        let is_first_or_same = self.earlier.is_empty() || self.earlier.iter().any(|job| job.scan == self.bare());
-        let is_own = self.aggregate.is_some() || self.offset > 0 || self.is_summary(source) && is_first_or_same;
-        if !source.is_small() || source.statement().is_some() || is_own || self.is_glimpse(source) {
+        if !source.is_small() || source.statement().is_some() || self.is_glimpse(source) {
             return None;
         }
         let filters = self.filters.iter().filter(|filter| !self.rechecked.contains(filter)).cloned().collect();
@@ -98,15 +87,6 @@ impl Scan {
 
     /// Only what decides the scan's SQL.
     pub fn bare(&self) -> Scan {
-        Scan { zone: None, is_in_plan: false, rechecked: Vec::new(), earlier: Vec::new(), ..self.clone() }
-    }
-}
-
-fn holds(held: &Type, expr: &Expr) -> bool {
-    match expr {
-        Expr::Column(path) => held.at(path).is_some(),
-        Expr::Literal(..) => true,
-        Expr::Cast(inner, _) => holds(held, inner),
-        Expr::Call(_, arguments) => arguments.iter().all(|argument| holds(held, argument)),
+        Scan { zone: None, rechecked: Vec::new(), earlier: Vec::new(), ..self.clone() }
     }
 }

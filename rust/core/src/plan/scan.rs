@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::source::{Relation, Source};
 use crate::base::limits::PREDICATE_BYTES;
 use crate::settings::{Pushdown, Span};
-use crate::sql::aggregate::render_aggregate;
-use crate::sql::expr::{self, Expr, Rendered, Typed};
+use crate::sql::expr::{self, Expr};
 use crate::sql::functions::require;
-use crate::sql::{Dialect, LARGEST_LIMIT, alias};
+use crate::sql::typed::Rendered;
+use crate::sql::{Dialect, LARGEST_LIMIT};
 use crate::types::{self, Field, Type};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -19,7 +19,7 @@ pub struct Scan {
     /// The columns to read. `None` means every column.
     pub columns: Option<Vec<Field>>,
     pub filters: Vec<Expr>,
-    pub aggregate: Option<Aggregate>,
+    /// Only a pushed plan has an order or an offset.
     pub order: Vec<Order>,
     /// The rows to give after `offset`.
     pub limit: Option<u64>,
@@ -30,8 +30,6 @@ pub struct Scan {
     pub zone: Option<String>,
     /// The snapshots of a plan's tables, if it is read in pages or may be read again.
     pub pins: BTreeMap<String, i64>,
-    /// Whether the scan is Spark's, and so part of a plan that may be pushed whole.
-    pub is_in_plan: bool,
     /// The filters that Spark applies again, so that a job may leave them out.
     pub rechecked: Vec<Expr>,
     /// The jobs that the load has run.
@@ -45,49 +43,24 @@ pub struct CompletedJob {
     pub plan: Option<String>,
 }
 
-/// An aggregation that Spark offers.
+/// One key of a pushed plan's sort.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
-pub struct Aggregate {
-    pub groups: Vec<Expr>,
-    pub calls: Vec<Expr>,
-    pub ansi: bool,
-    pub in_subquery: bool,
-}
-
-/// One key of a sort.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct Order {
-    pub expr: Expr,
+    /// A column of the plan's statement.
+    pub column: String,
     pub descending: bool,
     pub nulls_first: bool,
 }
 
-/// One step that Spark offers a scan.
+/// One step that Spark offers a scan. Every other step is pushed with its plan.
 #[derive(Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 pub enum Step {
     Columns(Type),
     Filters(Vec<Expr>),
-    Aggregate(Aggregate),
-    Limit(Limit),
-    /// The rows to skip. Spark applies an offset after any limit.
-    Offset(u64),
-    /// A sort of the whole result, by the scan's own output columns.
-    Sort(Vec<Order>),
-}
-
-/// With an order, a limit is a top-N.
-#[derive(Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
-pub struct Limit {
-    pub rows: u64,
-    pub order: Vec<Order>,
+    Limit(u64),
 }
 
 /// How much of a step a scan takes. If it takes a part, Spark must still apply the step.
@@ -100,18 +73,6 @@ pub enum Acceptance {
     Fully,
 }
 
-impl Aggregate {
-    pub fn outputs(&self) -> impl Iterator<Item = &Expr> {
-        self.groups.iter().chain(&self.calls)
-    }
-
-    /// The keys, then the aggregates.
-    pub fn render(&self, source: &Source) -> Rendered<Vec<Typed>> {
-        let keys = self.groups.iter().map(|group| expr::key(source, group));
-        keys.chain(self.calls.iter().map(|call| render_aggregate(source, call, self.ansi))).collect()
-    }
-}
-
 impl Scan {
     /// Adds a step to the scan if the source can take the step. Each filter gets an answer; any other step gets one.
     pub fn push(&mut self, source: &Source, step: Step) -> Vec<Acceptance> {
@@ -121,10 +82,7 @@ impl Scan {
                 self.columns = Some(schema.fields().to_vec());
                 Acceptance::Fully
             }
-            Step::Aggregate(aggregate) => answer("An aggregate", self.push_aggregate(source, aggregate)),
-            Step::Limit(Limit { rows, order }) => answer("A limit", self.push_limit(source, rows, order)),
-            Step::Offset(rows) => answer("An offset", self.push_offset(source, rows)),
-            Step::Sort(order) => answer("A sort", self.push_sort(source, order)),
+            Step::Limit(rows) => answer("A limit", self.push_limit(source, rows)),
         };
         vec![answer]
     }
@@ -135,14 +93,7 @@ impl Scan {
 
     /// Whether the result is still rows of the source, in any order and number.
     pub fn is_plain(&self) -> bool {
-        self.aggregate.is_none() && self.order.is_empty() && self.limit.is_none() && self.offset == 0
-    }
-
-    /// Whether the scan gives groups, or the top of an order, rather than plain rows.
-    pub fn is_summary(&self, source: &Source) -> bool {
-        self.aggregate.is_some()
-            || self.limit.is_some() && !self.order.is_empty()
-            || source.statement().is_some_and(|statement| statement.is_summary)
+        self.order.is_empty() && self.limit.is_none() && self.offset == 0
     }
 
     /// Whether every current row of its tables goes into its result.
@@ -169,33 +120,16 @@ impl Scan {
         total.saturating_sub(self.offset).min(self.limit.unwrap_or(u64::MAX))
     }
 
-    /// Whether a scan that was settled for one route can go by the source's.
-    pub fn fits(&self, source: &Source) -> bool {
-        self.aggregate.is_none() || self.fields(source).iter().all(|field| source.abilities.stores(&field.ty))
-    }
-
-    pub fn is_single_row(&self) -> bool {
-        self.aggregate.as_ref().is_some_and(|aggregate| aggregate.groups.is_empty())
-    }
-
     /// The columns of the result.
     pub fn fields(&self, source: &Source) -> Vec<Field> {
-        let Some(aggregate) = &self.aggregate else { return self.columns.clone().unwrap_or_else(|| source.fields()) };
-        let typed = aggregate.render(source).unwrap_or_default();
-        let field = |(index, (output, typed)): (usize, (&Expr, Typed))| match output {
-            Expr::Call(name, _) if index >= aggregate.groups.len() => {
-                Field::new(format!("{}_{index}", name.to_lowercase().replace(' ', "_")), typed.ty)
-            }
-            _ => Field::new(format!("key_{index}"), typed.ty),
-        };
-        aggregate.outputs().zip(typed).enumerate().map(field).collect()
+        self.columns.clone().unwrap_or_else(|| source.fields())
     }
 
     /// The same columns in the types that the server has, which is how every route fetches them.
     pub fn stored_fields(&self, source: &Source) -> Vec<Field> {
         let mut fields = self.fields(source);
         // PostgreSQL has values that only its own text can hold, such as an infinite date.
-        if self.aggregate.is_none() && source.dialect == Dialect::QueryService {
+        if source.dialect == Dialect::QueryService {
             for field in &mut fields {
                 if let Some(known) =
                     source.find(&field.name).filter(|found| found.exact).and_then(|found| found.known.as_ref())
@@ -216,23 +150,12 @@ impl Scan {
                 next.map(|(field, rest)| Field::new(&field.name, on_the_way(&field.ty, rest))),
             ))
         }
-        let fetched = Type::Struct(if self.aggregate.is_none() { self.stored_fields(source) } else { Vec::new() });
-        let outputs = self.aggregate.iter().flat_map(Aggregate::outputs);
-        let paths =
-            self.filters.iter().chain(outputs).chain(self.order.iter().map(|key| &key.expr)).flat_map(Expr::paths);
+        let (fetched, paths) = (Type::Struct(self.stored_fields(source)), self.filters.iter().flat_map(Expr::paths));
         let part = |path: &[String]| {
             let (column, rest) = (source.find(path.first()?)?, &path[1..]);
             Some(Type::Struct(vec![Field::new(&column.field.name, on_the_way(column.known.as_ref()?, rest))]))
         };
         paths.filter_map(part).fold(fetched, Type::union)
-    }
-
-    /// The SQL of a sort key. After an aggregate it must be one of the outputs.
-    pub fn sort_key(&self, source: &Source, key: &Expr) -> Rendered<String> {
-        let Some(aggregate) = &self.aggregate else { return Ok(expr::key(source, key)?.sql) };
-        let index = aggregate.outputs().position(|output| output == key).ok_or("a sort key is not an output")?;
-        expr::comparable(source.dialect, &self.fields(source)[index].ty)?;
-        Ok(alias(index))
     }
 
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Acceptance> {
@@ -241,7 +164,7 @@ impl Scan {
         let shared = self.shared_filters(source, &filters);
         let mut push = |filter: Expr| {
             enabled(source)?;
-            require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
+            require(self.is_plain(), "it comes after a sort or a limit")?;
             let total = used + length(&filter)?;
             require(total <= PREDICATE_BYTES, "the predicates' SQL would be too long")?;
             used = total;
@@ -253,66 +176,15 @@ impl Scan {
         filters.into_iter().map(|filter| answer("A predicate", push(filter))).collect()
     }
 
-    fn push_aggregate(&mut self, source: &Source, aggregate: Aggregate) -> Rendered<Acceptance> {
-        runs_sql(source)?;
-        require(self.is_plain(), "it comes after an aggregate, a sort or a limit")?;
-        // A correlated subquery looks like this. With its aggregate gone, Spark 3.5 gives null for an empty count.
-        require(!aggregate.in_subquery || aggregate.groups.is_empty(), "it has groups, and is in a subquery")?;
-        let outputs = aggregate.render(source)?;
-        require(!outputs.is_empty(), "it has no output")?;
-        let storable = outputs.iter().all(|output| source.abilities.stores(&output.ty));
-        require(storable, "a temporary dataset cannot hold its type")?;
-        let is_planned = self.is_in_plan && source.takes_plans();
-        let is_clear = !aggregate.calls.iter().any(|call| is_ambiguous(source, call));
-        require(is_clear || !is_planned, "a count of rows or a sum of longs is pushed with its plan")?;
-        require(!self.prefers_files(source, &aggregate), "the files of one job have its rows")?;
-        self.aggregate = Some(aggregate);
-        Ok(Acceptance::Fully)
-    }
-
-    fn push_limit(&mut self, source: &Source, rows: u64, order: Vec<Order>) -> Rendered<Acceptance> {
+    fn push_limit(&mut self, source: &Source, rows: u64) -> Rendered<Acceptance> {
         enabled(source)?;
-        require(self.limit.is_none() && self.offset == 0, "it comes after another limit")?;
-        if !source.abilities.runs_sql {
-            require(order.is_empty() && self.filters.is_empty(), "files are neither sorted nor filtered")?;
-            self.limit = Some(rows);
-            return Ok(Acceptance::Partly);
-        }
-        let allowed = source.dialect == Dialect::Postgres || (1..=LARGEST_LIMIT).contains(&rows);
-        require(allowed, "Query Service takes limits from 1 to 100,000")?;
-        order.iter().try_for_each(|key| self.sort_key(source, &key.expr).map(drop))?;
-        (self.limit, self.order) = (Some(rows), order);
-        // A job's files have no promised order, so Spark sorts the few rows again.
-        let is_applied = self.order.is_empty() && !self.may_be_copied(source);
-        Ok(if is_applied || source.abilities.is_interactive { Acceptance::Fully } else { Acceptance::Partly })
-    }
-
-    fn push_offset(&mut self, source: &Source, rows: u64) -> Rendered<Acceptance> {
-        runs_sql(source)?;
-        require(
-            self.offset == 0 && self.limit.is_none_or(|limit| limit > rows),
-            "it leaves no rows, or is a second one",
-        )?;
-        require(!self.may_be_copied(source), "the files of one job may have its rows")?;
-        (self.offset, self.limit) = (rows, self.limit.map(|limit| limit - rows));
-        Ok(Acceptance::Fully)
-    }
-
-    fn push_sort(&mut self, source: &Source, mut order: Vec<Order>) -> Rendered<Acceptance> {
-        enabled(source)?;
-        require(source.abilities.is_interactive, "a job's files have no promised order")?;
-        require(self.limit.is_none() && self.offset == 0, "it comes after a limit")?;
-        let fields = self.fields(source);
-        for key in &mut order {
-            if let Some(aggregate) = &self.aggregate {
-                let is_key = |field: &Field| key.expr == Expr::Column(vec![field.name.clone()]);
-                let output = aggregate.outputs().zip(&fields).find(|(_, field)| is_key(field));
-                key.expr = output.ok_or("a sort key is not an output")?.0.clone();
-            }
-            self.sort_key(source, &key.expr)?;
-        }
-        self.order = order;
-        Ok(Acceptance::Fully)
+        require(self.limit.is_none(), "it comes after another limit")?;
+        let runs_sql = source.abilities.runs_sql;
+        require(runs_sql || self.filters.is_empty(), "files are not filtered")?;
+        let is_allowed = !runs_sql || source.dialect == Dialect::Postgres || (1..=LARGEST_LIMIT).contains(&rows);
+        require(is_allowed, "Query Service takes limits from 1 to 100,000")?;
+        self.limit = Some(rows);
+        Ok(if runs_sql && !self.may_be_copied(source) { Acceptance::Fully } else { Acceptance::Partly })
     }
 }
 
@@ -321,23 +193,8 @@ pub fn names_time(sql: &str) -> bool {
     sql.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == "timestamp")
 }
 
-/// Spark offers `try_sum` as SUM, and `count(DISTINCT 1)` as COUNT(*). Only its plan tells them apart.
-fn is_ambiguous(source: &Source, call: &Expr) -> bool {
-    let is_long = |input: &Expr| expr::render(source, input).is_ok_and(|input| input.ty == Type::Long);
-    match call {
-        Expr::Call(name, inputs) if name.starts_with("SUM") => inputs.iter().any(is_long),
-        Expr::Call(name, inputs) => name == "COUNT" && inputs.is_empty(),
-        _ => false,
-    }
-}
-
 fn enabled(source: &Source) -> Rendered<()> {
     require(source.pushdown != Pushdown::Off, "`pushdown` is false")
-}
-
-fn runs_sql(source: &Source) -> Rendered<()> {
-    enabled(source)?;
-    require(source.abilities.runs_sql, "its `batch-source` runs no SQL")
 }
 
 fn answer(what: &str, outcome: Rendered<Acceptance>) -> Acceptance {

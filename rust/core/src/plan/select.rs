@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::scan::Scan;
 use super::source::{Abilities, Held, Relation, Source};
 use crate::settings::Span;
-use crate::sql::expr::render;
+use crate::sql::expr::{ColumnResolver, render};
 use crate::sql::fetch::{self, MOST_LEAVES, NO_VALUE, Slot, Wanted};
-use crate::sql::{Dialect, alias, clause, direction, table_alias, table_name};
+use crate::sql::{alias, clause, direction, table_alias, table_name};
 use crate::types::{Field, Type, child_path};
 use crate::{Result, bail, error};
 
@@ -20,8 +20,6 @@ pub struct Select {
     items: Vec<String>,
     from: String,
     conditions: Vec<String>,
-    /// `Some` for an aggregate, even one without keys.
-    groups: Option<Vec<String>>,
     order: Vec<String>,
 }
 
@@ -29,24 +27,8 @@ impl Select {
     pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
         let declined = |reason| error!(Internal, "a step that was accepted has no SQL: {reason}");
         let fields = scan.stored_fields(source);
-        let (mut items, mut groups) = (Vec::new(), None);
-        let slots = match &scan.aggregate {
-            Some(aggregate) => {
-                items.extend(aggregate.render(source).map_err(declined)?.into_iter().map(|typed| typed.sql));
-                groups = Some(items[..aggregate.groups.len()].to_vec());
-                vec![Slot::Plain; items.len()]
-            }
-            None => columns(source, &fields, &mut items)?,
-        };
-        let bare = items.clone();
-        for (item, field) in items.iter_mut().zip(&fields).filter(|_| scan.aggregate.is_some()) {
-            let is_text = source.abilities.is_interactive && source.dialect == Dialect::QueryService;
-            match field.ty {
-                Type::Timestamp if is_text && !source.has_bare_times => *item = fetch::with_offset(item),
-                Type::Long if source.abilities.only_xdm_types => *item = fetch::as_string(item),
-                _ => {}
-            }
-        }
+        let mut items = Vec::new();
+        let slots = columns(source, &fields, &mut items)?;
         if items.is_empty() {
             items.push("1".into());
         }
@@ -59,15 +41,12 @@ impl Select {
         };
         let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
         let order = scan.order.iter().map(|key| {
-            let direction = direction(source.dialect, key.descending, key.nulls_first);
-            let sql = scan.sort_key(source, &key.expr).map_err(declined)?;
-            // The text of a value does not sort as the value does.
-            let as_text = (0..bare.len()).find(|at| alias(*at) == sql && bare[*at] != items[*at]);
-            Ok(format!("{}{direction}", as_text.map_or(&sql, |at| &bare[at])))
+            let column = source.column(std::slice::from_ref(&key.column)).map_err(declined)?;
+            Ok(column.sql + &direction(source.dialect, key.descending, key.nulls_first))
         });
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
         let order = order.collect::<Result<_>>()?;
-        Ok(Self { fields, slots, items, from, conditions, groups, order })
+        Ok(Self { fields, slots, items, from, conditions, order })
     }
 
     pub fn items(&self) -> &[String] {
@@ -78,7 +57,7 @@ impl Select {
         self.items.len()
     }
 
-    /// What each item fetches, for messages: a field's path, or an aggregate's SQL.
+    /// What each item fetches, for messages: a field's path.
     pub fn labels(&self) -> Vec<String> {
         fn add(fields: &[Field], slots: &[Slot], parent: &str, labels: &mut Vec<String>) {
             for (field, slot) in fields.iter().zip(slots).filter(|(_, slot)| **slot != Slot::Absent) {
@@ -89,7 +68,7 @@ impl Select {
                 }
             }
         }
-        if self.groups.is_some() || self.fields.is_empty() {
+        if self.fields.is_empty() {
             return self.items.clone();
         }
         let mut labels = Vec::new();
@@ -109,7 +88,6 @@ impl Select {
     fn unordered(&self, list: &str) -> String {
         let mut sql = format!("SELECT {list} FROM {}", self.from);
         clause(&mut sql, "WHERE", &self.conditions, " AND ");
-        clause(&mut sql, "GROUP BY", self.groups.as_deref().unwrap_or_default(), ", ");
         sql
     }
 
@@ -124,10 +102,7 @@ impl Select {
 
     /// Counts the rows before any limit and offset.
     pub fn count(&self) -> String {
-        match self.groups {
-            None => self.unordered("count(*)"),
-            Some(_) => format!("SELECT count(*) FROM ({}) aep_n", self.unordered("count(*) AS aep_c0")),
-        }
+        self.unordered("count(*)")
     }
 }
 

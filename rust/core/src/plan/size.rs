@@ -14,7 +14,7 @@ pub struct Size {
 pub fn estimate(source: &Source, scan: &Scan, schema: &Type) -> Option<Size> {
     // Catalog says 0 until it has counted, and knows nothing of past states.
     let whole = source.rows.filter(|rows| *rows > 0 && source.span.until.is_none());
-    let rows = [whole, scan.limit, scan.is_single_row().then_some(1)].into_iter().flatten().min()?;
+    let rows = [whole, scan.limit].into_iter().flatten().min()?;
     let fixed = schema.fields().iter().all(|field| !field.ty.is_nested() && field.ty != Type::String);
     let stored = whole.zip(source.bytes).filter(|_| !fixed).map_or(0, |(rows, bytes)| bytes.saturating_mul(2) / rows);
     Some(Size { rows, bytes: rows.saturating_mul(stored.max(8 + 12 * schema.leaves() as u64)) })

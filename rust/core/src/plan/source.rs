@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::settings::{Pushdown, Span};
-use crate::sql::expr::{ColumnResolver, Rendered, Typed};
+use crate::sql::expr::ColumnResolver;
 use crate::sql::fetch::NO_VALUE;
-use crate::sql::functions::values;
+use crate::sql::functions::{Level, values};
+use crate::sql::typed::{Rendered, Typed};
 use crate::sql::{self, Dialect};
 use crate::types::{self, Field, Type};
 use crate::{Result, error};
@@ -169,9 +170,15 @@ impl Source {
         self.statement().is_some_and(|statement| statement.has_live_part)
     }
 
-    /// Whether the options and the server allow whole plans to be pushed.
-    pub fn takes_plans(&self) -> bool {
-        self.pushdown == Pushdown::Full && self.dialect == Dialect::QueryService
+    /// How much of a plan the options and the server allow to be pushed, if any is.
+    pub fn level(&self) -> Level {
+        let is_full = self.pushdown == Pushdown::Full && self.dialect == Dialect::QueryService;
+        if is_full { Level::Full } else { Level::Basic(self.dialect) }
+    }
+
+    /// Whether the source gives groups, or the top of an order, rather than plain rows.
+    pub fn is_summary(&self) -> bool {
+        self.statement().is_some_and(|statement| statement.is_summary)
     }
 
     /// Whether the source's scans run as jobs, each of which may serve later scans.

@@ -14,8 +14,8 @@ use std::time::Duration;
 
 use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
 use crate::settings::Access;
-use crate::sql::expr::Rendered;
 use crate::sql::forms::{self, Form};
+use crate::sql::typed::Rendered;
 use crate::wire::frames::SERVER_ANSWERED;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Kind, Result};

@@ -8,6 +8,7 @@ use super::diagnostics::access_labels;
 use super::refusals;
 use crate::plan::source::{Abilities, Source};
 use crate::settings::{Access, Reading};
+use crate::sql::functions::Level;
 use crate::sql::functions::guards::Condition;
 use crate::{Error, Kind};
 
@@ -32,22 +33,23 @@ impl Load {
     }
 
     pub fn failure(&self, error: Error) -> Error {
+        let is_plan = self.source.statement().is_some();
+        let has_simpler_level = is_plan && self.source.level() == Level::Full;
         // The error of a guard is the right answer, and says nothing about the server.
-        if let Some(condition) = Condition::in_message(&error.message).filter(|_| self.source.statement().is_some()) {
+        if let Some(condition) = Condition::in_message(&error.message).filter(|_| is_plan) {
             let (mark, name) = (condition.mark(), &self.source.name);
+            let simpler = if has_simpler_level { "basic" } else { "false" };
             let message = format!(
                 "{mark} Query Service met this in a pushed step over {name}, and does not tell the value. With \
-                 pushdown=basic, Spark runs the step and names the value."
+                 pushdown={simpler}, Spark runs the step and names the value."
             );
             return Error { message, ..error };
         }
-        refusals::note_failure(&self.access, &error, self.source.statement().is_some());
+        refusals::note_failure(&self.access, &error, is_plan);
         let mut error = access_labels::explain(&self.source, error);
-        if self.source.statement().is_some()
-            && matches!(error.kind, Kind::Usage | Kind::Unsupported | Kind::Service | Kind::Data)
-        {
+        if has_simpler_level && matches!(error.kind, Kind::Usage | Kind::Unsupported | Kind::Service | Kind::Data) {
             error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
-        } else if self.source.statement().is_some() && error.kind == Kind::Timeout {
+        } else if has_simpler_level && error.kind == Kind::Timeout {
             error =
                 error.cure("The statement is a pushed plan: pushdown=basic asks less of the server, and more rows.");
         }

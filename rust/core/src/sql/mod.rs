@@ -1,13 +1,13 @@
 //! SQL for Query Service, made from typed values. Only functions that Adobe lists are used.
 
 pub mod adobe_functions;
-pub mod aggregate;
 pub mod expr;
 pub mod fetch;
 pub mod forms;
 pub mod functions;
 pub mod text;
 pub mod tree;
+pub mod typed;
 pub mod user_query;
 
 use std::fmt::Write;

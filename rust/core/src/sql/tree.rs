@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::expr::Rendered;
+use super::typed::Rendered;
 use crate::types::Type;
 
 #[derive(Deserialize)]
@@ -126,6 +126,15 @@ impl Operator {
 }
 
 impl Node {
+    pub fn new(class: &str, ty: usize, children: Vec<Self>) -> Self {
+        Self { name: class.into(), ty, id: None, children, fields: Fields::default(), plan: None }
+    }
+
+    pub fn with(mut self, field: &str, value: impl Into<Value>) -> Self {
+        self.fields.0.insert(field.into(), value.into());
+        self
+    }
+
     pub fn child(&self, index: usize) -> Rendered<&Self> {
         self.children.get(index).ok_or_else(|| "an argument is missing".into())
     }

@@ -1,10 +1,10 @@
 //! One SELECT under construction. An operator adds a clause if the SELECT still has room for it, and otherwise closes
 //! it into a subquery first.
 
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::{Context, Scope, require};
 use crate::sql::tree::Attribute;
-use crate::sql::{Dialect, clause, direction};
+use crate::sql::typed::{Rendered, Typed};
+use crate::sql::{clause, direction};
 use crate::types::Type;
 
 /// Starts the name of each column of a subquery. These are unique in a statement, so none needs a qualifier.
@@ -75,7 +75,7 @@ impl Items {
     }
 
     pub fn named(&mut self, context: &Context, value: &Typed) -> Typed {
-        Typed::new(self.name(context, value.sql.clone()), value.ty.clone()).fitting(value.bits)
+        value.renamed(self.name(context, value.sql.clone()))
     }
 
     /// The items as columns that no attribute stands for.
@@ -163,7 +163,7 @@ impl Block {
         let mut sql = self.select(&items);
         if self.is_cut() {
             let key =
-                |key: &Key| key.value.sql.clone() + &direction(Dialect::QueryService, key.descending, key.nulls_first);
+                |key: &Key| key.value.sql.clone() + &direction(context.dialect(), key.descending, key.nulls_first);
             clause(&mut sql, "ORDER BY", &order.iter().map(key).collect::<Vec<_>>(), ", ");
             clause(&mut sql, "LIMIT", self.limit.map(|rows| rows.to_string()).as_slice(), "");
             clause(&mut sql, "OFFSET", (self.offset > 0).then(|| self.offset.to_string()).as_slice(), "");

@@ -2,9 +2,9 @@
 
 use super::Renderer;
 use super::block::{Block, Items, PlanProperties};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::Scope;
 use crate::sql::tree::{Node, Operator};
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// A statement takes seconds, and the service runs one at a time. So a union of more parts is sent as one statement,

@@ -1,14 +1,14 @@
 //! One of our scans as the start of a statement.
 
 use super::block::{Block, Key, PlanProperties};
-use crate::plan::scan::Scan;
+use crate::plan::scan::{Order, Scan};
 use crate::plan::select;
 use crate::plan::source::{Held, Relation, Source, SourceColumn};
 use crate::settings::{Pushdown, Span};
-use crate::sql::Dialect;
-use crate::sql::expr::{self, ColumnResolver, Rendered, Typed};
+use crate::sql::expr::{self, ColumnResolver};
 use crate::sql::functions::{Context, require, values};
 use crate::sql::tree::Attribute;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::{self, Field, Type};
 
 pub struct Leaf<'a> {
@@ -22,10 +22,11 @@ pub struct Leaf<'a> {
 }
 
 impl Leaf<'_> {
-    pub fn block(&self, context: &Context, output: &[Attribute]) -> Rendered<Block> {
+    /// The scan as a block. Each column that can only be carried is added to `carried`.
+    pub fn block(&self, context: &Context, output: &[Attribute], carried: &mut Vec<SourceColumn>) -> Rendered<Block> {
         let Self { source, scan, .. } = self;
-        require(source.pushdown == Pushdown::Full, "`pushdown` is not true")?;
-        require(source.dialect == Dialect::QueryService, "the server is PostgreSQL")?;
+        require(source.pushdown != Pushdown::Off, "`pushdown` is false")?;
+        require(source.level() == context.level, "its scans have other values of `pushdown`, or other servers")?;
         require(!scan.is_covered(source), "an earlier job's files have the rows")?;
         require(source.held != Held::NoTable, "the dataset has no table yet")?;
         let mut block = Block { limit: scan.limit, offset: scan.offset, ..Block::default() };
@@ -51,35 +52,24 @@ impl Leaf<'_> {
         for filter in &scan.filters {
             block.conditions.push(expr::render(*source, filter)?.sql);
         }
-        let values = match &scan.aggregate {
-            Some(aggregate) => aggregate.render(source)?,
-            None => scan.fields(source).iter().map(|field| self.column(context, field)).collect::<Rendered<_>>()?,
-        };
-        require(values.len() == output.len(), "a scan's columns are not those of its plan")?;
-        for key in &scan.order {
-            let output = scan.aggregate.as_ref().and_then(|all| all.outputs().position(|output| *output == key.expr));
-            let value = output.map_or_else(|| expr::key(*source, &key.expr), |at| Ok(values[at].clone()))?;
-            block.order.push(Key { value, descending: key.descending, nulls_first: key.nulls_first });
+        let fields = scan.fields(source);
+        require(fields.len() == output.len(), "a scan's columns are not those of its plan")?;
+        for (attribute, field) in output.iter().zip(&fields) {
+            let is_planned = |value: &Typed| context.ty(attribute.ty).is_ok_and(|ty| value.ty.same_shape(ty));
+            let exact = self.column(context, field).ok().filter(is_planned);
+            block.columns.push((attribute.id, exact.map_or_else(|| self.carried(field, carried), Ok)?));
         }
-        let keys = scan.aggregate.as_ref().map(|aggregate| aggregate.groups.len());
-        block.groups = keys.map(|keys| values[..keys].iter().map(|key| key.sql.clone()).collect());
-        context.may_vary.set(context.may_vary.get() || keys.is_some() && values.iter().any(|one| one.ty.is_floating()));
-        for (attribute, value) in output.iter().zip(values) {
-            require(value.ty.same_shape(context.ty(attribute.ty)?), "a scan's types are not those of its plan")?;
-            block.columns.push((attribute.id, value));
+        for Order { column, descending, nulls_first } in &scan.order {
+            let value = source.column(std::slice::from_ref(column))?;
+            block.order.push(Key { value, descending: *descending, nulls_first: *nulls_first });
         }
         block.properties = PlanProperties {
-            is_summary: scan.is_summary(source),
-            most_rows: scan
-                .limit
-                .or(scan.is_single_row().then_some(1))
-                .or(source.statement().and_then(|it| it.most_rows)),
+            is_summary: source.is_summary(),
+            most_rows: scan.limit.or(source.statement().and_then(|statement| statement.most_rows)),
             ..PlanProperties::default()
         };
-        if keys.is_some() || block.is_cut() {
+        if block.is_cut() {
             block = block.close(context, Default::default());
-            block.properties.unique =
-                keys.map(|keys| block.columns[..keys].iter().map(|(_, key)| key.sql.clone()).collect());
         }
         // Spark sorts the rows of a job again.
         if !source.abilities.is_interactive {
@@ -101,6 +91,17 @@ impl Leaf<'_> {
             Some(held) => values::completed(context, value, &held),
             None => values::null(&field.ty),
         }
+    }
+
+    /// A column that the result gets as the scan would fetch it, such as one that the user's schema converts.
+    fn carried(&self, field: &Field, carried: &mut Vec<SourceColumn>) -> Rendered<Typed> {
+        let column = self.source.find(&field.name).ok_or("a scan's columns are not those of its source")?;
+        let whole = Type::Struct(vec![Field::new(&field.name, column.known.as_ref().unwrap_or(&field.ty).clone())]);
+        require(!self.source.is_in_doubt(&whole), "a column may lack fields, and may have another type")?;
+        let mut value = Typed::new(self.source.sql(column, &[]), field.ty.clone());
+        value.carried = Some(carried.len());
+        carried.push(SourceColumn { field: field.clone(), ..column.clone() });
+        Ok(value)
     }
 
     /// The tables for some of whose fields this scan has nulls, each with only the columns that it reads.

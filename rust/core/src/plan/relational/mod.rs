@@ -1,7 +1,8 @@
 //! Plan pushdown: whole subtrees of Catalyst's optimized plan as single statements.
 //!
 //! `search` walks the plan from the top. At each operator a `Renderer` tries to make one SELECT of everything below it,
-//! and `statement` decides whether that is worth sending.
+//! and `statement` decides whether that is worth sending. The basic level is the same search with fewer operators and
+//! functions.
 
 mod block;
 mod joins;
@@ -15,9 +16,10 @@ mod widening;
 
 use std::cell::{Cell, RefCell};
 
-use crate::sql::expr::Rendered;
-use crate::sql::functions::Context;
+use crate::plan::source::SourceColumn;
+use crate::sql::functions::{Context, Level};
 use crate::sql::tree::Operator;
+use crate::sql::typed::Rendered;
 use block::{Block, PlanProperties};
 pub use leaf::Leaf;
 use operators::rows;
@@ -30,6 +32,8 @@ struct Renderer<'a> {
     leaves: &'a [Leaf<'a>],
     /// The positions of the leaves that the statement reads.
     used: RefCell<Vec<usize>>,
+    /// The columns that the statement only carries, by the numbers that their values have.
+    carried: RefCell<Vec<SourceColumn>>,
     /// Whether any step may drop rows, or add some.
     drops_rows: Cell<bool>,
     adds_rows: Cell<bool>,
@@ -39,21 +43,20 @@ struct Renderer<'a> {
 
 impl<'a> Renderer<'a> {
     fn new(context: &'a Context<'a>, leaves: &'a [Leaf<'a>]) -> Self {
-        let (drops_rows, adds_rows, filters_time) = Default::default();
-        Self { context, leaves, used: RefCell::default(), drops_rows, adds_rows, filters_time }
+        let (used, carried, drops_rows, adds_rows, filters_time) = Default::default();
+        Self { context, leaves, used, carried, drops_rows, adds_rows, filters_time }
     }
 
     fn render(&self, operator: &'a Operator) -> Rendered<Block> {
         if let Some(index) = operator.leaf {
             self.used.borrow_mut().push(index);
-            return self.leaves.get(index).ok_or("a scan is missing")?.block(self.context, &operator.output);
+            return self.leaves[index].block(self.context, &operator.output, &mut self.carried.borrow_mut());
         }
         let input = || operator.check().and_then(|()| self.render(operator.child(0)?));
         match operator.name.as_str() {
             "Project" => self.project(input()?, operator.list("projectList"), Vec::new()),
             "Filter" => self.filter(input()?, &operator.one("condition")?.conjuncts()),
             "Aggregate" => self.aggregate(input()?, operator),
-            "Window" => self.window(input()?, operator),
             "Sort" if operator.fields.flag("global") => self.sort(input()?, operator.list("order")),
             "GlobalLimit" => self.limit(input()?, rows(operator, "limitExpr")?),
             "Offset" => self.offset(input()?, rows(operator, "offsetExpr")?),
@@ -63,6 +66,8 @@ impl<'a> Renderer<'a> {
                 let block = self.render(operator.child(0)?)?;
                 Ok(Block { properties: PlanProperties { is_repartitioned: true, ..block.properties }, ..block })
             }
+            name if self.context.level != Level::Full => Err(format!("{name} is not of the basic level")),
+            "Window" => self.window(input()?, operator),
             "Generate" => widening::generate(self, input()?, operator),
             "Expand" => widening::expand(self, input()?, operator),
             "Union" => joins::union(self, operator),

@@ -4,9 +4,9 @@ use super::Renderer;
 use super::block::{Block, Items, Key, PlanProperties, is_path, new_name};
 use crate::plan::scan::names_time;
 use crate::sql::LARGEST_LIMIT;
-use crate::sql::expr::{Rendered, Typed};
-use crate::sql::functions::{Scope, aggregates, require, values, windows};
+use crate::sql::functions::{Level, Scope, aggregates, require, values, windows};
 use crate::sql::tree::{Node, Operator};
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// Conditions that the optimizer adds to speed up a join, and that change no result.
@@ -24,8 +24,9 @@ impl<'a> Renderer<'a> {
             let (Some(id), Some(plan), []) = (node.id, &node.plan, node.children.as_slice()) else {
                 return Err("a correlated subquery is not pushed".into());
             };
+            require(self.context.level == Level::Full, "a subquery is not of the basic level")?;
             let (inner, mut items) = (self.render(plan)?.open(self.context), Items::default());
-            let value = inner.column(plan.output.first().ok_or("a subquery has no column")?)?;
+            let value = inner.column(plan.output.first().ok_or("a subquery has no column")?)?.clone().computable()?;
             items.name(self.context, value.sql.clone());
             block
                 .columns
@@ -38,11 +39,11 @@ impl<'a> Renderer<'a> {
     pub fn project(&self, block: Block, list: &'a [Node], computed: Computed<'a>) -> Rendered<Block> {
         let mut block = self.prepare(block, list)?;
         let scope = Scope { computed, ..block.scope(self.context) };
-        let column = |node: &'a Node| Ok((node.id.ok_or("a column has no id")?, scope.render(node)?));
+        let column = |node: &'a Node| Ok((node.id.ok_or("a column has no id")?, scope.pass(node)?));
         let has_collection = |block: &Block| block.columns.iter().any(|(_, value)| is_collection(&value.ty));
         let had_collection = has_collection(&block);
         block.columns = list.iter().map(column).collect::<Rendered<_>>()?;
-        block.properties.is_useful |= had_collection && !has_collection(&block);
+        block.properties.is_useful |= had_collection && !has_collection(&block) && self.context.level == Level::Full;
         Ok(block)
     }
 
@@ -209,7 +210,7 @@ impl<'a> Renderer<'a> {
     pub fn exact_output(&self, block: &Block, operator: &Operator, names: &[String]) -> Rendered<Items> {
         let mut items = Items::default();
         for (attribute, name) in operator.output.iter().zip(names) {
-            items.add(values::exact(self.context, block.column(attribute)?.clone())?.sql, name.clone());
+            items.add(values::exact(self.context, block.column(attribute)?.clone().computable()?)?.sql, name.clone());
         }
         Ok(items)
     }

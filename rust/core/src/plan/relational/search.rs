@@ -7,9 +7,9 @@ use super::operators::rows;
 use super::statement::{PushedPlan, finish};
 use crate::plan::source::Relation;
 use crate::sql::LARGEST_LIMIT;
-use crate::sql::expr::Rendered;
-use crate::sql::functions::{Context, SessionConfs, require};
+use crate::sql::functions::{Context, Level, SessionConfs, require};
 use crate::sql::tree::{Node, Operator};
+use crate::sql::typed::Rendered;
 use crate::types::Type;
 
 /// The operators that send no row of a partition to more than one task. A subquery may yet become a join.
@@ -71,8 +71,14 @@ impl Search<'_> {
         findings
     }
 
+    /// A statement has the level of its first scan, and takes no scan of another level.
+    fn context(&self, operator: &Operator) -> Context<'_> {
+        let level = first_leaf(operator).map_or(Level::Full, |leaf| self.leaves[leaf].source.level());
+        Context::new(self.types, self.confs, level)
+    }
+
     fn visit(&self, operator: &Operator, above: Above, findings: &mut Findings) {
-        if !has_leaf(operator) {
+        if first_leaf(operator).is_none() {
             return;
         }
         // A `LocalLimit` stands for a limit that is further up.
@@ -118,7 +124,7 @@ impl Search<'_> {
         if list.iter().all(|node| is_bare(node) || node.name == "Alias" && node.children.iter().all(is_bare)) {
             return false;
         }
-        let context = Context::new(self.types, self.confs);
+        let context = self.context(aggregate);
         let renderer = Renderer::new(&context, self.leaves);
         let input = aggregate.check().and_then(|()| renderer.render(aggregate.child(0)?));
         input.and_then(|input| renderer.group(input, aggregate)).is_ok()
@@ -147,7 +153,7 @@ impl Search<'_> {
     /// The conditions that can be pushed, and cannot fail on a row that another condition would have dropped first.
     fn safe_conditions<'a>(&self, input: &Operator, all: &[&'a Node]) -> Option<Vec<&'a Node>> {
         let is_safe = |condition: &&Node| {
-            let context = Context::new(self.types, self.confs);
+            let context = self.context(input);
             let renderer = Renderer::new(&context, self.leaves);
             let before = renderer.render(input).map(|block| block.close(&context, Default::default()));
             let filtered = before.and_then(|block| renderer.filter(block, &[condition]));
@@ -168,7 +174,7 @@ impl Search<'_> {
         conditions: &[&Node],
         keeps_order: bool,
     ) -> Rendered<Option<PushedPlan>> {
-        let context = Context::new(self.types, self.confs);
+        let context = self.context(operator);
         let renderer = Renderer::new(&context, self.leaves);
         let mut block = renderer.render(operator)?;
         if !conditions.is_empty() {
@@ -181,7 +187,13 @@ impl Search<'_> {
             block = Block { order: Vec::new(), ..block.close(&context, Default::default()) };
         }
         let pushed = finish(&renderer, block, &operator.output)?;
-        pushed.iter().try_for_each(|pushed| self.check_job(pushed).and_then(|()| self.server.check(pushed)))?;
+        if let Some(pushed) = &pushed {
+            // The top few rows are no reason to copy gigabytes.
+            if keeps_order || !pushed.scan.is_glimpse(&pushed.source) {
+                self.check_job(pushed)?;
+            }
+            self.server.check(pushed)?;
+        }
         Ok(pushed)
     }
 
@@ -199,6 +211,6 @@ impl Search<'_> {
     }
 }
 
-fn has_leaf(operator: &Operator) -> bool {
-    operator.leaf.is_some() || operator.children.iter().any(has_leaf)
+fn first_leaf(operator: &Operator) -> Option<usize> {
+    operator.leaf.or_else(|| operator.children.iter().find_map(first_leaf))
 }

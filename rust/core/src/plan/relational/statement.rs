@@ -10,9 +10,9 @@ use crate::plan::scan::{Order, Scan};
 use crate::plan::source::{Held, QUERY_ALIAS, Relation, Source, SourceColumn, Statement};
 use crate::settings::Span;
 use crate::sql::ROW_CAP;
-use crate::sql::expr::{Expr, Rendered, Typed, comparable};
 use crate::sql::functions::{require, values};
 use crate::sql::tree::Attribute;
+use crate::sql::typed::{Rendered, Typed, comparable};
 use crate::types::Field;
 
 const OUTPUT: &str = "aep_o";
@@ -72,22 +72,30 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
     let mut add = |value: &Typed, own_name: Option<&String>| {
         let name = format!("{OUTPUT}{}", columns.len());
         items.add(value.sql.clone(), name.clone());
-        let field = Field::new(own_name.unwrap_or(&name), value.ty.clone());
-        columns.push(SourceColumn {
-            field: field.clone(),
-            server_name: name,
+        let name_in_spark = own_name.unwrap_or(&name).clone();
+        let exact = || SourceColumn {
+            field: Field::new("", value.ty.clone()),
+            server_name: String::new(),
             known: Some(value.ty.clone()),
             exact: true,
-        });
+        };
+        let column = value.carried.map_or_else(exact, |number| renderer.carried.borrow()[number].clone());
+        let field = Field { name: name_in_spark, ..column.field };
+        columns.push(SourceColumn { field: field.clone(), server_name: name, ..column });
         field
     };
     // Spark names the column that a join's keys filter, so its names are kept unless they are ambiguous.
     let names: BTreeSet<_> = output.iter().map(|attribute| attribute.name.to_lowercase()).collect();
     let has_names = names.len() == output.len() && !names.iter().any(|name| name.starts_with(OUTPUT));
-    let mut scan = Scan { limit: block.limit, offset: block.offset, ..Scan::default() };
+    let zone = leaves[0].scan.zone.clone();
+    let mut scan = Scan { limit: block.limit, offset: block.offset, zone, ..Scan::default() };
     let mut fields = Vec::new();
     for attribute in output {
         let value = block.column(attribute)?;
+        if value.carried.is_some() {
+            fields.push(add(value, has_names.then_some(&attribute.name)));
+            continue;
+        }
         values::check_fetchable(&value.ty)?;
         require(value.ty.same_shape(context.ty(attribute.ty)?), "a column's type is not that of its plan")?;
         // A struct is fetched by its fields, but what is inside an array would come with those that nobody asked for.
@@ -97,8 +105,8 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
     }
     for key in &block.order {
         comparable(first.dialect, &key.value.ty)?;
-        let expr = Expr::Column(vec![add(&key.value, None).name]);
-        scan.order.push(Order { expr, descending: key.descending, nulls_first: key.nulls_first });
+        let column = add(&key.value, None).name;
+        scan.order.push(Order { column, descending: key.descending, nulls_first: key.nulls_first });
     }
     scan.columns = Some(fields);
     // A known bound as a limit tells Spark's planner the size, and spares the guard on the row cap.

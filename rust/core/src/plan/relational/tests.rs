@@ -12,10 +12,10 @@ use super::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
-use crate::sql::expr::Rendered;
 use crate::sql::forms;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
+use crate::sql::typed::Rendered;
 
 #[derive(Deserialize)]
 struct Case {

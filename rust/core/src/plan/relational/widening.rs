@@ -3,9 +3,9 @@
 use super::Renderer;
 use super::block::{Block, Items, PlanProperties};
 use crate::sql::Dialect;
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::functions::require;
 use crate::sql::tree::Operator;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// Gives the name of the element beside the block's own columns.

@@ -6,7 +6,6 @@ use arrow_array::{Array, StructArray};
 
 use crate::plan::scan::Scan;
 use crate::plan::source::Source;
-use crate::sql::expr::Expr;
 
 /// Watches a read of a table that Catalog says has rows: all of the table, or events whose time is not filtered.
 pub struct Emptiness {
@@ -26,11 +25,7 @@ impl Emptiness {
         let is_whole = scan.reads_all(source);
         let may_be_cut = is_whole || parts == 1 && source.abilities.runs_sql && scan.lacks_time_filter(source);
         let counted = source.rows.filter(|rows| may_be_cut && *rows >= least)?;
-        let is_count = |call: &Expr| *call == Expr::Call("COUNT".into(), Vec::new());
-        let count = match &scan.aggregate {
-            Some(aggregate) if scan.is_single_row() => Some(aggregate.calls.iter().position(is_count)?),
-            _ => source.statement().and_then(|statement| statement.row_count),
-        };
+        let count = source.statement().and_then(|statement| statement.row_count);
         Some(Self { name: source.name.clone(), counted, is_whole, count, has_rows: false })
     }
 

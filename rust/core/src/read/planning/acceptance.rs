@@ -8,8 +8,9 @@ use crate::read::refusals::{self, Trial};
 use crate::read::resolved::Load;
 use crate::read::tenant::times;
 use crate::sql::Dialect;
-use crate::sql::expr::{Expr, Rendered};
+use crate::sql::expr::Expr;
 use crate::sql::functions::require;
+use crate::sql::typed::Rendered;
 
 fn falls_back(load: &Load) -> bool {
     load.reading.falls_back && load.source.dialect == Dialect::QueryService && load.source.abilities.runs_sql
@@ -58,22 +59,10 @@ pub fn takes_filters(load: &Load, scan: &Scan, filters: &[Expr]) -> Vec<bool> {
 
 /// [`Scan::push`], for the steps that the server takes.
 pub fn push(load: &Load, scan: &mut Scan, step: Step) -> Vec<Acceptance> {
-    if let Step::Filters(filters) = step {
-        let taken = takes_filters(load, scan, &filters);
-        let offered = filters.into_iter().zip(&taken).filter(|(_, is_taken)| **is_taken).map(|(filter, _)| filter);
-        let mut answers = scan.push_filters(&load.source, offered.collect()).into_iter();
-        return taken
-            .iter()
-            .map(|is_taken| is_taken.then(|| answers.next()).flatten().unwrap_or(Acceptance::No))
-            .collect();
-    }
-    // Columns and a bare limit are what any read has, and there is nothing simpler to fall back on.
-    let is_plain = matches!(&step, Step::Columns(_)) || matches!(&step, Step::Limit(limit) if limit.order.is_empty());
-    let mut next = scan.clone();
-    let answers = next.push(&load.source, step);
-    if !is_plain && answers != [Acceptance::No] && !is_taken(load, &next) {
-        return vec![Acceptance::No];
-    }
-    *scan = next;
-    answers
+    // Columns and a limit are what any read has, and there is nothing simpler to fall back on.
+    let Step::Filters(filters) = step else { return scan.push(&load.source, step) };
+    let taken = takes_filters(load, scan, &filters);
+    let offered = filters.into_iter().zip(&taken).filter(|(_, is_taken)| **is_taken).map(|(filter, _)| filter);
+    let mut answers = scan.push_filters(&load.source, offered.collect()).into_iter();
+    taken.iter().map(|is_taken| is_taken.then(|| answers.next()).flatten().unwrap_or(Acceptance::No)).collect()
 }

@@ -22,7 +22,7 @@ const MOST_BYTES: usize = 8 << 20;
 pub struct Peeked(pub Vec<String>);
 
 pub fn is_worth_trying(source: &Source, scan: &Scan) -> bool {
-    (source.is_large() && scan.is_summary(source) || scan.is_glimpse(source)) && !scan.is_covered(source)
+    (source.is_large() && source.is_summary() || scan.is_glimpse(source)) && !scan.is_covered(source)
 }
 
 /// `None` means that the job must run.

@@ -6,14 +6,15 @@ use serde::Deserialize;
 
 use super::acceptance;
 use crate::base::wait::Worker;
+use crate::plan::bare::{self, Picks};
 use crate::plan::relational::{Findings, Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::source::Held;
 use crate::read::resolved::Load;
 use crate::read::tenant::fields;
-use crate::sql::expr::Rendered;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
+use crate::sql::typed::Rendered;
 use crate::{Kind, Result, error};
 
 /// A plan over some of our scans.
@@ -38,6 +39,11 @@ impl OfferedPlan {
         input.disable_recursion_limit();
         Operator::deserialize(&mut input).map_err(|cause| error!(Internal, "cannot understand the plan: {cause}"))
     }
+}
+
+/// What turns a scan's rows into those of a plan over that scan, unless Spark must compute some of the plan.
+pub fn picks(plan: OfferedPlan) -> Result<Option<Picks>> {
+    Worker::spawn("aep-plan", move || Ok(bare::picks(&plan.parse()?)))?.finish()
 }
 
 impl Leaves {

@@ -9,7 +9,8 @@ use crate::plan::scan::Scan;
 use crate::plan::size;
 use crate::read::resolved::Load;
 use crate::settings::Pushdown;
-use crate::sql::expr::{self, Expr};
+use crate::sql::expr::ColumnResolver;
+use crate::sql::typed::comparable;
 use crate::types::Type;
 
 /// What Spark's planner and `explain()` are told of a scan.
@@ -37,7 +38,8 @@ pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
         && scan.is_plain()
         && source.statement().is_none_or(|statement| statement.has_names);
     let names = fields.iter().map(|field| field.name.clone());
-    let is_key = |name: &String| takes_filters && expr::key(source, &Expr::Column(vec![name.clone()])).is_ok();
+    let is_comparable = |name: &String| comparable(source.dialect, &source.column(std::slice::from_ref(name))?.ty);
+    let is_key = |name: &String| takes_filters && is_comparable(name).is_ok();
     let filterable = names.filter(is_key).collect();
     let schema = Type::Struct(fields);
     let size = size::estimate(source, scan, &schema);

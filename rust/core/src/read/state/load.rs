@@ -69,7 +69,7 @@ impl OpenLoad {
 
     /// A scan of everything, in a session with this time zone.
     pub fn new_scan(&self, zone: String) -> Scan {
-        Scan { zone: Some(zone), is_in_plan: true, earlier: self.jobs.completed(), ..Scan::default() }
+        Scan { zone: Some(zone), earlier: self.jobs.completed(), ..Scan::default() }
     }
 
     pub fn depends_on(&self, changes: &[String]) -> bool {

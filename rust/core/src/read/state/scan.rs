@@ -67,14 +67,6 @@ impl OpenScan {
         Arc::new(Self { parts, statement, scan, reason, may_be_shuffled, gives_rows, first_read, jobs_read })
     }
 
-    /// The same scan with other steps.
-    pub fn changed(&self, scan: Scan) -> Arc<Self> {
-        match &self.statement {
-            Some(statement) => Self::new(self.parts.clone(), Some(statement.clone()), scan),
-            None => Self::of_load(&self.parts[0].load, scan),
-        }
-    }
-
     /// What the scan reads, with the newest credentials.
     pub fn load(&self) -> Arc<Load> {
         let first = self.parts[0].load.current();

@@ -7,9 +7,9 @@ use serde_json::Value;
 
 use super::arithmetic::narrow;
 use super::values::{self, is_duration};
-use super::{Call, Scope, guards, list, require, windows};
-use crate::sql::expr::{Rendered, Typed};
+use super::{Call, Level, Scope, guards, list, require, windows};
 use crate::sql::tree::Node;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// No table has more rows than this many bits can count.
@@ -60,6 +60,7 @@ pub fn render<'a>(scope: &Scope<'a>, mut node: &'a Node, select: Select) -> Rend
     }
     if node.name == "AggregateExpression" {
         node.fields.check()?;
+        require(scope.context.level == Level::Full || node.children.len() == 1, "FILTER is not of the basic level")?;
         applied.filter = node.children.get(1).map(|filter| scope.render(filter)).transpose()?.map(|filter| filter.sql);
         (applied.is_distinct, node) = (node.fields.flag("isDistinct"), node.child(0)?);
     }

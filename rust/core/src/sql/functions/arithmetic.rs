@@ -3,8 +3,8 @@
 use super::Call;
 use super::guards::{self, Condition, guarded};
 use super::values::{is_duration, type_name};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::Mode;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// The two's complement width of any number of so many digits.

@@ -5,9 +5,9 @@ use super::clock::{self, Clock};
 use super::guards::{CAST_OVERFLOW, DECIMAL_OVERFLOW, INVALID_DATE, INVALID_NUMBER, guarded};
 use super::values::{is_duration, type_name};
 use super::{Call, formats};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::string_literal;
 use crate::sql::tree::Mode;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// What Spark trims from the text of an integer.
@@ -33,7 +33,7 @@ pub fn cast(call: &Call) -> Rendered<Typed> {
         return Ok(value);
     }
     let is_number = |ty: &Type| ty.integer_bits().is_some() || ty.is_floating() || matches!(ty, Type::Decimal(..));
-    let plain = || Ok::<_, String>(format!("CAST({sql} AS {})", type_name(to)?));
+    let plain = || Ok::<_, String>(format!("CAST({sql} AS {})", call.type_name()?));
     let is_whole = to.integer_bits().is_some();
     Ok(call.typed(match (from, to) {
         _ if is_whole && from.integer_bits().is_some() => return narrow(call, sql, value.bits, CAST_OVERFLOW),

@@ -4,8 +4,8 @@
 //! shows, as seconds since 1970, and the rest is arithmetic. The way back goes through the zone's rules again.
 
 use super::Call;
-use crate::sql::expr::Rendered;
 use crate::sql::string_literal;
+use crate::sql::typed::Rendered;
 
 pub const SECOND_BITS: u32 = 45;
 /// Sixty bits of microseconds are room for 18,000 years on either side of 1970.

@@ -6,8 +6,8 @@ use super::guards::{self, guarded};
 use super::values::structure;
 use super::{Call, list};
 use crate::sql::Dialect;
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::{Mode, Node};
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// By name, since the server's struct may have more fields. On an array, it gives that field of each element.

@@ -2,8 +2,8 @@
 
 use super::Call;
 use super::clock::{self, Clock};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::string_literal;
+use crate::sql::typed::{Rendered, Typed};
 
 const DATE_LETTERS: &str = "GyMLdDEQq";
 

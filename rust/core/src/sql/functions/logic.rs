@@ -1,7 +1,7 @@
 //! Conditions and branches.
 
-use super::{Call, list, values};
-use crate::sql::expr::{Rendered, Typed};
+use super::{Call, Level, list, values};
+use crate::sql::typed::{Rendered, Typed};
 
 /// For nodes that only tell Spark's own planner something.
 pub fn unchanged(call: &Call) -> Rendered<Typed> {
@@ -22,6 +22,18 @@ pub fn chain(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("({})", parts.join(&format!(" {} ", call.node.name.to_uppercase())))))
 }
 
+pub fn compare(call: &Call) -> Rendered<Typed> {
+    let operator = match call.node.name.as_str() {
+        "EqualTo" => "=",
+        "LessThan" => "<",
+        "LessThanOrEqual" => "<=",
+        "GreaterThan" => ">",
+        _ => ">=",
+    };
+    let [a, b] = [0, 1].map(|at| call.scope.exact(call.node.child(at)?));
+    Ok(call.typed(format!("({} {operator} {})", a?.compared(), b?.compared())))
+}
+
 pub fn not(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("(NOT {})", call.argument(0)?.sql)))
 }
@@ -31,10 +43,15 @@ pub fn is_null(call: &Call) -> Rendered<Typed> {
     Ok(call.typed(format!("({} IS {not}NULL)", call.argument(0)?.sql)))
 }
 
-/// Adobe does not list `<=>`. Arrays compare their nulls as equal, and the server can still join on them by hash.
+/// Adobe does not list `<=>`. Arrays compare their nulls as equal, and the server can still join on them by hash. The
+/// basic level has no joins, and so needs no arrays.
 pub fn null_safe_equal(call: &Call) -> Rendered<Typed> {
     let [a, b] = [0, 1].map(|at| call.scope.exact(call.node.child(at)?));
-    Ok(call.typed(format!("(array({}) = array({}))", a?.sql, b?.sql)))
+    let (a, b) = (a?.sql, b?.sql);
+    Ok(call.typed(match call.scope.context.level {
+        Level::Full => format!("(array({a}) = array({b}))"),
+        Level::Basic(_) => format!("coalesce({a} = {b}, {a} IS NULL AND {b} IS NULL)"),
+    }))
 }
 
 pub fn is_in(call: &Call) -> Rendered<Typed> {
@@ -52,7 +69,10 @@ pub fn is_in(call: &Call) -> Rendered<Typed> {
     items.sort_by(|a, b| a.sql.cmp(&b.sql));
     all.extend(items);
     match all.as_slice() {
-        [value, items @ ..] if !items.is_empty() => Ok(call.typed(format!("({} IN ({}))", value.sql, list(items)))),
+        [value, items @ ..] if !items.is_empty() => {
+            let items: Vec<_> = items.iter().map(Typed::compared).collect();
+            Ok(call.typed(format!("({} IN ({}))", value.sql, items.join(", "))))
+        }
         _ => call.decline("of an empty list"),
     }
 }

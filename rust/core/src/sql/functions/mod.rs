@@ -5,6 +5,7 @@
 
 pub mod aggregates;
 mod arithmetic;
+mod basic;
 mod casts;
 mod clock;
 mod collections;
@@ -22,9 +23,10 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use super::expr::{Rendered, Typed};
+use super::Dialect;
 use super::text::nesting;
 use super::tree::{Mode, Node};
+use super::typed::{self, Rendered, Typed, comparable};
 use crate::base::limits::{EXPRESSION_DEPTH, PREDICATE_BYTES};
 use crate::types::Type;
 use table::Form;
@@ -44,18 +46,31 @@ pub struct SessionConfs {
     last_key_wins: bool,
 }
 
+/// How much a statement may ask of its server.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Level {
+    /// Everything in the table of functions, on Query Service.
+    Full,
+    Basic(Dialect),
+}
+
 /// What the expressions of one statement share.
 pub struct Context<'a> {
     pub types: &'a [Type],
     confs: &'a SessionConfs,
+    pub level: Level,
     names: Cell<usize>,
     /// Whether two runs on the same snapshots may give other rows, as when ties are broken by chance.
     pub may_vary: Cell<bool>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(types: &'a [Type], confs: &'a SessionConfs) -> Self {
-        Self { types, confs, names: Cell::new(0), may_vary: Cell::new(false) }
+    pub fn new(types: &'a [Type], confs: &'a SessionConfs, level: Level) -> Self {
+        Self { types, confs, level, names: Cell::new(0), may_vary: Cell::new(false) }
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        if let Level::Basic(dialect) = self.level { dialect } else { Dialect::QueryService }
     }
 
     /// A name that the statement has nowhere else.
@@ -80,7 +95,13 @@ pub struct Scope<'a> {
 }
 
 impl<'a> Scope<'a> {
+    /// A value to compute with.
     pub fn render(&self, node: &'a Node) -> Rendered<Typed> {
+        self.pass(node)?.computable()
+    }
+
+    /// A value for the list of a SELECT, which may be a column that is only carried.
+    pub fn pass(&self, node: &'a Node) -> Rendered<Typed> {
         if let Some((_, value)) = self.computed.iter().find(|(known, _)| known.same(node)) {
             return Ok(value.clone());
         }
@@ -88,7 +109,11 @@ impl<'a> Scope<'a> {
             "AttributeReference" | "NamedLambdaVariable" | "ScalarSubquery" => {
                 node.id.and_then(|id| self.values.get(&id).cloned()).ok_or_else(|| "a column is not in scope".into())
             }
-            "Alias" => self.render(node.child(0)?),
+            "Alias" => self.pass(node.child(0)?),
+            "Literal" if self.context.dialect() == Dialect::Postgres => {
+                require(node.literal().is_some() || node.fields.get("value").is_null(), "a literal is not a scalar")?;
+                typed::literal(Dialect::Postgres, node.literal(), self.context.ty(node.ty)?)
+            }
             "Literal" => values::literal(node.fields.get("value"), self.context.ty(node.ty)?),
             name => {
                 let form = table::form(name).ok_or_else(|| format!("{name} is not pushed"))?;
@@ -116,6 +141,9 @@ impl<'a> Scope<'a> {
     /// A value to group, sort or compare by.
     pub fn exact(&self, node: &'a Node) -> Rendered<Typed> {
         let value = self.render(node)?;
+        if let Level::Basic(dialect) = self.context.level {
+            comparable(dialect, &value.ty)?;
+        }
         // A new struct, array or literal has just been made of exact parts.
         let is_made = ["CreateNamedStruct", "CreateArray", "Literal"].contains(&node.name.as_str());
         if is_made { Ok(value) } else { values::exact(self.context, value) }
@@ -124,7 +152,11 @@ impl<'a> Scope<'a> {
     fn call<'b>(&'b self, node: &'a Node) -> Rendered<Call<'a, 'b>> {
         let described = |reason| format!("{}: {reason}", node.name);
         node.fields.check().map_err(described)?;
-        Ok(Call { scope: self, node, ty: self.context.ty(node.ty).map_err(described)? })
+        let call = Call { scope: self, node, ty: self.context.ty(node.ty).map_err(described)? };
+        if let Level::Basic(dialect) = self.context.level {
+            basic::admit(&call, dialect)?;
+        }
+        Ok(call)
     }
 }
 
@@ -154,12 +186,24 @@ impl Call<'_, '_> {
         Typed::new(sql, self.ty.clone())
     }
 
+    /// The name of the result's type.
+    fn type_name(&self) -> Rendered<String> {
+        match self.scope.context.dialect() {
+            Dialect::QueryService => values::type_name(self.ty),
+            dialect => typed::sql_type(dialect, self.ty),
+        }
+    }
+
     fn infix(&self, operator: &str) -> Rendered<Typed> {
         let parts: Vec<_> = self.exact_arguments()?.into_iter().map(|argument| argument.sql).collect();
         Ok(self.typed(format!("({})", parts.join(&format!(" {operator} ")))))
     }
 
+    /// The mode is asked for only where a value may be bad. At the basic level, only a sum's total is tested for that.
     fn mode(&self) -> Rendered<Mode> {
+        if self.scope.context.level != Level::Full && self.node.name != "Sum" {
+            return self.decline("that may overflow or divide by zero, at the basic level,");
+        }
         self.node.fields.mode()
     }
 

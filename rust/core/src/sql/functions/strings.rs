@@ -1,16 +1,20 @@
 //! Functions of strings that are not a plain call. Patterns follow the server's JVM.
 
 use super::{Call, list};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::string_literal;
+use crate::sql::typed::{Rendered, Typed};
 
-/// Adobe lists none of the three.
+/// Adobe lists none of the three. LIKE would need a backslash, whose meaning in a literal is unknown.
 pub fn has_part(call: &Call) -> Rendered<Typed> {
-    let [text, part] = call.arguments()?;
-    Ok(call.typed(match call.node.name.as_str() {
-        "Contains" => format!("(instr({}, {}) > 0)", text.sql, part.sql),
-        "StartsWith" => format!("(instr({}, {}) = 1)", text.sql, part.sql),
-        _ => format!("(instr(reverse({}), reverse({})) = 1)", text.sql, part.sql),
+    let [text, part] = call.arguments()?.map(|argument| argument.sql);
+    let length = call.node.child(1)?.literal().map(|part| part.chars().count());
+    Ok(call.typed(match (call.node.name.as_str(), length) {
+        (_, Some(0)) => format!("(length({text}) >= 0)"),
+        ("Contains", _) => format!("(instr({text}, {part}) > 0)"),
+        ("StartsWith", Some(length)) => format!("(substring({text}, 1, {length}) = {part})"),
+        ("StartsWith", None) => format!("(instr({text}, {part}) = 1)"),
+        (_, Some(length)) => format!("(substring({text}, -{length}) = {part})"),
+        (_, None) => format!("(instr(reverse({text}), reverse({part})) = 1)"),
     }))
 }
 

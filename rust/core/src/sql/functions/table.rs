@@ -4,7 +4,7 @@
 
 use super::aggregates::{self, Applied};
 use super::{Call, arithmetic, casts, collections, formats, logic, strings, times};
-use crate::sql::expr::{Rendered, Typed};
+use crate::sql::typed::{Rendered, Typed};
 
 #[derive(Clone, Copy)]
 pub enum Form {
@@ -44,11 +44,7 @@ const fn applied(classes: &'static str, names: &'static str, render: fn(&Call, &
 const CONDITIONS: &[Row] = &[
     own("And Or", "AND OR", logic::chain),
     own("Not", "NOT", logic::not),
-    infix("EqualTo", "="),
-    infix("LessThan", "<"),
-    infix("LessThanOrEqual", "<="),
-    infix("GreaterThan", ">"),
-    infix("GreaterThanOrEqual", ">="),
+    own("EqualTo LessThan LessThanOrEqual GreaterThan GreaterThanOrEqual", "= < <= > >=", logic::compare),
     own("EqualNullSafe", "<=>", logic::null_safe_equal),
     own("In InSet", "IN", logic::is_in),
     own("IsNull IsNotNull", "isnull isnotnull", logic::is_null),

@@ -2,8 +2,8 @@
 
 use super::clock::{self, Clock, SECOND_BITS};
 use super::{Call, list};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::string_literal;
+use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// A part of a date, which has the name of its class. None needs more bits than the largest year.

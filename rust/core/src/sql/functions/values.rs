@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Context, list, require};
-use crate::sql::expr::{self, Rendered, Typed};
+use crate::sql::typed::{self, Rendered, Typed};
 use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::{Type, find};
 
@@ -48,7 +48,7 @@ pub(super) fn type_name(ty: &Type) -> Rendered<String> {
     Ok(match ty {
         Type::Binary => "BINARY".into(),
         _ if is_duration(ty) => "BIGINT".into(),
-        _ => expr::sql_type(Dialect::QueryService, ty)?,
+        _ => typed::sql_type(Dialect::QueryService, ty)?,
     })
 }
 
@@ -110,11 +110,14 @@ pub fn null(ty: &Type) -> Rendered<Typed> {
 
 fn scalar(text: &str, ty: &Type) -> Rendered<Typed> {
     let stored = if is_duration(ty) { &Type::Long } else { ty };
-    let mut value = expr::literal(Dialect::QueryService, Some(text), stored)?;
+    let mut value = typed::literal(Dialect::QueryService, Some(text), stored)?;
     if *ty == Type::Int && text != i32::MIN.to_string() {
         value.sql = if text.starts_with('-') { format!("({text})") } else { text.into() };
     }
-    Ok(Typed::new(value.sql, ty.clone()).fitting(value.bits))
+    if is_duration(ty) {
+        value = Typed::new(value.sql, ty.clone());
+    }
+    Ok(value)
 }
 
 /// A struct of a dataset may have more fields on the server than Spark knows of. That does no harm until it is

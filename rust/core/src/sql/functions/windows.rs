@@ -2,8 +2,8 @@
 
 use super::values::is_duration;
 use super::{Scope, clock, require};
-use crate::sql::expr::{Rendered, Typed};
 use crate::sql::tree::Node;
+use crate::sql::typed::{Rendered, Typed};
 use crate::sql::{Dialect, direction};
 use crate::types::Type;
 

@@ -50,9 +50,6 @@ impl Route for CopyJob {
             return Err(error.cure(lacks.none_open(&platform)));
         }
         let load = load.by(ctas::NAME, Ctas.abilities());
-        if !scan.fits(&load.source) {
-            return Err(error.cure("A new load() goes by one of those."));
-        }
         log::warn!("A second job runs as batch-source=ctas, and later loads avoid COPY: {error}");
         Ctas.submit(&load, scan).map(Some)
     }

@@ -22,7 +22,7 @@ const MOST_PAGES: u64 = 40;
 
 /// The LIMIT of the first statement that a scan sends.
 pub fn first_limit(source: &Source, scan: &Scan) -> Option<u64> {
-    scan.limit.or((source.dialect == Dialect::QueryService && !scan.is_single_row()).then_some(0))
+    scan.limit.or((source.dialect == Dialect::QueryService).then_some(0))
 }
 
 pub struct Fetch<'a> {

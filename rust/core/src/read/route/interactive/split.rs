@@ -34,8 +34,7 @@ pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Plan
     let splits = parts > 1 && scan.is_plain() && source.table().is_some() && !scan.fields(source).is_empty();
     // A partition that ran again on a later snapshot would leave the reducers with parts of two answers.
     let can_pin = source.table().is_some() || source.statement().is_some();
-    let is_one_row = scan.is_single_row() || scan.limit == Some(1);
-    if (splits || *may_rerun && can_pin && !is_one_row) && scan.span(source).until.is_none() {
+    if (splits || *may_rerun && can_pin && scan.limit != Some(1)) && scan.span(source).until.is_none() {
         session(&load.access, |connection| history::pin(load, &mut pinned, connection))?;
     }
     let span = pinned.span(source);

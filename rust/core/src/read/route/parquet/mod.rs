@@ -94,7 +94,7 @@ pub fn plan(
         pieces.extend(listing.files.iter().cloned().zip(groups).map(|(file, groups)| Piece::Groups { file, groups }));
     }
     // The files of another scan's job have more rows than this one's, and in any order.
-    let limit = scan.limit.filter(|_| planning.shared.is_none() || scan.order.is_empty() && scan.rechecked.is_empty());
+    let limit = scan.limit.filter(|_| planning.shared.is_none() || scan.rechecked.is_empty());
     let mut shares = balance(pieces, limit, load.reading.partition_bytes, planning.parallelism);
     // No partition at all tells the shim that the shared files are empty.
     if shares.is_empty() && planning.shared.is_some() && rows > 0 {

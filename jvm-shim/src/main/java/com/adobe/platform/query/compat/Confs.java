@@ -39,8 +39,4 @@ public final class Confs {
     Internals.required("the context's own conf", "Set " + key + " when you start Spark.",
         () -> spark.sparkContext().conf().set(key, value));
   }
-
-  public static boolean isAnsi() {
-    return get("spark.sql.ansi.enabled").equalsIgnoreCase("true");
-  }
 }

@@ -7,16 +7,21 @@ import com.adobe.platform.query.read.DatasetScan;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Collectors;
+import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 
 /** A plan over some of our scans, as the core is offered it. */
 public final class PlanOffer {
   final List<DataSourceV2ScanRelation> leaves;
-  final Requests.OfferedPlan plan;
+  public final Requests.OfferedPlan plan;
+
+  public PlanOffer(Dataset<?> frame) {
+    this(frame.queryExecution().optimizedPlan(), true);
+  }
 
   /** `isWhole` says that the plan gives its query's result. */
-  public PlanOffer(LogicalPlan root, boolean isWhole) {
+  PlanOffer(LogicalPlan root, boolean isWhole) {
     PlanSerializer serializer = new PlanSerializer();
     String tree = serializer.operator(root, 0).toString();
     leaves = serializer.leaves();
@@ -29,7 +34,7 @@ public final class PlanOffer {
     return Opaque.of(Arrays.asList(plan, scans().stream().map(scan -> scan.renewed().reading()).toArray()));
   }
 
-  List<DatasetScan> scans() {
+  public List<DatasetScan> scans() {
     return leaves.stream().map(PlanSerializer::scanOf).collect(Collectors.toList());
   }
 }

@@ -34,8 +34,8 @@ public final class Rules {
     try {
       ExperimentalMethods methods = spark.experimental();
       List<Object> rules = Scala.list(methods, Optimizer.EXTRA_RULES, Object.class);
-      if (rules.stream().noneMatch(SortPushDown.class::isInstance)) {
-        Collections.addAll(rules, new PolicyCheck(), new SortPushDown(), new PlanPushDown());
+      if (rules.stream().noneMatch(PlanPushDown.class::isInstance)) {
+        Collections.addAll(rules, new PolicyCheck(), new PlanPushDown());
         Scala.setList(methods, Optimizer.EXTRA_RULES, rules);
       }
       List<Object> strategies = Scala.list(methods, STRATEGIES, Object.class);

@@ -1,22 +1,17 @@
 package com.adobe.platform.query.optimizer;
 
-import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.KnownNullable;
-import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
-import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
-import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
-import org.apache.spark.sql.catalyst.plans.logical.Subquery;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.util.V2ExpressionBuilder;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
@@ -26,19 +21,13 @@ import org.apache.spark.sql.types.DataTypes;
 /**
  * Runs just before Spark translates a plan's steps for its sources, and hides what Spark would translate wrongly.
  *
- * <p>Spark offers `try_sum` as SUM and `count(DISTINCT 1)` as COUNT(*), and fails an assertion on `x AND NULL` inside
- * another expression. Such a part is wrapped in `KnownNullable`, which changes no value and has no translation. The
- * step then stays in Spark, unless {@link PlanPushDown} takes it.
+ * <p>Spark fails an assertion on `x AND NULL` inside another expression. Such a part is wrapped in `KnownNullable`,
+ * which changes no value and has no translation. The step then stays in Spark, unless {@link PlanPushDown} takes it.
  */
 final class TranslationGuard extends Rule<LogicalPlan> {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    Optimizer.notePlan(Optimizer.Plan.UNGUARDED);
-    return Rules.guarded(plan, whole -> {
-      LogicalPlan result = readsDataset(whole) ? guard(whole) : whole;
-      Optimizer.notePlan(whole instanceof Subquery ? Optimizer.Plan.SUBQUERY : Optimizer.Plan.QUERY);
-      return result;
-    });
+    return Rules.guarded(plan, whole -> readsDataset(whole) ? guard(whole) : whole);
   }
 
   private static boolean readsDataset(LogicalPlan plan) {
@@ -53,8 +42,7 @@ final class TranslationGuard extends Rule<LogicalPlan> {
     if (plan instanceof Filter) {
       return mapExpressions(plan, TranslationGuard::condition);
     }
-    boolean isTranslated = plan instanceof Project || plan instanceof Aggregate || plan instanceof Sort;
-    return isTranslated ? mapExpressions(plan, TranslationGuard::value) : plan;
+    return plan instanceof Project || plan instanceof Sort ? mapExpressions(plan, TranslationGuard::value) : plan;
   }
 
   /** Spark translates each part of an AND by itself. */
@@ -65,24 +53,13 @@ final class TranslationGuard extends Rule<LogicalPlan> {
     return hiddenIfFailing(condition, () -> DataSourceV2Strategy$.MODULE$.translateFilterV2(condition));
   }
 
-  /** Goes from the leaves up, so that a group's key is wrapped alike wherever the key stands. */
+  /** Spark translates the keys of a sort below a limit, and what they stand for, whatever the source takes. */
   private static Expression value(Expression original) {
     Expression value = Rules.mapChildren(original, TranslationGuard::value);
-    if (value instanceof AggregateExpression && isMistakenForAnother((AggregateExpression) value)) {
-      Expression function = ((AggregateExpression) value).aggregateFunction();
-      return Rules.mapChildren(value,
-          child -> child == function ? Rules.mapChildren(child, KnownNullable::new) : child);
-    }
     // Spark asserts something only of a node that has a boolean among its inputs.
     boolean mayFail = !(value instanceof NamedExpression) && Scala.list(value, "children", Expression.class).stream()
         .anyMatch(child -> DataTypes.BooleanType.equals(PlanSerializer.typeOf(child)));
     return mayFail ? hiddenIfFailing(value, () -> new V2ExpressionBuilder(value, false).build()) : value;
-  }
-
-  private static boolean isMistakenForAnother(AggregateExpression call) {
-    Expression function = call.aggregateFunction();
-    return function.prettyName().equals("try_sum") || call.isDistinct() && function.prettyName().equals("count")
-        && Scala.list(function, "children", Expression.class).stream().allMatch(Literal.class::isInstance);
   }
 
   private static Expression hiddenIfFailing(Expression expression, Runnable translation) {

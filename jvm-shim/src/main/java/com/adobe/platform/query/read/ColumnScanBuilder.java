@@ -11,8 +11,8 @@ import org.apache.spark.sql.types.StructType;
 
 /** Takes only the choice of columns, so Spark translates no filter for the scan. */
 class ColumnScanBuilder implements SupportsPushDownRequiredColumns {
-  final LoadedSource source;
-  Opaque scan;
+  private final LoadedSource source;
+  private Opaque scan;
 
   ColumnScanBuilder(LoadedSource source) {
     this.source = source;

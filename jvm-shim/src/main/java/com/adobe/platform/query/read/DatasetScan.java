@@ -59,12 +59,6 @@ public final class DatasetScan
     return new DatasetScan(leaves.flatMap(leaf -> leaf.sources.stream()).collect(Collectors.toList()), settled);
   }
 
-  /** This scan with one more step, or null if the core declines the step. */
-  public DatasetScan with(Requests.Step step) {
-    Replies.Settled settled = core.with(step);
-    return settled == null ? null : new DatasetScan(sources, settled);
-  }
-
   @Override
   public CoreScan renewed() {
     sources.forEach(LoadedSource::renewed);

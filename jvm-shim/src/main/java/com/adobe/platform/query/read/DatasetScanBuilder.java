@@ -1,32 +1,20 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.compat.Confs;
-import com.adobe.platform.query.compat.Optimizer;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
 import java.util.ArrayList;
 import java.util.List;
-import org.apache.spark.sql.connector.expressions.SortOrder;
-import org.apache.spark.sql.connector.expressions.aggregate.Aggregation;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
-import org.apache.spark.sql.connector.read.SupportsPushDownAggregates;
 import org.apache.spark.sql.connector.read.SupportsPushDownLimit;
-import org.apache.spark.sql.connector.read.SupportsPushDownOffset;
-import org.apache.spark.sql.connector.read.SupportsPushDownTopN;
 import org.apache.spark.sql.connector.read.SupportsPushDownV2Filters;
 
-/** Offers the core each step that Spark could push, and reports the core's answers. */
-final class DatasetScanBuilder extends ColumnScanBuilder implements SupportsPushDownV2Filters,
-    SupportsPushDownAggregates, SupportsPushDownLimit, SupportsPushDownTopN, SupportsPushDownOffset {
+/** Offers the core a scan's filters and its limit. Every other step is pushed with its plan. */
+final class DatasetScanBuilder extends ColumnScanBuilder implements SupportsPushDownV2Filters, SupportsPushDownLimit {
   private final List<Predicate> pushed = new ArrayList<>();
-  private boolean limitIsPartial = true;
+  private Replies.Acceptance limit;
 
   DatasetScanBuilder(LoadedSource source) {
     super(source);
-  }
-
-  private boolean pushFully(Requests.Step step) {
-    return push(step).get(0) == Replies.Acceptance.FULLY;
   }
 
   @Override
@@ -50,41 +38,13 @@ final class DatasetScanBuilder extends ColumnScanBuilder implements SupportsPush
   }
 
   @Override
-  public boolean supportCompletePushDown(Aggregation aggregation) {
-    DatasetScanBuilder trial = new DatasetScanBuilder(source);
-    trial.scan = scan;
-    return trial.pushAggregation(aggregation);
-  }
-
-  @Override
-  public boolean pushAggregation(Aggregation aggregation) {
-    Optimizer.Plan plan = Optimizer.plan();
-    return plan != Optimizer.Plan.UNGUARDED && pushFully(Requests.Step.aggregate(new Requests.Aggregate(
-        V2ExpressionSerializer.all(aggregation.groupByExpressions()),
-        V2ExpressionSerializer.all(aggregation.aggregateExpressions()), Confs.isAnsi(),
-        plan == Optimizer.Plan.SUBQUERY)));
-  }
-
-  @Override
-  public boolean pushLimit(int limit) {
-    return pushTopN(new SortOrder[0], limit);
-  }
-
-  @Override
-  public boolean pushTopN(SortOrder[] orders, int limit) {
-    Requests.Limit top = new Requests.Limit(limit, V2ExpressionSerializer.orders(orders));
-    Replies.Acceptance answer = push(Requests.Step.limit(top)).get(0);
-    limitIsPartial = answer != Replies.Acceptance.FULLY;
-    return answer != Replies.Acceptance.NO;
+  public boolean pushLimit(int rows) {
+    limit = push(Requests.Step.limit(rows)).get(0);
+    return limit != Replies.Acceptance.NO;
   }
 
   @Override
   public boolean isPartiallyPushed() {
-    return limitIsPartial;
-  }
-
-  @Override
-  public boolean pushOffset(int offset) {
-    return pushFully(Requests.Step.offset(offset));
+    return limit != Replies.Acceptance.FULLY;
   }
 }

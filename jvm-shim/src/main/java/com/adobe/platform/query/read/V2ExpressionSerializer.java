@@ -1,7 +1,6 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.jni.Opaque;
-import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.jni.generated.Requests.Expr;
 import java.nio.charset.StandardCharsets;
 import java.util.ArrayDeque;
@@ -10,21 +9,13 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.Deque;
 import java.util.List;
+import java.util.stream.Collectors;
 import org.apache.spark.sql.connector.expressions.Cast;
 import org.apache.spark.sql.connector.expressions.Expression;
 import org.apache.spark.sql.connector.expressions.Extract;
 import org.apache.spark.sql.connector.expressions.GeneralScalarExpression;
 import org.apache.spark.sql.connector.expressions.Literal;
 import org.apache.spark.sql.connector.expressions.NamedReference;
-import org.apache.spark.sql.connector.expressions.NullOrdering;
-import org.apache.spark.sql.connector.expressions.SortDirection;
-import org.apache.spark.sql.connector.expressions.SortOrder;
-import org.apache.spark.sql.connector.expressions.aggregate.Avg;
-import org.apache.spark.sql.connector.expressions.aggregate.Count;
-import org.apache.spark.sql.connector.expressions.aggregate.CountStar;
-import org.apache.spark.sql.connector.expressions.aggregate.Max;
-import org.apache.spark.sql.connector.expressions.aggregate.Min;
-import org.apache.spark.sql.connector.expressions.aggregate.Sum;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.types.Decimal;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -39,21 +30,8 @@ public final class V2ExpressionSerializer {
     return all(Arrays.asList(expressions), 0);
   }
 
-  static List<Requests.Order> orders(SortOrder[] orders) {
-    List<Requests.Order> keys = new ArrayList<>();
-    for (SortOrder order : orders) {
-      keys.add(new Requests.Order(one(order.expression(), 0), order.direction() == SortDirection.DESCENDING,
-          order.nullOrdering() == NullOrdering.NULLS_FIRST));
-    }
-    return keys;
-  }
-
   private static List<Expr> all(List<Expression> expressions, int depth) {
-    List<Expr> nodes = new ArrayList<>();
-    for (Expression expression : expressions) {
-      nodes.add(one(expression, depth + 1));
-    }
-    return nodes;
+    return expressions.stream().map(expression -> one(expression, depth + 1)).collect(Collectors.toList());
   }
 
   private static Expr one(Expression expression, int depth) {
@@ -74,23 +52,9 @@ public final class V2ExpressionSerializer {
       Cast cast = (Cast) expression;
       return Expr.cast(one(cast.expression(), depth + 1), Opaque.of(cast.dataType().typeName()));
     }
-    return Expr.call(name(expression), all(Arrays.asList(expression.children()), depth));
-  }
-
-  private static String name(Expression expression) {
-    if (expression instanceof Extract) {
-      return "EXTRACT_" + ((Extract) expression).field();
-    }
-    if (expression instanceof Count || expression instanceof CountStar) {
-      return expression instanceof Count && ((Count) expression).isDistinct() ? "COUNT DISTINCT" : "COUNT";
-    }
-    if (expression instanceof Sum) {
-      return ((Sum) expression).isDistinct() ? "SUM DISTINCT" : "SUM";
-    }
-    if (expression instanceof Avg) {
-      return ((Avg) expression).isDistinct() ? "AVG DISTINCT" : "AVG";
-    }
-    return expression instanceof Min ? "MIN" : expression instanceof Max ? "MAX" : expression.getClass().getName();
+    String name = expression instanceof Extract ? "EXTRACT_" + ((Extract) expression).field()
+        : expression.getClass().getName();
+    return Expr.call(name, all(Arrays.asList(expression.children()), depth));
   }
 
   /** A long chain of ANDs or ORs is flattened, so that the chain does not count as deep. */

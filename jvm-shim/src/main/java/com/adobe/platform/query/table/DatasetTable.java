@@ -143,7 +143,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     Rules.installGuard(SparkSession.active());
     Rules.installAnalysis(SparkSession.active());
     // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
-    if (loaded.isEmpty() || loaded.values().stream().anyMatch(one -> one.found.takesPlans || one.found.isGoverned)) {
+    if (loaded.isEmpty() || loaded.values().stream().anyMatch(one -> one.found.takesSteps || one.found.isGoverned)) {
       Rules.install(SparkSession.active());
     }
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,

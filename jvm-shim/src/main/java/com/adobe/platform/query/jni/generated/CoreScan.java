@@ -11,9 +11,12 @@ public final class CoreScan extends Handle {
     super(handle);
   }
 
-  /** This scan with one more step, unless the step is declined. */
-  public Replies.Settled with(Requests.Step step) {
-    return call(new TypeReference<Replies.Settled>() { }, "with", "step", step);
+  /**
+   * For a plan over this scan alone: what Python must do to each batch, and the rows to expect. Null means that Spark
+   * must compute some of the plan.
+   */
+  public Opaque outline(Requests.OfferedPlan plan) {
+    return call(new TypeReference<Opaque>() { }, "outline", "plan", plan);
   }
 
   /** What `explain()` adds to the scan's description. */

@@ -83,10 +83,8 @@ public final class Replies {
     public Opaque schema;
     /** What `DESCRIBE EXTENDED` shows. */
     public Map<String, String> properties;
-    /** Whether Spark should offer filters, limits and aggregates, or only the choice of columns. */
+    /** Whether Spark should offer filters and limits, or only the choice of columns. */
     public boolean takesSteps;
-    /** Whether the session should get the rules that push whole plans. */
-    public boolean takesPlans;
     /** Whether each plan that reads the load must be judged first. */
     public boolean isGoverned;
     /** The keys that a refresh of the load announces. */
@@ -97,13 +95,12 @@ public final class Replies {
     public Loaded() { }
 
     public Loaded(long handle, String name, Opaque schema, Map<String, String> properties, boolean takesSteps,
-        boolean takesPlans, boolean isGoverned, List<String> refreshes, Long jobSeconds) {
+        boolean isGoverned, List<String> refreshes, Long jobSeconds) {
       this.handle = handle;
       this.name = name;
       this.schema = schema;
       this.properties = properties;
       this.takesSteps = takesSteps;
-      this.takesPlans = takesPlans;
       this.isGoverned = isGoverned;
       this.refreshes = refreshes;
       this.jobSeconds = jobSeconds;

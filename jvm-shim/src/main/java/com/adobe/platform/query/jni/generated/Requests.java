@@ -12,24 +12,6 @@ import org.apache.spark.sql.SaveMode;
 public final class Requests {
   private Requests() { }
 
-  /** An aggregation that Spark offers. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Aggregate {
-    public List<Expr> groups;
-    public List<Expr> calls;
-    public boolean ansi;
-    public boolean inSubquery;
-
-    public Aggregate() { }
-
-    public Aggregate(List<Expr> groups, List<Expr> calls, boolean ansi, boolean inSubquery) {
-      this.groups = groups;
-      this.calls = calls;
-      this.ansi = ansi;
-      this.inSubquery = inSubquery;
-    }
-  }
-
   /** The changes of one `ALTER TABLE`. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Alteration {
@@ -174,20 +156,6 @@ public final class Requests {
     }
   }
 
-  /** With an order, a limit is a top-N. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Limit {
-    public long rows;
-    public List<Order> order;
-
-    public Limit() { }
-
-    public Limit(long rows, List<Order> order) {
-      this.rows = rows;
-      this.order = order;
-    }
-  }
-
   /** A column that `ALTER TABLE` adds, or gives a type. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class NewColumn {
@@ -224,22 +192,6 @@ public final class Requests {
       this.types = types;
       this.confs = confs;
       this.isWhole = isWhole;
-    }
-  }
-
-  /** One key of a sort. */
-  @JsonInclude(JsonInclude.Include.NON_NULL)
-  public static final class Order {
-    public Expr expr;
-    public boolean descending;
-    public boolean nullsFirst;
-
-    public Order() { }
-
-    public Order(Expr expr, boolean descending, boolean nullsFirst) {
-      this.expr = expr;
-      this.descending = descending;
-      this.nullsFirst = nullsFirst;
     }
   }
 
@@ -354,15 +306,12 @@ public final class Requests {
     }
   }
 
-  /** One step that Spark offers a scan. */
+  /** One step that Spark offers a scan. Every other step is pushed with its plan. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Step {
     public Opaque columns;
     public List<Expr> filters;
-    public Aggregate aggregate;
-    public Limit limit;
-    public Long offset;
-    public List<Order> sort;
+    public Long limit;
 
     private Step() { }
 
@@ -378,29 +327,9 @@ public final class Requests {
       return one;
     }
 
-    public static Step aggregate(Aggregate aggregate) {
-      Step one = new Step();
-      one.aggregate = aggregate;
-      return one;
-    }
-
-    public static Step limit(Limit limit) {
+    public static Step limit(long limit) {
       Step one = new Step();
       one.limit = limit;
-      return one;
-    }
-
-    /** The rows to skip. Spark applies an offset after any limit. */
-    public static Step offset(long offset) {
-      Step one = new Step();
-      one.offset = offset;
-      return one;
-    }
-
-    /** A sort of the whole result, by the scan's own output columns. */
-    public static Step sort(List<Order> sort) {
-      Step one = new Step();
-      one.sort = sort;
       return one;
     }
   }
