@@ -13,18 +13,19 @@ use parquet::file::properties::WriterProperties;
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
-use crate::lake::{batches_in, snapshots};
 use crate::log::Period;
+use crate::model::Dataset;
+use crate::model::flow::{Entity, Export, Role};
 use crate::refusal::Refusal;
 use crate::state::State;
-use crate::store::{PRIVATE, append, items, new_id, now, text};
+use crate::store::{new_id, now};
 use crate::sync::lock;
 use crate::{ingest, standard, xdm, zone};
 
 const WINDOW_MILLIS: i64 = 365 * 86_400_000;
 
-pub fn is_eligible(state: &State, dataset: &Value) -> bool {
-    !state.settings().ineligible.iter().any(|id| dataset["id"] == **id)
+pub fn is_eligible(state: &State, dataset: &Dataset) -> bool {
+    !state.settings().ineligible.contains(&dataset.id)
 }
 
 /// Runs a flow once, without waiting for its `startTime`. For a while it has no run at all.
@@ -35,42 +36,40 @@ pub fn start(state: &Arc<State>, flow: &str) {
         let _runtime = runtime.enter();
         state.delay();
         let (id, started) = (uuid::Uuid::new_v4().to_string(), now());
-        let private = {
+        let mut export = {
             let mut flows = lock(&state.flows);
-            let Some(private) = flows.iter().find(|one| one["id"] == flow).map(|one| one[PRIVATE].clone()) else {
-                return;
-            };
-            let metrics = json!({"statusSummary": {"status": "processing"}});
-            let hidden = json!({"kind": "runs", "sandbox": private["sandbox"]});
-            flows.push(json!({"id": id, "flowId": flow, "metrics": metrics, PRIVATE: hidden}));
-            private
+            let found = flows.iter().find(|one| one.id == flow).cloned();
+            let Some(Entity { role: Role::ExportFlow(export), sandbox, .. }) = found else { return };
+            let shown = json!({"id": id, "flowId": flow, "metrics": {"statusSummary": {"status": "processing"}}});
+            let role = Role::Run { flow: flow.clone() };
+            flows.push(Entity { id: id.clone(), sandbox, kind: "runs".into(), shown, uses: Vec::new(), role });
+            export
         };
         state.delay();
-        let mut export = private["export"].clone();
         let outcome = run(&state, &id, &mut export, began);
-        if outcome.is_ok() && export["is_full"] == false {
+        if outcome.is_ok() && !export.is_full {
             let mut flows = lock(&state.flows);
-            flows.iter_mut().filter(|one| one["id"] == flow).for_each(|one| one[PRIVATE]["export"] = export.clone());
+            flows.iter_mut().filter(|one| one.id == flow).for_each(|one| one.role = Role::ExportFlow(export.clone()));
         }
         let mut metrics = outcome.unwrap_or_else(|error| {
             let Refusal { code, message } = Refusal::of(error);
             json!({"statusSummary": {"status": "failed", "errors": [{"code": code, "message": message}]}})
         });
         metrics["durationSummary"] = json!({"startedAtUTC": started, "completedAtUTC": now()});
-        lock(&state.flows).iter_mut().filter(|one| one["id"] == id).for_each(|run| run["metrics"] = metrics.clone());
+        lock(&state.flows).iter_mut().filter(|one| one.id == id).for_each(|run| run.shown["metrics"] = metrics.clone());
     });
 }
 
 /// Adds the batches that it exports to the `done` of `export`, which an incremental flow keeps.
-fn run(state: &State, id: &str, export: &mut Value, began: Period) -> Result<Value> {
+fn run(state: &State, id: &str, export: &mut Export, began: Period) -> Result<Value> {
     let (mut rows, mut files, mut counts) = (0, 0, true);
     let time = jiff::Timestamp::now().strftime("%Y%m%d%H%M%S").to_string();
-    for dataset in items(&export["datasets"].clone()).iter().map(|dataset| text(&dataset["dataSetId"])) {
+    for dataset in &export.datasets.clone() {
         let (event, fault) = (format!("EXPORT {dataset}"), state.faults.draw(&format!("EXPORT {dataset}")));
         if let Some(Fault::Delay { seconds }) = fault {
             pause(seconds);
         }
-        let folder = format!("{}/{dataset}/exportTime={time}", text(&export["target"]["path"]).trim_matches('/'));
+        let folder = format!("{}/{dataset}/exportTime={time}", export.target.path.trim_matches('/'));
         let skipped = if let Some(Fault::Deduplicate { rows }) = fault { rows as usize } else { 0 };
         let parts = write(state, dataset, &folder, export, skipped)?;
         (rows, files) = (rows + parts.iter().sum::<usize>(), files + parts.len());
@@ -95,17 +94,17 @@ fn run(state: &State, id: &str, export: &mut Value, began: Period) -> Result<Val
 }
 
 /// Exports each of a dataset's files, less the `skipped` rows of the first. Gives the rows of each part.
-fn write(state: &State, dataset: &str, folder: &str, export: &mut Value, mut skipped: usize) -> Result<Vec<usize>> {
-    let is_zipped = export["target"]["compression"] == "GZIP";
-    let dataset = state.store.need("datasets", dataset)?;
+fn write(state: &State, dataset: &str, folder: &str, export: &mut Export, mut skipped: usize) -> Result<Vec<usize>> {
+    let is_zipped = export.target.is_zipped;
+    let dataset = state.store.dataset(dataset)?;
     let is_event = xdm::extends(&state.store.schema_of(&dataset)?, standard::EVENT);
     let compression = if is_zipped { Compression::GZIP(Default::default()) } else { Compression::UNCOMPRESSED };
     let mut parts = Vec::new();
-    for batch in batches_in(snapshots(&dataset)) {
-        if items(&export["done"]).contains(&batch.into()) {
+    for batch in dataset.current_batches() {
+        if export.done.contains(&batch.into()) {
             continue;
         }
-        append(&mut export["done"], batch.into());
+        export.done.push(batch.into());
         for file in state.store.batch_files(batch)? {
             let (reader, part) = (ingest::open(&file)?, tempfile::NamedTempFile::new()?);
             let properties = WriterProperties::builder().set_compression(compression).build();

@@ -4,12 +4,11 @@
 use std::fs;
 
 use anyhow::Result;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::lag;
-use crate::lake::{batches_in, has_profile_tag, snapshots};
+use crate::model::{Batch, Dataset, Metrics, Replay, ServedFiles, Status};
 use crate::settings::Settings;
-use crate::store::{PRIVATE, Store, new_id, now, text};
+use crate::store::{Store, new_id, now};
 
 /// Starts the name of a compacted file, before the id of the batch that its rows were ingested in.
 const FROM: &str = "from-";
@@ -18,31 +17,35 @@ const FROM: &str = "from-";
 pub fn feed_profile(
     store: &Store,
     settings: &Settings,
-    dataset: &Value,
-    landed: &mut Value,
+    dataset: &Dataset,
+    landed: &mut Batch,
     skipped: u64,
 ) -> Result<()> {
-    if !has_profile_tag(dataset, "enabled:true") {
+    if !dataset.has_profile_tag("enabled:true") {
         return Ok(());
     }
-    landed[PRIVATE]["in_profile"] = true.into();
-    let rows = landed["metrics"]["outputRecordCount"].as_u64().unwrap_or(0);
-    let taken = json!({"recordsRead": rows, "recordsWritten": rows - skipped, "timestampExpired": skipped});
-    let mut of_profile = json!({"createdClient": "acp_core_unifiedProfile_feeds", "metrics": taken});
-    let mut of_identity =
-        json!({"createdClient": "acp_core_identity_data", "metrics": {"recordsRead": rows, "recordsWritten": rows}});
-    let mut identity_id = new_id();
-    if settings.obscure_bookkeeping {
-        (of_profile["createdClient"], of_identity["createdClient"]) =
-            ("acp_core_ups_ingest".into(), "acp_core_identity_graph".into());
-        (of_profile["tags"], of_profile["metrics"]["profileFragments"]) =
-            (json!({"targetSummaries": ["profile"]}), rows.into());
-        identity_id = format!("{}-INGEST", text(&landed["id"]));
-    }
-    for (id, fields) in [(new_id(), of_profile), (identity_id, of_identity)] {
-        let mut batch = store.create_batch_as(id, text(&dataset["id"]), fields)?;
-        batch["relatedObjects"][0]["id"] = landed["id"].clone();
-        store.set_status(&mut batch, "success")?;
+    landed.private.in_profile = true;
+    let (rows, is_obscure) = (landed.size().0 as u64, settings.obscure_bookkeeping);
+    let batch = |plain: &str, obscure: &str, metrics| Batch {
+        created_client: Some(if is_obscure { obscure } else { plain }.into()),
+        metrics: Some(metrics),
+        ..Batch::default()
+    };
+    let seen = Metrics { records_read: Some(rows), records_written: Some(rows), ..Metrics::default() };
+    let taken = Metrics {
+        records_written: Some(rows - skipped),
+        timestamp_expired: Some(skipped),
+        profile_fragments: is_obscure.then_some(rows),
+        ..seen.clone()
+    };
+    let mut of_profile = batch("acp_core_unifiedProfile_feeds", "acp_core_ups_ingest", taken);
+    of_profile.tags.extend(is_obscure.then(|| ("targetSummaries".into(), json!(["profile"]))));
+    let of_identity = batch("acp_core_identity_data", "acp_core_identity_graph", seen);
+    let identity_id = if is_obscure { format!("{}-INGEST", landed.id) } else { new_id() };
+    for (id, batch) in [(new_id(), of_profile), (identity_id, of_identity)] {
+        let mut batch = store.create_batch_as(id, &dataset.id, batch)?;
+        batch.related_objects[0].id = landed.id.clone();
+        store.set_status(&mut batch, Status::Success)?;
     }
     Ok(())
 }
@@ -50,45 +53,45 @@ pub fn feed_profile(
 /// Leaves a batch its status and its count, while Data Access has no files of it. With `is_missing` it answers 404.
 /// With `in_table` the table loses the rows too.
 pub fn lose_files(store: &Store, id: &str, is_missing: bool, in_table: bool) -> Result<()> {
-    let mut batch = store.need("batches", id)?;
-    batch[PRIVATE]["served_files"] = if is_missing { "missing" } else { "none" }.into();
+    let mut batch = store.batch(id)?;
+    batch.private.served_files = Some(if is_missing { ServedFiles::Missing } else { ServedFiles::None });
     if in_table {
         store.batch_files(id)?.iter().try_for_each(fs::remove_file)?;
     }
-    store.put("batches", id, &batch)
+    store.save(&batch)
 }
 
 /// Moves a dataset's rows into one new batch, in a snapshot of its own. The old batches end with `old_status`.
-pub fn compact(store: &Store, id: &str, old_status: &str) -> Result<()> {
-    let old: Vec<Value> = batches_in(snapshots(&store.need("datasets", id)?)).into_iter().map(Value::from).collect();
+pub fn compact(store: &Store, id: &str, old_status: Status) -> Result<()> {
+    let old: Vec<String> = store.dataset(id)?.current_batches().into_iter().map(Into::into).collect();
     if old.is_empty() {
         return Ok(());
     }
-    let replay = json!({"predecessors": old, "reason": "consolidation"});
-    let tags = json!({"acp_workflow": ["ConsolidationWorkflow"]});
-    let mut successor = json!({"createdClient": "acp_foundation_compaction", "replay": replay, "tags": tags});
-    lag::mark_new(&mut successor);
+    let replay = Replay { predecessors: old.clone(), reason: Some("consolidation".into()), ..Replay::default() };
+    let mut successor = Batch { replay: Some(replay), ..Batch::new_by("acp_foundation_compaction", now()) };
+    successor.tags.insert("acp_workflow".into(), json!(["ConsolidationWorkflow"]));
     let mut successor = store.create_batch(id, successor)?;
-    let folder = store.folder("files", text(&successor["id"]));
+    let folder = store.folder("files", &successor.id);
     fs::create_dir_all(&folder)?;
     let (mut rows, mut bytes) = (0, 0);
-    for batch in old.iter().map(text) {
+    for batch in &old {
         for file in store.batch_files(batch)? {
             let name = file.file_name().unwrap_or_default().to_string_lossy();
             let name = if name.starts_with(FROM) { name.into_owned() } else { format!("{FROM}{batch}-{name}") };
             bytes += fs::copy(&file, folder.join(name))?;
         }
-        rows += store.need("batches", batch)?["metrics"]["outputRecordCount"].as_u64().unwrap_or(0);
+        rows += store.batch(batch)?.size().0 as u64;
     }
-    successor["metrics"] = json!({"outputRecordCount": rows, "outputByteSize": bytes});
-    successor["completed"] = now().into();
-    store.commit(&mut store.need("datasets", id)?, Some(&successor), &old)?;
-    store.set_status(&mut successor, "success")?;
-    for batch in old.iter().map(text) {
-        let mut batch = store.need("batches", batch)?;
-        batch["tags"]["acp_successor"] = json!([successor["id"]]);
-        batch[PRIVATE]["compacted"] = true.into();
-        store.set_status(&mut batch, old_status)?;
+    successor.metrics =
+        Some(Metrics { output_record_count: Some(rows), output_byte_size: Some(bytes), ..Metrics::default() });
+    successor.completed = Some(now());
+    store.commit(&mut store.dataset(id)?, Some(&successor), &old)?;
+    store.set_status(&mut successor, Status::Success)?;
+    for batch in &old {
+        let mut batch = store.batch(batch)?;
+        batch.tags.insert("acp_successor".into(), json!([successor.id]));
+        batch.private.compacted = true;
+        store.set_status(&mut batch, old_status.clone())?;
     }
     Ok(())
 }

@@ -4,6 +4,7 @@
 
 use serde_json::{Value, json};
 
+use crate::model::{Batch, Dataset, Status};
 use crate::settings::Settings;
 use crate::store::{PRIVATE, append, items, now};
 
@@ -11,52 +12,61 @@ use crate::store::{PRIVATE, append, items, now};
 const ADVISED_WAIT_MS: i64 = 20 * 60_000;
 /// The earlier values that are kept of a property.
 const KEPT_VALUES: usize = 4;
+const OBSERVED: &str = "observableSchema";
 
-/// Marks a new document as one that takes time to show.
-pub fn mark_new(document: &mut Value) {
-    document[PRIVATE]["new_at"] = now().into();
+/// Marks a new resource of the registry as one that takes time to show.
+pub fn mark_new(resource: &mut Value) {
+    resource[PRIVATE]["new_at"] = now().into();
 }
 
-pub fn is_listed(settings: &Settings, document: &Value) -> bool {
-    !settings.hides(settings.listing_delay_ms, &document[PRIVATE]["new_at"])
+pub fn is_listed(settings: &Settings, new_at: Option<i64>) -> bool {
+    !settings.hides(settings.listing_delay_ms, new_at)
 }
 
 pub fn is_in_registry(settings: &Settings, resource: &Value) -> bool {
-    !settings.hides(settings.registry_delay_ms, &resource[PRIVATE]["new_at"])
+    !settings.hides(settings.registry_delay_ms, resource[PRIVATE]["new_at"].as_i64())
 }
 
-/// Keeps the value that a property has, before it changes.
-pub fn remember(document: &mut Value, property: &str) {
-    let entry = json!({"until": now(), "value": document[property]});
-    let earlier = &mut document[PRIVATE]["earlier"][property];
-    append(earlier, entry);
+/// Adds the value that a property has, before it changes, to its `earlier` ones.
+fn remember(earlier: &mut Value, value: &Value) {
+    append(earlier, json!({"until": now(), "value": value}));
     if let Some(all) = earlier.as_array_mut().filter(|all| all.len() > KEPT_VALUES) {
         all.remove(0);
     }
 }
 
-/// A document with the value that one property had `delay_ms` ago.
-fn with_earlier(settings: &Settings, delay_ms: u64, mut document: Value, property: &str) -> Value {
-    let earlier = items(&document[PRIVATE]["earlier"][property]);
-    if let Some(entry) = earlier.iter().find(|entry| settings.hides(delay_ms, &entry["until"])) {
-        document[property] = entry["value"].clone();
+/// The value that a property had `delay_ms` ago, if it has changed since.
+fn as_it_was(settings: &Settings, delay_ms: u64, earlier: &Value) -> Option<Value> {
+    let entry = items(earlier).iter().find(|entry| settings.hides(delay_ms, entry["until"].as_i64()));
+    entry.map(|entry| entry["value"].clone())
+}
+
+pub fn remember_fields(resource: &mut Value) {
+    let fields = resource["properties"].clone();
+    remember(&mut resource[PRIVATE]["earlier"]["properties"], &fields);
+}
+
+pub fn schema_in_ingestion(settings: &Settings, mut schema: Value) -> Value {
+    if let Some(fields) = as_it_was(settings, settings.field_delay_ms, &schema[PRIVATE]["earlier"]["properties"]) {
+        schema["properties"] = fields;
     }
-    document
+    schema
 }
 
-pub fn dataset_in_catalog(settings: &Settings, dataset: Value) -> Value {
-    with_earlier(settings, settings.observable_delay_ms, dataset, "observableSchema")
+pub fn remember_observed(dataset: &mut Dataset) {
+    remember(&mut dataset.private.earlier[OBSERVED], &dataset.observable_schema);
 }
 
-pub fn schema_in_ingestion(settings: &Settings, schema: Value) -> Value {
-    with_earlier(settings, settings.field_delay_ms, schema, "properties")
+pub fn dataset_in_catalog(settings: &Settings, dataset: Dataset) -> Dataset {
+    let earlier = as_it_was(settings, settings.observable_delay_ms, &dataset.private.earlier[OBSERVED]);
+    Dataset { observable_schema: earlier.unwrap_or(dataset.observable_schema), ..dataset }
 }
 
 /// A batch that was reverted or replaced keeps its status for a while.
-pub fn batch_in_catalog(settings: &Settings, mut batch: Value) -> Value {
-    let is_withdrawn = batch["status"] == "inactive" && batch[PRIVATE]["compacted"] != true;
-    if is_withdrawn && settings.hides(settings.revert_delay_ms, &batch["updated"]) {
-        (batch["status"], batch["updated"]) = ("success".into(), batch["completed"].clone());
+pub fn batch_in_catalog(settings: &Settings, mut batch: Batch) -> Batch {
+    let is_withdrawn = batch.status == Status::Inactive && !batch.private.compacted;
+    if is_withdrawn && settings.hides(settings.revert_delay_ms, Some(batch.updated)) {
+        (batch.status, batch.updated) = (Status::Success, batch.completed.unwrap_or(batch.created));
     }
     batch
 }

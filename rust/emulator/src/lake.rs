@@ -1,37 +1,16 @@
-//! Datasets, their batches and their snapshots, as documents. Callers hold the store's lock to change them.
+//! Datasets, their batches and their snapshots in the data folder. Callers hold the store's lock to change them.
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
-use crate::store::{PRIVATE, Store, append, files_in, items, new_id, now, text};
+use crate::model::{Batch, Dataset, Document, RelatedObject, Size, Snapshot, Status};
+use crate::store::{Store, files_in, new_id, now, text};
 
 pub const TABLE_TAG: &str = "adobe/pqs/table";
 pub const FORMAT_TAG: &str = "adobe/siphon/table/format";
 pub const TENANT: &str = "emulator";
-
-pub fn table_of(dataset: &Value) -> &str {
-    text(&dataset[PRIVATE]["table"])
-}
-
-pub fn has_profile_tag(dataset: &Value, tag: &str) -> bool {
-    items(&dataset["tags"]["unifiedProfile"]).iter().any(|one| text(one).replace(' ', "") == tag)
-}
-
-pub fn snapshots(dataset: &Value) -> &[Value] {
-    items(&dataset[PRIVATE]["snapshots"])
-}
-
-/// The batches that some snapshots added and did not remove again.
-pub fn batches_in(snapshots: &[Value]) -> Vec<&str> {
-    let mut visible = Vec::new();
-    for snapshot in snapshots {
-        visible.retain(|batch| !items(&snapshot["removed"]).iter().any(|removed| removed == batch));
-        visible.extend(snapshot["added"].as_str());
-    }
-    visible
-}
 
 /// The last part of a registry id, whether that is the `$id` or the `meta:altId`.
 pub fn resource_key(id: &str) -> &str {
@@ -48,71 +27,84 @@ impl Store {
         Ok(resource)
     }
 
-    pub fn schema_of(&self, dataset: &Value) -> Result<Value> {
-        self.need("schemas", resource_key(text(&dataset["schemaRef"]["id"])))
+    pub fn find<D: Document>(&self, id: &str) -> Result<Option<D>> {
+        self.get(D::KIND, id)?.map(parse).transpose()
     }
 
-    pub fn table(&self, sandbox: &str, name: &str) -> Result<Option<Value>> {
+    pub fn dataset(&self, id: &str) -> Result<Dataset> {
+        parse(self.need(Dataset::KIND, id)?)
+    }
+
+    pub fn batch(&self, id: &str) -> Result<Batch> {
+        parse(self.need(Batch::KIND, id)?)
+    }
+
+    /// Of every sandbox, oldest first.
+    pub fn all<D: Document>(&self) -> Result<Vec<D>> {
+        self.list(D::KIND)?.into_iter().map(parse).collect()
+    }
+
+    pub fn save<D: Document>(&self, document: &D) -> Result<()> {
+        self.put(D::KIND, document.id(), &json!(document))
+    }
+
+    pub fn schema_of(&self, dataset: &Dataset) -> Result<Value> {
+        self.need("schemas", resource_key(&dataset.schema_ref.id))
+    }
+
+    pub fn table(&self, sandbox: &str, name: &str) -> Result<Option<Dataset>> {
         let entry = self.get("tables", &format!("{sandbox}.{}", name.to_lowercase()))?;
-        entry.map_or(Ok(None), |entry| self.get("datasets", text(&entry["dataset"])))
+        entry.map_or(Ok(None), |entry| self.find(text(&entry["dataset"])))
     }
 
-    pub fn datasets(&self, sandbox: &str) -> Result<Vec<Value>> {
-        Ok(self.list("datasets")?.into_iter().filter(|dataset| dataset[PRIVATE]["sandbox"] == sandbox).collect())
+    pub fn datasets(&self, sandbox: &str) -> Result<Vec<Dataset>> {
+        Ok(self.all::<Dataset>()?.into_iter().filter(|dataset| dataset.sandbox() == sandbox).collect())
     }
 
-    pub fn create_dataset(&self, sandbox: &str, mut dataset: Value) -> Result<String> {
+    pub fn create_dataset(&self, sandbox: &str, mut dataset: Dataset) -> Result<String> {
         let word = |c: char| if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '_' };
-        let mut table: String = text(&dataset["name"]).chars().take(100).map(word).collect();
-        let id = new_id();
+        let (id, mut table) = (new_id(), dataset.name.chars().take(100).map(word).collect::<String>());
         if self.table(sandbox, &table)?.is_some() {
             table = format!("{table}_{}", &id[..6]);
         }
-        (dataset["id"], dataset["created"], dataset["observableSchema"]) =
-            (id.as_str().into(), now().into(), json!({}));
-        dataset["tags"][TABLE_TAG] = json!([table]);
-        dataset["tags"][FORMAT_TAG] = json!(["delta"]);
-        let new_at = &dataset[PRIVATE]["new_at"];
-        dataset[PRIVATE] =
-            json!({"sandbox": sandbox, "table": table, "batches": [], "snapshots": [], "new_at": new_at});
-        self.put("datasets", &id, &dataset)?;
+        (dataset.id, dataset.created, dataset.observable_schema) = (id.clone(), now(), json!({}));
+        dataset.tags.extend([(TABLE_TAG.into(), json!([table])), (FORMAT_TAG.into(), json!(["delta"]))]);
+        (dataset.private.sandbox, dataset.private.table) = (sandbox.into(), table.clone());
+        self.save(&dataset)?;
         self.put("tables", &format!("{sandbox}.{table}"), &json!({"dataset": id}))?;
         Ok(id)
     }
 
-    pub fn delete_dataset(&self, dataset: &Value) -> Result<()> {
-        self.remove("datasets", text(&dataset["id"]))?;
-        self.remove("tables", &format!("{}.{}", text(&dataset[PRIVATE]["sandbox"]), table_of(dataset)))?;
-        for batch in items(&dataset[PRIVATE]["batches"]).iter().map(text) {
-            self.remove("batches", batch)?;
+    pub fn delete_dataset(&self, dataset: &Dataset) -> Result<()> {
+        self.remove(Dataset::KIND, &dataset.id)?;
+        self.remove("tables", &format!("{}.{}", dataset.sandbox(), dataset.private.table))?;
+        for batch in &dataset.private.batches {
+            self.remove(Batch::KIND, batch)?;
             ["files", "uploads"].iter().for_each(|kind| drop(std::fs::remove_dir_all(self.folder(kind, batch))));
         }
         Ok(())
     }
 
-    pub fn create_batch(&self, dataset_id: &str, batch: Value) -> Result<Value> {
-        self.create_batch_as(new_id(), dataset_id, batch)
+    pub fn create_batch(&self, dataset: &str, batch: Batch) -> Result<Batch> {
+        self.create_batch_as(new_id(), dataset, batch)
     }
 
-    pub fn create_batch_as(&self, id: String, dataset_id: &str, mut batch: Value) -> Result<Value> {
-        let mut dataset = self.need("datasets", dataset_id)?;
-        (batch["id"], batch["status"], batch["created"]) = (id.as_str().into(), "loading".into(), now().into());
-        batch["updated"] = batch["created"].clone();
-        if batch["createdClient"].is_null() {
-            batch["createdClient"] = "acp_foundation_push".into();
-        }
-        batch["relatedObjects"] = json!([{"type": "batch", "id": new_id()}, {"type": "dataSet", "id": dataset_id}]);
-        let new_at = &batch[PRIVATE]["new_at"];
-        batch[PRIVATE] = json!({"dataset": dataset_id, "sandbox": dataset[PRIVATE]["sandbox"], "new_at": new_at});
-        self.put("batches", &id, &batch)?;
-        append(&mut dataset[PRIVATE]["batches"], id.into());
-        self.put("datasets", dataset_id, &dataset)?;
+    pub fn create_batch_as(&self, id: String, dataset: &str, mut batch: Batch) -> Result<Batch> {
+        let (mut dataset, time) = (self.dataset(dataset)?, now());
+        (batch.id, batch.status, batch.created, batch.updated) = (id.clone(), Status::Loading, time, time);
+        batch.created_client.get_or_insert_with(|| "acp_foundation_push".into());
+        let related = [("batch", new_id()), ("dataSet", dataset.id.clone())];
+        batch.related_objects = related.map(|(kind, id)| RelatedObject { kind: kind.into(), id }).into();
+        (batch.private.dataset, batch.private.sandbox) = (dataset.id.clone(), dataset.sandbox().into());
+        self.save(&batch)?;
+        dataset.private.batches.push(id);
+        self.save(&dataset)?;
         Ok(batch)
     }
 
-    pub fn set_status(&self, batch: &mut Value, status: &str) -> Result<()> {
-        (batch["status"], batch["updated"]) = (status.into(), now().into());
-        self.put("batches", text(&batch["id"]), batch)
+    pub fn set_status(&self, batch: &mut Batch, status: Status) -> Result<()> {
+        (batch.status, batch.updated) = (status, now());
+        self.save(batch)
     }
 
     pub fn batch_files(&self, batch: &str) -> Result<Vec<PathBuf>> {
@@ -120,30 +112,27 @@ impl Store {
     }
 
     /// Makes a new current snapshot. The removed batches become inactive.
-    pub fn commit(&self, dataset: &mut Value, added: Option<&Value>, removed: &[Value]) -> Result<()> {
-        let (mut rows, mut bytes) = (0, 0);
-        let size = |batch: &Value| {
-            ["outputRecordCount", "outputByteSize"].map(|name| batch["metrics"][name].as_i64().unwrap_or(0))
-        };
-        let metrics = &dataset["extensions"]["adobe_lakeHouse"]["metrics"];
-        let mut count = |[more_rows, more_bytes]: [i64; 2], sign: i64| {
-            (rows, bytes) = (rows + sign * more_rows, bytes + sign * more_bytes)
-        };
-        count(["rowCount", "storageSize"].map(|name| metrics[name].as_i64().unwrap_or(0)), 1);
-        let added_size = added.map_or([0, 0], size);
-        count(added_size, 1);
+    pub fn commit(&self, dataset: &mut Dataset, added: Option<&Batch>, removed: &[String]) -> Result<()> {
+        let (size, before) = (added.map(Batch::size).unwrap_or_default(), dataset.size());
+        let mut total = Size(before.0 + size.0, before.1 + size.1);
         for id in removed {
-            let mut batch = self.need("batches", text(id))?;
-            if batch["status"] == "success" {
+            let mut batch = self.batch(id)?;
+            if batch.status == Status::Success {
                 // A compacted batch's rows are already counted in its successor.
-                count(size(&batch), if batch[PRIVATE]["compacted"] == true { 0 } else { -1 });
-                self.set_status(&mut batch, "inactive")?;
+                let gone = if batch.private.compacted { Size::default() } else { batch.size() };
+                total = Size(total.0 - gone.0, total.1 - gone.1);
+                self.set_status(&mut batch, Status::Inactive)?;
             }
         }
-        dataset["extensions"]["adobe_lakeHouse"] = json!({"metrics": {"rowCount": rows, "storageSize": bytes}});
-        let (id, added) = (fastrand::i64(1 << 60..), added.map(|batch| &batch["id"]));
-        let snapshot = json!({"id": id, "time": now(), "added": added, "removed": removed, "size": added_size});
-        append(&mut dataset[PRIVATE]["snapshots"], snapshot);
-        self.put("datasets", text(&dataset["id"]), dataset)
+        dataset.set_size(total);
+        let (id, added) = (fastrand::i64(1 << 60..), added.map(|batch| batch.id.clone()));
+        let snapshot = Snapshot { id, time: now(), added, removed: removed.into(), size, expired: false };
+        dataset.private.snapshots.push(snapshot);
+        self.save(dataset)
     }
+}
+
+fn parse<D: Document>(document: Value) -> Result<D> {
+    let id = text(&document["id"]).to_owned();
+    serde_json::from_value(document).with_context(|| format!("{id} among the {} is damaged", D::KIND))
 }

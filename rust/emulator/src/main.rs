@@ -12,6 +12,7 @@ mod lag;
 mod lake;
 mod load;
 mod log;
+mod model;
 mod profile;
 mod refusal;
 mod rest;

@@ -180,7 +180,7 @@ impl Settings {
     }
 
     /// Whether a change made at `time`, in milliseconds since 1970, is still hidden by one of those delays.
-    pub fn hides(&self, delay_ms: u64, time: &Value) -> bool {
-        delay_ms > 0 && time.as_i64().is_some_and(|time| now() < time + self.scaled(delay_ms))
+    pub fn hides(&self, delay_ms: u64, time: Option<i64>) -> bool {
+        delay_ms > 0 && time.is_some_and(|time| now() < time + self.scaled(delay_ms))
     }
 }

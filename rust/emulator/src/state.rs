@@ -11,6 +11,7 @@ use serde_json::Value;
 use crate::engine::Engine;
 use crate::faults::Faults;
 use crate::log::Log;
+use crate::model::flow::Entity;
 use crate::settings::Settings;
 use crate::store::{Store, new_id};
 use crate::sync::lock;
@@ -30,7 +31,7 @@ pub struct State {
     pub faults: Faults,
     pub jobs: Mutex<Vec<Value>>,
     /// Flow Service's connections, flows and runs, oldest first.
-    pub flows: Mutex<Vec<Value>>,
+    pub flows: Mutex<Vec<Entity>>,
     /// The rows that inlets have accepted and that are yet to land, by dataset.
     pub streamed: Mutex<HashMap<String, Vec<Value>>>,
     /// The batches whose files have been listed before.

@@ -12,9 +12,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, pause};
+use crate::model::{Batch, Dataset, Metrics, Status};
 use crate::settings::Settings;
 use crate::state::State;
-use crate::store::{PRIVATE, Store, files_in, items, now, text};
+use crate::store::{Store, files_in, now, text};
 use crate::{housekeeping, lag, xdm};
 pub use convert::{Rules, casts_without_loss};
 pub use files::{open, read_rows, write_rows};
@@ -23,17 +24,17 @@ const BATCH_FILES: usize = 25_000;
 
 /// Takes up the batches that were being ingested when the emulator last stopped.
 pub fn resume(state: &Arc<State>) -> Result<()> {
-    let unfinished = state.store.list("batches")?.into_iter().filter(|batch| batch["status"] == "staging");
+    let unfinished = state.store.all::<Batch>()?.into_iter().filter(|batch| batch.status == Status::Staging);
     unfinished.for_each(|batch| start(state, batch));
     Ok(())
 }
 
-pub fn start(state: &Arc<State>, batch: Value) {
+pub fn start(state: &Arc<State>, batch: Batch) {
     let state = state.clone();
     std::thread::spawn(move || {
         state.delay();
-        let (id, uploads) = (text(&batch["id"]), state.store.folder("uploads", text(&batch["id"])));
-        let fault = state.faults.draw(&format!("INGEST {}", text(&batch[PRIVATE]["dataset"])));
+        let (id, uploads) = (&batch.id, state.store.folder("uploads", &batch.id));
+        let fault = state.faults.draw(&format!("INGEST {}", batch.private.dataset));
         if let Some(Fault::Delay { seconds }) = fault {
             pause(seconds);
         }
@@ -55,11 +56,11 @@ pub fn run(
     fault: Option<Fault>,
     settings: &Settings,
 ) -> Result<()> {
-    let opened = store.need("batches", id)?;
-    let dataset_id = text(&opened[PRIVATE]["dataset"]).to_owned();
-    let tolerated = opened["partialIngestionPercent"].as_u64().filter(|_| opened["enableErrorDiagnostics"] == true);
+    let opened = store.batch(id)?;
+    let dataset_id = opened.private.dataset.clone();
+    let tolerated = opened.partial_ingestion_percent.as_u64().filter(|_| opened.has_diagnostics());
     let rules = if tolerated.is_some() { Rules::Partial } else { rules };
-    let schema = store.schema_of(&store.need("datasets", &dataset_id)?)?;
+    let schema = store.schema_of(&store.dataset(&dataset_id)?)?;
     let folder = store.folder("files", id);
     drop(fs::remove_dir_all(&folder));
     fs::create_dir_all(&folder)?;
@@ -86,69 +87,74 @@ pub fn run(
     };
     let converted = convert_all();
     let _lock = store.lock()?;
-    let mut batch = store.need("batches", id)?;
-    ensure!(batch["status"] == "staging", "it is {}", batch["status"]);
+    let mut batch = store.batch(id)?;
+    ensure!(batch.status == Status::Staging, "it is {}", batch.status.name());
     if matches!(fault, Some(Fault::Stall)) {
-        return store.set_status(&mut batch, "stalled");
+        return store.set_status(&mut batch, Status::Stalled);
     }
-    let diagnosed = batch["enableErrorDiagnostics"] == true;
+    let diagnosed = batch.has_diagnostics();
     let converted = match converted {
         Ok(converted) => converted,
         Err(error) => {
             let message = format!("{error:#}");
             let (code, description) = message.split_once(' ').unwrap_or_default();
-            batch["errors"] = json!([{"code": code, "description": description}]);
+            let mut shown = description.to_owned();
             match error.downcast_ref::<convert::BadRows>() {
-                Some(bad) if diagnosed => batch[PRIVATE]["rows"] = bad.0.clone().into(),
-                Some(bad) => batch["errors"][0]["description"] = bad.to_string().into(),
+                Some(bad) if diagnosed => batch.private.rows = bad.0.clone(),
+                Some(bad) => shown = bad.to_string(),
                 None => {}
             }
-            store.set_status(&mut batch, "failed")?;
+            batch.errors = Some(vec![json!({"code": code, "description": shown})]);
+            store.set_status(&mut batch, Status::Failed)?;
             return Err(anyhow!("{description}"));
         }
     };
     if matches!(fault, Some(Fault::Compact)) {
-        housekeeping::compact(store, &dataset_id, "inactive")?;
+        housekeeping::compact(store, &dataset_id, Status::Inactive)?;
     }
-    let mut dataset = store.need("datasets", &dataset_id)?;
-    let (mut read, mut written, mut bytes, mut observed) = (0, 0, 0, dataset["observableSchema"].clone());
+    let mut dataset = store.dataset(&dataset_id)?;
+    let (mut read, mut written, mut bytes, mut observed) = (0, 0, 0, dataset.observable_schema.clone());
     for (index, file) in converted.iter().enumerate() {
         (read, written, bytes) = (read + file.read, written + file.written, bytes + file.bytes);
         if index == 0 || file.fields != converted[index - 1].fields {
             observed = xdm::observe(&schema, &observed, Some(&file.fields));
         }
     }
-    if batch[PRIVATE]["new_at"].is_null() {
-        dataset[PRIVATE]["earlier"].take();
-    } else if observed != dataset["observableSchema"] {
-        lag::remember(&mut dataset, "observableSchema");
+    if batch.private.new_at.is_none() {
+        dataset.private.earlier.take();
+    } else if observed != dataset.observable_schema {
+        lag::remember_observed(&mut dataset);
     }
-    dataset["observableSchema"] = observed;
+    dataset.observable_schema = observed;
     let rejected = if matches!(fault, Some(Fault::Deduplicate { .. })) { 0 } else { read - written };
-    batch["metrics"] = json!({
-        "inputFileCount": files.len(), "inputRecordCount": read, "outputRecordCount": written,
-        "failedRecordCount": rejected, "outputByteSize": bytes,
+    batch.metrics = Some(Metrics {
+        input_file_count: Some(files.len() as u64),
+        input_record_count: Some(read),
+        output_record_count: Some(written),
+        failed_record_count: Some(rejected),
+        output_byte_size: Some(bytes),
+        ..Metrics::default()
     });
     if rejected > 0 {
         let description = "Some rows were rejected";
-        batch["errors"] = json!([{"code": "INGEST-1212-400", "description": description, "recordCount": rejected}]);
+        batch.errors =
+            Some(vec![json!({"code": "INGEST-1212-400", "description": description, "recordCount": rejected})]);
         if diagnosed {
             let scripted = (dropped > 0).then(|| json!({"_errors": [{"code": "1401", "message": "Row is corrupted"}]}));
-            batch[PRIVATE]["rows"] = converted.iter().flat_map(|file| file.bad_rows.clone()).chain(scripted).collect();
+            batch.private.rows = converted.iter().flat_map(|file| file.bad_rows.clone()).chain(scripted).collect();
         }
     }
     let ignores_replay = matches!(fault, Some(Fault::IgnoreReplay));
-    let replaced = if ignores_replay { &[] } else { items(&batch["replay"]["predecessors"]) };
+    let replaced = if ignores_replay { &[] } else { batch.predecessors() };
     store.commit(&mut dataset, Some(&batch), replaced)?;
     housekeeping::feed_profile(store, settings, &dataset, &mut batch, expired_events(store, &dataset, id)?)?;
-    batch["completed"] = now().into();
-    store.set_status(&mut batch, "success")
+    batch.completed = Some(now());
+    store.set_status(&mut batch, Status::Success)
 }
 
 /// The events of a batch that Profile skips, since they are older than it keeps them for this dataset.
-fn expired_events(store: &Store, dataset: &Value, batch: &str) -> Result<u64> {
-    let retention = &dataset["extensions"]["adobe_unifiedProfile"]["rowExpiration"]["ttlValue"];
-    let Some(retention) = retention.as_str() else { return Ok(0) };
+fn expired_events(store: &Store, dataset: &Dataset, batch: &str) -> Result<u64> {
+    let Some(retention) = dataset.profile_retention() else { return Ok(0) };
     let (oldest, mut expired) = (jiff::Zoned::now().checked_sub(retention.parse::<jiff::Span>()?)?.timestamp(), 0);
     for file in store.batch_files(batch)? {
         let is_expired =

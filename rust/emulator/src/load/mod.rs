@@ -16,9 +16,10 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
 use crate::ingest::{self, Rules};
+use crate::model::{Batch, Dataset, Status};
 use crate::settings::Settings;
 use crate::state::SANDBOXES;
-use crate::store::{Store, new_id, text};
+use crate::store::{Store, new_id};
 use crate::xdm;
 use cell::Cell;
 pub use fit::used;
@@ -68,7 +69,7 @@ fn note(text: impl std::fmt::Display) {
 pub fn run(store: &Store, options: &Options) -> Result<String> {
     let (scratch, parts) = (tempfile::tempdir()?, parts::find(options)?);
     let schema = match &options.into {
-        Some(id) => store.schema_of(&store.need("datasets", id)?)?,
+        Some(id) => store.schema_of(&store.dataset(id)?)?,
         None => infer(&parts, options)?,
     };
     let mut filled = Vec::new();
@@ -81,12 +82,14 @@ pub fn run(store: &Store, options: &Options) -> Result<String> {
         if filled.is_empty() {
             return Ok(id);
         }
-        (id.clone(), store.create_batch(&id, json!({"inputFormat": {"format": "parquet"}}))?)
+        let mut batch = Batch::default();
+        batch.other.insert("inputFormat".into(), json!({"format": "parquet"}));
+        (id.clone(), store.create_batch(&id, batch)?)
     };
-    store.set_status(&mut batch, "staging")?;
-    let outcome = ingest::run(store, text(&batch["id"]), &filled, Rules::Lossless, None, &Settings::default());
+    store.set_status(&mut batch, Status::Staging)?;
+    let outcome = ingest::run(store, &batch.id, &filled, Rules::Lossless, None, &Settings::default());
     if outcome.is_err() && options.into.is_none() {
-        store.delete_dataset(&store.need("datasets", &id)?)?;
+        store.delete_dataset(&store.dataset(&id)?)?;
     }
     outcome.map(|()| id)
 }
@@ -142,5 +145,6 @@ fn create(store: &Store, options: &Options, mut schema: Value) -> Result<String>
     (schema["title"], schema["required"]) = (format!("{name} {key}").into(), json!(options.required));
     let schema = store.register("schemas", &key, schema)?;
     let reference = json!({"id": schema["$id"], "contentType": "application/vnd.adobe.xed+json;version=1"});
-    store.create_dataset(&options.sandbox, json!({"name": name, "schemaRef": reference}))
+    let dataset = Dataset { name: name.into(), schema_ref: serde_json::from_value(reference)?, ..Dataset::default() };
+    store.create_dataset(&options.sandbox, dataset)
 }

@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 
 use super::{DEFAULT_POLICY, UNION, is_enabled, primary, union};
 use crate::ingest::{self, Rules};
-use crate::lake::has_profile_tag;
+use crate::model::{Batch, Dataset, SchemaRef, Status};
 use crate::settings::Settings;
 use crate::standard::PROFILE;
-use crate::store::{PRIVATE, Store, items, new_id, text};
+use crate::store::{Store, items, new_id, text};
 use crate::xdm;
 
 const RECORD_BYTES: usize = 100_000;
@@ -34,41 +34,42 @@ pub fn take(store: &Store, sandbox: &str, is_new: bool) -> Result<String> {
     let (id, mut batch) = {
         let _lock = store.lock()?;
         store.put("schemas", UNION, &schema)?;
-        let id = match datasets.iter().rfind(|dataset| !is_new && has_profile_tag(dataset, &mark)) {
-            Some(dataset) => text(&dataset["id"]).to_owned(),
+        let id = match datasets.iter().rfind(|dataset| !is_new && dataset.has_profile_tag(&mark)) {
+            Some(dataset) => dataset.id.clone(),
             None => {
                 let (name, tags) = (format!("Profile-Snapshot-Export-{}", new_id()), [&mark, "ups_snapshot_type:full"]);
-                let dataset =
-                    json!({"name": name, "schemaRef": {"id": schema["$id"]}, "tags": {"unifiedProfile": tags}});
+                let schema_ref = SchemaRef { id: text(&schema["$id"]).into(), ..SchemaRef::default() };
+                let mut dataset = Dataset { name, schema_ref, ..Dataset::default() };
+                dataset.tags.insert("unifiedProfile".into(), json!(tags));
                 store.create_dataset(sandbox, dataset)?
             }
         };
         if profiles.is_empty() {
             return Ok(id);
         }
-        (id.clone(), store.create_batch(&id, json!({}))?)
+        (id.clone(), store.create_batch(&id, Batch::default())?)
     };
     let file = tempfile::NamedTempFile::new()?;
     ingest::write_rows(file.path(), &schema, &profiles.into_values().collect::<Vec<_>>())?;
-    store.set_status(&mut batch, "staging")?;
-    ingest::run(store, text(&batch["id"]), &[file.path().into()], Rules::Platform, None, &Settings::default())?;
+    store.set_status(&mut batch, Status::Staging)?;
+    ingest::run(store, &batch.id, &[file.path().into()], Rules::Platform, None, &Settings::default())?;
     Ok(id)
 }
 
 /// A dataset's latest record for each identity. A batch stays in Profile when it is reverted or replaced.
-fn records(store: &Store, dataset: &Value) -> Result<BTreeMap<Identity, Value>> {
+fn records(store: &Store, dataset: &Dataset) -> Result<BTreeMap<Identity, Value>> {
     let mut records = BTreeMap::new();
     let Some(schema) = store.schema_of(dataset).ok().filter(|one| is_enabled(one) && xdm::extends(one, PROFILE)) else {
         return Ok(records);
     };
     let descriptor = primary(store, &schema)?;
-    for batch in items(&dataset[PRIVATE]["batches"]).iter().map(text) {
-        let is_taken = store.need("batches", batch)?[PRIVATE]["in_profile"] == true;
+    for batch in &dataset.private.batches {
+        let is_taken = store.batch(batch)?.private.in_profile;
         for file in store.batch_files(batch)?.iter().filter(|_| is_taken) {
             for row in ingest::read_rows(file)?.into_iter().filter(|row| row.to_string().len() <= RECORD_BYTES) {
                 let Some(identity) = identity(&row, descriptor.as_ref()) else { continue };
                 let record: &mut Value = records.entry(identity).or_default();
-                if !has_profile_tag(dataset, "isUpsert:true") {
+                if !dataset.has_profile_tag("isUpsert:true") {
                     record.take();
                 }
                 update(record, row);

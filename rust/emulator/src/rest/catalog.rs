@@ -3,36 +3,42 @@
 use serde_json::{Map, Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem, public, reply};
-use crate::lake::{FORMAT_TAG, has_profile_tag};
+use crate::lake::FORMAT_TAG;
+use crate::model::Dataset;
 use crate::settings::Settings;
 use crate::state::{SERVICE_TOKEN, State};
-use crate::store::{PRIVATE, items, text};
+use crate::store::{items, now, text};
 use crate::{lag, profile};
 
 pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let (store, kind) = (&state.store, path.first().map(|kind| kind.to_lowercase()).unwrap_or_default());
     let settings = state.settings();
-    let shown = |document| match kind.as_str() {
-        "batches" => lag::batch_in_catalog(&settings, document),
-        _ => lag::dataset_in_catalog(&settings, document),
-    };
-    let list = |all: Vec<Value>, longest| {
-        list(request, all.into_iter().filter(|one| lag::is_listed(&settings, one)).map(shown).collect(), longest)
-    };
+    let shown_dataset = |dataset| public(lag::dataset_in_catalog(&settings, dataset));
+    let shown_batch = |batch| public(lag::batch_in_catalog(&settings, batch));
     match (request.method.as_str(), kind.as_str(), path.get(1..).unwrap_or_default()) {
-        ("GET", "datasets" | "batches", [id]) => keyed(request, [shown(request.find(state, &kind, id)?)].into_iter()),
-        ("GET", "datasets", []) => list(store.datasets(request.sandbox())?, None),
+        ("GET", "datasets", [id]) => keyed(request, [shown_dataset(request.dataset(state, id)?)].into_iter()),
+        ("GET", "batches", [id]) => keyed(request, [shown_batch(request.batch(state, id)?)].into_iter()),
+        ("GET", "datasets", []) => {
+            let all = store.datasets(request.sandbox())?.into_iter();
+            list(
+                request,
+                all.filter(|one| lag::is_listed(&settings, one.private.new_at)).map(shown_dataset).collect(),
+                None,
+            )
+        }
         ("GET", "batches", []) => {
             let datasets = match request.parameter("dataSet") {
-                Some(id) => request.find(state, "datasets", id).into_iter().collect(),
+                Some(id) => request.dataset(state, id).into_iter().collect(),
                 None => store.datasets(request.sandbox())?,
             };
-            let ids = datasets.iter().flat_map(|dataset| items(&dataset[PRIVATE]["batches"]));
-            let batches = ids.map(|id| store.need("batches", text(id))).collect::<Result<_, _>>()?;
-            list(batches, settings.longest_listing.filter(|_| request.parameter("dataSet").is_some()))
+            let ids = datasets.iter().flat_map(|dataset| &dataset.private.batches);
+            let mut batches = ids.map(|id| store.batch(id)).collect::<Result<Vec<_>, _>>()?;
+            batches.retain(|batch| lag::is_listed(&settings, batch.private.new_at));
+            let longest = settings.longest_listing.filter(|_| request.parameter("dataSet").is_some());
+            list(request, batches.into_iter().map(shown_batch).collect(), longest)
         }
         ("GET", "datasets", [id, "credentials"]) => {
-            request.find(state, "datasets", id)?;
+            request.dataset(state, id)?;
             if request.token() != SERVICE_TOKEN {
                 return Err(problem(403, "A service token is required"));
             }
@@ -41,11 +47,11 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
             ok(json!({"dataSetId": id, "credentials": credentials}))
         }
         ("POST", "datasets", []) => {
-            let (mut dataset, _lock) = (request.json()?, store.lock()?);
-            if text(&dataset["name"]).is_empty() || store.schema_of(&dataset).is_err() || dataset["tags"].is_array() {
+            let (mut dataset, _lock) = (request.document::<Dataset>()?, store.lock()?);
+            if dataset.name.is_empty() || store.schema_of(&dataset).is_err() {
                 return Err(problem(400, "A dataset needs a name, and the schemaRef of an existing schema"));
             }
-            lag::mark_new(&mut dataset);
+            dataset.private.new_at = Some(now());
             Ok(reply(201, json!([format!("@/dataSets/{}", store.create_dataset(request.sandbox(), dataset)?)])))
         }
         ("PATCH", "datasets", [id]) if request.header("content-type") == "application/json-patch+json" => {
@@ -54,7 +60,7 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         ("PATCH", "datasets", [id]) => patch(state, &settings, request, id),
         ("DELETE", "datasets", [id]) => {
             let _lock = store.lock()?;
-            let Ok(dataset) = request.find(state, "datasets", id) else { return ok(json!([])) };
+            let Ok(dataset) = request.dataset(state, id) else { return ok(json!([])) };
             store.delete_dataset(&dataset)?;
             ok(json!([format!("@/dataSets/{id}")]))
         }
@@ -64,47 +70,48 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
 
 fn patch(state: &State, settings: &Settings, request: &Request, id: &str) -> Outcome {
     let (changes, _lock) = (request.json()?, state.store.lock()?);
-    let mut dataset = request.find(state, "datasets", id)?;
+    let mut dataset = request.dataset(state, id)?;
     if settings.patch_replaces_tags && changes["tags"].is_object() {
-        if changes["tags"][FORMAT_TAG] != dataset["tags"][FORMAT_TAG] {
+        if changes["tags"][FORMAT_TAG] != *dataset.tag(FORMAT_TAG) {
             return Err(problem(422, format!("The tag {FORMAT_TAG} cannot be changed or removed")));
         }
-        dataset["tags"] = json!({});
+        dataset.tags.clear();
     }
-    for group in ["tags", "extensions"] {
-        changes[group].as_object().into_iter().flatten().for_each(|(key, value)| dataset[group][key] = value.clone());
+    for (group, own) in [("tags", &mut dataset.tags), ("extensions", &mut dataset.extensions)] {
+        own.extend(changes[group].as_object().cloned().unwrap_or_default());
     }
-    for field in ["name", "description"].into_iter().filter(|field| changes[field].is_string()) {
-        dataset[field] = changes[field].clone();
+    dataset.name = changes["name"].as_str().map_or(dataset.name, Into::into);
+    if changes["description"].is_string() {
+        dataset.description = changes["description"].clone();
     }
-    state.store.put("datasets", id, &dataset)?;
+    state.store.save(&dataset)?;
     ok(json!([format!("@/dataSets/{id}")]))
 }
 
 fn patch_tags(state: &State, request: &Request, id: &str) -> Outcome {
     let _lock = state.store.lock()?;
-    let before = request.find(state, "datasets", id)?;
+    let before = request.dataset(state, id)?;
     let (mut dataset, steps) = (before.clone(), serde_json::from_slice(&request.body).unwrap_or(Value::Null));
     for step in steps.as_array().ok_or_else(|| problem(400, "The body is not a JSON Patch"))? {
         match (text(&step["op"]), text(&step["path"]).strip_prefix("/tags/")) {
-            ("add" | "replace", Some(tag)) => dataset["tags"][tag.replace("~1", "/")] = step["value"].clone(),
+            ("add" | "replace", Some(tag)) => drop(dataset.tags.insert(tag.replace("~1", "/"), step["value"].clone())),
             _ => return Err(problem(400, "The emulator only adds and replaces tags")),
         }
     }
-    let is_enabled = |dataset| has_profile_tag(dataset, "enabled:true");
+    let is_enabled = |dataset: &Dataset| dataset.has_profile_tag("enabled:true");
     if is_enabled(&dataset) && !profile::is_enabled(&state.store.schema_of(&dataset)?) {
         return Err(problem(400, "The dataset's schema is not enabled for Profile"));
     }
-    if is_enabled(&before) && has_profile_tag(&dataset, "isUpsert:true") && !has_profile_tag(&before, "isUpsert:true") {
+    if is_enabled(&before) && dataset.has_profile_tag("isUpsert:true") && !before.has_profile_tag("isUpsert:true") {
         return Err(problem(400, "Disable the dataset for Profile before adding upsert"));
     }
-    state.store.put("datasets", id, &dataset)?;
+    state.store.save(&dataset)?;
     ok(json!([format!("@/dataSets/{id}")]))
 }
 
 fn keyed(request: &Request, documents: impl Iterator<Item = Value>) -> Outcome {
     let entry = |document: Value| {
-        let (id, document) = (text(&document["id"]).to_owned(), public(document));
+        let id = text(&document["id"]).to_owned();
         let property = |name: &str| (name.to_owned(), document.get(name).cloned().unwrap_or(json!({})));
         let chosen = request.parameter("properties").map(|names| names.split(',').map(property).collect::<Map<_, _>>());
         (id, chosen.map_or(document, Value::Object))

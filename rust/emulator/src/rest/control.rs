@@ -7,8 +7,8 @@ use anyhow::Context;
 use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem};
+use crate::model::Status;
 use crate::state::State;
-use crate::store::PRIVATE;
 use crate::{exports, housekeeping, profile, zone};
 
 pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
@@ -43,7 +43,7 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
         }
         ("POST", ["datasets", id, "compact"]) => {
             let _lock = state.store.lock()?;
-            housekeeping::compact(&state.store, id, request.parameter("status").unwrap_or("inactive"))
+            housekeeping::compact(&state.store, id, request.parameter("status").map_or(Status::Inactive, Status::named))
         }
         _ => return no_route(),
     };
@@ -54,8 +54,7 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
 /// Expires every snapshot but the current one.
 fn expire(state: &State, id: &str) -> anyhow::Result<()> {
     let _lock = state.store.lock()?;
-    let mut dataset = state.store.need("datasets", id)?;
-    let snapshots = dataset[PRIVATE]["snapshots"].as_array_mut().into_iter().flatten();
-    snapshots.rev().skip(1).for_each(|snapshot| snapshot["expired"] = true.into());
-    state.store.put("datasets", id, &dataset)
+    let mut dataset = state.store.dataset(id)?;
+    dataset.private.snapshots.iter_mut().rev().skip(1).for_each(|snapshot| snapshot.expired = true);
+    state.store.save(&dataset)
 }

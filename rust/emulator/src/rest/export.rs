@@ -7,8 +7,8 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::{Outcome, Reply, Request, no_route, ok, problem, reply};
+use crate::model::{Batch, ServedFiles, Status};
 use crate::state::State;
-use crate::store::{PRIVATE, items, text};
 use crate::sync::lock;
 
 pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
@@ -18,12 +18,12 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let page = |entries: Vec<Value>| page(state, request, &format!("{root}/{}", path.join("/")), &entries);
     match (request.method.as_str(), path) {
         ("GET", ["batches", id, "files"]) => {
-            let is_served = serves(state, &request.find(state, "batches", id)?)?;
+            let is_served = serves(state, &request.batch(state, id)?)?;
             page(is_served.then(|| folder(format!("{id}-1"))).into_iter().collect())
         }
         ("GET", ["batches", id, "meta"]) => {
-            let batch = request.find(state, "batches", id)?;
-            let rows: String = items(&batch[PRIVATE]["rows"]).iter().map(|row| format!("{row}\n")).collect();
+            let batch = request.batch(state, id)?;
+            let rows: String = batch.private.rows.iter().map(|row| format!("{row}\n")).collect();
             let file = "row_errors/errors.json";
             match request.parameter("path") {
                 Some("row_errors") if !rows.is_empty() => page(vec![json!({
@@ -36,8 +36,8 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
         }
         ("GET" | "HEAD", ["files", id]) => {
             let (batch, part) = id.rsplit_once('-').unwrap_or_default();
-            let all = match &request.find(state, "batches", batch)?[PRIVATE]["served_files"] {
-                Value::Null => state.store.batch_files(batch)?,
+            let all = match request.batch(state, batch)?.private.served_files {
+                None => state.store.batch_files(batch)?,
                 _ => Vec::new(),
             };
             let (first, rest) = all.split_at(all.len().min(1));
@@ -67,25 +67,25 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
 }
 
 /// Whether a batch has files to list.
-fn serves(state: &State, batch: &Value) -> Result<bool, Reply> {
+fn serves(state: &State, batch: &Batch) -> Result<bool, Reply> {
     let settings = state.settings();
-    if settings.closed_datasets.iter().any(|id| batch[PRIVATE]["dataset"] == **id) {
+    if settings.closed_datasets.contains(&batch.private.dataset) {
         return Err(problem(403, "The dataset has fields that these credentials may not see"));
     }
-    if lock(&state.listed_files).insert(text(&batch["id"]).into()) {
+    if lock(&state.listed_files).insert(batch.id.clone()) {
         std::thread::sleep(Duration::from_millis(settings.scaled(settings.first_files_delay_ms) as u64));
     }
-    if settings.obscure_bookkeeping && !batch["metrics"]["recordsRead"].is_null() {
+    if settings.obscure_bookkeeping && batch.is_bookkeeping() {
         return Err(problem(504, "The listing took too long"));
     }
-    if settings.refuses_consolidations && batch["replay"]["reason"] == "consolidation" {
+    if settings.refuses_consolidations && batch.is_consolidation() {
         let title = "Data Access does not serve a consolidation batch";
         return Err(reply(400, json!({"type": "http://ns.adobe.com/aep/errors/DTAC-4000", "title": title})));
     }
-    if batch[PRIVATE]["served_files"] == "missing" {
+    if batch.private.served_files == Some(ServedFiles::Missing) {
         return Err(problem(404, "The batch's files were not found"));
     }
-    Ok(batch["status"] == "success" || settings.refuses_consolidations && batch["status"] == "inactive")
+    Ok(batch.status == Status::Success || settings.refuses_consolidations && batch.status == Status::Inactive)
 }
 
 fn page(state: &State, request: &Request, url: &str, entries: &[Value]) -> Outcome {

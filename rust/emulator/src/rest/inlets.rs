@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::{Outcome, Request, no_route, ok, problem, reply};
 use crate::faults::Fault;
+use crate::model::flow::{InletFlow, Role};
 use crate::state::{ORG, State};
-use crate::store::{PRIVATE, new_id, now, text};
+use crate::store::{new_id, now};
 use crate::streaming::{self, WARM_UP_MS};
 use crate::sync::lock;
 
@@ -24,15 +25,22 @@ struct Messages<'a> {
 pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
     let ("POST", [inlet] | ["batch", inlet]) = (request.method.as_str(), path) else { return no_route() };
     let parts = lock(&state.flows).clone();
-    let connection = parts.iter().find(|part| part["auth"]["params"]["inletId"] == *inlet);
-    let connection = connection.ok_or_else(|| problem(404, "The inlet does not exist"))?;
-    if connection["auth"]["params"]["authenticationRequired"] == true && !state.accepts(request.token()) {
+    let connection = parts.iter().find_map(|part| match &part.role {
+        Role::Inlet { inlet_id, needs_token } if inlet_id == inlet => Some((&part.id, *needs_token)),
+        _ => None,
+    });
+    let (connection, needs_token) = connection.ok_or_else(|| problem(404, "The inlet does not exist"))?;
+    if needs_token && !state.accepts(request.token()) {
         return Err(problem(401, "The token is missing, invalid or expired"));
     }
     if request.body.len() > LARGEST_REQUEST {
         return Err(problem(413, "The request is over 1 MB"));
     }
-    let flows: Vec<_> = parts.iter().filter(|part| part[PRIVATE]["inlet"]["connection"] == connection["id"]).collect();
+    let flows = parts.iter().filter(|part| part.sandbox == request.sandbox()).filter_map(|part| match &part.role {
+        Role::InletFlow(flow) if flow.connection == *connection => Some((part.id.as_str(), flow)),
+        _ => None,
+    });
+    let flows: Vec<_> = flows.collect();
     let take = |message: &str| take(state, request, &flows, message);
     if path.len() == 1 {
         take(&String::from_utf8_lossy(&request.body)).map_err(|(status, reason)| problem(status, reason))?;
@@ -54,7 +62,12 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
 }
 
 /// Accepts a message by its envelope alone. A row that no flow is ready for is lost.
-fn take(state: &Arc<State>, request: &Request, flows: &[&Value], message: &str) -> Result<(), (u16, &'static str)> {
+fn take(
+    state: &Arc<State>,
+    request: &Request,
+    flows: &[(&str, &InletFlow)],
+    message: &str,
+) -> Result<(), (u16, &'static str)> {
     if let Some(Fault::Status { status, .. }) = state.faults.draw("MESSAGE") {
         return Err((status, "A scripted fault"));
     }
@@ -65,18 +78,16 @@ fn take(state: &Arc<State>, request: &Request, flows: &[&Value], message: &str) 
     if !is_whole || header["imsOrgId"] != ORG {
         return Err((400, "The message lacks a schema, its organisation or an entity"));
     }
-    let takes = |flow: &&&Value| {
-        let inlet = &flow[PRIVATE]["inlet"];
-        let is_ready = flow["state"] == "enabled" && flow["createdAt"].as_i64() <= Some(now() - WARM_UP_MS);
+    let takes = |(id, flow): &&(&str, &InletFlow)| {
         let is_meant = match request.header("x-adobe-flow-id") {
-            "" => !state.settings().needs_flow_id && (header["flowId"].is_null() || header["flowId"] == flow["id"]),
-            named => flow["id"] == named,
+            "" => !state.settings().needs_flow_id && (header["flowId"].is_null() || header["flowId"] == *id),
+            named => named == *id,
         };
-        let is_for = inlet["dataset"] == header["datasetId"] && inlet["schema"] == schema["id"];
-        is_ready && is_meant && is_for && flow[PRIVATE]["sandbox"] == request.sandbox()
+        let is_ready = flow.is_enabled && flow.created <= now() - WARM_UP_MS;
+        is_ready && is_meant && header["datasetId"] == flow.dataset && schema["id"] == flow.schema
     };
-    if let Some(flow) = flows.iter().find(takes) {
-        streaming::accept(state, text(&flow[PRIVATE]["inlet"]["dataset"]), message["body"]["xdmEntity"].take());
+    if let Some((_, flow)) = flows.iter().find(takes) {
+        streaming::accept(state, &flow.dataset, message["body"]["xdmEntity"].take());
     }
     Ok(())
 }

@@ -1,36 +1,37 @@
 //! Dataset Service: the usage labels of a whole dataset. Those of a field are descriptors.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{Outcome, Request, no_route, ok, problem, reply};
+use crate::model::Labels;
 use crate::state::State;
-use crate::store::{PRIVATE, new_id, text};
+use crate::store::new_id;
 
 pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
     let (["datasets", id, "labels"], _lock) = (path, state.store.lock()?) else { return no_route() };
-    let mut dataset = request.find(state, "datasets", id)?;
-    let stored = &dataset[PRIVATE]["labels"];
+    let mut dataset = request.dataset(state, id)?;
     let refusal = |status: u16| Err(reply(status, json!({"code": format!("PES-{status}")})));
-    let status = match (request.method.as_str(), stored.is_null()) {
-        ("GET" | "PUT", true) => return refusal(404),
-        ("GET", false) => {
-            let labels = json!({"labels": stored["labels"], "optionalLabels": []});
+    let status = match (request.method.as_str(), &dataset.private.labels) {
+        ("GET" | "PUT", None) => return refusal(404),
+        ("GET", Some(stored)) => {
+            let labels = json!({"labels": stored.labels, "optionalLabels": []});
             let mut answer = ok(json!({format!("AEP:dataset:{id}"): labels}))?;
-            answer.headers.push(("etag", text(&stored["etag"]).into()));
+            answer.headers.push(("etag", stored.etag.clone()));
             return Ok(answer);
         }
-        ("PUT", false) if stored["etag"] != request.header("if-match") => return refusal(412),
-        ("PUT", false) => 200,
-        ("POST", true) => 201,
-        ("POST", false) => return refusal(403),
+        ("PUT", Some(stored)) if stored.etag != request.header("if-match") => return refusal(412),
+        ("PUT", Some(_)) => 200,
+        ("POST", None) => 201,
+        ("POST", Some(_)) => return refusal(403),
         _ => return no_route(),
     };
     let body = request.json()?;
-    let is_list = body["labels"].as_array().is_some_and(|labels| labels.iter().all(Value::is_string));
-    if !is_list || body["entityId"] != json!({"namespace": "AEP", "id": id, "type": "dataset"}) {
+    let labels = serde_json::from_value(body["labels"].clone()).ok();
+    let Some(labels) = labels.filter(|_| body["entityId"] == json!({"namespace": "AEP", "id": id, "type": "dataset"}))
+    else {
         return Err(problem(400, "The body needs labels, and the dataset's entityId"));
-    }
-    dataset[PRIVATE]["labels"] = json!({"labels": body["labels"], "etag": format!("\"{}\"", new_id())});
-    state.store.put("datasets", id, &dataset)?;
+    };
+    dataset.private.labels = Some(Labels { labels, etag: format!("\"{}\"", new_id()) });
+    state.store.save(&dataset)?;
     Ok(reply(status, body))
 }

@@ -24,9 +24,11 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use axum::serve::ListenerExt;
 use futures_util::StreamExt;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::faults::{Fault, duration};
+use crate::model::{Batch, Dataset, Document};
 use crate::state::State;
 use crate::store::{PRIVATE, new_id, now};
 
@@ -78,10 +80,25 @@ impl Request {
         body.ok_or_else(|| problem(400, "The body is not a JSON object"))
     }
 
+    /// The body as a new dataset or batch. A null is no value, and no client may set what only the emulator sees.
+    fn document<D: Document>(&self) -> Result<D, Reply> {
+        let mut body = public(self.json()?);
+        body.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+        serde_json::from_value(body).map_err(|cause| problem(400, format!("The body is not valid: {cause}")))
+    }
+
     /// A dataset or a batch of this request's sandbox.
-    fn find(&self, state: &State, kind: &str, id: &str) -> Result<Value, Reply> {
-        let found = state.store.get(kind, id)?.filter(|found| found[PRIVATE]["sandbox"] == self.sandbox());
+    fn find<D: Document>(&self, state: &State, id: &str) -> Result<D, Reply> {
+        let found = state.store.find::<D>(id)?.filter(|found| found.sandbox() == self.sandbox());
         found.ok_or_else(|| problem(404, format!("{id} was not found")))
+    }
+
+    fn dataset(&self, state: &State, id: &str) -> Result<Dataset, Reply> {
+        self.find(state, id)
+    }
+
+    fn batch(&self, state: &State, id: &str) -> Result<Batch, Reply> {
+        self.find(state, id)
     }
 }
 
@@ -115,7 +132,8 @@ fn no_route() -> Outcome {
 }
 
 /// A document without what only the emulator may see.
-fn public(mut document: Value) -> Value {
+fn public(document: impl Serialize) -> Value {
+    let mut document = json!(document);
     document.as_object_mut().map(|fields| fields.shift_remove(PRIVATE));
     document
 }

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{Outcome, Reply, Request, no_route, ok, problem, reply};
 use crate::state::State;
-use crate::store::{PRIVATE, items, new_id, now, text};
+use crate::store::{items, new_id, now, text};
 
 /// Each core action, with the label that its policy denies.
 const CORE: [(&str, &str); 3] = [("dataScience", "C9"), ("exportToThirdParty", "C2"), ("emailTargeting", "C4")];
@@ -83,8 +83,8 @@ fn labels(state: &State, request: &Request) -> Result<BTreeSet<String>, Reply> {
         return Err(problem(400, "The body is not a list of datasets"));
     }
     for entity in items(&entities) {
-        let dataset = request.find(state, "datasets", text(&entity["entityId"]))?;
-        found.extend(items(&dataset[PRIVATE]["labels"]["labels"]).iter().map(|label| text(label).to_owned()));
+        let dataset = request.dataset(state, text(&entity["entityId"]))?;
+        found.extend(dataset.private.labels.into_iter().flat_map(|stored| stored.labels));
     }
     Ok(found)
 }

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::{Outcome, Reply, Request, descriptors, invalid, no_content, no_route, ok, problem, public, reply};
 use crate::lake::{TENANT, resource_key};
+use crate::model::Dataset;
 use crate::profile::{self, UNION};
 use crate::settings::Settings;
 use crate::state::State;
@@ -79,7 +80,7 @@ fn shown(settings: &Settings, mut resource: Value, accept: &str) -> Value {
 /// The data folder has one registry for all sandboxes, so what another sandbox's datasets use is left out.
 fn list(state: &State, request: &Request, kind: &str) -> Outcome {
     let mut elsewhere = Vec::new();
-    for dataset in state.store.list("datasets")?.iter().filter(|one| one[PRIVATE]["sandbox"] != request.sandbox()) {
+    for dataset in state.store.all::<Dataset>()?.iter().filter(|one| one.private.sandbox != request.sandbox()) {
         let schema = state.store.schema_of(dataset).unwrap_or_default();
         elsewhere.extend(items(&schema["allOf"]).iter().map(|part| &part["$ref"]).chain([&schema["$id"]]).cloned());
     }
@@ -148,7 +149,7 @@ fn patch(state: &State, kind: &str, stored: Value, steps: &[Value]) -> Outcome {
     let users = state.store.list("schemas")?.into_iter().filter(is_made_from).map(|schema| ("schemas", schema));
     for (kind, mut resource) in [(kind, document)].into_iter().chain(users) {
         xdm::check_types(&resource, &grown, "").map_err(|error| invalid(format!("Breaking change: {error}")))?;
-        lag::remember(&mut resource, "properties");
+        lag::remember_fields(&mut resource);
         merge(&mut resource["properties"], grown["properties"].clone());
         if profile::is_enabled(&resource) {
             resource = profile::enable(&state.store, resource).map_err(|error| invalid(error.to_string()))?;

@@ -12,10 +12,10 @@ use serde_json::{Value, json};
 
 use crate::functions::is_listed;
 use crate::grammar::undocumented;
-use crate::lake::{batches_in, snapshots};
+use crate::model::{Dataset, Size, Snapshot, batches_in};
 use crate::refusal::Refusal;
 use crate::settings::{LimitZero, Settings};
-use crate::store::{PRIVATE, Store, text};
+use crate::store::{Store, text};
 use crate::xdm;
 
 const LARGEST_LIMIT: u64 = 100_000;
@@ -129,7 +129,7 @@ impl Statement {
             } else if self.has_snapshot_clause(index) {
                 let (dataset, name) = (find(&self.word(index))?, format!("aep_snapshot_{}", tables.len()));
                 let (range, length) = self.range(index + 2, &dataset)?;
-                tables.push(table(store, settings, context, &dataset, &name, &snapshots(&dataset)[range])?);
+                tables.push(table(store, settings, context, &dataset, &name, &dataset.private.snapshots[range])?);
                 let next = self.word(index + 2 + length);
                 let has_alias =
                     next.starts_with(char::is_alphabetic) && !AFTER_TABLE.split(' ').any(|word| word == next);
@@ -141,7 +141,7 @@ impl Statement {
         let follows = |index: &usize| ["from", "join", "table", ","].contains(&self.word(index - 1).as_str());
         for name in (1..self.0.len()).filter(follows).map(|index| self.word(index)).collect::<BTreeSet<_>>() {
             if let Some(dataset) = store.table(&context.sandbox, &name)? {
-                tables.push(table(store, settings, context, &dataset, &name, snapshots(&dataset))?);
+                tables.push(table(store, settings, context, &dataset, &name, &dataset.private.snapshots)?);
             }
         }
         let mut filter = (0..self.0.len()).map(|index| self.word(index)).skip_while(|word| word != "where");
@@ -189,16 +189,14 @@ impl Statement {
     }
 
     /// The snapshots that a clause covers, and the clause's length.
-    fn range(&self, start: usize, dataset: &Value) -> Result<(std::ops::Range<usize>, usize)> {
-        let all = snapshots(dataset);
+    fn range(&self, start: usize, dataset: &Dataset) -> Result<(std::ops::Range<usize>, usize)> {
+        let all = &dataset.private.snapshots;
         let after = |index: usize| {
             let id = self.word(index);
             let position = match id.as_str() {
-                "head" => all.iter().position(|snapshot| snapshot["expired"] != true),
+                "head" => all.iter().position(|snapshot| !snapshot.expired),
                 "tail" => all.len().checked_sub(1),
-                _ => all
-                    .iter()
-                    .position(|snapshot| snapshot["id"].as_i64() == id.parse().ok() && snapshot["expired"] != true),
+                _ => all.iter().position(|snapshot| id.parse() == Ok(snapshot.id) && !snapshot.expired),
             };
             position
                 .map(|at| at + 1)
@@ -215,9 +213,9 @@ impl Statement {
 }
 
 /// A table that has only the fields that were ingested does not exist before its first batch.
-fn require_table(settings: &Settings, dataset: &Value) -> Result<()> {
-    let message = format!("Table not provisioned for dataset {}", text(&dataset["id"]));
-    ensure!(!settings.ingested_fields_only || !snapshots(dataset).is_empty(), Refusal::new("58000", message));
+fn require_table(settings: &Settings, dataset: &Dataset) -> Result<()> {
+    let message = format!("Table not provisioned for dataset {}", dataset.id);
+    ensure!(!settings.ingested_fields_only || !dataset.private.snapshots.is_empty(), Refusal::new("58000", message));
     Ok(())
 }
 
@@ -225,16 +223,16 @@ fn table(
     store: &Store,
     settings: &Settings,
     context: &Context,
-    dataset: &Value,
+    dataset: &Dataset,
     name: &str,
-    snapshots: &[Value],
+    snapshots: &[Snapshot],
 ) -> Result<Value> {
     let schema = store.schema_of(dataset)?;
     require_table(settings, dataset)?;
     let folders: Vec<_> = batches_in(snapshots).iter().map(|batch| store.folder("files", batch)).collect();
     // The engine lists a table's files once for each description of it.
     let changed = folders.iter().filter_map(|folder| folder.metadata().ok()?.modified().ok()).max();
-    let fields = if settings.ingested_fields_only { &dataset["observableSchema"] } else { &schema };
+    let fields = if settings.ingested_fields_only { &dataset.observable_schema } else { &schema };
     let namespace = schema["meta:datasetNamespace"].as_str().filter(|_| settings.flat_ad_hoc);
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
     Ok(json!({
@@ -243,13 +241,12 @@ fn table(
     }))
 }
 
-fn history(dataset: &Value) -> String {
-    let all = snapshots(dataset);
-    let rows = all.iter().enumerate().filter(|(_, snapshot)| snapshot["expired"] != true).map(|(index, snapshot)| {
-        let parent = index.checked_sub(1).map_or(&Value::Null, |parent| &all[parent]["id"]);
-        let (id, time, size, is_current) =
-            (&snapshot["id"], &snapshot["time"], &snapshot["size"], index + 1 == all.len());
-        format!(", ({index}, timestamp_millis({time}), {id}, {parent}, true, {is_current}, {}, {})", size[0], size[1])
+fn history(dataset: &Dataset) -> String {
+    let all = &dataset.private.snapshots;
+    let rows = all.iter().enumerate().filter(|(_, snapshot)| !snapshot.expired).map(|(index, snapshot)| {
+        let parent = index.checked_sub(1).map_or("null".into(), |parent| all[parent].id.to_string());
+        let (Snapshot { id, time, size: Size(rows, bytes), .. }, is_current) = (snapshot, index + 1 == all.len());
+        format!(", ({index}, timestamp_millis({time}), {id}, {parent}, true, {is_current}, {rows}, {bytes})")
     });
     // The first row gives the types, even when there is no other.
     format!(
@@ -262,9 +259,9 @@ fn history(dataset: &Value) -> String {
 
 /// The rows of `SHOW TABLES`.
 pub fn show_tables(store: &Store, sandbox: &str) -> Result<Vec<Vec<String>>> {
-    let row = |dataset: &Value| {
-        let cells = [&dataset[PRIVATE]["table"], &dataset["id"], &dataset["name"], &dataset["description"]];
-        cells.map(text).into_iter().chain(["false"]).map(String::from).collect()
+    let row = |dataset: &Dataset| {
+        let cells = [&dataset.private.table, &dataset.id, &dataset.name, text(&dataset.description), "false"];
+        cells.map(String::from).into()
     };
     Ok(store.datasets(sandbox)?.iter().map(row).collect())
 }

@@ -13,15 +13,17 @@ impl Lake {
         let store = Store::open(folder.path()).unwrap();
         let fields = json!({"id": {xdm::TYPE: "long"}, "email": {xdm::TYPE: "string"}});
         let schema = store.register("schemas", "s", json!({xdm::TYPE: "object", "properties": fields})).unwrap();
-        let id = store.create_dataset("prod", json!({"name": "t", "schemaRef": {"id": schema["$id"]}})).unwrap();
-        let mut dataset = store.need("datasets", &id).unwrap();
-        dataset[PRIVATE]["snapshots"] = json!([
+        let dataset = serde_json::from_value(json!({"name": "t", "schemaRef": {"id": schema["$id"]}})).unwrap();
+        let id = store.create_dataset("prod", dataset).unwrap();
+        let mut dataset = store.dataset(&id).unwrap();
+        let snapshots = json!([
             {"id": 10, "added": "a", "time": 1000, "size": [1, 100], "expired": true},
             {"id": 11, "added": "b", "time": 2000, "size": [2, 200]},
             {"id": 12, "added": "c", "time": 3000, "size": [3, 300]},
             {"id": 13, "added": "d", "time": 4000, "size": [4, 400], "removed": ["b"]},
         ]);
-        store.put("datasets", &id, &dataset).unwrap();
+        dataset.private.snapshots = serde_json::from_value(snapshots).unwrap();
+        store.save(&dataset).unwrap();
         Self { store, _folder: folder }
     }
 

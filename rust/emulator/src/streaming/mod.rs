@@ -9,10 +9,11 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use crate::ingest::{self, Rules};
+use crate::load;
+use crate::model::{Batch, Status};
 use crate::state::State;
-use crate::store::text;
+use crate::store::now;
 use crate::sync::lock;
-use crate::{lag, load};
 
 /// Adobe's flows need this long before their first row. The emulator dates its own back, so that they need less.
 pub const WARM_UP_MS: i64 = 300_000;
@@ -37,11 +38,10 @@ pub fn accept(state: &Arc<State>, dataset: &str, row: Value) {
 
 fn land(state: &State, dataset: &str, mut rows: Vec<Value>) -> Result<()> {
     let store = &state.store;
-    let schema = store.schema_of(&store.need("datasets", dataset)?)?;
-    let open = |status: &str, errors: Value| {
+    let schema = store.schema_of(&store.dataset(dataset)?)?;
+    let open = |status: Status, errors: Vec<Value>| {
         let _lock = store.lock()?;
-        let mut batch = json!({"createdClient": CLIENT, "errors": errors});
-        lag::mark_new(&mut batch);
+        let batch = Batch { errors: Some(errors), ..Batch::new_by(CLIENT, now()) };
         let mut batch = store.create_batch(dataset, batch)?;
         store.set_status(&mut batch, status).map(|()| batch)
     };
@@ -51,13 +51,13 @@ fn land(state: &State, dataset: &str, mut rows: Vec<Value>) -> Result<()> {
         outcome.map_err(|error| errors.push(json!({"code": "DCVS-1104-400", "description": error.to_string()}))).is_ok()
     });
     if !errors.is_empty() {
-        open("failed", errors.into())?;
+        open(Status::Failed, errors)?;
     }
     if rows.is_empty() {
         return Ok(());
     }
     let file = tempfile::NamedTempFile::new()?;
     ingest::write_rows(file.path(), &load::used(&schema, &rows.iter().collect::<Vec<_>>()), &rows)?;
-    let batch = open("staging", json!([]))?;
-    ingest::run(store, text(&batch["id"]), &[file.path().into()], Rules::Lossless, None, &state.settings())
+    let batch = open(Status::Staging, Vec::new())?;
+    ingest::run(store, &batch.id, &[file.path().into()], Rules::Lossless, None, &state.settings())
 }
