@@ -30,13 +30,16 @@ LAYERS = [
 FORBIDDEN = {("plan", "wire"), ("plan", "platform"), ("sql", "wire"), ("sql", "platform")}
 SHIM = "com.adobe.platform.query"
 # A package of the shim may import only those in later lines. "" is the package that users name.
-SHIM_LAYERS = [[""], ["table"], ["optimizer"], ["read", "write"], ["session"], ["jni"], ["compat"]]
+SHIM_LAYERS = [[""], ["table"], ["optimizer"], ["analysis"], ["read", "write"], ["session"], ["jni"], ["compat"]]
 # Users and Spark's reflection name these, so they are at the top, but they import nothing of ours.
 OPEN_TO_ALL = ["QSException", "QSMetric"]
-MAY_USE_INTERNALS = ["optimizer", "compat"]
+MAY_USE_INTERNALS = ["optimizer", "analysis", "compat"]
 INTERNAL = re.compile(r"org\.apache\.spark\.(?:sql\.(?:catalyst|execution|internal)|rpc|util|SparkEnv)[\w.$]*")
 # Spark's public interfaces have these in their own signatures.
 PUBLIC_IN_EFFECT = re.compile(r"\.InternalRow$|\.NoSuch\w+Exception$")
+
+# A static field, other than a constant string.
+STATIC_STATE = re.compile(r"\bstatic (?!final String )[^(){}=;]+[=;]")
 
 Module = tuple[str, ...]
 
@@ -100,9 +103,11 @@ def java_faults() -> Iterator[str]:
         for package, name in re.findall(rf"\b{re.escape(SHIM)}\.(?:([a-z]+)\.)?(?:generated\.)?([A-Z]\w*)", code):
             if package != own and level.get(package, 0) <= level[own] and name not in OPEN_TO_ALL:
                 yield f"{shown}: {own} must not import {name}, which is not in a lower layer"
+        if own == "session" and STATIC_STATE.search(code):
+            yield f"{shown}: state in session belongs to one session, so no field there is static"
         for name in INTERNAL.findall(code):
             if own not in MAY_USE_INTERNALS and not PUBLIC_IN_EFFECT.search(name):
-                yield f"{shown}: {name} is internal to Spark, so it belongs in compat or optimizer"
+                yield f"{shown}: {name} is internal to Spark, so it belongs in compat, analysis or optimizer"
 
 
 if __name__ == "__main__":

@@ -44,7 +44,7 @@ def jar_without(folder, names):
     ("names", "append", "overwrite", "stored"),
     [
         (
-            {"Frames": b"optimizedPlan", "PlanSearch": b"optimizedPlan", "PlanSerializer": b"exprId"},
+            {"Frames": b"optimizedPlan", "PlanSearch": b"optimizedPlan", "PlanOffer": b"exprId"},
             "landed",
             "reads its own target",
             [0, 1, 2],

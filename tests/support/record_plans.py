@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import pyarrow as pa
+from py4j.java_gateway import get_field
 
 from support import data
 from support.checks import read
@@ -73,8 +74,10 @@ def renumbered(node, numbers):
 
 def recorded(spark, query):
     """The offer without its credentials, and without what differs from run to run."""
-    offered = spark._jvm.com.adobe.platform.query.optimizer.PlanOffer(spark.sql(query)._jdf)
-    offer, readings = json.loads(offered.json().text())
+    shim = spark._jvm.com.adobe.platform.query
+    offered = shim.optimizer.PlanOffer(spark.sql(query)._jdf)
+    offer = json.loads(shim.jni.Opaque.of(get_field(offered, "plan")).text())
+    readings = [json.loads(scan.renewed().reading().text()) for scan in offered.scans()]
     leaves = []
     for reading in readings:
         source = reading["load"]["source"] | {"name": "a dataset", "dataset": "1", "bytes": 1000}

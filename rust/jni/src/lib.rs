@@ -42,8 +42,11 @@ fn guard<'a, T: Default>(env: &mut JNIEnv<'a>, class: &JClass, work: impl FnOnce
 fn throw(env: &mut JNIEnv, class: &JClass, error: &Error) -> jni::errors::Result<()> {
     let (kind, message) =
         (env.new_string(format!("{:?}", error.kind))?, env.new_string(secret::scrub(&error.message))?);
-    let signature = "(Ljava/lang/String;Ljava/lang/String;)Ljava/lang/Throwable;";
-    let exception = env.call_static_method(class, "failure", signature, &[(&kind).into(), (&message).into()])?.l()?;
+    let as_spark = env.new_string(error.spark_error())?;
+    let signature = "(Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;)Ljava/lang/Throwable;";
+    let exception = env
+        .call_static_method(class, "failure", signature, &[(&kind).into(), (&message).into(), (&as_spark).into()])?
+        .l()?;
     env.throw(JThrowable::from(exception))
 }
 

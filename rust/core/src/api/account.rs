@@ -1,5 +1,6 @@
 //! The calls that need no dataset to be loaded: credentials, and the catalog's listings and changes.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -34,6 +35,20 @@ pub fn credential(sources: &Sources, key: &str) -> Result<String> {
     Ok(secret.map(|secret| secret.expose().into()).unwrap_or_default())
 }
 
+/// Each conf that Adobe's recipes read, with the option whose value it has.
+const RECIPE_CONFS: [(&str, &str); 6] = [
+    ("ML_FRAMEWORK_IMS_TOKEN", "user-token"),
+    ("ML_FRAMEWORK_IMS_ML_TOKEN", "service-token"),
+    ("ML_FRAMEWORK_IMS_ORG_ID", "ims-org"),
+    ("ML_FRAMEWORK_IMS_CLIENT_ID", "api-key"),
+    ("sandboxName", "sandbox-name"),
+    ("sandboxId", "sandbox-id"),
+];
+
+pub fn recipe_confs(sources: &Sources) -> Result<BTreeMap<String, String>> {
+    RECIPE_CONFS.iter().map(|(conf, key)| Ok((conf.to_string(), credential(sources, key)?))).collect()
+}
+
 /// Gives the keys of the change, or none if there is no such table.
 pub fn drop_table(settings: &Settings) -> Result<Vec<String>> {
     let platform = Platform::new(&settings.access)?;
@@ -59,6 +74,16 @@ pub fn create_table(mut sources: Sources, schema: Value) -> Result<Vec<String>> 
 
 pub fn sandboxes(access: &Arc<Access>) -> Result<Vec<String>> {
     Platform::new(access)?.sandboxes()
+}
+
+/// The platform has no one way to say that a sandbox is unknown, so the list of sandboxes decides.
+pub fn is_unknown_sandbox(sources: &Sources) -> bool {
+    // The list is asked for with the catalog's own options, and not with those that name the table.
+    let mut others = sources.clone();
+    let Some(wanted) = others.options.remove("sandbox-name") else { return false };
+    others.options.clear();
+    let listed = Settings::resolve(&others).and_then(|settings| sandboxes(&settings.access));
+    listed.is_ok_and(|all| !all.iter().any(|name| name.eq_ignore_ascii_case(&wanted)))
 }
 
 pub fn tables(access: &Arc<Access>) -> Result<Vec<String>> {

@@ -12,7 +12,7 @@ pub fn decode<T: DeserializeOwned>(request: &[u8]) -> Result<T> {
 }
 
 /// Defines the calls of one class of the shim. This example gives the function `call(job, request)`, which takes
-/// `{"commit": {"files": []}}`, and the Java method `boolean CoreJob.commit(List<Opaque> files)`:
+/// `{"commit": [files]}`, and the Java method `boolean CoreJob.commit(List<Opaque> files)`:
 ///
 /// ```text
 /// calls! {

@@ -1,5 +1,5 @@
-//! The calls that the shim makes, as JSON. A request is an object whose one key names the call, and an unknown key is
-//! refused. `make generate` writes the shim's side of each call, and of each type that crosses, from this module.
+//! The calls that the shim makes, as JSON. A request is an object whose one key names the call, and whose value lists
+//! the arguments. `make generate` writes the shim's side of each call, and of each type that crosses, from this module.
 
 mod account;
 mod calls;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -9,10 +10,12 @@ use super::account;
 use super::calls::calls;
 use super::handles::{self, Object};
 use super::loading::{self, Rewrite};
+use crate::base::wait;
 use crate::read::planning::plan_pushdown::OfferedPlan;
 use crate::read::state::{self, Errand, ErrandOutcome, Session};
-use crate::settings::{self, Settings, Sources, narrowing};
+use crate::settings::{self, Origins, RawOptions, Settings, Sources, narrowing};
 use crate::sql::adobe_functions::{self, FunctionCall};
+use crate::types::Type;
 use crate::write::{self, Alteration, Declaration};
 use crate::{labels, read};
 
@@ -34,6 +37,20 @@ calls! {
     /// In a task: does what a `CoreRun` has asked for.
     run_errand(errand: Errand) -> ErrandOutcome = errand.run();
 
+    /// Waits, unless Spark ends the task first.
+    pause(millis: u64) -> () = wait::sleep(Duration::from_millis(millis))?;
+
+    stored_options(options: RawOptions) -> Origins = Origins::of_stored_table(options);
+    /// `session` has the confs of the session that first uses the catalog.
+    catalog_options(name: String, options: BTreeMap<String, String>, session: Sources) -> Origins =
+        Origins::of_catalog(&name, options, &session);
+    /// Adds options of the caller. A key that is already there keeps its value.
+    with_callers(origins: Origins, more: RawOptions) -> Origins = origins.with_callers(more);
+    /// Notes which options are copies of a session's confs, and whether they are a table's own.
+    in_session(origins: Origins, conf: BTreeMap<String, String>, is_table: bool) -> Origins =
+        origins.in_session(&conf, is_table);
+    /// The confs that Adobe's recipes read, with their values.
+    recipe_confs(sources: Sources) -> BTreeMap<String, String> = account::recipe_confs(&sources)?;
     inherits_labels(sources: Sources) -> bool = Settings::resolve(&sources)?.writing.inherit_labels;
     credential(sources: Sources, key: String) -> String = account::credential(&sources, &key)?;
     /// Throws if the options name nothing to read or write.
@@ -42,6 +59,10 @@ calls! {
     restrictions(sources: Sources) -> String = narrowing::restrictions(&sources)?;
 
     sandboxes(sources: Sources) -> Vec<String> = account::sandboxes(&Settings::resolve(&sources)?.access)?;
+    /// After a failure: whether the sandbox is not among the organisation's. It is false if those cannot be listed.
+    is_unknown_sandbox(sources: Sources) -> bool = account::is_unknown_sandbox(&sources);
+    /// Whether each struct of one type has as many fields as that of the other.
+    has_same_counts(one: Type, other: Type) -> bool = one.has_same_counts(&other);
     tables(sources: Sources) -> Vec<String> = account::tables(&Settings::resolve(&sources)?.access)?;
     /// The options that a new table's clauses come to. Throws for a clause that cannot be honoured.
     declare_table(sources: Sources, table: Declaration) -> BTreeMap<String, String> = table.options(sources)?;

@@ -1,5 +1,6 @@
 //! The one error type. Callers act on its [`Kind`]; people read its message.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -43,16 +44,51 @@ pub struct Error {
     pub status: Option<u16>,
     /// The least pause before another try.
     pub retry_after: Option<Duration>,
+    /// The SQLSTATE, if Query Service's answer caused the error.
+    pub sqlstate: Option<Box<str>>,
+    pub cause: Option<Cause>,
+}
+
+/// A cause that some caller acts on, and that the kind does not tell.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Cause {
+    UntrustedCertificate,
+    /// An access label may hide a field from the credentials.
+    AccessLabel,
+    /// A pushed step met a bad value, for which the shim raises what Spark would have.
+    BadValue(Box<SparkError>),
+}
+
+/// One of Spark's own exceptions.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub struct SparkError {
+    /// The name of its class.
+    pub exception: String,
+    /// The names of its condition, from the newest Spark's to the oldest's.
+    pub conditions: Vec<String>,
+    /// Whatever the message of one of those may ask for.
+    pub parameters: BTreeMap<String, String>,
 }
 
 impl Error {
     pub fn new(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), status: None, retry_after: None }
+        Self { kind, message: message.into(), status: None, retry_after: None, sqlstate: None, cause: None }
     }
 
     /// Whether Query Service turned a statement down for what it says, and so would do that again.
     pub fn is_refusal(&self) -> bool {
         matches!(self.kind, Kind::Usage | Kind::Unsupported | Kind::NotFound)
+    }
+
+    pub fn because(self, cause: Cause) -> Self {
+        Self { cause: Some(cause), ..self }
+    }
+
+    /// As JSON, the exception that Spark itself would have raised. For any other error it is `null`.
+    pub fn spark_error(&self) -> String {
+        let raised = if let Some(Cause::BadValue(raised)) = &self.cause { Some(raised) } else { None };
+        serde_json::json!(raised).to_string()
     }
 
     /// Names the operation that failed, before the cause.

@@ -7,6 +7,7 @@ use super::report::{Finding, NOTHING_TO_SET, Report};
 use crate::platform::memory::{Fact, Memory};
 use crate::read::tenant::times;
 use crate::settings::Access;
+use crate::sql::template::sql;
 use crate::sql::{ROW_CAP, fetch, forms};
 use crate::types::Type;
 use crate::types::time::{self, MICROS, Zone};
@@ -122,7 +123,7 @@ fn json_times(connection: &mut Connection, access: &Arc<Access>) -> Result<Findi
     if Memory::of(access).answer(Fact::FormatsTimes) == Some(false) {
         return Ok(Finding::differs("it cannot", "Use mode=batch for microseconds inside a map, or a query's struct"));
     }
-    let json = fetch::to_json("array(CAST('2024-01-15T12:00:00.123456Z' AS TIMESTAMP))", &Type::Timestamp);
+    let json = fetch::to_json(&sql!("array(CAST('2024-01-15T12:00:00.123456Z' AS TIMESTAMP))"), &Type::Timestamp);
     let is_exact = first_row(connection, &format!("SELECT {json} a"))?.concat().contains("12:00:00.123456Z");
     Ok(Finding::unless((!is_exact).then_some("it ignores the format"), REPORT))
 }

@@ -10,7 +10,7 @@ use crate::settings::{Pushdown, Span};
 use crate::sql::expr::{self, Expr};
 use crate::sql::functions::require;
 use crate::sql::typed::Rendered;
-use crate::sql::{Dialect, LARGEST_LIMIT};
+use crate::sql::{Dialect, LARGEST_LIMIT, Note, Sql};
 use crate::types::{self, Field, Type};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -108,10 +108,10 @@ impl Scan {
     pub fn lacks_time_filter(&self, source: &Source) -> bool {
         let is_of_events = source.table().is_some() && source.find("timestamp").is_some()
             || source.statement().is_some_and(|statement| statement.lacks_time_filter);
-        is_of_events && !self.rendered_filters(source).iter().any(|sql| names_time(sql))
+        is_of_events && !self.rendered_filters(source).iter().any(|sql| sql.has(Note::EventTime))
     }
 
-    pub fn rendered_filters(&self, source: &Source) -> Vec<String> {
+    pub fn rendered_filters(&self, source: &Source) -> Vec<Sql> {
         self.filters.iter().filter_map(|filter| Some(expr::render(source, filter).ok()?.sql)).collect()
     }
 
@@ -159,7 +159,7 @@ impl Scan {
     }
 
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Acceptance> {
-        let length = |filter: &Expr| expr::render(source, filter).map(|typed| typed.sql.len());
+        let length = |filter: &Expr| expr::render(source, filter).map(|typed| typed.sql.text().len());
         let mut used: usize = self.filters.iter().filter_map(|filter| length(filter).ok()).sum();
         let shared = self.shared_filters(source, &filters);
         let mut push = |filter: Expr| {
@@ -186,11 +186,6 @@ impl Scan {
         self.limit = Some(rows);
         Ok(if runs_sql && !self.may_be_copied(source) { Acceptance::Fully } else { Acceptance::Partly })
     }
-}
-
-/// Whether a condition's SQL reads an event's `timestamp`.
-pub fn names_time(sql: &str) -> bool {
-    sql.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == "timestamp")
 }
 
 fn enabled(source: &Source) -> Rendered<()> {

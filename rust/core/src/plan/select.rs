@@ -6,8 +6,11 @@ use super::scan::Scan;
 use super::source::{Abilities, Held, Relation, Source};
 use crate::settings::Span;
 use crate::sql::expr::{ColumnResolver, render};
-use crate::sql::fetch::{self, MOST_LEAVES, NO_VALUE, Slot, Wanted};
-use crate::sql::{alias, clause, direction, table_alias, table_name};
+use crate::sql::fetch::{self, MOST_LEAVES, Slot, Wanted, no_value};
+use crate::sql::layer::{Item, Layer, subquery};
+use crate::sql::names::stem;
+use crate::sql::template::sql;
+use crate::sql::{Sql, alias, sorted, table_alias, table_name};
 use crate::types::{Field, Type, child_path};
 use crate::{Result, bail, error};
 
@@ -17,39 +20,52 @@ pub struct Select {
     pub fields: Vec<Field>,
     /// For each field, how its values are fetched.
     pub slots: Vec<Slot>,
-    items: Vec<String>,
-    from: String,
-    conditions: Vec<String>,
-    order: Vec<String>,
+    items: Vec<Item>,
+    from: Sql,
+    /// The SELECT of the plan that `from` is, if this one may be merged with it.
+    inner: Option<Layer>,
+    conditions: Vec<Sql>,
+    order: Vec<Sql>,
+    pins: BTreeMap<String, i64>,
 }
 
 impl Select {
     pub fn new(source: &Source, scan: &Scan) -> Result<Self> {
         let declined = |reason| error!(Internal, "a step that was accepted has no SQL: {reason}");
         let fields = scan.stored_fields(source);
-        let mut items = Vec::new();
-        let slots = columns(source, &fields, &mut items)?;
-        if items.is_empty() {
-            items.push("1".into());
+        let mut values = Vec::new();
+        let slots = columns(source, &fields, &mut values)?;
+        if values.is_empty() {
+            values.push(sql!("1"));
         }
+        // A job's files are read by our names, which any format can hold.
+        let named = |(at, value): (usize, Sql)| {
+            let own = value.bare_name().filter(|name| source.abilities.is_interactive && stem(name) == Some(name));
+            (value.clone(), own.map_or_else(|| alias(at), Into::into))
+        };
+        let items: Vec<_> = values.into_iter().enumerate().map(named).collect();
         let (from, batch) = match &source.relation {
-            _ if source.held == Held::NoTable => ("(SELECT 1 AS aep_n) aep_t".into(), Some("1 = 0".into())),
-            Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.clone()),
-            Relation::Query(sql) => (sql.clone(), None),
-            Relation::Plan(statement) => (pinned(&statement.sql, &scan.pins), None),
+            _ if source.held == Held::NoTable => (subquery(&sql!("SELECT 1 AS aep_n"), "aep_t"), Some(sql!("1 = 0"))),
+            Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.as_ref().map(Sql::plain)),
+            Relation::Query(sql) => (Sql::plain(sql), None),
+            Relation::Plan(statement) => (statement.relation(), None),
             Relation::Files => bail!(Internal, "files have no SQL"),
         };
         let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
-        let order = scan.order.iter().map(|key| {
-            let column = source.column(std::slice::from_ref(&key.column)).map_err(declined)?;
-            Ok(column.sql + &direction(source.dialect, key.descending, key.nulls_first))
-        });
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;
-        let order = order.collect::<Result<_>>()?;
-        Ok(Self { fields, slots, items, from, conditions, order })
+        let (mut inner, mut order) = (source.statement().map(|statement| statement.select.clone()), Vec::new());
+        for key in &scan.order {
+            let column = source.column(std::slice::from_ref(&key.column)).map_err(declined)?.sql;
+            // A merged SELECT can be sorted only by what it gives.
+            let given = items.iter().find(|(value, _)| *value == column).map(|(_, name)| Sql::name(name.clone()));
+            inner = inner.filter(|_| given.is_some());
+            order.push(sorted(&given.unwrap_or(column), source.dialect, key.descending, key.nulls_first));
+        }
+        Ok(Self { fields, slots, items, from, inner, conditions, order, pins: scan.pins.clone() })
     }
 
-    pub fn items(&self) -> &[String] {
+    /// The values that are fetched, each with its name in the result.
+    pub fn items(&self) -> &[Item] {
         &self.items
     }
 
@@ -69,44 +85,49 @@ impl Select {
             }
         }
         if self.fields.is_empty() {
-            return self.items.clone();
+            return self.items.iter().map(|(value, _)| value.to_string()).collect();
         }
         let mut labels = Vec::new();
         add(&self.fields, &self.slots, "", &mut labels);
         labels
     }
 
-    pub fn filter(&mut self, condition: String) {
+    pub fn filter(&mut self, condition: Sql) {
         self.conditions.push(condition);
     }
 
     /// Breaks every tie by the values as text, so that rows that still tie are identical and pages cannot overlap.
     pub fn order_totally(&mut self) {
-        self.order.extend((0..self.width()).map(|index| format!("CAST({} AS STRING)", alias(index))));
+        self.order.extend(self.items.iter().map(|(_, name)| fetch::as_string(&Sql::name(name.clone()))));
     }
 
-    fn unordered(&self, list: &str) -> String {
-        let mut sql = format!("SELECT {list} FROM {}", self.from);
-        clause(&mut sql, "WHERE", &self.conditions, " AND ");
-        sql
+    /// What follows FROM, up to any order or limit.
+    fn source(&self) -> Sql {
+        let mut source = self.from.clone();
+        source.clause("WHERE", &self.conditions, " AND ");
+        source
     }
 
-    pub fn sql(&self, limit: Option<u64>, offset: u64) -> String {
-        let list: Vec<_> = self.items.iter().enumerate().map(|(at, item)| format!("{item} AS {}", alias(at))).collect();
-        let mut sql = self.unordered(&list.join(", "));
-        clause(&mut sql, "ORDER BY", &self.order, ", ");
-        clause(&mut sql, "LIMIT", limit.map(|rows| rows.to_string()).as_slice(), "");
-        clause(&mut sql, "OFFSET", (offset > 0).then(|| offset.to_string()).as_slice(), "");
-        sql
+    fn pinned(&self, sql: &Sql) -> Sql {
+        sql.with_tables(|name| table(name, &Span { until: self.pins.get(name).copied(), ..Span::default() }))
+    }
+
+    pub fn sql(&self, limit: Option<u64>, offset: u64) -> Sql {
+        let merged = self.inner.as_ref().filter(|_| self.conditions.is_empty()).and_then(|it| it.merged(&self.items));
+        let mut sql = merged.unwrap_or_else(|| Layer { items: self.items.clone(), source: self.source() }).sql();
+        sql.clause("ORDER BY", &self.order, ", ");
+        sql.clause("LIMIT", limit.map(Sql::plain).as_slice(), "");
+        sql.clause("OFFSET", (offset > 0).then(|| Sql::plain(offset)).as_slice(), "");
+        self.pinned(&sql)
     }
 
     /// Counts the rows before any limit and offset.
-    pub fn count(&self) -> String {
-        self.unordered("count(*)")
+    pub fn count(&self) -> Sql {
+        self.pinned(&sql!("SELECT count(*) FROM {}", self.source()))
     }
 }
 
-fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result<Vec<Slot>> {
+fn columns(source: &Source, fields: &[Field], items: &mut Vec<Sql>) -> Result<Vec<Slot>> {
     let Abilities { is_interactive, only_xdm_types, .. } = source.abilities;
     let held = |field: &Field, ty: &Type| source.held_part(std::slice::from_ref(&field.name), ty);
     let parts: Vec<_> = fields.iter().map(|field| held(field, &field.ty)).collect();
@@ -120,7 +141,7 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
         let known = column.known.as_ref().filter(fits);
         // A job's files have the same columns whatever the table holds, since they may be read when it holds more.
         let Some(part) = part else {
-            items.extend((!is_interactive).then(|| NO_VALUE.into()));
+            items.extend((!is_interactive).then(no_value));
             return Ok(if is_interactive {
                 Slot::Absent
             } else if known.is_some() {
@@ -141,43 +162,23 @@ fn columns(source: &Source, fields: &[Field], items: &mut Vec<String>) -> Result
 }
 
 /// A SNAPSHOT clause goes in a subquery, since the grammar does not say where the table's alias would go.
-pub fn table(name: &str, span: &Span) -> String {
-    let (name, alias) = (table_name(name), table_alias(name));
+pub fn table(name: &str, span: &Span) -> Sql {
+    let (alias, is_plain, name) = (table_alias(name), table_alias(name) == name, Sql::plain(table_name(name)));
     let Some(after) = span.after else {
         return match span.until {
-            Some(until) => format!("(SELECT * FROM {name} SNAPSHOT AS OF {until}) {alias}"),
-            None if name == alias => name,
-            None => format!("{name} {alias}"),
+            Some(until) => subquery(&sql!("SELECT * FROM {name} SNAPSHOT AS OF {until}"; name, until), alias),
+            None if is_plain => name,
+            None => Sql::plain(format!("{name} {alias}")),
         };
     };
     let starts = [after].into_iter().chain(span.cuts.iter().map(|cut| cut.resume));
     let ends = span.cuts.iter().map(|cut| Some(cut.end)).chain([span.until]);
     let parts = starts.zip(ends).filter(|(start, end)| *end != Some(*start)).map(|(start, end)| match end {
-        Some(end) => format!("SELECT * FROM {name} SNAPSHOT BETWEEN {start} AND {end}"),
-        None => format!("SELECT * FROM {name} SNAPSHOT SINCE {start}"),
+        Some(end) => sql!("SELECT * FROM {name} SNAPSHOT BETWEEN {start} AND {end}"; name, start, end),
+        None => sql!("SELECT * FROM {name} SNAPSHOT SINCE {start}"; name, start),
     });
     match parts.collect::<Vec<_>>().as_slice() {
-        [] => format!("(SELECT * FROM {name} WHERE 1=0) {alias}"),
-        parts => format!("({}) {alias}", parts.join(" UNION ALL ")),
+        [] => subquery(&sql!("SELECT * FROM {name} WHERE 1=0"; name), alias),
+        parts => subquery(&Sql::join(parts, " UNION ALL "), alias),
     }
-}
-
-/// No statement can hold this character.
-pub const TABLE_MARK: char = '\0';
-
-/// Stands for a table in a plan's SQL until its snapshot is settled.
-pub fn unpinned(name: &str) -> String {
-    format!("{TABLE_MARK}{name}{TABLE_MARK}")
-}
-
-pub fn unpinned_tables(sql: &str) -> impl Iterator<Item = &str> {
-    sql.split(TABLE_MARK).skip(1).step_by(2)
-}
-
-fn pinned(sql: &str, pins: &BTreeMap<String, i64>) -> String {
-    let part = |(at, part): (usize, &str)| match at % 2 {
-        0 => part.into(),
-        _ => table(part, &Span { until: pins.get(part).copied(), ..Span::default() }),
-    };
-    sql.split(TABLE_MARK).enumerate().map(part).collect()
 }

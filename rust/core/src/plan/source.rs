@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::settings::{Pushdown, Span};
 use crate::sql::expr::ColumnResolver;
-use crate::sql::fetch::NO_VALUE;
+use crate::sql::fetch::no_value;
 use crate::sql::functions::{Level, values};
+use crate::sql::layer::{Layer, subquery};
 use crate::sql::typed::{Rendered, Typed};
-use crate::sql::{self, Dialect};
+use crate::sql::{self, Dialect, Sql};
 use crate::types::{self, Field, Type};
 use crate::{Result, error};
 
@@ -45,7 +46,7 @@ pub enum Relation {
     },
     /// The user's query in parentheses, with its alias.
     Query(String),
-    Plan(Statement),
+    Plan(Box<Statement>),
     Files,
 }
 
@@ -64,8 +65,10 @@ pub enum Held {
 /// A part of Spark's plan.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Statement {
-    /// The SQL, in parentheses and with an alias. A table without a snapshot is marked, so that it can be pinned later.
-    pub sql: String,
+    /// A table without a snapshot is marked in it, so that it can be pinned later.
+    pub select: Layer,
+    /// The table that the statement reads, if it reads nothing else.
+    pub sole_table: Option<String>,
     /// Whether two runs on the same snapshots may give other rows.
     pub may_vary: bool,
     pub needs_system_columns: bool,
@@ -87,6 +90,13 @@ pub struct Statement {
     pub has_part_of_filter: bool,
     /// The tables for some of whose fields the SQL has nulls, each with the columns that the statement reads.
     pub with_nulls: Vec<Source>,
+}
+
+impl Statement {
+    /// The statement as something to select from.
+    pub fn relation(&self) -> Sql {
+        subquery(&self.select.sql(), QUERY_ALIAS)
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -157,6 +167,11 @@ impl Source {
         if let Relation::Table { name, .. } = &self.relation { Some(name) } else { None }
     }
 
+    /// The table that the source is, or the only one that its plan reads.
+    pub fn sole_table(&self) -> Option<&str> {
+        self.table().or_else(|| self.statement()?.sole_table.as_deref())
+    }
+
     pub fn statement(&self) -> Option<&Statement> {
         if let Relation::Plan(statement) = &self.relation { Some(statement) } else { None }
     }
@@ -221,7 +236,7 @@ impl Source {
     }
 
     /// The SQL of a column, or of a field inside it.
-    pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> String {
+    pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> Sql {
         let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
         self.dialect
             .path(self.table().map_or(QUERY_ALIAS, sql::table_alias), &names.map(String::as_str).collect::<Vec<_>>())
@@ -251,7 +266,7 @@ impl ColumnResolver for Source {
             _ if !same => Err(unknown()),
             Some(_) => Ok(Typed::new(self.sql(column, inner), field.ty.clone())),
             // A nested value is only ever counted, or tested for null.
-            None if field.ty.is_nested() => Ok(Typed::new(NO_VALUE.into(), field.ty.clone())),
+            None if field.ty.is_nested() => Ok(Typed::new(no_value(), field.ty.clone())),
             None => values::null(&field.ty),
         }
     }

@@ -133,7 +133,7 @@ fn rows_of(connection: &mut Connection, table: &str, batch: &Batch, is_alone: bo
 
 fn has_value_at(source: &Source, path: &LeafPath) -> String {
     let column = path.first().and_then(|name| source.find(name));
-    column.map_or("FALSE".into(), |column| has_value(&source.sql(column, &[]), &column.field.ty, &path[1..], 0))
+    column.map_or("FALSE".into(), |column| has_value(source.sql(column, &[]).text(), &column.field.ty, &path[1..], 0))
 }
 
 /// Whether a value has anything at a path inside it. `depth` is the number of arrays and maps around the value.

@@ -14,9 +14,9 @@ use std::time::Duration;
 
 use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
 use crate::settings::Access;
-use crate::sql::forms::{self, Form};
+use crate::sql::Sql;
+use crate::sql::forms::Form;
 use crate::sql::typed::Rendered;
-use crate::wire::frames::SERVER_ANSWERED;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Kind, Result};
 
@@ -25,46 +25,46 @@ const FAILURE_LASTS: Duration = Duration::from_secs(60);
 
 /// What the memory of a tenant means for a statement.
 impl Memory {
-    fn prove(&self, sql: &str) {
-        for form in forms::used_by(sql) {
+    fn prove(&self, forms: impl Iterator<Item = &'static Form>) {
+        for form in forms {
             self.learn(Fact::Takes(&form.name), PROVED);
         }
     }
 
-    fn check(&self, sql: &str) -> Rendered<()> {
-        match forms::used_by(sql).iter().find(|form| self.knows(&Fact::Refuses(&form.name))) {
+    fn check(&self, sql: &Sql) -> Rendered<()> {
+        match sql.forms().find(|form| self.knows(&Fact::Refuses(&form.name))) {
             Some(form) => Err(format!("the server refuses {}", form.name)),
             None if self.knows(&Fact::RefusesStatement(hash(sql))) => Err("the server refuses the statement".into()),
             None => Ok(()),
         }
     }
 
-    fn unproved(&self, sql: &str) -> Vec<&'static Form> {
+    fn unproved(&self, sql: &Sql) -> Vec<&'static Form> {
         let is_erratic = self.knows(&Fact::IsErratic);
         let is_trusted =
             |form: &'static Form| !is_erratic && (form.is_essential || self.knows(&Fact::Takes(&form.name)));
-        forms::used_by(sql).into_iter().filter(|form| !is_trusted(form)).collect()
+        sql.forms().filter(|form| !is_trusted(form)).collect()
     }
 }
 
-fn hash(text: &str) -> u64 {
+fn hash(sql: &Sql) -> u64 {
     let mut hasher = DefaultHasher::new();
-    text.hash(&mut hasher);
+    sql.text().hash(&mut hasher);
     hasher.finish()
 }
 
 /// A statement that is about to be pushed.
 pub struct Trial {
-    pub sql: String,
+    pub sql: Sql,
     /// The same statement with a false filter.
-    pub empty: String,
+    pub empty: Sql,
     pub needs_system_columns: bool,
     /// Whether the statement will run as a job, which needs no interactive session.
     pub is_job: bool,
 }
 
 /// Declines SQL that the server is known to refuse. This makes no request.
-pub fn check_known(access: &Access, sql: &str) -> Rendered<()> {
+pub fn check_known(access: &Access, sql: &Sql) -> Rendered<()> {
     Memory::of(access).check(sql)
 }
 
@@ -89,7 +89,7 @@ pub fn check(access: &Access, trial: &Trial) -> Rendered<()> {
 /// Notes that a statement failed after all. For a while, each later one is tried first, whatever its forms.
 pub fn note_failure(access: &Access, error: &Error, is_plan: bool) {
     // A job's failure has no SQLSTATE, so it counts only for a plan.
-    if is_failure(error) && (is_plan || error.message.contains(SERVER_ANSWERED)) {
+    if is_failure(error) && (is_plan || error.sqlstate.is_some()) {
         Memory::of(access).learn(Fact::IsErratic, SUSPECTED);
     }
 }
@@ -100,9 +100,9 @@ fn is_failure(error: &Error) -> bool {
 }
 
 /// The server's error, if it does not run a statement.
-fn failure_of(memory: &Memory, connection: &mut Connection, sql: &str) -> Result<Option<Error>> {
-    match connection.fetch(sql) {
-        Ok(_) => memory.prove(sql),
+fn failure_of(memory: &Memory, connection: &mut Connection, sql: &Sql) -> Result<Option<Error>> {
+    match connection.fetch(sql.text()) {
+        Ok(_) => memory.prove(sql.forms()),
         Err(error) if is_failure(&error) => return Ok(Some(error)),
         Err(error) => return Err(error),
     }
@@ -140,13 +140,14 @@ fn try_out(memory: &Memory, connection: &mut Connection, trial: &Trial) -> Resul
 
 /// The first of a statement's forms whose specimen is refused too. A form that is proved is the last suspect, since
 /// the server may have changed.
-fn culprit(memory: &Memory, connection: &mut Connection, sql: &str, cause: &Error) -> Result<Option<&'static Form>> {
-    let mut suspects = forms::used_by(sql);
+fn culprit(memory: &Memory, connection: &mut Connection, sql: &Sql, cause: &Error) -> Result<Option<&'static Form>> {
+    let mut suspects: Vec<_> = sql.forms().collect();
     suspects.sort_by_key(|form| form.is_essential || memory.knows(&Fact::Takes(&form.name)));
     log::debug!("Trying up to {} forms, since the server refused a statement: {cause}", suspects.len());
     for suspect in suspects {
-        if memory.check(&suspect.specimen).is_ok()
-            && failure_of(memory, connection, &suspect.specimen)?.is_some_and(|error| error.is_refusal())
+        let specimen = Sql::specimen(suspect);
+        if memory.check(&specimen).is_ok()
+            && failure_of(memory, connection, &specimen)?.is_some_and(|error| error.is_refusal())
         {
             return Ok(Some(suspect));
         }
@@ -157,18 +158,21 @@ fn culprit(memory: &Memory, connection: &mut Connection, sql: &str, cause: &Erro
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sql::template::sql;
 
-    const RANKED: &str = "SELECT rank() OVER (ORDER BY upper(s)) FROM t WHERE n > 1";
+    fn ranked() -> Sql {
+        sql!("SELECT rank() OVER (ORDER BY upper(s)) FROM t WHERE n > 1")
+    }
 
     fn unproved(memory: &Memory) -> Vec<&'static str> {
-        memory.unproved(RANKED).iter().map(|form| form.name.as_str()).collect()
+        memory.unproved(&ranked()).iter().map(|form| form.name.as_str()).collect()
     }
 
     #[test]
     fn only_new_forms_need_a_trial_unless_the_server_is_erratic() {
         let memory = Memory::default();
         assert_eq!(unproved(&memory), ["OVER", "upper()", "rank()"]);
-        memory.prove("SELECT upper(s) FROM t");
+        memory.prove(sql!("SELECT upper(s) FROM t").forms());
         assert_eq!(unproved(&memory), ["OVER", "rank()"]);
         memory.learn(Fact::IsErratic, SUSPECTED);
         assert_eq!(unproved(&memory), ["WHERE", "OVER", "upper()", "rank()"]);
@@ -178,9 +182,9 @@ mod tests {
     fn a_refused_form_is_declined_until_that_is_forgotten() {
         let memory = Memory::default();
         memory.learn(Fact::Refuses("OVER"), SUSPECTED);
-        assert_eq!(memory.check(RANKED), Err("the server refuses OVER".into()));
-        assert_eq!(memory.check("SELECT upper(s) FROM t"), Ok(()));
+        assert_eq!(memory.check(&ranked()), Err("the server refuses OVER".into()));
+        assert_eq!(memory.check(&sql!("SELECT upper(s) FROM t")), Ok(()));
         memory.learn(Fact::Refuses("OVER"), Duration::ZERO);
-        assert_eq!(memory.check(RANKED), Ok(()));
+        assert_eq!(memory.check(&ranked()), Ok(()));
     }
 }

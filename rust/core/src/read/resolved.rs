@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::diagnostics::access_labels;
 use super::refusals;
+use crate::base::error::Cause;
 use crate::plan::source::{Abilities, Source};
 use crate::settings::{Access, Reading};
 use crate::sql::functions::Level;
@@ -37,13 +38,14 @@ impl Load {
         let has_simpler_level = is_plan && self.source.level() == Level::Full;
         // The error of a guard is the right answer, and says nothing about the server.
         if let Some(condition) = Condition::in_message(&error.message).filter(|_| is_plan) {
-            let (mark, name) = (condition.mark(), &self.source.name);
+            let (raised, name) = (condition.as_spark_error(), &self.source.name);
+            let mark = raised.conditions.first().cloned().unwrap_or_default();
             let simpler = if has_simpler_level { "basic" } else { "false" };
             let message = format!(
-                "{mark} Query Service met this in a pushed step over {name}, and does not tell the value. With \
+                "Query Service met {mark} in a pushed step over {name}, and does not tell the value. With \
                  pushdown={simpler}, Spark runs the step and names the value."
             );
-            return Error { message, ..error };
+            return Error { message, ..error }.because(Cause::BadValue(raised.into()));
         }
         refusals::note_failure(&self.access, &error, is_plan);
         let mut error = access_labels::explain(&self.source, error);

@@ -22,7 +22,7 @@ pub(super) const TOKENS: [&str; 3] = ["user-token", "service-token", "client-sec
 /// The secrets that expire.
 const RENEWABLE: [&str; 4] = ["user-token", "service-token", "client-secret", "password"];
 /// Spark's own prefix for a source's confs. Spark copies these into the options of a `load()` itself.
-const SESSION_PREFIX: &str = "spark.datasource.aep.";
+pub(super) const SESSION_PREFIX: &str = "spark.datasource.aep.";
 const CONF_PREFIX: &str = "spark.aep.";
 /// The variables of a Spark Connect client. Spark masks a conf whose name has `secret` in it, but copies one that
 /// starts with `spark` into each job's properties, which the event log holds unmasked.
@@ -59,6 +59,8 @@ pub struct Sources {
     pub start_conf: Pairs,
     /// The process's variables.
     pub env: Pairs,
+    /// The variables that the process started with. A program may replace `env`, but no policy that these have set.
+    pub start_env: Pairs,
     /// The variables that the session has in place of the process's.
     pub session_env: Option<Pairs>,
     /// Whether the process is a Spark Connect or Thrift server.
@@ -155,7 +157,8 @@ impl Sources {
                 .any(|prefix| name.strip_prefix(prefix).map(squash) == Some(squash(key)))
         };
         let confs = self.start_conf.iter().filter(|(name, _)| is_it(name)).map(|(_, value)| value);
-        self.env.get(variable).into_iter().chain(confs).filter_map(|value| options::given(value)).collect()
+        let variable = self.start_env.get(variable).or(self.env.get(variable));
+        variable.into_iter().chain(confs).filter_map(|value| options::given(value)).collect()
     }
 
     /// Every value of every option, strongest first.

@@ -177,7 +177,10 @@ mod tests {
         }
 
         fn column(&self, path: &[String]) -> Rendered<Typed> {
-            Ok(Typed::new(path[0].clone(), serde_json::from_value(path[0].clone().into()).unwrap()))
+            Ok(Typed::new(
+                Dialect::path(*self, "t", &[&path[0]]),
+                serde_json::from_value(path[0].clone().into()).unwrap(),
+            ))
         }
     }
 

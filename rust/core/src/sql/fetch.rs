@@ -1,15 +1,17 @@
 //! How a column is selected so that it can be decoded without loss. Query Service's own text for structs, arrays
 //! and maps is ambiguous, so it is never asked for.
 
-use super::{Dialect, is_plain};
+use super::template::sql;
+use super::{Dialect, Note, Sql, is_plain};
 use crate::types::{Field, Type, find};
 
 /// Past this many leaves a scan fetches whole structs as JSON, which leaves nulls out and keeps the SQL short.
 pub const MOST_LEAVES: usize = 400;
 
 /// Stands for a value that a table does not have, where its type does not matter.
-pub const NO_VALUE: &str = "CAST(NULL AS STRING)";
-const WITH_OFFSET: &str = "'yyyy-MM-dd HH:mm:ss.SSSSSSXXXXX'";
+pub fn no_value() -> Sql {
+    sql!("CAST(NULL AS STRING)")
+}
 const EXACT_JSON: &str = "map('timestampFormat', 'yyyy-MM-dd HH:mm:ss.SSSSSSXXX', 'timeZone', 'UTC')";
 
 /// How one Spark column, or one field of it, arrives.
@@ -43,7 +45,7 @@ impl Slot {
 /// The SQL of a column, its type on the server if that is known, and the type to decode: a part of that.
 #[derive(Clone, Copy)]
 pub struct Wanted<'a> {
-    pub sql: &'a str,
+    pub sql: &'a Sql,
     pub known: Option<&'a Type>,
     pub ty: &'a Type,
     /// Whether the server's own text must do for times.
@@ -51,19 +53,19 @@ pub struct Wanted<'a> {
 }
 
 /// Adds the expressions that fetch a column as text to `list`.
-pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec<String>) -> Slot {
+pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec<Sql>) -> Slot {
     let Wanted { sql, known, ty, has_bare_times } = wanted;
-    let json = |sql: &str| if has_bare_times { format!("to_json({sql})") } else { to_json(sql, ty) };
+    let json = |sql: &Sql| if has_bare_times { sql!("to_json({sql})"; sql) } else { to_json(sql, ty) };
     let (item, slot) = match (dialect, known, ty) {
         (Dialect::Postgres, ..) if ty.is_nested() && known != Some(&Type::String) => {
-            (format!("to_json({sql})"), Slot::Json)
+            (sql!("to_json({sql})"; sql), Slot::Json)
         }
-        (Dialect::Postgres, ..) => (sql.into(), if ty.is_nested() { Slot::Json } else { Slot::Plain }),
+        (Dialect::Postgres, ..) => (sql.clone(), if ty.is_nested() { Slot::Json } else { Slot::Plain }),
         (_, Some(whole @ Type::Struct(known)), Type::Struct(fields)) if by_leaves || !whole.same_shape(ty) => {
-            list.push(format!("IF({sql} IS NULL, NULL, 1)"));
+            list.push(sql!("IF({sql} IS NULL, NULL, 1)"; sql));
             let start = list.len();
             let slots = fields.iter().map(|field| {
-                let sql = &format!("{sql}.{}", dialect.field(&field.name));
+                let sql = &sql.field(&field.name);
                 let known = find(known, &field.name).and_then(Field::stated_type);
                 as_text(dialect, Wanted { sql, known, ty: &field.ty, has_bare_times }, by_leaves, list)
             });
@@ -74,37 +76,31 @@ pub fn as_text(dialect: Dialect, wanted: Wanted, by_leaves: bool, list: &mut Vec
             let rebuild = Rebuild { as_text: has_bare_times.then_some(&Type::Timestamp), depth: 0 };
             (json(&rebuild.of(sql, known, ty)), Slot::Json)
         }
-        (_, None | Some(Type::Binary), _) => (json(&format!("array({sql})")), Slot::Wrapped),
+        (_, None | Some(Type::Binary), _) => (json(&sql!("array({sql})"; sql)), Slot::Wrapped),
         (_, Some(Type::Timestamp), Type::Timestamp) if !has_bare_times => (with_offset(sql), Slot::Plain),
-        _ => (sql.into(), Slot::Plain),
+        _ => (sql.clone(), Slot::Plain),
     };
     list.push(item);
     slot
 }
 
 /// A time as text with its offset. The server's own text is in the server's zone, and does not say which that is.
-pub fn with_offset(time: &str) -> String {
-    format!("date_format({time}, {WITH_OFFSET})")
+pub fn with_offset(time: &Sql) -> Sql {
+    sql!("date_format({time}, 'yyyy-MM-dd HH:mm:ss.SSSSSSXXXXX')"; time).noting(Note::TimeWithOffset)
 }
 
 /// By default `to_json` stops at the millisecond, and drops the seconds of an old zone's offset.
-pub fn to_json(sql: &str, ty: &Type) -> String {
-    if ty.holds(&Type::Timestamp) { format!("to_json({sql}, {EXACT_JSON})") } else { format!("to_json({sql})") }
-}
-
-/// Whether a statement has [`with_offset`], which Spark's older time parser refuses.
-pub fn has_offsets(sql: &str) -> bool {
-    sql.contains(WITH_OFFSET)
-}
-
-/// Whether a statement has times inside [`to_json`], which Spark's older time parser prints wrongly.
-pub fn has_json_times(sql: &str) -> bool {
-    sql.contains(EXACT_JSON)
+pub fn to_json(sql: &Sql, ty: &Type) -> Sql {
+    if ty.holds(&Type::Timestamp) {
+        sql!("to_json({sql}, {EXACT_JSON})"; sql, EXACT_JSON).noting(Note::TimesInJson)
+    } else {
+        sql!("to_json({sql})"; sql)
+    }
 }
 
 /// Adds the one expression that fetches a column as Parquet to `list`. XDM's longs stop at 2^53, so on their way
 /// through a dataset they go as text, for which the type must pass [`can_retype`].
-pub fn as_parquet(wanted: Wanted, has_longs_as_text: bool, list: &mut Vec<String>) -> Slot {
+pub fn as_parquet(wanted: Wanted, has_longs_as_text: bool, list: &mut Vec<Sql>) -> Slot {
     match wanted.known {
         Some(known) => {
             list.push(
@@ -117,8 +113,8 @@ pub fn as_parquet(wanted: Wanted, has_longs_as_text: bool, list: &mut Vec<String
     }
 }
 
-pub fn as_string(sql: &str) -> String {
-    format!("CAST({sql} AS STRING)")
+pub fn as_string(sql: &Sql) -> Sql {
+    sql!("CAST({sql} AS STRING)"; sql)
 }
 
 /// Whether each `leaf` in a type lies where [`Rebuild`] reaches it.
@@ -151,29 +147,29 @@ struct Rebuild {
 }
 
 impl Rebuild {
-    fn of(self, sql: &str, known: &Type, wanted: &Type) -> String {
+    fn of(self, sql: &Sql, known: &Type, wanted: &Type) -> Sql {
         let retypes = self.as_text.is_some_and(|leaf| known.holds(leaf));
         match (known, wanted) {
             _ if retypes && !known.is_nested() => as_string(sql),
-            _ if known.same_shape(wanted) && !retypes => sql.into(),
+            _ if known.same_shape(wanted) && !retypes => sql.clone(),
             (Type::Struct(known), Type::Struct(fields)) if !fields.is_empty() => {
                 let parts = fields.iter().map(|field| {
-                    let name = Dialect::QueryService.field(&field.name);
+                    let value = sql.field(&field.name);
                     // An alias has no documented way to be quoted, so such a field stays whole, and names itself.
                     if !is_plain(&field.name) {
-                        return format!("{sql}.{name}");
+                        return value;
                     }
                     let known = find(known, &field.name).map_or(&field.ty, |field| &field.ty);
-                    format!("{} AS {name}", self.of(&format!("{sql}.{name}"), known, &field.ty))
+                    sql!("{} AS {}", self.of(&value, known, &field.ty), Sql::plain(&field.name))
                 });
-                format!("IF({sql} IS NULL, NULL, struct({}))", parts.collect::<Vec<_>>().join(", "))
+                sql!("IF({sql} IS NULL, NULL, struct({}))", Sql::join(&parts.collect::<Vec<_>>(), ", "); sql)
             }
             (Type::Array(known), Type::Array(wanted)) if known.is_nested() || retypes => {
-                let element = format!("aep_e{}", self.depth);
+                let element = Sql::name(format!("aep_e{}", self.depth));
                 let inner = Self { depth: self.depth + 1, ..self }.of(&element, known, wanted);
-                format!("transform({sql}, {element} -> {inner})")
+                sql!("transform({sql}, {element} -> {inner})"; sql, element, inner)
             }
-            _ => sql.into(),
+            _ => sql.clone(),
         }
     }
 }

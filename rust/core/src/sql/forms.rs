@@ -1,17 +1,17 @@
 //! The forms of SQL that a server may refuse: a piece of grammar, or a function.
 //!
-//! A statement's forms are read from its text, so no rendering can forget to declare one. Each form has a specimen: a
-//! statement that reads no table, and uses little else. When a server refuses a statement, the specimens tell which
-//! form was the cause, and `aep-spark check` tries them all.
+//! A piece of SQL has the forms of the templates that it was made from, so a rendering need not declare them. Each form
+//! has a specimen: a statement that reads no table, and uses little else. When a server refuses a statement, the
+//! specimens tell which form was the cause, and `aep-spark check` tries them all.
 
 use std::sync::LazyLock;
 
-use super::text::skeleton;
+use serde::{Deserialize, Serialize};
 
 pub struct Form {
     /// For messages.
     pub name: String,
-    /// A statement has the form if its text has one of these.
+    /// A template has the form if it has one of these.
     marks: Vec<String>,
     is_function: bool,
     /// Whether a plain read uses the form too, as the guard on the row cap uses `count` and `OFFSET`.
@@ -30,17 +30,17 @@ const GRAMMAR: &[(&str, &str, &str)] = &[
     ("ORDER BY", " ORDER BY ", "SELECT n FROM {t} ORDER BY n"),
     ("OFFSET", " OFFSET ", "SELECT n FROM {t} LIMIT 1 OFFSET 1"),
     ("GROUP BY", " GROUP BY ", "SELECT n FROM {t} GROUP BY n"),
-    ("DISTINCT in an aggregate", "(DISTINCT ", "SELECT count(DISTINCT n) a FROM {t}"),
+    ("DISTINCT in an aggregate", "DISTINCT ", "SELECT count(DISTINCT n) a FROM {t}"),
     ("NULLS FIRST or LAST", " NULLS ", "SELECT n FROM {t} ORDER BY n NULLS LAST"),
     ("OVER", " OVER (", "SELECT count(n) OVER (PARTITION BY s ORDER BY n) a FROM {t}"),
     (
         "a frame of ROWS",
-        "ROWS BETWEEN",
+        " ROWS ",
         "SELECT count(n) OVER (ORDER BY n ROWS BETWEEN 1 PRECEDING AND CURRENT ROW) a FROM {t}",
     ),
     (
         "a frame of a RANGE",
-        "RANGE BETWEEN",
+        " RANGE ",
         "SELECT count(n) OVER (ORDER BY n RANGE BETWEEN 1 PRECEDING AND CURRENT ROW) a FROM {t}",
     ),
     ("JOIN", " JOIN ", "SELECT n FROM {t} JOIN (SELECT 1 AS m) aep_u ON n = m"),
@@ -122,39 +122,56 @@ pub static FORMS: LazyLock<Vec<Form>> = LazyLock::new(|| {
 });
 
 impl Form {
-    fn is_in(&self, skeleton: &str) -> bool {
+    fn is_in(&self, words: &str) -> bool {
         // `log(` is not in `catalog(`.
-        let starts_a_word = |at: usize| !skeleton[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_');
-        let mut places = self.marks.iter().flat_map(|mark| skeleton.match_indices(mark.as_str()));
+        let starts_a_word = |at: usize| !words[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_');
+        let mut places = self.marks.iter().flat_map(|mark| words.match_indices(mark.as_str()));
         places.any(|(at, _)| !self.is_function || starts_a_word(at))
     }
 }
 
-/// The forms that a statement, or a part of one, uses, in the table's order.
-pub fn used_by(sql: &str) -> Vec<&'static Form> {
-    // A cast of a literal is documented, and proves nothing about a cast of a value.
-    let skeleton = skeleton(sql).replace("'' AS TIMESTAMP)", "'')");
-    FORMS.iter().filter(|form| form.is_in(&skeleton)).collect()
+/// A set of forms, with a bit for each position in the table.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Forms([u32; 8]);
+
+impl Forms {
+    fn of(is_member: impl Fn(&Form) -> bool) -> Self {
+        let mut forms = Self::default();
+        for (at, _) in FORMS.iter().enumerate().filter(|(_, form)| is_member(form)) {
+            forms.0[at / 32] |= 1 << (at % 32);
+        }
+        forms
+    }
+
+    pub fn add(&mut self, other: Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(own, other)| *own |= other);
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = &'static Form> {
+        FORMS.iter().enumerate().filter(move |(at, _)| self.0[at / 32] >> (at % 32) & 1 == 1).map(|(_, form)| form)
+    }
+}
+
+/// The forms in words that this crate's source spells out: a template or a specimen, where no user's name or value is.
+pub fn spelt_in(words: &str) -> Forms {
+    let has_a_mark = words.contains(|c: char| !" ,".contains(c));
+    if has_a_mark { Forms::of(|form| form.is_in(words)) } else { Forms::default() }
+}
+
+pub(super) fn named(name: &str) -> Forms {
+    let forms = Forms::of(|form| form.name == name);
+    debug_assert!(forms.iter().count() == 1, "{name} needs a row in sql/forms.rs");
+    forms
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn names(sql: &str) -> Vec<&'static str> {
-        used_by(sql).iter().map(|form| form.name.as_str()).collect()
-    }
-
     #[test]
     fn each_specimen_has_its_own_form() {
         for form in FORMS.iter() {
-            assert!(names(&form.specimen).contains(&form.name.as_str()), "{}", form.name);
+            assert!(spelt_in(&form.specimen).iter().any(|proved| proved.name == form.name), "{}", form.name);
         }
-    }
-
-    #[test]
-    fn a_name_or_a_literal_is_no_form() {
-        assert_eq!(names("SELECT asinh(t.`a JOIN b`), sin(x) FROM t WHERE s = 'max(1) OVER ('"), ["WHERE", "sin()"]);
-        assert_eq!(names("SELECT CAST('2024-01-01' AS TIMESTAMP)"), [""; 0]);
     }
 }

@@ -5,14 +5,18 @@ pub mod expr;
 pub mod fetch;
 pub mod forms;
 pub mod functions;
-pub mod text;
+pub mod layer;
+pub mod names;
+pub mod template;
+mod text;
 pub mod tree;
 pub mod typed;
 pub mod user_query;
 
-use std::fmt::Write;
-
 use serde::{Deserialize, Serialize};
+
+use template::sql;
+pub use text::{Note, Sql};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Dialect {
@@ -62,10 +66,19 @@ impl Dialect {
 
     /// A column of `relation`, or a field inside one. A name that needs quoting is qualified, since double quotes may
     /// be read as a string. So is one that is the relation's own.
-    pub fn path(self, relation: &str, names: &[&str]) -> String {
+    pub fn path(self, relation: &str, names: &[&str]) -> Sql {
         let qualify = names.first().is_some_and(|first| !is_plain(first) || first.eq_ignore_ascii_case(relation));
         let parts = qualify.then_some(relation).into_iter().chain(names.iter().copied());
-        parts.map(|name| self.field(name)).collect::<Vec<_>>().join(".")
+        let spelt = parts.map(|name| self.field(name)).collect::<Vec<_>>().join(".");
+        let path = Sql::path(spelt, names.last().unwrap_or(&relation));
+        if names.contains(&"timestamp") { path.noting(Note::EventTime) } else { path }
+    }
+}
+
+impl Sql {
+    /// A field of this struct on Query Service, or of each struct in this array.
+    pub fn field(&self, name: &str) -> Self {
+        self.dotted(&Dialect::QueryService.field(name), name)
     }
 }
 
@@ -83,30 +96,23 @@ pub fn table_alias(name: &str) -> &str {
     if is_plain(name) { name } else { "aep_t" }
 }
 
-/// Adds a clause, unless it has no parts.
-pub fn clause(sql: &mut String, keyword: &str, parts: &[String], separator: &str) {
-    if !parts.is_empty() {
-        _ = write!(sql, " {keyword} {}", parts.join(separator));
-    }
-}
-
-/// What follows a sort key. Query Service has Spark's default for nulls.
-pub fn direction(dialect: Dialect, descending: bool, nulls_first: bool) -> String {
+/// A key of an ORDER BY. Query Service has Spark's default for nulls.
+pub fn sorted(key: &Sql, dialect: Dialect, descending: bool, nulls_first: bool) -> Sql {
     let nulls = match nulls_first {
         first if first != descending && dialect == Dialect::QueryService => "",
         true => " NULLS FIRST",
         false => " NULLS LAST",
     };
-    format!("{}{nulls}", if descending { " DESC" } else { "" })
+    sql!("{key}{}{nulls}", if descending { " DESC" } else { "" }; key, nulls)
 }
 
 /// A string that means the same however the server treats quotes, backslashes, parameters and comments.
-pub fn string_literal(text: &str) -> String {
+pub fn string_literal(text: &str) -> Sql {
     let harmless = |c: char| c.is_ascii_alphanumeric() || " _-.,:@+=%!#&()<>[]^|~/".contains(c);
     if text.chars().all(harmless) && !text.contains("--") {
-        format!("'{text}'")
+        sql!("'{}'", Sql::plain(text))
     } else {
-        format!("decode(unhex('{}'), 'UTF-8')", hex::encode(text))
+        sql!("decode(unhex('{}'), 'UTF-8')", Sql::plain(hex::encode(text)))
     }
 }
 
@@ -116,15 +122,15 @@ mod tests {
 
     #[test]
     fn no_literal_holds_a_character_of_unknown_meaning() {
-        assert_eq!(string_literal("web.page 50%"), "'web.page 50%'");
+        assert_eq!(string_literal("web.page 50%").text(), "'web.page 50%'");
         for (text, digits) in [("'", "27"), ("\\", "5c"), ("$1", "2431"), (";", "3b"), ("/*", "2f2a"), ("é", "c3a9")] {
-            assert_eq!(string_literal(text), format!("decode(unhex('{digits}'), 'UTF-8')"));
+            assert_eq!(string_literal(text).text(), format!("decode(unhex('{digits}'), 'UTF-8')"));
         }
     }
 
     #[test]
     fn odd_names_are_quoted_after_a_dot() {
-        let path = |names: &[&str]| Dialect::QueryService.path("t", names);
+        let path = |names: &[&str]| Dialect::QueryService.path("t", names).to_string();
         assert_eq!(path(&["a", "order", "x y"]), "a.`order`.`x y`");
         assert_eq!(path(&["a.b"]), "t.`a.b`");
         assert_eq!(path(&["t", "a`b"]), "t.t.`a``b`");

@@ -201,6 +201,17 @@ impl Type {
         }
     }
 
+    /// Whether each struct of this type has as many fields as that of the other, so that they can match by position.
+    pub fn has_same_counts(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Array(own), Self::Array(other)) => own.has_same_counts(other),
+            (Self::Struct(own), Self::Struct(other)) => {
+                own.len() == other.len() && own.iter().zip(other).all(|(own, other)| own.ty.has_same_counts(&other.ty))
+            }
+            _ => true,
+        }
+    }
+
     /// The Arrow type, with timestamps in `unit` and Parquet's standard names inside lists and maps.
     pub fn arrow(&self, unit: TimeUnit) -> Result<DataType> {
         Ok(match self {

@@ -149,9 +149,6 @@ pub fn server_error(body: &[u8]) -> Error {
     refusal(field(b'C').unwrap_or_default(), field(b'M').unwrap_or_default(), field(b'P').is_some())
 }
 
-/// Starts the message of each error that came with a SQLSTATE.
-pub const SERVER_ANSWERED: &str = "the server answered";
-
 /// What Query Service says of a dataset that has had no batch, in lower case.
 pub const NOT_PROVISIONED: &str = "not provisioned";
 /// Query Service gives these codes for its own faults and for mistakes in a statement alike.
@@ -174,7 +171,10 @@ pub fn refusal(state: &[u8], message: &[u8], has_position: bool) -> Error {
     let (state, message) = (crate::base::message::excerpt(state, 2000), crate::base::message::excerpt(message, 2000));
     // Query Service also puts a code in the message, and the two are not known to agree.
     let has = |code: &str| state == code || message.starts_with(&format!("ErrorCode: {code}"));
-    let error = |kind| Error::new(kind, format!("{SERVER_ANSWERED} {state}: {message}"));
+    let error = |kind| Error {
+        sqlstate: Some(state.as_str().into()),
+        ..Error::new(kind, format!("the server answered {state}: {message}"))
+    };
     let (lower, is_general) = (message.to_lowercase(), GENERAL_CODES.into_iter().any(has));
     let says = |phrases: &[&str]| is_general && phrases.iter().any(|phrase| lower.contains(phrase));
     if lower.contains("session limit reached") {

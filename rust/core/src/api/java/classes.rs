@@ -33,17 +33,17 @@ pub fn of_calls(class: &Class, requests: &mut Side, replies: &mut Side) -> Sourc
         JavaType::of(describe(&mut side.types).as_value(), &format!("{}.", side.class))
     };
     for method in &class.methods {
-        let (mut parameters, mut pairs) = (Vec::new(), String::new());
+        let (mut parameters, mut arguments) = (Vec::new(), String::new());
         for (key, describe) in &method.arguments {
             parameters.push(format!("{} {}", java_type(requests, *describe).plain, key.to_lower_camel_case()));
-            pairs += &format!(", \"{key}\", {}", key.to_lower_camel_case());
+            arguments += &format!(", {}", key.to_lower_camel_case());
         }
         let JavaType { plain, boxed } = java_type(replies, method.reply);
         let giving = if plain == "void" { "" } else { "return " };
         source.gap();
         source.doc(method.doc);
         source.open(&format!("{modifiers} {plain} {}({})", method.name.to_lower_camel_case(), parameters.join(", ")));
-        source.line(&format!("{giving}{call}(new TypeReference<{boxed}>() {{ }}, \"{}\"{pairs});", method.name));
+        source.line(&format!("{giving}{call}(new TypeReference<{boxed}>() {{ }}, \"{}\"{arguments});", method.name));
         source.close();
     }
     source.close();

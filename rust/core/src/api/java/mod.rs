@@ -38,6 +38,7 @@ fn files() -> Vec<(String, String)> {
     ];
     let mut files: Vec<_> =
         tables.iter().map(|class| (class.name, classes::of_calls(class, &mut requests, &mut replies))).collect();
+    replies.types.subschema_for::<crate::base::error::SparkError>();
     files.push((requests.class, classes::of_types(&requests, "What the shim tells the core.")));
     files.push((replies.class, classes::of_types(&replies, "What the core answers.")));
     let placed = |(name, source): (&str, Source)| (format!("{GENERATED}/{name}.java"), source.finish(".jni.generated"));

@@ -11,6 +11,7 @@ use crate::read::Reading;
 use crate::read::route::Partition;
 use crate::read::snapshots::stream::Offset;
 use crate::read::state::{Errand, ErrandOutcome};
+use crate::settings::Origins;
 use crate::types::Type;
 use crate::write::{Output, Plan};
 
@@ -33,7 +34,7 @@ macro_rules! opaque {
 }
 
 // The shim only carries these. Like any JSON at all, each is an `Opaque` there.
-opaque!(Errand, ErrandOutcome, Offset, Output, Partition, Plan, Reading, Scan, Type);
+opaque!(Errand, ErrandOutcome, Offset, Origins, Output, Partition, Plan, Reading, Scan, Type);
 
 /// The Java class of a type that has one already.
 pub fn existing(name: &str) -> Option<&'static str> {

@@ -2,13 +2,12 @@
 //! it into a subquery first.
 
 use crate::sql::functions::{Context, Scope, require};
+use crate::sql::layer::{Item, Layer, subquery};
+use crate::sql::template::sql;
 use crate::sql::tree::Attribute;
 use crate::sql::typed::{Rendered, Typed};
-use crate::sql::{clause, direction};
+use crate::sql::{Sql, sorted};
 use crate::types::Type;
-
-/// Starts the name of each column of a subquery. These are unique in a statement, so none needs a qualifier.
-const COLUMN: &str = "aep_v";
 
 #[derive(Clone)]
 pub struct Key {
@@ -34,19 +33,21 @@ pub struct PlanProperties {
     pub has_lost_order: bool,
     pub most_rows: Option<u64>,
     /// The columns that no two rows have in common.
-    pub unique: Option<Vec<String>>,
+    pub unique: Option<Vec<Sql>>,
     /// The column that counts the rows of its input, if it is one row whatever that holds.
-    pub row_count: Option<String>,
+    pub row_count: Option<Sql>,
 }
 
 #[derive(Default)]
 pub struct Block {
-    pub from: String,
+    pub from: Sql,
+    /// The SELECT that `from` is, if this one may be merged with it.
+    pub inner: Option<Layer>,
     /// Whether `from` is a join.
     pub is_join: bool,
-    pub conditions: Vec<String>,
+    pub conditions: Vec<Sql>,
     /// `Some` for an aggregate, even one without keys.
-    pub groups: Option<Vec<String>>,
+    pub groups: Option<Vec<Sql>>,
     /// The block's values, each by the id of the attribute or subquery that the value stands for.
     pub columns: Vec<(i64, Typed)>,
     pub order: Vec<Key>,
@@ -57,57 +58,40 @@ pub struct Block {
 
 /// The list of a SELECT.
 #[derive(Default)]
-pub struct Items(Vec<(String, String)>);
+pub struct Items(Vec<Item>);
 
 impl Items {
     /// The name of an item, which is added unless it is there. A column of a subquery keeps its own.
-    pub fn name(&mut self, context: &Context, sql: String) -> String {
-        if let Some((_, name)) = self.0.iter().find(|(known, _)| *known == sql) {
-            return name.clone();
-        }
-        let name = if is_name(&sql) { sql.clone() } else { context.name(COLUMN) };
-        self.0.push((sql, name.clone()));
-        name
+    pub fn name(&mut self, context: &Context, sql: Sql, wish: Option<&str>) -> Sql {
+        self.find(&sql).unwrap_or_else(|| {
+            let name = if sql.is_name() { sql.to_string() } else { context.column_name(&sql, wish) };
+            self.add(sql, name.clone());
+            Sql::name(name)
+        })
     }
 
-    pub fn find(&self, sql: &str) -> Option<String> {
-        self.0.iter().find(|(known, _)| known == sql).map(|(_, name)| name.clone())
+    pub fn find(&self, sql: &Sql) -> Option<Sql> {
+        self.0.iter().find(|(known, _)| known == sql).map(|(_, name)| Sql::name(name.clone()))
     }
 
     pub fn named(&mut self, context: &Context, value: &Typed) -> Typed {
-        value.renamed(self.name(context, value.sql.clone()))
+        value.renamed(self.name(context, value.sql.clone(), value.alias.as_deref()))
     }
 
     /// The items as columns that no attribute stands for.
     pub fn as_columns(&self) -> Vec<(i64, Typed)> {
-        self.0.iter().map(|(_, name)| (-1, Typed::new(name.clone(), Type::Boolean))).collect()
+        self.0.iter().map(|(_, name)| (-1, Typed::new(Sql::name(name.clone()), Type::Boolean))).collect()
     }
 
     /// Adds an item under a new name, even if it is there.
-    pub fn add(&mut self, sql: String, name: String) {
+    pub fn add(&mut self, sql: Sql, name: String) {
         self.0.push((sql, name));
     }
 }
 
-pub fn new_name(context: &Context) -> String {
-    context.name(COLUMN)
-}
-
-fn is_name(sql: &str) -> bool {
-    sql.strip_prefix(COLUMN).is_some_and(|number| number.parse::<usize>().is_ok())
-}
-
-/// A column or a field, which costs nothing to repeat.
-pub fn is_path(sql: &str) -> bool {
-    let unquoted: String = sql.split('`').step_by(2).collect();
-    unquoted.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
-        && !sql.starts_with(|c: char| c.is_ascii_digit())
-        && !["TRUE", "FALSE"].contains(&sql)
-}
-
 impl Block {
-    pub fn subquery(context: &Context, sql: &str) -> Self {
-        Self { from: format!("({sql}) {}", context.name("aep_s")), ..Self::default() }
+    pub fn subquery(context: &Context, select: &Sql) -> Self {
+        Self { from: subquery(select, &context.name("aep_s")), ..Self::default() }
     }
 
     pub fn scope<'a>(&self, context: &'a Context<'a>) -> Scope<'a> {
@@ -133,13 +117,13 @@ impl Block {
         require(!self.properties.has_lost_order, "the server would not keep the order of a sorted part")
     }
 
-    fn has_only(&self, is_allowed: fn(&str) -> bool) -> bool {
+    fn has_only(&self, is_allowed: fn(&Sql) -> bool) -> bool {
         self.groups.is_none() && !self.is_cut() && self.columns.iter().all(|(_, value)| is_allowed(&value.sql))
     }
 
     /// The same rows, in a SELECT that has room for any clause.
     pub fn open(self, context: &Context) -> Self {
-        if self.has_only(is_path) { self } else { self.close(context, Items::default()) }
+        if self.has_only(Sql::is_path) { self } else { self.close(context, Items::default()) }
     }
 
     /// The same rows as something to join: `from` alone, whose columns have our names.
@@ -147,8 +131,7 @@ impl Block {
         if !self.is_cut() {
             self.order.clear();
         }
-        let is_bare = self.from.ends_with(char::is_numeric) || self.is_join;
-        let is_ready = self.has_only(is_name) && !self.columns.is_empty() && self.conditions.is_empty() && is_bare;
+        let is_ready = self.has_only(Sql::is_name) && !self.columns.is_empty() && self.conditions.is_empty();
         let mut block =
             if is_ready && (may_be_join || !self.is_join) { self } else { self.close(context, Items::default()) };
         block.order.clear();
@@ -160,28 +143,31 @@ impl Block {
         let columns = self.columns.iter().map(|(id, value)| (*id, items.named(context, value))).collect();
         let name = |key: &Key| Key { value: items.named(context, &key.value), ..key.clone() };
         let order: Vec<_> = self.order.iter().map(name).collect();
-        let mut sql = self.select(&items);
+        let layer = self.select(&items);
+        let mut sql = layer.sql();
         if self.is_cut() {
-            let key =
-                |key: &Key| key.value.sql.clone() + &direction(context.dialect(), key.descending, key.nulls_first);
-            clause(&mut sql, "ORDER BY", &order.iter().map(key).collect::<Vec<_>>(), ", ");
-            clause(&mut sql, "LIMIT", self.limit.map(|rows| rows.to_string()).as_slice(), "");
-            clause(&mut sql, "OFFSET", (self.offset > 0).then(|| self.offset.to_string()).as_slice(), "");
+            let key = |key: &Key| sorted(&key.value.sql, context.dialect(), key.descending, key.nulls_first);
+            sql.clause("ORDER BY", &order.iter().map(key).collect::<Vec<_>>(), ", ");
+            sql.clause("LIMIT", self.limit.map(Sql::plain).as_slice(), "");
+            sql.clause("OFFSET", (self.offset > 0).then(|| Sql::plain(self.offset)).as_slice(), "");
             context.may_vary.set(true);
         }
-        Self { columns, order, properties: self.properties, ..Self::subquery(context, &sql) }
+        let inner = Some(layer).filter(|_| !self.is_cut());
+        Self { columns, order, inner, properties: self.properties, ..Self::subquery(context, &sql) }
     }
 
     /// The block's SELECT, without any order, limit or offset.
-    pub fn select(&self, items: &Items) -> String {
-        let item = |(sql, name): &(String, String)| if sql == name { name.clone() } else { format!("{sql} AS {name}") };
-        let mut list: Vec<_> = items.0.iter().map(item).collect();
-        if list.is_empty() {
-            list.push(if self.groups.is_some() { "count(*) AS aep_n" } else { "1 AS aep_n" }.into());
+    pub fn select(&self, items: &Items) -> Layer {
+        let mut items = items.0.clone();
+        if items.is_empty() {
+            items.push((if self.groups.is_some() { sql!("count(*)") } else { sql!("1") }, "aep_n".into()));
         }
-        let mut sql = format!("SELECT {} FROM {}", list.join(", "), self.from);
-        clause(&mut sql, "WHERE", &self.conditions, " AND ");
-        clause(&mut sql, "GROUP BY", self.groups.as_deref().unwrap_or_default(), ", ");
-        sql
+        let only_picks = self.conditions.is_empty() && self.groups.is_none();
+        self.inner.as_ref().filter(|_| only_picks).and_then(|inner| inner.merged(&items)).unwrap_or_else(|| {
+            let mut source = self.from.clone();
+            source.clause("WHERE", &self.conditions, " AND ");
+            source.clause("GROUP BY", self.groups.as_deref().unwrap_or_default(), ", ");
+            Layer { items, source }
+        })
     }
 }

@@ -5,6 +5,7 @@ use crate::plan::scan::{Order, Scan};
 use crate::plan::select;
 use crate::plan::source::{Held, Relation, Source, SourceColumn};
 use crate::settings::{Pushdown, Span};
+use crate::sql::Sql;
 use crate::sql::expr::{self, ColumnResolver};
 use crate::sql::functions::{Context, require, values};
 use crate::sql::tree::Attribute;
@@ -29,22 +30,28 @@ impl Leaf<'_> {
         require(source.level() == context.level, "its scans have other values of `pushdown`, or other servers")?;
         require(!scan.is_covered(source), "an earlier job's files have the rows")?;
         require(source.held != Held::NoTable, "the dataset has no table yet")?;
+        let columns = source.columns.iter().map(|column| column.server_name.as_str());
+        for name in columns.chain(source.namespace.as_deref()).chain(source.table()) {
+            context.columns.borrow_mut().reserve(name);
+        }
         let mut block = Block { limit: scan.limit, offset: scan.offset, ..Block::default() };
         match &source.relation {
             Relation::Table { name, batch } => {
                 let span = scan.span(source);
-                block.from = if span == Span::default() { select::unpinned(name) } else { select::table(name, &span) };
+                block.from = select::table(name, &span);
+                if span == Span::default() {
+                    block.from = block.from.as_table(name);
+                }
                 // An increment without an end grows, and has no way to be pinned.
                 context.may_vary.set(context.may_vary.get() || span.after.is_some() && span.until.is_none());
-                block.conditions.extend(batch.clone());
+                block.conditions.extend(batch.iter().map(Sql::plain));
             }
             Relation::Query(sql) => {
-                require(!sql.contains(select::TABLE_MARK), "the query has a zero byte")?;
-                block.from = sql.clone();
+                block.from = Sql::plain(sql);
                 context.may_vary.set(true);
             }
             Relation::Plan(statement) => {
-                block.from = statement.sql.clone();
+                block.from = statement.relation();
                 context.may_vary.set(context.may_vary.get() || statement.may_vary);
             }
             Relation::Files => return Err("batch-source=files runs no SQL".into()),

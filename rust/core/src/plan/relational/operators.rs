@@ -1,12 +1,13 @@
 //! Each operator of a plan as clauses of a SELECT.
 
 use super::Renderer;
-use super::block::{Block, Items, Key, PlanProperties, is_path, new_name};
-use crate::plan::scan::names_time;
-use crate::sql::LARGEST_LIMIT;
-use crate::sql::functions::{Level, Scope, aggregates, require, values, windows};
+use super::block::{Block, Items, Key, PlanProperties};
+use crate::sql::functions::{Level, Scope, aggregates, require, windows};
+use crate::sql::names::stem;
+use crate::sql::template::sql;
 use crate::sql::tree::{Node, Operator};
 use crate::sql::typed::{Rendered, Typed};
+use crate::sql::{LARGEST_LIMIT, Note};
 use crate::types::Type;
 
 /// Conditions that the optimizer adds to speed up a join, and that change no result.
@@ -27,10 +28,9 @@ impl<'a> Renderer<'a> {
             require(self.context.level == Level::Full, "a subquery is not of the basic level")?;
             let (inner, mut items) = (self.render(plan)?.open(self.context), Items::default());
             let value = inner.column(plan.output.first().ok_or("a subquery has no column")?)?.clone().computable()?;
-            items.name(self.context, value.sql.clone());
-            block
-                .columns
-                .push((id, Typed::new(format!("({})", inner.select(&items)), value.ty.clone()).fitting(value.bits)));
+            items.named(self.context, &value);
+            let subquery = sql!("({})", inner.select(&items).sql()).using("a subquery as a value");
+            block.columns.push((id, Typed::new(subquery, value.ty.clone()).fitting(value.bits)));
             block.properties.is_useful = true;
         }
         Ok(block.open(self.context))
@@ -55,7 +55,7 @@ impl<'a> Renderer<'a> {
         for condition in &conditions {
             block.conditions.push(scope.render(condition)?.sql);
         }
-        self.filters_time.set(self.filters_time.get() || block.conditions.iter().any(|sql| names_time(sql)));
+        self.filters_time.set(self.filters_time.get() || block.conditions.iter().any(|sql| sql.has(Note::EventTime)));
         // The optimizer infers tests for null, which seldom drop much.
         let is_selective = conditions.iter().any(|condition| condition.name != "IsNotNull");
         block.properties.is_useful |= !conditions.is_empty();
@@ -81,8 +81,12 @@ impl<'a> Renderer<'a> {
         block.order.clear();
         let (mut block, counts) = self.with_inner_counts(block, &calls, groups)?;
         let scope = block.scope(self.context);
-        let mut keys = groups.iter().map(|node| scope.exact(node)).collect::<Rendered<Vec<_>>>()?;
-        if !keys.iter().all(|key| is_path(&key.sql)) {
+        let alias = |key: &Node| {
+            list.iter().find(|item| item.children.first().is_some_and(|it| it.same(key)) && item.name == "Alias")
+        };
+        let key = |node| Ok(scope.exact(node)?.called(alias(node).and_then(|item| item.fields.text("name").ok())));
+        let mut keys = groups.iter().map(key).collect::<Rendered<Vec<_>>>()?;
+        if !keys.iter().all(|key| key.sql.is_path()) {
             let mut items = Items::default();
             keys = keys.iter().map(|key| items.named(self.context, key)).collect();
             block = block.close(self.context, items);
@@ -92,7 +96,9 @@ impl<'a> Renderer<'a> {
             groups.iter().zip(&keys).map(|(node, key)| (node, items.named(self.context, key))).collect();
         let unique = computed.iter().map(|(_, key)| key.sql.clone()).collect();
         for call in calls {
-            computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
+            let name = name_of(call, list);
+            computed
+                .push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql, Some(&name)))?));
         }
         block.groups = Some(keys.into_iter().map(|key| key.sql).collect());
         block.columns.clear();
@@ -104,7 +110,7 @@ impl<'a> Renderer<'a> {
             unique: Some(unique),
             ..PlanProperties::default()
         };
-        block.properties.row_count = items.find("count(*)").filter(|_| groups.is_empty());
+        block.properties.row_count = items.find(&sql!("count(*)")).filter(|_| groups.is_empty());
         // A subquery among the results closes the block again, and these must come through.
         let columns = items.as_columns();
         Ok((Block { columns, ..block.close(self.context, items) }, computed))
@@ -120,7 +126,7 @@ impl<'a> Renderer<'a> {
         let (scope, mut items, mut counts) = (block.scope(self.context), Items::default(), Vec::new());
         for call in calls {
             if let Some((function, sql)) = aggregates::inner_count(&scope, call, groups)? {
-                counts.push((function, Typed::new(items.name(self.context, sql), Type::Long)));
+                counts.push((function, Typed::new(items.name(self.context, sql, Some("seen")), Type::Long)));
             }
         }
         if counts.is_empty() {
@@ -150,7 +156,9 @@ impl<'a> Renderer<'a> {
         let scope = Scope { computed: counts, ..block.scope(self.context) };
         let (mut items, mut computed) = (Items::default(), Vec::new());
         for call in calls {
-            computed.push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql))?));
+            let name = name_of(call, list);
+            computed
+                .push((call, aggregates::render(&scope, call, &mut |sql| items.name(self.context, sql, Some(&name)))?));
         }
         let mut block = block.close(self.context, items);
         let scope = Scope { computed, ..block.scope(self.context) };
@@ -205,19 +213,22 @@ impl<'a> Renderer<'a> {
         self.drops_rows.set(true);
         Ok(block)
     }
+}
 
-    /// The values of an operator's output, in exactly Spark's types, under new names.
-    pub fn exact_output(&self, block: &Block, operator: &Operator, names: &[String]) -> Rendered<Items> {
-        let mut items = Items::default();
-        for (attribute, name) in operator.output.iter().zip(names) {
-            items.add(values::exact(self.context, block.column(attribute)?.clone().computable()?)?.sql, name.clone());
-        }
-        Ok(items)
+/// What to call the column of an aggregate or a window function: by the user's alias for it, else by its class.
+fn name_of(call: &Node, list: &[Node]) -> String {
+    let has_call = |item: &&Node| {
+        let mut calls = Vec::new();
+        item.find(&call.name, &mut calls);
+        matches!(calls[..], [only] if only.same(call))
+    };
+    let alias = list.iter().filter(has_call).find_map(|item| item.fields.text("name").ok());
+    let mut function = call;
+    while let (true, Ok(inner)) = (function.name.ends_with("Expression"), function.child(0)) {
+        function = inner;
     }
-
-    pub fn new_names(&self, count: usize) -> Vec<String> {
-        (0..count).map(|_| new_name(self.context)).collect()
-    }
+    // The analyzer's own aliases start with an underscore.
+    alias.filter(|alias| stem(alias) == Some(alias)).map_or_else(|| function.name.to_lowercase(), Into::into)
 }
 
 pub fn rows(operator: &Operator, field: &str) -> Rendered<u64> {

@@ -6,10 +6,10 @@ use super::leaf::Leaf;
 use super::operators::rows;
 use super::statement::{PushedPlan, finish};
 use crate::plan::source::Relation;
-use crate::sql::LARGEST_LIMIT;
 use crate::sql::functions::{Context, Level, SessionConfs, require};
 use crate::sql::tree::{Node, Operator};
 use crate::sql::typed::Rendered;
+use crate::sql::{LARGEST_LIMIT, Sql};
 use crate::types::Type;
 
 /// The operators that send no row of a partition to more than one task. A subquery may yet become a join.
@@ -27,7 +27,7 @@ pub trait Server {
     /// Declines a statement that the server refuses. This may ask the server.
     fn check(&self, pushed: &PushedPlan) -> Rendered<()>;
     /// Declines a condition over a leaf that the server is already known to refuse.
-    fn check_known(&self, leaf: usize, sql: &str) -> Rendered<()>;
+    fn check_known(&self, leaf: usize, sql: &Sql) -> Rendered<()>;
 }
 
 #[derive(Default)]
@@ -158,8 +158,8 @@ impl Search<'_> {
             let before = renderer.render(input).map(|block| block.close(&context, Default::default()));
             let filtered = before.and_then(|block| renderer.filter(block, &[condition]));
             let is_taken =
-                |sql: &str| renderer.used.borrow().iter().all(|leaf| self.server.check_known(*leaf, sql).is_ok());
-            let is_safe = |sql: &String| !sql.contains("assert_true") && is_taken(sql);
+                |sql: &Sql| renderer.used.borrow().iter().all(|leaf| self.server.check_known(*leaf, sql).is_ok());
+            let is_safe = |sql: &Sql| !sql.uses("assert_true()") && is_taken(sql);
             filtered.is_ok_and(|block| block.conditions.first().is_some_and(is_safe))
         };
         Some(all.iter().copied().filter(is_safe).collect::<Vec<_>>())
@@ -204,8 +204,9 @@ impl Search<'_> {
         if !pushed.source.is_small() {
             return Ok(());
         }
+        let sql = plan.relation();
         let is_first_or_same = |leaf: &Leaf| {
-            leaf.scan.earlier.is_empty() || leaf.scan.earlier.iter().any(|job| job.plan.as_ref() == Some(&plan.sql))
+            leaf.scan.earlier.is_empty() || leaf.scan.earlier.iter().any(|job| job.plan.as_deref() == Some(sql.text()))
         };
         require(plan.is_summary && leaves.all(is_first_or_same), "one job copies a small dataset for all of its scans")
     }

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::Renderer;
-use super::block::{Block, Items, is_path};
+use super::block::{Block, Items};
 use super::leaf::Leaf;
 use crate::base::limits::STATEMENT_BYTES;
 use crate::plan::scan::{Order, Scan};
-use crate::plan::source::{Held, QUERY_ALIAS, Relation, Source, SourceColumn, Statement};
+use crate::plan::source::{Held, Relation, Source, SourceColumn, Statement};
 use crate::settings::Span;
 use crate::sql::ROW_CAP;
 use crate::sql::functions::{require, values};
@@ -15,6 +15,7 @@ use crate::sql::tree::Attribute;
 use crate::sql::typed::{Rendered, Typed, comparable};
 use crate::types::Field;
 
+/// Starts what Spark calls a column that has no name of its own.
 const OUTPUT: &str = "aep_o";
 
 /// One scan in place of a subtree.
@@ -70,9 +71,12 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
     let (context, first) = (renderer.context, leaves[0].source);
     let (mut items, mut columns) = (Items::default(), Vec::new());
     let mut add = |value: &Typed, own_name: Option<&String>| {
-        let name = format!("{OUTPUT}{}", columns.len());
+        let name_in_spark = own_name.cloned().unwrap_or_else(|| format!("{OUTPUT}{}", columns.len()));
+        let wish = own_name.or(value.alias.as_ref()).map(String::as_str);
+        let is_better = wish.is_some_and(|wish| context.columns.borrow().is_free(wish));
+        let keeps_name = value.sql.is_name() && !is_better && items.find(&value.sql).is_none();
+        let name = if keeps_name { value.sql.to_string() } else { context.column_name(&value.sql, wish) };
         items.add(value.sql.clone(), name.clone());
-        let name_in_spark = own_name.unwrap_or(&name).clone();
         let exact = || SourceColumn {
             field: Field::new("", value.ty.clone()),
             server_name: String::new(),
@@ -99,13 +103,14 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         values::check_fetchable(&value.ty)?;
         require(value.ty.same_shape(context.ty(attribute.ty)?), "a column's type is not that of its plan")?;
         // A struct is fetched by its fields, but what is inside an array would come with those that nobody asked for.
-        let is_loose = is_path(&value.sql) && value.ty.fields().is_empty();
+        let is_loose = value.sql.is_path() && value.ty.fields().is_empty();
         let trimmed = is_loose.then(|| values::exact(context, value.clone()).ok()).flatten();
         fields.push(add(trimmed.as_ref().unwrap_or(value), has_names.then_some(&attribute.name)));
     }
     for key in &block.order {
         comparable(first.dialect, &key.value.ty)?;
-        let column = add(&key.value, None).name;
+        let is_key = |attribute| block.column(attribute).is_ok_and(|value| value.sql == key.value.sql);
+        let column = output.iter().position(is_key).map_or_else(|| add(&key.value, None), |at| fields[at].clone()).name;
         scan.order.push(Order { column, descending: key.descending, nulls_first: key.nulls_first });
     }
     scan.columns = Some(fields);
@@ -113,15 +118,17 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
     if scan.offset == 0 {
         scan.limit = scan.limit.or(block.properties.most_rows.filter(|rows| (1..=ROW_CAP).contains(rows)));
     }
-    let sql = format!("({}) {QUERY_ALIAS}", block.select(&items));
-    require(sql.len() <= STATEMENT_BYTES, "its SQL would be too long")?;
+    let select = block.select(&items);
+    require(select.sql().text().len() <= STATEMENT_BYTES, "its SQL would be too long")?;
     let total = |part: fn(&Source) -> Option<u64>| {
         leaves.iter().map(|leaf| part(leaf.source).filter(|n| *n > 0)).sum::<Option<u64>>()
     };
     let is_current = leaves.iter().all(|leaf| leaf.source.span.until.is_none());
     let row_count = block.properties.row_count.as_ref();
+    let table = first.sole_table().filter(|table| leaves.iter().all(|leaf| leaf.source.sole_table() == Some(table)));
     let statement = Statement {
-        sql,
+        select,
+        sole_table: table.map(Into::into),
         may_vary: context.may_vary.get(),
         needs_system_columns: leaves.iter().any(|leaf| leaf.source.needs_system_columns()),
         is_summary: block.properties.is_summary,
@@ -141,7 +148,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         dataset: leaves.iter().find_map(|leaf| leaf.source.dataset.clone()),
         rows: total(|source| source.rows).filter(|_| is_current && !renderer.adds_rows.get()),
         bytes: total(|source| source.bytes),
-        relation: Relation::Plan(statement),
+        relation: Relation::Plan(statement.into()),
         span: Span::default(),
         namespace: None,
         columns,

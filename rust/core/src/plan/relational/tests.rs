@@ -12,10 +12,10 @@ use super::{Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
-use crate::sql::forms;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::sql::typed::Rendered;
+use crate::sql::{Sql, forms};
 
 #[derive(Deserialize)]
 struct Case {
@@ -30,11 +30,11 @@ struct Case {
 
 impl Server for Case {
     fn check(&self, pushed: &PushedPlan) -> Rendered<()> {
-        self.check_known(0, &pushed.source.statement().unwrap().sql)
+        self.check_known(0, &pushed.source.statement().unwrap().relation())
     }
 
-    fn check_known(&self, _: usize, sql: &str) -> Rendered<()> {
-        forms::used_by(sql).iter().all(|form| form.name != self.refused).then_some(()).ok_or("refused".into())
+    fn check_known(&self, _: usize, sql: &Sql) -> Rendered<()> {
+        (!sql.uses(&self.refused)).then_some(()).ok_or("refused".into())
     }
 }
 
@@ -85,7 +85,12 @@ fn outline(case: &Case, operator: &Operator, indent: &str, lines: &mut Vec<Strin
     let text = operator.leaf.map_or(operator.name.clone(), |leaf| {
         let RecordedLeaf { route, source, scan } = &case.leaves[leaf];
         let sql = Select::new(source, scan).map(|select| select.sql(scan.limit, scan.offset));
-        format!("{route}: {}", sql.as_deref().unwrap_or("no SQL"))
+        if let Ok(sql) = &sql {
+            // Reading the text is a second way to learn its forms.
+            let unknown = forms::spelt_in(sql.text()).iter().find(|form| !sql.uses(&form.name));
+            assert_eq!(unknown.map(|form| &form.name), None, "{sql}");
+        }
+        format!("{route}: {}", sql.as_ref().map_or("no SQL", Sql::text))
     });
     lines.push(format!("{indent}{text}"));
     for child in &operator.children {
@@ -134,7 +139,7 @@ fn what_is_below_or_beside_a_refused_form_is_still_pushed() {
         case.rewrite();
         outline(&case, &case.plan, "", &mut lines);
         let sql = lines.concat();
-        assert!(sql.contains(kept) && case.check_known(0, &sql).is_ok(), "{sql}");
+        assert!(sql.contains(kept) && forms::spelt_in(&sql).iter().all(|form| form.name != refused), "{sql}");
     }
 }
 

@@ -2,16 +2,17 @@
 
 use super::Renderer;
 use super::block::{Block, Items, PlanProperties};
-use crate::sql::Dialect;
+use crate::sql::Sql;
 use crate::sql::functions::require;
+use crate::sql::template::sql;
 use crate::sql::tree::Operator;
 use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// Gives the name of the element beside the block's own columns.
-fn explode(renderer: &Renderer, block: Block, call: String) -> (Block, String) {
+fn explode(renderer: &Renderer, block: Block, call: Sql, wish: &str) -> (Block, Sql) {
     let mut items = Items::default();
-    let element = items.name(renderer.context, call);
+    let element = items.name(renderer.context, call, Some(wish));
     let mut block = block.close(renderer.context, items);
     block.properties =
         PlanProperties { grows: true, most_rows: None, unique: None, is_summary: false, ..block.properties };
@@ -25,32 +26,30 @@ pub fn generate<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operato
     require(!block.is_ordered(), "the server would not keep the order of exploded rows")?;
     let block = Block { order: Vec::new(), ..renderer.prepare(block, [generator])? };
     let input = block.scope(context).render(generator.child(0)?)?;
-    let [a, b] = ["aep_e"; 2].map(|prefix| context.name(prefix));
+    let [a, b] = [(); 2].map(|()| context.variable());
+    // Each part is the path of an output inside the element.
     let (mut array, mut parts) = match (generator.name.as_str(), &input.ty) {
-        ("Explode" | "PosExplode", Type::Array(_)) => (input.sql, vec![String::new()]),
+        ("Explode" | "PosExplode", Type::Array(_)) => (input.sql, vec![Vec::new()]),
         ("Explode" | "PosExplode", Type::Map(..)) => {
-            let pairs = format!(
-                "zip_with(map_keys({0}), map_values({0}), ({a}, {b}) -> struct({a} AS k, {b} AS v))",
-                input.sql
-            );
-            (pairs, vec![".k".into(), ".v".into()])
+            let (map, pair) = (input.sql, sql!("({a}, {b}) -> struct({a} AS k, {b} AS v)"; a, b));
+            (sql!("zip_with(map_keys({map}), map_values({map}), {pair})"; map, pair), vec![vec!["k"], vec!["v"]])
         }
         ("Inline", Type::Array(element)) => {
-            let fields = element.fields().iter().map(|field| format!(".{}", Dialect::QueryService.field(&field.name)));
-            (input.sql.clone(), fields.collect())
+            (input.sql.clone(), element.fields().iter().map(|field| vec![field.name.as_str()]).collect())
         }
         // EXCEPT ALL and INTERSECT ALL come to a count, and then the columns of the row to repeat.
-        ("ReplicateRows", _) => (format!("IF({0} > 0, sequence(1, {0}), NULL)", input.sql), Vec::new()),
+        ("ReplicateRows", _) => (sql!("IF({} > 0, sequence(1, {}), NULL)", input.sql, input.sql), Vec::new()),
         (name, _) => return Err(format!("{name} is not pushed")),
     };
     if generator.name == "PosExplode" {
-        array = format!("transform({array}, ({a}, {b}) -> struct({b} AS p, {a} AS e))");
-        parts = [".p".into()].into_iter().chain(parts.iter().map(|part| format!(".e{part}"))).collect();
+        array = sql!("transform({array}, ({a}, {b}) -> struct({b} AS p, {a} AS e))"; array, a, b);
+        parts = [vec!["p"]].into_iter().chain(parts.iter().map(|part| [&["e"], &part[..]].concat())).collect();
     }
     let function = if operator.fields.flag("outer") { "explode_outer" } else { "explode" };
-    let (mut block, element) = explode(renderer, block, format!("{function}({array})"));
+    let (mut block, element) = explode(renderer, block, Sql::call(function, [&array]), "element");
     for (output, part) in operator.list("generatorOutput").iter().zip(parts) {
-        let value = Typed::new(format!("{element}{part}"), context.ty(output.ty)?.clone());
+        let sql = part.iter().fold(element.clone(), |value, name| value.field(name));
+        let value = Typed::new(sql, context.ty(output.ty)?.clone()).called(output.fields.text("name").ok());
         block.columns.push((output.id.ok_or("a column has no id")?, value));
     }
     let scope = block.scope(context);
@@ -68,8 +67,9 @@ pub fn expand<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operator)
     require(width > 0 && !all.is_empty(), "it has no column")?;
     let mut block = renderer.prepare(block, all)?;
     block.order.clear();
-    let numbers: Vec<_> = (0..all.len() / width).map(|number| number.to_string()).collect();
-    let (mut block, number) = explode(renderer, block, format!("explode(array({}))", numbers.join(", ")));
+    let numbers: Vec<_> = (0..all.len() / width).map(Sql::plain).collect();
+    let (mut block, number) =
+        explode(renderer, block, sql!("explode(array({}))", Sql::join(&numbers, ", ")), "copy_number");
     let scope = block.scope(renderer.context);
     block.columns.clear();
     for (at, attribute) in operator.output.iter().enumerate() {
@@ -79,10 +79,14 @@ pub fn expand<'a>(renderer: &Renderer<'a>, block: Block, operator: &'a Operator)
             continue;
         }
         let values = nodes.into_iter().map(|node| scope.exact(node)).collect::<Rendered<Vec<_>>>()?;
-        let branches = numbers.iter().zip(&values).map(|(number, value)| format!("WHEN {number} THEN {}", value.sql));
-        let sql = format!("CASE {number} {} END", branches.collect::<Vec<_>>().join(" "));
+        let branches =
+            numbers.iter().zip(&values).map(|(number, value)| sql!("WHEN {number} THEN {}", value.sql; number));
+        let sql = sql!("CASE {number} {} END", Sql::join(&branches.collect::<Vec<_>>(), " "); number);
         let bits = values.iter().map(|value| value.bits).max().unwrap_or(0);
-        block.columns.push((attribute.id, Typed::new(sql, renderer.context.ty(attribute.ty)?.clone()).fitting(bits)));
+        block.columns.push((
+            attribute.id,
+            Typed::new(sql, renderer.context.ty(attribute.ty)?.clone()).fitting(bits).called(Some(&attribute.name)),
+        ));
     }
     Ok(block)
 }

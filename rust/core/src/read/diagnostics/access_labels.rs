@@ -1,5 +1,6 @@
 //! Fields that the service leaves out of an answer, or says do not exist, because they have an access label.
 
+use crate::base::error::Cause;
 use crate::plan::source::Source;
 use crate::{Error, Kind, error};
 
@@ -7,11 +8,11 @@ const LABEL_CURE: &str = "An access label may hide the field from these credenti
                           ask an administrator for a role that has the label.";
 
 pub fn left_out(paths: &[String]) -> Error {
-    error!(Auth, "the answer leaves out `{}`", paths.join("`, `")).cure(LABEL_CURE)
+    error!(Auth, "the answer leaves out `{}`", paths.join("`, `")).cure(LABEL_CURE).because(Cause::AccessLabel)
 }
 
 pub fn is_label_suspected(error: &Error) -> bool {
-    error.message.contains(LABEL_CURE)
+    error.cause == Some(Cause::AccessLabel)
 }
 
 /// Adds the cure if the server denies a field that the dataset's schema has.
@@ -20,5 +21,9 @@ pub fn explain(source: &Source, error: Error) -> Error {
     let says = |words: &[&str]| words.iter().any(|word| text.contains(word));
     let denies = says(&["42703", "unresolved_column", "field_not_found", "no such struct field"])
         || says(&["column", "field"]) && says(&["does not exist", "cannot be resolved"]);
-    if denies && source.dataset.is_some() { Error { kind: Kind::Auth, ..error }.cure(LABEL_CURE) } else { error }
+    if denies && source.dataset.is_some() {
+        Error { kind: Kind::Auth, ..error }.cure(LABEL_CURE).because(Cause::AccessLabel)
+    } else {
+        error
+    }
 }

@@ -2,15 +2,16 @@
 
 use crate::plan::scan::{Acceptance, Scan, Step};
 use crate::plan::select::Select;
-use crate::plan::source::{Relation, Source};
+use crate::plan::source::Source;
 use crate::platform::memory::{Fact, Memory};
 use crate::read::refusals::{self, Trial};
 use crate::read::resolved::Load;
 use crate::read::tenant::times;
-use crate::sql::Dialect;
 use crate::sql::expr::Expr;
 use crate::sql::functions::require;
+use crate::sql::template::sql;
 use crate::sql::typed::Rendered;
+use crate::sql::{Dialect, Sql};
 
 fn falls_back(load: &Load) -> bool {
     load.reading.falls_back && load.source.dialect == Dialect::QueryService && load.source.abilities.runs_sql
@@ -18,12 +19,7 @@ fn falls_back(load: &Load) -> bool {
 
 /// Declines a scan whose statement the server refuses. `source` is the load's own, or a plan over the load.
 pub fn check(load: &Load, source: &Source, scan: &Scan) -> Rendered<()> {
-    // The server has described the user's own query, so what is in that is none of our business.
-    let without_query = |sql: &str| match &load.source.relation {
-        Relation::Query(query) => sql.replace(query, "aep_q"),
-        _ => sql.to_owned(),
-    };
-    if source.statement().is_some_and(|statement| without_query(&statement.sql).contains("date_format(")) {
+    if source.statement().is_some_and(|statement| statement.relation().uses("date_format()")) {
         let formats = times::are_formatted(&load.access.with_retries(1)).map_err(|error| error.message)?;
         require(formats, "the server does not format times as Spark does")?;
     }
@@ -32,14 +28,14 @@ pub fn check(load: &Load, source: &Source, scan: &Scan) -> Rendered<()> {
     }
     let has_bare_times = Memory::of(&load.access).knows(&Fact::FormatsTimes(false));
     let mut select = Select::new(&Source { has_bare_times, ..source.clone() }, scan).map_err(|error| error.message)?;
-    let sql = without_query(&select.sql(scan.limit, scan.offset));
-    select.filter("1 = 0".into());
+    let sql = select.sql(scan.limit, scan.offset);
+    select.filter(sql!("1 = 0"));
     let (empty, needs_system_columns) = (select.sql(Some(1), scan.offset), source.needs_system_columns());
     refusals::check(&load.access, &Trial { sql, empty, needs_system_columns, is_job: !source.abilities.is_interactive })
 }
 
 /// Declines a part of a statement that the server is already known to refuse.
-pub fn check_known(load: &Load, sql: &str) -> Rendered<()> {
+pub fn check_known(load: &Load, sql: &Sql) -> Rendered<()> {
     if falls_back(load) { refusals::check_known(&load.access, sql) } else { Ok(()) }
 }
 

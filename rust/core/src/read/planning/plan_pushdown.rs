@@ -12,6 +12,7 @@ use crate::plan::scan::Scan;
 use crate::plan::source::Held;
 use crate::read::resolved::Load;
 use crate::read::tenant::fields;
+use crate::sql::Sql;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::sql::typed::Rendered;
@@ -84,7 +85,7 @@ impl Server for Leaves {
         acceptance::check(&self.0[pushed.leaves[0]].0, &pushed.source, &pushed.scan)
     }
 
-    fn check_known(&self, leaf: usize, sql: &str) -> Rendered<()> {
+    fn check_known(&self, leaf: usize, sql: &Sql) -> Rendered<()> {
         acceptance::check_known(&self.0[leaf].0, sql)
     }
 }

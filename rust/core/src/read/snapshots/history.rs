@@ -3,7 +3,6 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::plan::scan::Scan;
-use crate::plan::select;
 use crate::read::resolved::Load;
 use crate::settings::Span;
 use crate::sql::string_literal;
@@ -75,7 +74,7 @@ fn try_to_pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Resu
         scan.span = Some(Span { until, ..span });
         return Ok(until.is_some());
     };
-    for table in select::unpinned_tables(&statement.sql).collect::<BTreeSet<_>>() {
+    for table in statement.relation().tables().collect::<BTreeSet<_>>() {
         if scan.pins.contains_key(table) {
             continue;
         }

@@ -12,6 +12,7 @@ use crate::platform::batches::{Batch, BatchState, Batches};
 use crate::read::batch_rows;
 use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
+use crate::sql::Sql;
 use crate::sql::string_literal;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Result, error};
@@ -106,7 +107,7 @@ impl Search<'_> {
             return Ok(None);
         }
         self.connection.try_fetch(SHOW_SYSTEM_COLUMNS)?;
-        Ok(Some(format!("_acp_batchid IN ({})", successors.join(", "))))
+        Ok(Some(format!("_acp_batchid IN ({})", Sql::join(&successors, ", "))))
     }
 
     /// Without a history, no snapshot can be left out.

@@ -4,34 +4,15 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::jobs::Jobs;
+use super::renewable::RenewableLoad;
 use crate::Result;
 use crate::base::sync::lock;
 use crate::plan::scan::Scan;
 use crate::read::load::{self, invalidation};
 use crate::read::resolved::Load;
-use crate::settings::{self, Sources};
 
 /// The list is the whole process's, since a write in one session makes the loads of every session stale.
 static WATCHED: Mutex<Vec<Weak<OpenLoad>>> = Mutex::new(Vec::new());
-
-/// A load, with the newest credentials that its session has given it.
-pub struct RenewableLoad(Mutex<Arc<Load>>);
-
-impl RenewableLoad {
-    fn new(load: Load) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(Arc::new(load))))
-    }
-
-    pub fn current(&self) -> Arc<Load> {
-        lock(&self.0).clone()
-    }
-
-    pub fn renew(&self, sources: &Sources) {
-        let mut current = lock(&self.0);
-        let Load { access, reading, .. } = Arc::make_mut(&mut current);
-        settings::renew(sources, access, reading);
-    }
-}
 
 pub struct OpenLoad {
     pub load: Arc<RenewableLoad>,

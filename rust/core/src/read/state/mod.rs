@@ -13,6 +13,7 @@ mod jobs;
 mod load;
 mod offer;
 mod policies;
+mod renewable;
 mod run;
 mod scan;
 mod session;

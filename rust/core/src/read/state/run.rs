@@ -107,7 +107,7 @@ impl Runner {
 
     /// Tells each load what the job has read of it.
     fn note(&self, job: &Candidate, finished: &FinishedJob) {
-        let plan = self.scan.load().source.statement().map(|statement| statement.sql.clone());
+        let plan = self.scan.load().source.statement().map(|statement| statement.relation().to_string());
         for part in self.scan.parts.iter().filter(|_| matches!(finished.outcome, JobOutcome::Output(_))) {
             let scan = if plan.is_some() { part.scan.bare() } else { job.scan.clone() };
             part.load.jobs.note(CompletedJob { scan, plan: plan.clone() });

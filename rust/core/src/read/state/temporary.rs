@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
-use super::load::RenewableLoad;
+use super::renewable::RenewableLoad;
 use crate::base::sync::lock;
 use crate::read::route::job::delete_temporary;
 use crate::settings::Sources;

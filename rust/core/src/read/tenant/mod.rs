@@ -9,7 +9,7 @@ use crate::plan::select::Select;
 use crate::plan::source::Held;
 use crate::platform::memory::{Fact, Memory};
 use crate::read::resolved::Load;
-use crate::sql::{Dialect, fetch};
+use crate::sql::{Dialect, Note, fetch};
 use crate::{Kind, Result};
 
 /// The load as the scan's statement must see it now.
@@ -25,7 +25,7 @@ pub fn current(load: &Load, scan: &Scan) -> Result<Load> {
     }
     load.source.has_bare_times = match Memory::of(&load.access).answer(Fact::FormatsTimes) {
         Some(formats) => !formats,
-        None => fetch::has_json_times(&Select::new(&load.source, scan)?.sql(None, 0)) && !times::probe(&load.access)?,
+        None => Select::new(&load.source, scan)?.sql(None, 0).has(Note::TimesInJson) && !times::probe(&load.access)?,
     };
     if load.source.has_bare_times && load.source.abilities.is_interactive && !fetch::has_exact_bare_times(&used) {
         log::warn!(

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
 use crate::settings::Access;
-use crate::sql::fetch;
+use crate::sql::template::sql;
+use crate::sql::{Sql, fetch};
 use crate::types::Type;
 use crate::types::time::{Zone, parse_timestamp};
 use crate::wire::{Connection, session};
@@ -17,7 +18,7 @@ use crate::{Kind, Result, bail};
 const INSTANTS: [&str; 2] = ["2024-01-15T12:00:00.123456Z", "2024-07-15T12:00:00.123Z"];
 
 /// A way of fetching a time: from its SQL, the SQL of its text.
-type Way = fn(&str) -> String;
+type Way = fn(&Sql) -> Sql;
 
 /// Whether patterns work, as remembered or else by a probe.
 pub fn are_formatted(access: &Arc<Access>) -> Result<bool> {
@@ -32,7 +33,8 @@ pub fn probe(access: &Arc<Access>) -> Result<bool> {
 pub fn probe_on(connection: &mut Connection, access: &Access) -> Result<bool> {
     let zone = access.connection.zone()?;
     let mut prove = || {
-        let by_pattern = [fetch::with_offset, |time: &str| fetch::to_json(&format!("array({time})"), &Type::Timestamp)];
+        let by_pattern =
+            [fetch::with_offset, |time: &Sql| fetch::to_json(&sql!("array({time})"; time), &Type::Timestamp)];
         let lasts = match gives_instants(connection, &by_pattern, &zone) {
             Ok(true) => return Ok((true, PROVED)),
             Ok(false) => PROVED,
@@ -42,7 +44,7 @@ pub fn probe_on(connection: &mut Connection, access: &Access) -> Result<bool> {
         };
         // In a zone that turns its clocks back, one text stands for two instants.
         let offsets = INSTANTS.map(|time| instant(time, &zone).map(|micros| zone.offset_at(micros / 1_000_000)));
-        if offsets[0] != offsets[1] || !gives_instants(connection, &[str::to_owned, fetch::as_string], &zone)? {
+        if offsets[0] != offsets[1] || !gives_instants(connection, &[Sql::clone, fetch::as_string], &zone)? {
             bail!(
                 Data,
                 "Query Service does not format times by a pattern, and its own text for them is not in a known zone of \
@@ -65,7 +67,7 @@ fn instant(text: &str, zone: &Zone) -> Option<i64> {
 fn gives_instants(connection: &mut Connection, ways: &[Way], zone: &Zone) -> Result<bool> {
     let cases: Vec<_> = ways.iter().flat_map(|way| INSTANTS.map(|time| (way, time))).collect();
     let item = |(at, (way, time)): (usize, &(&Way, &str))| {
-        format!("{} AS aep_t{at}", way(&format!("CAST('{time}' AS TIMESTAMP)")))
+        format!("{} AS aep_t{at}", way(&sql!("CAST('{}' AS TIMESTAMP)", Sql::plain(time))))
     };
     let items: Vec<_> = cases.iter().enumerate().map(item).collect();
     let row = connection.fetch(&format!("SELECT {}", items.join(", ")))?.rows.pop().unwrap_or_default();

@@ -176,6 +176,8 @@ fn a_views_copy_of_the_servers_conf_stays_the_servers() {
 fn only_the_start_says_whether_a_process_is_shared() {
     let diverted = |is_server| with(process(&["user-token"], is_server), "options", &[("platform-url", ELSEWHERE)]);
     refusal(&with(diverted(false), "env", &[("AEP_SHARED_SERVER", "TRUE")]));
+    let replaced = with(diverted(false), "env", &[("AEP_SHARED_SERVER", "false")]);
+    refusal(&with(replaced, "start_env", &[("AEP_SHARED_SERVER", "true")]));
     refusal(&with(diverted(false), "start", &[("sharedServer", "true")]));
     resolve(&with(diverted(true), "start", &[("shared-server", "false")])).unwrap();
     refusal(&with(diverted(true), "session_env", &[("AEP_SHARED_SERVER", "false")]));

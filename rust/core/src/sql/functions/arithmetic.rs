@@ -3,6 +3,8 @@
 use super::Call;
 use super::guards::{self, Condition, guarded};
 use super::values::{is_duration, type_name};
+use crate::sql::Sql;
+use crate::sql::template::sql;
 use crate::sql::tree::Mode;
 use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
@@ -13,28 +15,35 @@ pub fn bits_of_digits(digits: u8) -> u32 {
 }
 
 /// An exact whole number of `bits` as the call's integer type.
-pub fn narrow(call: &Call, exact: &str, bits: u32, error: Condition) -> Rendered<Typed> {
+pub fn narrow(call: &Call, exact: &Sql, bits: u32, error: Condition) -> Rendered<Typed> {
     let (name, width) = (type_name(call.ty)?, call.ty.integer_bits().unwrap_or(64));
     if bits <= width {
-        return Ok(call.typed(format!("CAST({exact} AS {name})")).fitting(bits));
+        return Ok(call.typed(sql!("CAST({exact} AS {name})"; exact, name)).fitting(bits));
     }
     let (half, whole) = (1u128 << (width - 1), 1u128 << width);
     Ok(call.typed(match call.mode()? {
-        Mode::Legacy => format!("CAST(pmod(pmod({exact}, {whole}) + {half}, {whole}) - {half} AS {name})"),
+        Mode::Legacy => {
+            sql!("CAST(pmod(pmod({exact}, {whole}) + {half}, {whole}) - {half} AS {name})"; exact, whole, half, name)
+        }
         mode => call.reusing(exact, |x| {
-            guarded(mode, &format!("{x} < -{half} OR {x} >= {half}"), error, &format!("CAST({x} AS {name})"))
+            guarded(
+                mode,
+                &sql!("{x} < -{half} OR {x} >= {half}"; x, half),
+                error,
+                &sql!("CAST({x} AS {name})"; x, name),
+            )
         }),
     }))
 }
 
 /// Computes on integers, given the most bits that the result can have.
-fn whole(call: &Call, operands: &[Typed], bits: u32, compute: impl Fn(&[String]) -> String) -> Rendered<Typed> {
+fn whole(call: &Call, operands: &[Typed], bits: u32, compute: impl Fn(&[Sql]) -> Sql) -> Rendered<Typed> {
     if call.ty.integer_bits().is_some_and(|width| bits <= width) {
         let plain: Vec<_> = operands.iter().map(|operand| operand.sql.clone()).collect();
         return Ok(call.typed(compute(&plain)).fitting(bits));
     }
     let wide = if bits <= 64 { "BIGINT" } else { "DECIMAL(19,0)" };
-    let widened: Vec<_> = operands.iter().map(|operand| format!("CAST({} AS {wide})", operand.sql)).collect();
+    let widened: Vec<_> = operands.iter().map(|operand| sql!("CAST({} AS {wide})", operand.sql; wide)).collect();
     let is_small = matches!(call.ty, Type::Byte | Type::Short) && operands.len() == 2;
     narrow(call, &compute(&widened), bits, if is_small { guards::SMALL_OVERFLOW } else { guards::OVERFLOW })
 }
@@ -72,14 +81,14 @@ pub fn binary(call: &Call) -> Rendered<Typed> {
     };
     check_operands(call, operator, &a, &b)?;
     if call.ty.integer_bits().is_none() {
-        return Ok(call.typed(format!("({} {operator} {})", a.sql, b.sql)));
+        return Ok(call.typed(sql!("({} {operator} {})", a.sql, b.sql; operator)));
     }
-    whole(call, &[a, b], bits, |operands| format!("({})", operands.join(&format!(" {operator} "))))
+    whole(call, &[a, b], bits, |operands| sql!("({} {operator} {})", operands[0], operands[1]; operator))
 }
 
 pub fn unary(call: &Call) -> Rendered<Typed> {
     let [value] = call.arguments()?;
-    let apply = |sql: &str| if call.node.name == "Abs" { format!("abs({sql})") } else { format!("(- {sql})") };
+    let apply = |sql: &Sql| if call.node.name == "Abs" { sql!("abs({sql})"; sql) } else { sql!("(- {sql})"; sql) };
     match call.ty.integer_bits() {
         Some(_) => whole(call, std::slice::from_ref(&value), value.bits + 1, |operands| apply(&operands[0])),
         None if is_duration(call.ty) => call.decline("of an interval"),
@@ -87,7 +96,7 @@ pub fn unary(call: &Call) -> Rendered<Typed> {
     }
 }
 
-fn dividing(call: &Call, a: &Typed, b: &Typed, compute: impl Fn(&str, &str) -> String) -> Rendered<String> {
+fn dividing(call: &Call, a: &Typed, b: &Typed, compute: impl Fn(&Sql, &Sql) -> Sql) -> Rendered<Sql> {
     let divisor = call.node.child(1)?.literal().and_then(|text| text.parse::<f64>().ok());
     if divisor.is_some_and(|divisor| divisor != 0.0) {
         return Ok(compute(&a.sql, &b.sql));
@@ -95,7 +104,7 @@ fn dividing(call: &Call, a: &Typed, b: &Typed, compute: impl Fn(&str, &str) -> S
     let mode = call.mode()?;
     let error = if call.node.name.ends_with("Divide") { guards::DIVIDE_BY_ZERO } else { guards::REMAINDER_BY_ZERO };
     Ok(call.reusing_both(&a.sql, &b.sql, |a, b| {
-        let bad = if mode == Mode::Ansi { format!("{b} = 0 AND {a} IS NOT NULL") } else { format!("{b} = 0") };
+        let bad = if mode == Mode::Ansi { sql!("{b} = 0 AND {a} IS NOT NULL"; b, a) } else { sql!("{b} = 0"; b) };
         guarded(mode, &bad, error, &compute(a, b))
     }))
 }
@@ -105,13 +114,9 @@ pub fn divide(call: &Call) -> Rendered<Typed> {
     let operator = if call.node.name == "Divide" { "/" } else { "%" };
     check_operands(call, operator, &a, &b)?;
     let is_pmod = call.node.name == "Pmod";
-    let sql =
-        dividing(
-            call,
-            &a,
-            &b,
-            |a, b| if is_pmod { format!("pmod({a}, {b})") } else { format!("({a} {operator} {b})") },
-        )?;
+    let sql = dividing(call, &a, &b, |a, b| {
+        if is_pmod { sql!("pmod({a}, {b})"; a, b) } else { sql!("({a} {operator} {b})"; a, operator, b) }
+    })?;
     Ok(call.typed(sql).fitting(if is_pmod { b.bits } else { a.bits.min(b.bits) }))
 }
 
@@ -122,18 +127,22 @@ pub fn integral_divide(call: &Call) -> Rendered<Typed> {
         return call.decline(&format!("of {}", a.ty));
     }
     let exact = dividing(call, &a, &b, |a, b| {
-        call.reusing_both(a, b, |a, b| format!("(CAST({a} - {a} % {b} AS DECIMAL(19,0)) / CAST({b} AS DECIMAL(19,0)))"))
+        call.reusing_both(
+            a,
+            b,
+            |a, b| sql!("(CAST({a} - {a} % {b} AS DECIMAL(19,0)) / CAST({b} AS DECIMAL(19,0)))"; a, b),
+        )
     })?;
     // Only the least value over -1 is larger than what was divided.
     let bits = a.bits + u32::from(call.node.child(1)?.integer().is_none_or(|divisor| divisor == -1));
-    narrow(call, &format!("CAST({exact} AS DECIMAL(20,0))"), bits, guards::OVERFLOW)
+    narrow(call, &sql!("CAST({exact} AS DECIMAL(20,0))"; exact), bits, guards::OVERFLOW)
 }
 
 /// Adobe lists the other bitwise operators only. `grouping()` comes to this.
 pub fn bitwise_and(call: &Call) -> Rendered<Typed> {
     let [a, b] = call.arguments()?;
     let mask = call.node.child(1)?.integer().filter(|mask| *mask >= 0).map_or(64, |_| b.bits);
-    Ok(call.typed(format!("(~ ((~ {}) | (~ {})))", a.sql, b.sql)).fitting(mask))
+    Ok(call.typed(sql!("(~ ((~ {}) | (~ {})))", a.sql, b.sql)).fitting(mask))
 }
 
 pub fn round(call: &Call) -> Rendered<Typed> {
@@ -142,10 +151,10 @@ pub fn round(call: &Call) -> Rendered<Typed> {
     if !is_safe || matches!(value.ty, Type::Decimal(38, 0)) {
         return call.decline("that may overflow");
     }
-    let rounded = format!("round({}, {})", value.sql, places.sql);
+    let rounded = sql!("round({}, {})", value.sql, places.sql);
     // The precision of a rounded decimal differs between versions.
     let is_decimal = matches!(call.ty, Type::Decimal(..));
-    Ok(call.typed(if is_decimal { format!("CAST({rounded} AS {})", type_name(call.ty)?) } else { rounded }))
+    Ok(call.typed(if is_decimal { sql!("CAST({rounded} AS {})", type_name(call.ty)?; rounded) } else { rounded }))
 }
 
 /// `bround`, which Adobe does not list. It differs from `round` only halfway after an even digit, where it cuts off.
@@ -159,11 +168,11 @@ pub fn round_to_even(call: &Call) -> Rendered<Typed> {
         Type::Decimal(..=28, _) if (0..=8).contains(&places) => false,
         _ => return call.decline("of this type, or to so many places,"),
     };
-    let units = |tenths: u32| format!("CAST('{tenths}E-{}' AS DECIMAL(10,9))", places + 1);
+    let units = |tenths: u32| sql!("CAST('{tenths}E-{}' AS DECIMAL(10,9))", places + 1; tenths);
     Ok(call.typed(call.reusing(&value.sql, |x| {
-        let exact = if is_double { format!("CAST(IF(abs({x}) < 1E16, {x}, 0) AS DECIMAL(38,22))") } else { x.into() };
-        let (is_halfway, cut) = (format!("abs({exact}) % {} = {}", units(20), units(5)), units(10));
-        format!("IF({is_halfway}, CAST({exact} - {exact} % {cut} AS {name}), CAST(round({x}, {places}) AS {name}))")
+        let exact = if is_double { sql!("CAST(IF(abs({x}) < 1E16, {x}, 0) AS DECIMAL(38,22))"; x) } else { x.clone() };
+        let (is_halfway, cut) = (sql!("abs({exact}) % {} = {}", units(20), units(5); exact), units(10));
+        sql!("IF({is_halfway}, CAST({exact} - {exact} % {cut} AS {name}), CAST(round({x}, {places}) AS {name}))"; is_halfway, exact, cut, name, x, places)
     })))
 }
 
@@ -171,7 +180,7 @@ pub fn round_to_even(call: &Call) -> Rendered<Typed> {
 pub fn unscaled(call: &Call) -> Rendered<Typed> {
     let [value] = call.arguments()?;
     let Type::Decimal(precision @ ..=18, scale) = value.ty else { return call.decline("of a wide decimal") };
-    let sql = format!("CAST({} * {} AS BIGINT)", value.sql, 10u64.pow(scale.into()));
+    let sql = sql!("CAST({} * {} AS BIGINT)", value.sql, 10u64.pow(scale.into()));
     Ok(call.typed(sql).fitting(bits_of_digits(precision)))
 }
 
@@ -181,6 +190,6 @@ pub fn rescaled(call: &Call) -> Rendered<Typed> {
         return call.decline("of no decimal");
     };
     let exact =
-        format!("CAST({} AS DECIMAL(19,0)) * CAST('1E-{scale}' AS DECIMAL({},{scale}))", value.sql, scale.max(1));
-    Ok(call.typed(format!("CAST({exact} AS {})", type_name(call.ty)?)))
+        sql!("CAST({} AS DECIMAL(19,0)) * CAST('1E-{scale}' AS DECIMAL({},{scale}))", value.sql, scale.max(1); scale);
+    Ok(call.typed(sql!("CAST({exact} AS {})", type_name(call.ty)?; exact)))
 }

@@ -4,7 +4,9 @@
 //! shows, as seconds since 1970, and the rest is arithmetic. The way back goes through the zone's rules again.
 
 use super::Call;
+use crate::sql::Sql;
 use crate::sql::string_literal;
+use crate::sql::template::sql;
 use crate::sql::typed::Rendered;
 
 pub const SECOND_BITS: u32 = 45;
@@ -17,7 +19,7 @@ const EPOCH: &str = "CAST('1970-01-01' AS DATE)";
 
 pub struct Clock {
     /// As a literal; `None` for UTC.
-    zone: Option<String>,
+    zone: Option<Sql>,
 }
 
 impl Clock {
@@ -31,34 +33,34 @@ impl Clock {
     }
 
     /// The timestamp that is, in UTC, what the clock shows.
-    pub fn shifted(&self, time: &str) -> String {
-        self.zone.as_ref().map_or(time.into(), |zone| format!("from_utc_timestamp({time}, {zone})"))
+    pub fn shifted(&self, time: &Sql) -> Sql {
+        self.zone.as_ref().map_or(time.clone(), |zone| sql!("from_utc_timestamp({time}, {zone})"; time, zone))
     }
 
-    pub fn local(&self, time: &str) -> String {
+    pub fn local(&self, time: &Sql) -> Sql {
         seconds(&self.shifted(time))
     }
 
     /// The timestamp at which the clock shows these seconds: in a gap a later one, and in an overlap the first.
-    pub fn instant(&self, local: &str) -> String {
-        let naive = format!("CAST({local} AS TIMESTAMP)");
-        self.zone.as_ref().map_or(naive.clone(), |zone| format!("to_utc_timestamp({naive}, {zone})"))
+    pub fn instant(&self, local: &Sql) -> Sql {
+        let naive = sql!("CAST({local} AS TIMESTAMP)"; local);
+        self.zone.as_ref().map_or(naive.clone(), |zone| sql!("to_utc_timestamp({naive}, {zone})"; naive, zone))
     }
 
-    pub fn start_of(&self, date: &str) -> String {
+    pub fn start_of(&self, date: &Sql) -> Sql {
         self.instant(&midnight(date))
     }
 
     /// How many seconds pass until the clock, which shows `time`, shows `moved`. As in Java, the time keeps its offset
     /// if the zone has that offset then.
-    pub fn seconds_until(&self, time: &str, moved: &str) -> String {
-        let by_the_clock = format!("({moved} - {})", self.local(time));
+    pub fn seconds_until(&self, time: &Sql, moved: &Sql) -> Sql {
+        let by_the_clock = sql!("({moved} - {})", self.local(time); moved);
         if self.is_utc() {
             return by_the_clock;
         }
         let (now, then) = (seconds(time), seconds(&self.instant(moved)));
-        let same_offset = self.local(&format!("CAST({now} + {by_the_clock} AS TIMESTAMP)"));
-        format!("IF({same_offset} = {moved}, {by_the_clock}, {then} - {now})")
+        let same_offset = self.local(&sql!("CAST({now} + {by_the_clock} AS TIMESTAMP)"; now, by_the_clock));
+        sql!("IF({same_offset} = {moved}, {by_the_clock}, {then} - {now})"; same_offset, moved, by_the_clock, then, now)
     }
 }
 
@@ -67,41 +69,41 @@ pub fn is_utc(zone: &str) -> bool {
 }
 
 /// Since 1970.
-pub fn days(date: &str) -> String {
-    format!("datediff({date}, {EPOCH})")
+pub fn days(date: &Sql) -> Sql {
+    sql!("datediff({date}, {EPOCH})"; date, EPOCH)
 }
 
 /// What a clock shows as a date starts.
-pub fn midnight(date: &str) -> String {
-    format!("CAST({} AS BIGINT) * 86400", days(date))
+pub fn midnight(date: &Sql) -> Sql {
+    sql!("CAST({} AS BIGINT) * 86400", days(date))
 }
 
 /// Since 1970, rounded down.
-pub fn seconds(time: &str) -> String {
-    format!("CAST({time} AS BIGINT)")
+pub fn seconds(time: &Sql) -> Sql {
+    sql!("CAST({time} AS BIGINT)"; time)
 }
 
 /// Every zone has the same fraction of a second.
-pub fn micros(call: &Call, time: &str) -> String {
+pub fn micros(call: &Call, time: &Sql) -> Sql {
     call.reusing(time, micros_of_path)
 }
 
 /// For a time that costs nothing to repeat.
-pub fn micros_of_path(time: &str) -> String {
-    format!("({} * 1000000 + CAST(date_format({time}, 'SSSSSS') AS INT))", seconds(time))
+pub fn micros_of_path(time: &Sql) -> Sql {
+    sql!("({} * 1000000 + CAST(date_format({time}, 'SSSSSS') AS INT))", seconds(time); time)
 }
 
-pub fn from_micros(micros: &str) -> String {
-    format!("CAST(CAST({micros} AS DECIMAL(19,0)) * CAST('0.000001' AS DECIMAL(6,6)) AS TIMESTAMP)")
+pub fn from_micros(micros: &Sql) -> Sql {
+    sql!("CAST(CAST({micros} AS DECIMAL(19,0)) * CAST('0.000001' AS DECIMAL(6,6)) AS TIMESTAMP)"; micros)
 }
 
-pub fn date(local: &str) -> String {
-    format!("date_add({EPOCH}, CAST(floor({local} / 86400) AS INT))")
+pub fn date(local: &Sql) -> Sql {
+    sql!("date_add({EPOCH}, CAST(floor({local} / 86400) AS INT))"; EPOCH, local)
 }
 
 /// How many whole units of `unit` seconds have passed in a cycle of `cycle`.
-pub fn part(local: &str, unit: u32, cycle: u32) -> String {
-    format!("CAST(floor(pmod({local}, {cycle}) / {unit}) AS INT)")
+pub fn part(local: &Sql, unit: u32, cycle: u32) -> Sql {
+    sql!("CAST(floor(pmod({local}, {cycle}) / {unit}) AS INT)"; local, cycle, unit)
 }
 
 pub fn unit_micros(unit: &str) -> Option<i64> {
@@ -118,6 +120,6 @@ pub fn unit_micros(unit: &str) -> Option<i64> {
 }
 
 /// A long over a constant, rounded towards zero. A double would lose digits.
-pub fn truncating(call: &Call, long: &str, divisor: i64) -> String {
-    call.reusing(long, |x| format!("CAST(CAST({x} - {x} % {divisor} AS DECIMAL(19,0)) / {divisor} AS BIGINT)"))
+pub fn truncating(call: &Call, long: &Sql, divisor: i64) -> Sql {
+    call.reusing(long, |x| sql!("CAST(CAST({x} - {x} % {divisor} AS DECIMAL(19,0)) / {divisor} AS BIGINT)"; x, divisor))
 }

@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use super::guards::{self, guarded};
 use super::values::structure;
 use super::{Call, list};
-use crate::sql::Dialect;
+use crate::sql::Sql;
+use crate::sql::template::sql;
 use crate::sql::tree::{Mode, Node};
 use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
@@ -17,38 +18,29 @@ pub fn field(call: &Call) -> Rendered<Typed> {
     let field = call.node.fields.text("ordinal")?.parse().ok().and_then(|at: usize| fields.get(at));
     let is_only = |name: &str| fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name)).count() == 1;
     let Some(field) = field.filter(|field| is_only(&field.name)) else { return call.decline("of a repeated name") };
-    let name = Dialect::QueryService.field(&field.name);
-    Ok(call.typed(if value.sql.ends_with(" END") {
-        format!("({}).{name}", value.sql)
-    } else {
-        format!("{}.{name}", value.sql)
-    }))
-}
-
-fn subscript(collection: &str, key: &str) -> String {
-    if collection.ends_with(" END") { format!("({collection})[{key}]") } else { format!("{collection}[{key}]") }
+    Ok(call.typed(value.sql.field(&field.name)))
 }
 
 /// A missing key is null in every mode.
 pub fn map_value(call: &Call) -> Rendered<Typed> {
     let [map, key] = call.arguments()?;
-    Ok(call.typed(subscript(&map.sql, &key.sql)))
+    Ok(call.typed(map.sql.index(&key.sql)))
 }
 
-fn indexing(call: &Call, bad: impl Fn(&str, &str) -> String, fetch: impl Fn(&str, &str) -> String) -> Rendered<Typed> {
+fn indexing(call: &Call, bad: impl Fn(&Sql, &Sql) -> Sql, fetch: impl Fn(&Sql, &Sql) -> Sql) -> Rendered<Typed> {
     let ([array, index], mode) = (call.arguments()?, call.mode()?);
     let error = if call.node.name == "ElementAt" { guards::INVALID_ELEMENT } else { guards::INVALID_INDEX };
     Ok(call.typed(call.reusing_both(&array.sql, &index.sql, |array, index| {
         let bad = bad(array, index);
-        let bad = if mode == Mode::Ansi { format!("{array} IS NOT NULL AND ({bad})") } else { bad };
+        let bad = if mode == Mode::Ansi { sql!("{array} IS NOT NULL AND ({bad})"; array, bad) } else { bad };
         guarded(mode, &bad, error, &fetch(array, index))
     })))
 }
 
 pub fn item(call: &Call) -> Rendered<Typed> {
     let is_natural = call.node.child(1)?.integer().is_some_and(|index| index >= 0);
-    let negative = |index: &str| if is_natural { String::new() } else { format!("{index} < 0 OR ") };
-    indexing(call, |array, index| format!("{}{index} >= size({array})", negative(index)), subscript)
+    let negative = |index: &Sql| if is_natural { Sql::default() } else { sql!("{index} < 0 OR "; index) };
+    indexing(call, |array, index| sql!("{}{index} >= size({array})", negative(index); index, array), Sql::index)
 }
 
 /// The index 0 fails in every mode.
@@ -56,20 +48,22 @@ pub fn element_at(call: &Call) -> Rendered<Typed> {
     if matches!(call.scope.context.ty(call.node.child(0)?.ty)?, Type::Map(..)) {
         return map_value(call);
     }
-    let bad = |array: &str, index: &str| format!("{index} > size({array}) OR {index} < - size({array})");
-    indexing(call, bad, |array, index| format!("element_at({array}, {index})"))
+    let bad = |array: &Sql, index: &Sql| sql!("{index} > size({array}) OR {index} < - size({array})"; index, array);
+    indexing(call, bad, |array, index| sql!("element_at({array}, {index})"; array, index))
 }
 
 /// The size of null is -1 or null, by the mode.
 pub fn size(call: &Call) -> Rendered<Typed> {
     let of_null = if call.node.fields.flag("legacySizeOfNull") { "-1" } else { "NULL" };
-    Ok(call
-        .typed(call.reusing(&call.argument(0)?.sql, |value| format!("IF({value} IS NULL, {of_null}, size({value}))"))))
+    Ok(call.typed(call.reusing(
+        &call.argument(0)?.sql,
+        |value| sql!("IF({value} IS NULL, {of_null}, size({value}))"; value, of_null),
+    )))
 }
 
 pub fn map_side(call: &Call) -> Rendered<Typed> {
     let function = if call.node.name == "MapKeys" { "map_keys" } else { "map_values" };
-    Ok(call.typed(format!("{function}({})", call.argument(0)?.sql)))
+    Ok(call.typed(Sql::call(function, [&call.argument(0)?.sql])))
 }
 
 /// The call's children are names and values in turn.
@@ -90,23 +84,28 @@ pub fn new_map(call: &Call) -> Rendered<Typed> {
     let is_listed = call.node.name == "CreateMap";
     let constants: HashSet<_> = call.node.children.iter().step_by(2).filter_map(Node::literal).collect();
     if is_listed && constants.len() * 2 == all.len() {
-        return Ok(call.typed(format!("map({})", list(&all))));
+        return Ok(call.typed(sql!("map({})", list(&all))));
     }
     if call.scope.context.confs.last_key_wins {
         return call.decline("under LAST_WIN");
     }
     let [keys, values] = [0, 1].map(|first| match is_listed {
-        true => format!("array({})", list(&all.iter().skip(first).step_by(2).cloned().collect::<Vec<_>>())),
+        true => sql!("array({})", list(&all.iter().skip(first).step_by(2).cloned().collect::<Vec<_>>())),
         false => all[first].sql.clone(),
     });
-    let key = call.scope.context.name("aep_e");
+    let key = call.scope.context.variable();
     Ok(call.typed(call.reusing_both(&keys, &values, |keys, values| {
-        let fails = |bad: String, error, value: &str| {
-            guarded(Mode::Ansi, &format!("{keys} IS NOT NULL AND {values} IS NOT NULL AND {bad}"), error, value)
+        let fails = |bad: Sql, error, value: &Sql| {
+            guarded(
+                Mode::Ansi,
+                &sql!("{keys} IS NOT NULL AND {values} IS NOT NULL AND {bad}"; keys, values, bad),
+                error,
+                value,
+            )
         };
-        let repeats = format!("size(array_distinct({keys})) < size({keys})");
-        let made = fails(repeats, guards::REPEATED_KEY, &format!("map_from_arrays({keys}, {values})"));
-        fails(format!("exists({keys}, {key} -> {key} IS NULL)"), guards::NULL_KEY, &made)
+        let repeats = sql!("size(array_distinct({keys})) < size({keys})"; keys);
+        let made = fails(repeats, guards::REPEATED_KEY, &sql!("map_from_arrays({keys}, {values})"; keys, values));
+        fails(sql!("exists({keys}, {key} -> {key} IS NULL)"; keys, key), guards::NULL_KEY, &made)
     })))
 }
 
@@ -115,20 +114,20 @@ pub fn sequence(call: &Call) -> Rendered<Typed> {
     if arguments.iter().any(|argument| argument.ty.integer_bits().is_none()) {
         return call.decline("of times");
     }
-    Ok(call.typed(format!("sequence({})", list(&arguments))))
+    Ok(call.typed(sql!("sequence({})", list(&arguments))))
 }
 
 /// Renders a lambda as its variables with their arrow, and its body. The node's children are the body, and then the
 /// variables.
-fn lambda<'a>(call: &Call<'a, '_>, node: &'a Node) -> Rendered<(String, String)> {
+fn lambda<'a>(call: &Call<'a, '_>, node: &'a Node) -> Rendered<(Sql, Sql)> {
     let (mut scope, mut names) = (call.scope.clone(), Vec::new());
     for variable in node.children.iter().skip(1) {
-        let (name, ty) = (scope.context.name("aep_e"), scope.context.ty(variable.ty)?);
+        let (name, ty) = (scope.context.variable(), scope.context.ty(variable.ty)?);
         scope.values.insert(variable.id.ok_or("a variable has no id")?, Typed::new(name.clone(), ty.clone()));
         names.push(name);
     }
-    let head = if let [only] = names.as_slice() { only.clone() } else { format!("({})", names.join(", ")) };
-    Ok((format!("{head} ->"), scope.render(node.child(0)?)?.sql))
+    let head = if let [only] = names.as_slice() { only.clone() } else { sql!("({})", Sql::join(&names, ", ")) };
+    Ok((sql!("{head} ->"; head), scope.render(node.child(0)?)?.sql))
 }
 
 pub fn higher_order(call: &Call) -> Rendered<Typed> {
@@ -145,15 +144,15 @@ pub fn higher_order(call: &Call) -> Rendered<Typed> {
         return call.decline("into a nested value");
     }
     let part = |child: &'_ Node, at: usize| match child.name.as_str() {
-        "LambdaFunction" => lambda(call, call.node.child(at)?).map(|(head, body)| format!("{head} {body}")),
+        "LambdaFunction" => lambda(call, call.node.child(at)?).map(|(head, body)| sql!("{head} {body}"; head, body)),
         _ => call.argument(at).map(|argument| argument.sql),
     };
     let parts = call.node.children.iter().enumerate().map(|(at, child)| part(child, at));
-    Ok(call.typed(format!("{function}({})", parts.collect::<Rendered<Vec<_>>>()?.join(", "))))
+    Ok(call.typed(Sql::call(function, &parts.collect::<Rendered<Vec<_>>>()?)))
 }
 
 /// Adobe does not list `forall`.
 pub fn for_all(call: &Call) -> Rendered<Typed> {
     let (head, body) = lambda(call, call.node.child(1)?)?;
-    Ok(call.typed(format!("(NOT exists({}, {head} NOT {body}))", call.argument(0)?.sql)))
+    Ok(call.typed(sql!("(NOT exists({}, {head} NOT {body}))", call.argument(0)?.sql; head, body)))
 }

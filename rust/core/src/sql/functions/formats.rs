@@ -2,7 +2,9 @@
 
 use super::Call;
 use super::clock::{self, Clock};
+use crate::sql::Sql;
 use crate::sql::string_literal;
+use crate::sql::template::sql;
 use crate::sql::typed::{Rendered, Typed};
 
 const DATE_LETTERS: &str = "GyMLdDEQq";
@@ -40,38 +42,39 @@ fn pieces(pattern: &str) -> Option<Vec<Piece>> {
 }
 
 /// `time` is shifted to the session's clock.
-fn render(piece: &Piece, time: &str) -> Option<String> {
+fn render(piece: &Piece, time: &Sql) -> Option<Sql> {
     let local = clock::seconds(time);
-    let padded = |number: String, width: usize| match width {
-        1 => format!("CAST({number} AS STRING)"),
-        _ => format!("lpad(CAST({number} AS STRING), 2, '0')"),
+    let padded = |number: Sql, width: usize| match width {
+        1 => sql!("CAST({number} AS STRING)"; number),
+        _ => sql!("lpad(CAST({number} AS STRING), 2, '0')"; number),
     };
     let hour = clock::part(&local, 3600, 86_400);
     Some(match *piece {
         Piece::Text(ref text) => string_literal(text),
-        Piece::Date(ref pattern) => format!("date_format({}, {})", clock::date(&local), string_literal(pattern)),
+        Piece::Date(ref pattern) => sql!("date_format({}, {})", clock::date(&local), string_literal(pattern)),
         Piece::Time('H', width @ ..=2) => padded(hour, width),
-        Piece::Time('h', width @ ..=2) => padded(format!("pmod({hour} + 11, 12) + 1"), width),
+        Piece::Time('h', width @ ..=2) => padded(sql!("pmod({hour} + 11, 12) + 1"; hour), width),
         Piece::Time('m', width @ ..=2) => padded(clock::part(&local, 60, 3600), width),
-        Piece::Time('s', width @ ..=2) => padded(format!("pmod({local}, 60)"), width),
-        Piece::Time('S', width @ ..=6) => format!("date_format({time}, '{}')", "S".repeat(width)),
-        Piece::Time('a', 1) => format!("IF({hour} < 12, 'AM', 'PM')"),
+        Piece::Time('s', width @ ..=2) => padded(sql!("pmod({local}, 60)"; local), width),
+        Piece::Time('S', width @ ..=6) => sql!("date_format({time}, '{}')", Sql::plain("S".repeat(width)); time),
+        Piece::Time('a', 1) => sql!("IF({hour} < 12, 'AM', 'PM')"; hour),
         Piece::Time(..) => return None,
     })
 }
 
 /// The second argument is the pattern.
-fn format(call: &Call, time: &str) -> Rendered<Typed> {
+fn format(call: &Call, time: &Sql) -> Rendered<Typed> {
     let pieces =
         call.node.child(1)?.literal().and_then(pieces).filter(|_| !call.scope.context.confs.has_legacy_formats);
     // A null time must give null, so some piece has to be null with it.
     let has_field = |piece: &Piece| !matches!(piece, Piece::Text(_) | Piece::Time('a', _));
-    let is_known =
-        |pieces: &Vec<Piece>| pieces.iter().any(has_field) && pieces.iter().all(|piece| render(piece, "").is_some());
+    let is_known = |pieces: &Vec<Piece>| {
+        pieces.iter().any(has_field) && pieces.iter().all(|piece| render(piece, &Sql::default()).is_some())
+    };
     let Some(pieces) = pieces.filter(is_known) else { return call.decline("with this pattern") };
     Ok(call.typed(call.reusing(&Clock::of(call)?.shifted(time), |time| {
         let parts: Vec<_> = pieces.iter().filter_map(|piece| render(piece, time)).collect();
-        if let [only] = parts.as_slice() { only.clone() } else { format!("concat({})", parts.join(", ")) }
+        if let [only] = parts.as_slice() { only.clone() } else { Sql::call("concat", &parts) }
     })))
 }
 
@@ -80,18 +83,16 @@ pub fn date_format(call: &Call) -> Rendered<Typed> {
 }
 
 pub fn from_unix_time(call: &Call) -> Rendered<Typed> {
-    format(call, &format!("CAST({} AS TIMESTAMP)", call.argument(0)?.sql))
+    format(call, &sql!("CAST({} AS TIMESTAMP)", call.argument(0)?.sql))
 }
 
 /// What a CAST gives: a fraction without its last zeros.
-pub fn timestamp_text(call: &Call, time: &str) -> Rendered<String> {
+pub fn timestamp_text(call: &Call, time: &Sql) -> Rendered<Sql> {
     Ok(call.reusing(&Clock::of(call)?.shifted(time), |time| {
         let of_day = pieces(" HH:mm:ss").into_iter().flatten().filter_map(|piece| render(&piece, time));
-        format!(
-            "concat(CAST({} AS STRING), {}, regexp_extract(date_format({time}, '.SSSSSS'), {}, 0))",
+        sql!("concat(CAST({} AS STRING), {}, regexp_extract(date_format({time}, '.SSSSSS'), {}, 0))",
             clock::date(&clock::seconds(time)),
-            of_day.collect::<Vec<_>>().join(", "),
-            string_literal("^(.*[1-9])?")
-        )
+            Sql::join(&of_day.collect::<Vec<_>>(), ", "),
+            string_literal("^(.*[1-9])?"); time)
     }))
 }

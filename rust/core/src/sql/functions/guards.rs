@@ -1,5 +1,8 @@
 //! Spark's errors on the server. A statement tests for the bad case itself, so the server's own mode does not matter.
 
+use crate::base::error::SparkError;
+use crate::sql::Sql;
+use crate::sql::template::sql;
 use crate::sql::tree::Mode;
 
 /// An error that Spark raises for a bad value.
@@ -48,6 +51,17 @@ const ALL: [Condition; 12] = [
     REPEATED_KEY,
 ];
 
+/// What the messages of those conditions ask for, and the server does not tell.
+const UNKNOWN_PARAMETERS: &str =
+    "value value1 value2 symbol functionName expression sourceType targetType precision scale indexValue arraySize key";
+const KNOWN_PARAMETERS: [(&str, &str); 5] = [
+    ("config", "\"spark.sql.ansi.enabled\""),
+    ("ansiConfig", "\"spark.sql.ansi.enabled\""),
+    ("mapKeyDedupPolicy", "\"spark.sql.mapKeyDedupPolicy\""),
+    ("message", "overflow"),
+    ("alternative", ""),
+];
+
 impl Condition {
     /// What stands for the condition in a statement.
     fn label(&self) -> String {
@@ -64,20 +78,25 @@ impl Condition {
         first.map(|(_, condition)| *condition).filter(|_| message.contains("is not true"))
     }
 
-    /// The start of a message, by which the shim's `SparkErrors` raises Spark's own exception.
-    pub fn mark(&self) -> String {
-        format!("[{} {}]", self.class, self.names)
+    pub fn as_spark_error(&self) -> SparkError {
+        let unknown = UNKNOWN_PARAMETERS.split(' ').map(|name| (name, "?"));
+        SparkError {
+            exception: format!("org.apache.spark.{}", self.class),
+            conditions: self.names.split(' ').map(Into::into).collect(),
+            parameters: unknown.chain(KNOWN_PARAMETERS).map(|(name, value)| (name.into(), value.into())).collect(),
+        }
     }
 }
 
 /// `value`, unless the input is `bad`: then the `error` in ANSI mode, and else null.
-pub fn guarded(mode: Mode, bad: &str, error: Condition, value: &str) -> String {
+pub fn guarded(mode: Mode, bad: &Sql, error: Condition, value: &Sql) -> Sql {
     match mode {
         Mode::Ansi => {
-            let label = error.label();
-            format!("CASE WHEN assert_true('{label}' = '' OR NOT coalesce({bad}, FALSE)) IS NULL THEN {value} END")
+            let label = Sql::plain(error.label());
+            let test = sql!("assert_true('{label}' = '' OR NOT coalesce({bad}, FALSE))"; label, bad);
+            sql!("CASE WHEN {test} IS NULL THEN {value} END"; test, value)
         }
-        Mode::Legacy | Mode::Try => format!("IF({bad}, NULL, {value})"),
+        Mode::Legacy | Mode::Try => sql!("IF({bad}, NULL, {value})"; bad, value),
     }
 }
 
@@ -89,7 +108,7 @@ mod tests {
     fn a_message_names_its_outermost_guard() {
         for outer in ALL {
             for inner in ALL {
-                let test = guarded(Mode::Ansi, &guarded(Mode::Ansi, "b", inner, "v"), outer, "v");
+                let test = guarded(Mode::Ansi, &guarded(Mode::Ansi, &sql!("b"), inner, &sql!("v")), outer, &sql!("v"));
                 assert_eq!(Condition::in_message(&format!("'{test}' is not true!")), Some(outer));
             }
         }
@@ -97,7 +116,7 @@ mod tests {
 
     #[test]
     fn a_syntax_error_that_quotes_a_guard_is_not_that_guards() {
-        let quoted = guarded(Mode::Ansi, "b = 0", DIVIDE_BY_ZERO, "a / b");
+        let quoted = guarded(Mode::Ansi, &sql!("b = 0"), DIVIDE_BY_ZERO, &sql!("a / b"));
         assert_eq!(Condition::in_message(&format!("syntax error near {quoted}")), None);
     }
 }

@@ -1,7 +1,10 @@
 //! Conditions and branches.
 
 use super::{Call, Level, list, values};
+use crate::sql::Sql;
+use crate::sql::template::sql;
 use crate::sql::typed::{Rendered, Typed};
+use crate::types::Type;
 
 /// For nodes that only tell Spark's own planner something.
 pub fn unchanged(call: &Call) -> Rendered<Typed> {
@@ -19,7 +22,7 @@ pub fn chain(call: &Call) -> Rendered<Typed> {
             parts.push(call.scope.render(node)?.sql);
         }
     }
-    Ok(call.typed(format!("({})", parts.join(&format!(" {} ", call.node.name.to_uppercase())))))
+    Ok(call.typed(sql!("({})", Sql::join(&parts, if call.node.name == "And" { " AND " } else { " OR " }))))
 }
 
 pub fn compare(call: &Call) -> Rendered<Typed> {
@@ -31,16 +34,18 @@ pub fn compare(call: &Call) -> Rendered<Typed> {
         _ => ">=",
     };
     let [a, b] = [0, 1].map(|at| call.scope.exact(call.node.child(at)?));
-    Ok(call.typed(format!("({} {operator} {})", a?.compared(), b?.compared())))
+    let (a, b) = (a?, b?);
+    let test = sql!("({} {operator} {})", a.compared(), b.compared(); operator);
+    Ok(call.typed(if matches!(a.ty, Type::Array(_)) { test.using("equality of arrays") } else { test }))
 }
 
 pub fn not(call: &Call) -> Rendered<Typed> {
-    Ok(call.typed(format!("(NOT {})", call.argument(0)?.sql)))
+    Ok(call.typed(sql!("(NOT {})", call.argument(0)?.sql)))
 }
 
 pub fn is_null(call: &Call) -> Rendered<Typed> {
     let not = if call.node.name == "IsNull" { "" } else { "NOT " };
-    Ok(call.typed(format!("({} IS {not}NULL)", call.argument(0)?.sql)))
+    Ok(call.typed(sql!("({} IS {not}NULL)", call.argument(0)?.sql; not)))
 }
 
 /// Adobe does not list `<=>`. Arrays compare their nulls as equal, and the server can still join on them by hash. The
@@ -49,8 +54,8 @@ pub fn null_safe_equal(call: &Call) -> Rendered<Typed> {
     let [a, b] = [0, 1].map(|at| call.scope.exact(call.node.child(at)?));
     let (a, b) = (a?.sql, b?.sql);
     Ok(call.typed(match call.scope.context.level {
-        Level::Full => format!("(array({a}) = array({b}))"),
-        Level::Basic(_) => format!("coalesce({a} = {b}, {a} IS NULL AND {b} IS NULL)"),
+        Level::Full => sql!("(array({a}) = array({b}))"; a, b),
+        Level::Basic(_) => sql!("coalesce({a} = {b}, {a} IS NULL AND {b} IS NULL)"; a, b),
     }))
 }
 
@@ -66,12 +71,12 @@ pub fn is_in(call: &Call) -> Rendered<Typed> {
     }
     let mut items = listed.map(|item| values::literal(item, &ty)).collect::<Rendered<Vec<_>>>()?;
     // A set has no order, and equal plans must have equal SQL.
-    items.sort_by(|a, b| a.sql.cmp(&b.sql));
+    items.sort_by(|a, b| a.sql.text().cmp(b.sql.text()));
     all.extend(items);
     match all.as_slice() {
         [value, items @ ..] if !items.is_empty() => {
-            let items: Vec<_> = items.iter().map(Typed::compared).collect();
-            Ok(call.typed(format!("({} IN ({}))", value.sql, items.join(", "))))
+            let items = Sql::join(items.iter().map(Typed::compared), ", ");
+            Ok(call.typed(sql!("({} IN ({}))", value.sql, items)))
         }
         _ => call.decline("of an empty list"),
     }
@@ -85,16 +90,16 @@ fn widest<'a>(values: impl Iterator<Item = &'a Typed>) -> u32 {
 pub fn case(call: &Call) -> Rendered<Typed> {
     let all = call.exact_arguments()?;
     let branches = all.chunks(2).map(|branch| match branch {
-        [condition, value] => format!("WHEN {} THEN {}", condition.sql, value.sql),
-        last => format!("ELSE {}", list(last)),
+        [condition, value] => sql!("WHEN {} THEN {}", condition.sql, value.sql),
+        last => sql!("ELSE {}", list(last)),
     });
-    Ok(call.typed(format!("CASE {} END", branches.collect::<Vec<_>>().join(" "))).fitting(widest(all.iter())))
+    Ok(call.typed(sql!("CASE {} END", Sql::join(&branches.collect::<Vec<_>>(), " "))).fitting(widest(all.iter())))
 }
 
 /// A function that gives one of its arguments, and has the name of its class.
 pub fn choice(call: &Call) -> Rendered<Typed> {
     let all = call.exact_arguments()?;
-    Ok(call.typed(format!("{}({})", call.node.name.to_lowercase(), list(&all))).fitting(widest(all.iter())))
+    Ok(call.typed(Sql::call(&call.node.name.to_lowercase(), [&list(&all)])).fitting(widest(all.iter())))
 }
 
 /// What `na.drop` makes.
@@ -102,9 +107,9 @@ pub fn at_least(call: &Call) -> Rendered<Typed> {
     let mut counts = Vec::new();
     for child in &call.node.children {
         let value = call.scope.render(child)?;
-        let nan = if value.ty.is_floating() { format!(" OR isnan({})", value.sql) } else { String::new() };
-        counts.push(format!("IF({} IS NULL{nan}, 0, 1)", value.sql));
+        let nan = if value.ty.is_floating() { sql!(" OR isnan({})", value.sql) } else { Sql::default() };
+        counts.push(sql!("IF({} IS NULL{nan}, 0, 1)", value.sql; nan));
     }
-    counts.push("0".into());
-    Ok(call.typed(format!("({} >= {})", counts.join(" + "), call.node.fields.text("n")?)))
+    counts.push(sql!("0"));
+    Ok(call.typed(sql!("({} >= {})", Sql::join(&counts, " + "), Sql::plain(call.node.fields.text("n")?))))
 }

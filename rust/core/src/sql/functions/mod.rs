@@ -18,15 +18,16 @@ mod times;
 pub mod values;
 pub mod windows;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use super::Dialect;
-use super::text::nesting;
+use super::names::ColumnNames;
+use super::template::sql;
 use super::tree::{Mode, Node};
 use super::typed::{self, Rendered, Typed, comparable};
+use super::{Dialect, Sql};
 use crate::base::limits::{EXPRESSION_DEPTH, PREDICATE_BYTES};
 use crate::types::Type;
 use table::Form;
@@ -60,13 +61,14 @@ pub struct Context<'a> {
     confs: &'a SessionConfs,
     pub level: Level,
     names: Cell<usize>,
+    pub columns: RefCell<ColumnNames>,
     /// Whether two runs on the same snapshots may give other rows, as when ties are broken by chance.
     pub may_vary: Cell<bool>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(types: &'a [Type], confs: &'a SessionConfs, level: Level) -> Self {
-        Self { types, confs, level, names: Cell::new(0), may_vary: Cell::new(false) }
+        Self { types, confs, level, names: Cell::new(0), columns: RefCell::default(), may_vary: Cell::new(false) }
     }
 
     pub fn dialect(&self) -> Dialect {
@@ -76,6 +78,19 @@ impl<'a> Context<'a> {
     /// A name that the statement has nowhere else.
     pub fn name(&self, prefix: &str) -> String {
         format!("{prefix}{}", self.names.replace(self.names.get() + 1))
+    }
+
+    /// A new name for a column of a SELECT. PostgreSQL would fold the case of the user's, so it gets ours.
+    pub fn column_name(&self, value: &Sql, wish: Option<&str>) -> String {
+        match self.dialect() {
+            Dialect::QueryService => self.columns.borrow_mut().give(value, wish),
+            Dialect::Postgres => self.name("aep_v"),
+        }
+    }
+
+    /// A new variable for a lambda.
+    pub fn variable(&self) -> Sql {
+        Sql::name(self.name("aep_e"))
     }
 
     pub fn ty(&self, index: usize) -> Rendered<&'a Type> {
@@ -109,7 +124,7 @@ impl<'a> Scope<'a> {
             "AttributeReference" | "NamedLambdaVariable" | "ScalarSubquery" => {
                 node.id.and_then(|id| self.values.get(&id).cloned()).ok_or_else(|| "a column is not in scope".into())
             }
-            "Alias" => self.pass(node.child(0)?),
+            "Alias" => Ok(self.pass(node.child(0)?)?.called(node.fields.text("name").ok())),
             "Literal" if self.context.dialect() == Dialect::Postgres => {
                 require(node.literal().is_some() || node.fields.get("value").is_null(), "a literal is not a scalar")?;
                 typed::literal(Dialect::Postgres, node.literal(), self.context.ty(node.ty)?)
@@ -119,13 +134,13 @@ impl<'a> Scope<'a> {
                 let form = table::form(name).ok_or_else(|| format!("{name} is not pushed"))?;
                 let call = self.call(node)?;
                 let value = match form {
-                    Form::Plain(function) => call.typed(format!("{function}({})", list(&call.exact_arguments()?))),
+                    Form::Plain(function) => call.typed(Sql::call(function, [&list(&call.exact_arguments()?)])),
                     Form::Infix(operator) => call.infix(operator)?,
                     Form::Own(render) => render(&call)?,
                     Form::Applied(_) => return Err(format!("{name} is out of place")),
                 };
-                require(value.sql.len() <= PREDICATE_BYTES, "an expression's SQL would be too long")?;
-                require(nesting(&value.sql) <= EXPRESSION_DEPTH, "an expression's SQL would be nested too deeply")?;
+                require(value.sql.text().len() <= PREDICATE_BYTES, "an expression's SQL would be too long")?;
+                require(value.sql.depth() <= EXPRESSION_DEPTH, "an expression's SQL would be nested too deeply")?;
                 Ok(value)
             }
         }
@@ -182,21 +197,21 @@ impl Call<'_, '_> {
         all.try_into().or_else(|all: Vec<_>| self.decline(&format!("with {} arguments", all.len())))
     }
 
-    fn typed(&self, sql: String) -> Typed {
+    fn typed(&self, sql: Sql) -> Typed {
         Typed::new(sql, self.ty.clone())
     }
 
     /// The name of the result's type.
-    fn type_name(&self) -> Rendered<String> {
+    fn type_name(&self) -> Rendered<Sql> {
         match self.scope.context.dialect() {
             Dialect::QueryService => values::type_name(self.ty),
             dialect => typed::sql_type(dialect, self.ty),
         }
     }
 
-    fn infix(&self, operator: &str) -> Rendered<Typed> {
-        let parts: Vec<_> = self.exact_arguments()?.into_iter().map(|argument| argument.sql).collect();
-        Ok(self.typed(format!("({})", parts.join(&format!(" {operator} ")))))
+    fn infix(&self, operator: &'static str) -> Rendered<Typed> {
+        let [a, b] = [0, 1].map(|at| self.scope.exact(self.node.child(at)?));
+        Ok(self.typed(sql!("({} {operator} {})", a?.sql, b?.sql; operator)))
     }
 
     /// The mode is asked for only where a value may be bad. At the basic level, only a sum's total is tested for that.
@@ -212,25 +227,25 @@ impl Call<'_, '_> {
     }
 
     /// SQL that uses a value more than once.
-    fn reusing(&self, sql: &str, body: impl FnOnce(&str) -> String) -> String {
-        if sql.len() <= REPEATED_BYTES {
+    fn reusing(&self, sql: &Sql, body: impl FnOnce(&Sql) -> Sql) -> Sql {
+        if sql.text().len() <= REPEATED_BYTES {
             return body(sql);
         }
-        let name = self.scope.context.name("aep_e");
-        format!("transform(array({sql}), {name} -> {})[0]", body(&name))
+        let name = self.scope.context.variable();
+        sql!("transform(array({sql}), {name} -> {})[0]", body(&name); sql, name)
     }
 
-    fn reusing_both(&self, a: &str, b: &str, body: impl FnOnce(&str, &str) -> String) -> String {
-        if a.len().max(b.len()) <= REPEATED_BYTES {
+    fn reusing_both(&self, a: &Sql, b: &Sql, body: impl FnOnce(&Sql, &Sql) -> Sql) -> Sql {
+        if a.text().len().max(b.text().len()) <= REPEATED_BYTES {
             return body(a, b);
         }
-        let [x, y] = ["aep_e"; 2].map(|prefix| self.scope.context.name(prefix));
-        format!("zip_with(array({a}), array({b}), ({x}, {y}) -> {})[0]", body(&x, &y))
+        let [x, y] = [(); 2].map(|()| self.scope.context.variable());
+        sql!("zip_with(array({a}), array({b}), ({x}, {y}) -> {})[0]", body(&x, &y); a, b, x, y)
     }
 }
 
-fn list(values: &[Typed]) -> String {
-    values.iter().map(|value| value.sql.as_str()).collect::<Vec<_>>().join(", ")
+fn list(values: &[Typed]) -> Sql {
+    Sql::join(values.iter().map(|value| &value.sql), ", ")
 }
 
 pub fn require(condition: bool, otherwise: &str) -> Rendered<()> {

@@ -1,7 +1,9 @@
 //! Functions of strings that are not a plain call. Patterns follow the server's JVM.
 
 use super::{Call, list};
+use crate::sql::Sql;
 use crate::sql::string_literal;
+use crate::sql::template::sql;
 use crate::sql::typed::{Rendered, Typed};
 
 /// Adobe lists none of the three. LIKE would need a backslash, whose meaning in a literal is unknown.
@@ -9,12 +11,12 @@ pub fn has_part(call: &Call) -> Rendered<Typed> {
     let [text, part] = call.arguments()?.map(|argument| argument.sql);
     let length = call.node.child(1)?.literal().map(|part| part.chars().count());
     Ok(call.typed(match (call.node.name.as_str(), length) {
-        (_, Some(0)) => format!("(length({text}) >= 0)"),
-        ("Contains", _) => format!("(instr({text}, {part}) > 0)"),
-        ("StartsWith", Some(length)) => format!("(substring({text}, 1, {length}) = {part})"),
-        ("StartsWith", None) => format!("(instr({text}, {part}) = 1)"),
-        (_, Some(length)) => format!("(substring({text}, -{length}) = {part})"),
-        (_, None) => format!("(instr(reverse({text}), reverse({part})) = 1)"),
+        (_, Some(0)) => sql!("(length({text}) >= 0)"; text),
+        ("Contains", _) => sql!("(instr({text}, {part}) > 0)"; text, part),
+        ("StartsWith", Some(length)) => sql!("(substring({text}, 1, {length}) = {part})"; text, length, part),
+        ("StartsWith", None) => sql!("(instr({text}, {part}) = 1)"; text, part),
+        (_, Some(length)) => sql!("(substring({text}, -{length}) = {part})"; text, length, part),
+        (_, None) => sql!("(instr(reverse({text}), reverse({part})) = 1)"; text, part),
     }))
 }
 
@@ -25,7 +27,7 @@ pub fn like(call: &Call) -> Rendered<Typed> {
         return call.infix("LIKE");
     }
     match call.node.child(1)?.literal().and_then(|pattern| with_backslashes(pattern, escape.chars().next()?)) {
-        Some(pattern) => Ok(call.typed(format!("({} LIKE {})", call.argument(0)?.sql, string_literal(&pattern)))),
+        Some(pattern) => Ok(call.typed(sql!("({} LIKE {})", call.argument(0)?.sql, string_literal(&pattern)))),
         None => call.decline("with this ESCAPE"),
     }
 }
@@ -52,17 +54,16 @@ pub fn like_several(call: &Call) -> Rendered<Typed> {
     let like = if call.node.name.starts_with("Not") { "NOT LIKE" } else { "LIKE" };
     let joint = if call.node.name.ends_with("Any") { " OR " } else { " AND " };
     Ok(call.typed(call.reusing(&call.argument(0)?.sql, |text| {
-        format!(
-            "({})",
-            patterns.iter().map(|pattern| format!("{text} {like} {pattern}")).collect::<Vec<_>>().join(joint)
-        )
+        let tests: Vec<_> =
+            patterns.iter().map(|pattern| sql!("{text} {like} {pattern}"; text, like, pattern)).collect();
+        sql!("({})", Sql::join(&tests, joint))
     })))
 }
 
 /// With a second argument, the order of the two differs between versions.
 pub fn trim(call: &Call) -> Rendered<Typed> {
     let function = if call.node.name == "StringTrim" { "trim" } else { "rtrim" };
-    Ok(call.typed(format!("{function}({})", list(&call.arguments::<1>()?))))
+    Ok(call.typed(Sql::call(function, [&list(&call.arguments::<1>()?)])))
 }
 
 /// Leaves out a last argument that has its default, and that older servers do not take.
@@ -71,7 +72,7 @@ fn without_default(call: &Call, function: &str, default: i64) -> Rendered<Typed>
     if call.node.children.last().and_then(|last| last.integer()) == Some(default) {
         arguments.pop();
     }
-    Ok(call.typed(format!("{function}({})", list(&arguments))))
+    Ok(call.typed(Sql::call(function, [&list(&arguments)])))
 }
 
 pub fn split(call: &Call) -> Rendered<Typed> {
@@ -89,7 +90,7 @@ pub fn hash(call: &Call) -> Rendered<Typed> {
     {
         return call.decline("of floats or nested values");
     }
-    Ok(call.typed(format!("hash({})", list(&arguments))))
+    Ok(call.typed(sql!("hash({})", list(&arguments))))
 }
 
 /// Adobe does not list `regexp_extract_all`. So each match becomes its group between two marks, and the text is split
@@ -97,11 +98,12 @@ pub fn hash(call: &Call) -> Rendered<Typed> {
 pub fn extract_all(call: &Call) -> Rendered<Typed> {
     let ([text, pattern, _], group) = (call.arguments()?, call.node.child(2)?.integer());
     let Some(group @ 0..=9) = group else { return call.decline("of this group") };
-    let [part, at] = ["aep_e"; 2].map(|prefix| call.scope.context.name(prefix));
+    let [part, at] = [(); 2].map(|()| call.scope.context.variable());
     let group = string_literal(&format!("${group}"));
     Ok(call.typed(call.reusing(&text.sql, |text| {
-        let mark = format!("concat('x', md5({text}))");
-        let marked = format!("regexp_replace({text}, {}, concat({mark}, {group}, {mark}))", pattern.sql);
-        format!("filter(split({marked}, {mark}), ({part}, {at}) -> {at} % 2 = 1)")
+        let mark = sql!("concat('x', md5({text}))"; text);
+        let marked =
+            sql!("regexp_replace({text}, {}, concat({mark}, {group}, {mark}))", pattern.sql; text, mark, group);
+        sql!("filter(split({marked}, {mark}), ({part}, {at}) -> {at} % 2 = 1)"; marked, mark, part, at)
     })))
 }

@@ -2,13 +2,15 @@
 
 use super::clock::{self, Clock, SECOND_BITS};
 use super::{Call, list};
+use crate::sql::Sql;
 use crate::sql::string_literal;
+use crate::sql::template::sql;
 use crate::sql::typed::{Rendered, Typed};
 use crate::types::Type;
 
 /// A part of a date, which has the name of its class. None needs more bits than the largest year.
 pub fn date_part(call: &Call) -> Rendered<Typed> {
-    Ok(call.typed(format!("{}({})", call.node.name.to_lowercase(), list(&call.arguments::<1>()?))).fitting(24))
+    Ok(call.typed(Sql::call(&call.node.name.to_lowercase(), [&list(&call.arguments::<1>()?)])).fitting(24))
 }
 
 pub fn time_part(call: &Call) -> Rendered<Typed> {
@@ -24,25 +26,25 @@ pub fn truncate(call: &Call) -> Rendered<Typed> {
     let (clock, time) = (Clock::of(call)?, call.argument(1)?.sql);
     let level = call.node.child(0)?.literal().unwrap_or_default().to_uppercase();
     let unit = match level.as_str() {
-        "SECOND" => return Ok(call.typed(format!("CAST({} AS TIMESTAMP)", clock::seconds(&time)))),
+        "SECOND" => return Ok(call.typed(sql!("CAST({} AS TIMESTAMP)", clock::seconds(&time)))),
         "MINUTE" => 60,
         "HOUR" => 3600,
         "DAY" | "DD" => 86_400,
         "WEEK" | "MONTH" | "MON" | "MM" | "QUARTER" | "YEAR" | "YYYY" | "YY" => {
-            let first = format!("trunc({}, {})", clock::date(&clock.local(&time)), string_literal(&level));
+            let first = sql!("trunc({}, {})", clock::date(&clock.local(&time)), string_literal(&level));
             return Ok(call.typed(clock.start_of(&first)));
         }
         _ => return call.decline("to this unit"),
     };
     Ok(call.typed(call.reusing(&time, |time| {
         let (local, seconds) = (clock.local(time), clock::seconds(time));
-        let same_offset = format!("CAST({seconds} - pmod({local}, {unit}) AS TIMESTAMP)");
+        let same_offset = sql!("CAST({seconds} - pmod({local}, {unit}) AS TIMESTAMP)"; seconds, local, unit);
         if clock.is_utc() {
             return same_offset;
         }
         // A time keeps its offset if the zone had it at the start of the unit, as in the hour that comes twice.
-        let start = format!("{local} - pmod({local}, {unit})");
-        format!("IF({} = {start}, {same_offset}, {})", clock.local(&same_offset), clock.instant(&start))
+        let start = sql!("{local} - pmod({local}, {unit})"; local, unit);
+        sql!("IF({} = {start}, {same_offset}, {})", clock.local(&same_offset), clock.instant(&start); start, same_offset)
     })))
 }
 
@@ -53,7 +55,7 @@ pub fn unix_timestamp(call: &Call) -> Rendered<Typed> {
         // Unlike a cast, it rounds a time before 1970 up.
         Type::Timestamp => call.reusing(&value.sql, |time| {
             let seconds = clock::seconds(time);
-            format!("({seconds} + IF({seconds} < 0 AND CAST({seconds} AS TIMESTAMP) < {time}, 1, 0))")
+            sql!("({seconds} + IF({seconds} < 0 AND CAST({seconds} AS TIMESTAMP) < {time}, 1, 0))"; seconds, time)
         }),
         _ => return call.decline("of text"),
     };
@@ -63,7 +65,7 @@ pub fn unix_timestamp(call: &Call) -> Rendered<Typed> {
 /// `unix_seconds`, `unix_millis` and `unix_micros`.
 pub fn since_epoch(call: &Call) -> Rendered<Typed> {
     let time = call.argument(0)?.sql;
-    let millis = |t: &str| format!("({} * 1000 + CAST(date_format({t}, 'SSS') AS INT))", clock::seconds(t));
+    let millis = |t: &Sql| sql!("({} * 1000 + CAST(date_format({t}, 'SSS') AS INT))", clock::seconds(t); t);
     Ok(match call.node.name.as_str() {
         "UnixSeconds" => call.typed(clock::seconds(&time)).fitting(SECOND_BITS),
         "UnixMillis" => call.typed(call.reusing(&time, millis)).fitting(SECOND_BITS + 10),
@@ -82,10 +84,10 @@ pub fn reinterpret(call: &Call) -> Rendered<Typed> {
 }
 
 /// From the first to the second, by the session's clock.
-fn micros_between(call: &Call, start: usize, end: usize) -> Rendered<String> {
+fn micros_between(call: &Call, start: usize, end: usize) -> Rendered<Sql> {
     let clock = Clock::of(call)?;
     let local = |at| Ok::<_, String>(clock::micros(call, &clock.shifted(&call.argument(at)?.sql)));
-    Ok(format!("({} - {})", local(end)?, local(start)?))
+    Ok(sql!("({} - {})", local(end)?, local(start)?))
 }
 
 pub fn subtract(call: &Call) -> Rendered<Typed> {
@@ -131,7 +133,7 @@ pub fn add_units(call: &Call) -> Rendered<Typed> {
 }
 
 /// Months and whole days are added by the session's calendar, and the rest as time that passes.
-fn later(call: &Call, time: &str, span: Span) -> Rendered<Typed> {
+fn later(call: &Call, time: &Sql, span: Span) -> Rendered<Typed> {
     let (clock, amount) = (
         Clock::of(call)?,
         match span {
@@ -146,16 +148,16 @@ fn later(call: &Call, time: &str, span: Span) -> Rendered<Typed> {
         let (local, start) = (clock.local(time), clock::micros_of_path(time));
         let (moved, rest) = match span {
             Span::Micros(micros) if clock.is_utc() || micros.abs() < clock::DAY_MICROS => {
-                return clock::from_micros(&format!("{start} + {micros}"));
+                return clock::from_micros(&sql!("{start} + {micros}"; start, micros));
             }
             Span::Micros(micros) => {
-                (format!("({local} + {})", micros / clock::DAY_MICROS * 86_400), micros % clock::DAY_MICROS)
+                (sql!("({local} + {})", micros / clock::DAY_MICROS * 86_400; local), micros % clock::DAY_MICROS)
             }
             Span::Months(months) => {
-                let date = format!("add_months({}, {months})", clock::date(&local));
-                (format!("({} + pmod({local}, 86400))", clock::midnight(&date)), 0)
+                let date = sql!("add_months({}, {months})", clock::date(&local); months);
+                (sql!("({} + pmod({local}, 86400))", clock::midnight(&date); local), 0)
             }
         };
-        clock::from_micros(&format!("{start} + {} * 1000000 + {rest}", clock.seconds_until(time, &moved)))
+        clock::from_micros(&sql!("{start} + {} * 1000000 + {rest}", clock.seconds_until(time, &moved); start, rest))
     })))
 }

@@ -3,6 +3,8 @@
 use serde_json::Value;
 
 use super::{Context, list, require};
+use crate::sql::Sql;
+use crate::sql::template::sql;
 use crate::sql::typed::{self, Rendered, Typed};
 use crate::sql::{Dialect, is_plain, table_name};
 use crate::types::{Type, find};
@@ -44,28 +46,28 @@ pub fn check_fetchable(ty: &Type) -> Rendered<()> {
     }
 }
 
-pub(super) fn type_name(ty: &Type) -> Rendered<String> {
+pub(super) fn type_name(ty: &Type) -> Rendered<Sql> {
     Ok(match ty {
-        Type::Binary => "BINARY".into(),
-        _ if is_duration(ty) => "BIGINT".into(),
+        Type::Binary => sql!("BINARY"),
+        _ if is_duration(ty) => sql!("BIGINT"),
         _ => typed::sql_type(Dialect::QueryService, ty)?,
     })
 }
 
 /// A value of a type, to give its type to a null or to an empty array. Only scalar types are documented in a CAST.
-fn specimen(ty: &Type) -> Rendered<String> {
+fn specimen(ty: &Type) -> Rendered<Sql> {
     Ok(match ty {
         Type::Struct(fields) => {
             let parts = fields.iter().map(|field| Ok((field.name.as_str(), specimen(&field.ty)?)));
             structure(parts.collect::<Rendered<_>>()?)?
         }
-        Type::Array(element) => format!("array({})", specimen(element)?),
-        Type::Map(key, value) if **key == Type::String => format!("map('', {})", specimen(value)?),
-        _ => format!("CAST(NULL AS {})", type_name(ty)?),
+        Type::Array(element) => sql!("array({})", specimen(element)?),
+        Type::Map(key, value) if **key == Type::String => sql!("map('', {})", specimen(value)?),
+        _ => sql!("CAST(NULL AS {})", type_name(ty)?),
     })
 }
 
-pub(super) fn structure(fields: Vec<(&str, String)>) -> Rendered<String> {
+pub(super) fn structure(fields: Vec<(&str, Sql)>) -> Rendered<Sql> {
     require(!fields.is_empty(), "a struct is empty")?;
     let mut parts = Vec::new();
     for (name, sql) in fields {
@@ -74,10 +76,14 @@ pub(super) fn structure(fields: Vec<(&str, String)>) -> Rendered<String> {
             "a field has an odd name",
         )?;
         // Adobe documents no way to quote an alias. A field such as x.`primary` needs none, since it names itself.
-        let names_itself = !is_plain(name) && sql.ends_with(&format!(".{}", Dialect::QueryService.field(name)));
-        parts.push(if names_itself { sql } else { format!("{sql} AS {}", table_name(name)) });
+        let aliased = sql!("{sql} AS {}", Sql::plain(table_name(name)); sql);
+        parts.push(match sql.own_name() {
+            _ if is_plain(name) => aliased,
+            Some(own) if own == name => sql,
+            _ => aliased.using("a quoted name in a struct"),
+        });
     }
-    Ok(format!("struct({})", parts.join(", ")))
+    Ok(Sql::call("struct", &parts))
 }
 
 /// A scalar is text, a struct or an array is a list, and a map is the list of its keys and that of its values.
@@ -86,18 +92,18 @@ pub(super) fn literal(value: &Value, ty: &Type) -> Rendered<Typed> {
         values.as_array().into_iter().flatten().map(|value| literal(value, ty)).collect::<Rendered<Vec<_>>>()
     };
     let sql = match (value, ty) {
-        (Value::Null, _) if ty.is_nested() => format!("IF(FALSE, {}, NULL)", specimen(ty)?),
+        (Value::Null, _) if ty.is_nested() => sql!("IF(FALSE, {}, NULL)", specimen(ty)?),
         (Value::Null, _) => return Ok(Typed::new(specimen(ty)?, ty.clone()).fitting(1)),
         (Value::String(text), _) => return scalar(text, ty),
-        (Value::Array(items), Type::Array(_)) if items.is_empty() => format!("slice({}, 1, 0)", specimen(ty)?),
-        (Value::Array(_), Type::Array(element)) => format!("array({})", list(&each(value, element)?)),
+        (Value::Array(items), Type::Array(_)) if items.is_empty() => sql!("slice({}, 1, 0)", specimen(ty)?),
+        (Value::Array(_), Type::Array(element)) => sql!("array({})", list(&each(value, element)?)),
         (Value::Array(items), Type::Struct(fields)) => {
             let parts = fields.iter().zip(items).map(|(field, item)| Ok((&*field.name, literal(item, &field.ty)?.sql)));
             structure(parts.collect::<Rendered<_>>()?)?
         }
         (Value::Array(_), Type::Map(key, inner)) => {
             let [keys, values] = [(0, key), (1, inner)].map(|(at, ty)| literal(&value[at], &Type::Array(ty.clone())));
-            format!("map_from_arrays({}, {})", keys?.sql, values?.sql)
+            sql!("map_from_arrays({}, {})", keys?.sql, values?.sql)
         }
         _ => return Err(format!("a literal of {ty} is not pushed")),
     };
@@ -112,7 +118,7 @@ fn scalar(text: &str, ty: &Type) -> Rendered<Typed> {
     let stored = if is_duration(ty) { &Type::Long } else { ty };
     let mut value = typed::literal(Dialect::QueryService, Some(text), stored)?;
     if *ty == Type::Int && text != i32::MIN.to_string() {
-        value.sql = if text.starts_with('-') { format!("({text})") } else { text.into() };
+        value.sql = if text.starts_with('-') { sql!("({})", value.compared()) } else { value.compared().clone() };
     }
     if is_duration(ty) {
         value = Typed::new(value.sql, ty.clone());
@@ -138,27 +144,32 @@ fn has_struct(ty: &Type) -> bool {
     }
 }
 
-fn rebuilt(context: &Context, sql: String, ty: &Type, held: &Type) -> Rendered<String> {
-    let each = |array: String, element: &Type| {
-        let name = context.name("aep_e");
-        Ok::<_, String>(format!("transform({array}, {name} -> {})", rebuilt(context, name.clone(), element, held)?))
+fn rebuilt(context: &Context, sql: Sql, ty: &Type, held: &Type) -> Rendered<Sql> {
+    let each = |array: Sql, element: &Type| {
+        let name = context.variable();
+        Ok::<_, String>(
+            sql!("transform({array}, {name} -> {})", rebuilt(context, name.clone(), element, held)?; array, name),
+        )
     };
-    require(!has_struct(ty) || sql.len().saturating_mul(ty.leaves()) < 1 << 20, "a struct is too large to rebuild")?;
+    require(
+        !has_struct(ty) || sql.text().len().saturating_mul(ty.leaves()) < 1 << 20,
+        "a struct is too large to rebuild",
+    )?;
     Ok(match ty {
         Type::Struct(fields) => {
             let parts = fields.iter().map(|field| {
-                let inner = format!("{sql}.{}", Dialect::QueryService.field(&field.name));
+                let inner = sql.field(&field.name);
                 let value = match find(held.innermost().fields(), &field.name) {
                     Some(held) => rebuilt(context, inner, &field.ty, &held.ty)?,
                     None => null(&field.ty)?.sql,
                 };
                 Ok((field.name.as_str(), value))
             });
-            format!("IF({sql} IS NULL, NULL, {})", structure(parts.collect::<Rendered<_>>()?)?)
+            sql!("IF({sql} IS NULL, NULL, {})", structure(parts.collect::<Rendered<_>>()?)?; sql)
         }
         Type::Array(element) if has_struct(element) => each(sql, element)?,
         Type::Map(_, value) if has_struct(value) => {
-            format!("map_from_arrays(map_keys({sql}), {})", each(format!("map_values({sql})"), value)?)
+            sql!("map_from_arrays(map_keys({sql}), {})", each(sql!("map_values({sql})"; sql), value)?; sql)
         }
         _ => sql,
     })

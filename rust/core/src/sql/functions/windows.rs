@@ -2,9 +2,10 @@
 
 use super::values::is_duration;
 use super::{Scope, clock, require};
+use crate::sql::template::sql;
 use crate::sql::tree::Node;
 use crate::sql::typed::{Rendered, Typed};
-use crate::sql::{Dialect, direction};
+use crate::sql::{Dialect, Sql, sorted};
 use crate::types::Type;
 
 /// Whether a function's result follows the order of its input.
@@ -55,8 +56,48 @@ pub fn sort_key<'a>(scope: &Scope<'a>, node: &'a Node) -> Rendered<(Typed, bool,
     Ok((scope.exact(node.child(0)?)?, descending, nulls == "NullsFirst"))
 }
 
-/// The clause up to its frame, and the frame.
-pub(super) fn render<'a>(scope: &Scope<'a>, call: &'a Node) -> Rendered<(String, String)> {
+pub(super) struct Window {
+    /// PARTITION BY and ORDER BY.
+    keys: Sql,
+    pub frame: Frame,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    /// Whether an offset is a number of rows, or else a difference of the sort key.
+    pub counts_rows: bool,
+    pub start: Bound,
+    pub end: Bound,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Bound {
+    First,
+    Current,
+    Last,
+    /// Below 0, it precedes the current row.
+    Offset(i64),
+}
+
+impl Window {
+    /// A call over this window's keys, with a frame unless the function has one of its own.
+    pub fn over(&self, call: &Sql, frame: Option<Frame>) -> Sql {
+        let bound = |bound| match bound {
+            Bound::First => sql!("UNBOUNDED PRECEDING"),
+            Bound::Current => sql!("CURRENT ROW"),
+            Bound::Last => sql!("UNBOUNDED FOLLOWING"),
+            Bound::Offset(far) => sql!("{} {}", far.unsigned_abs(), if far < 0 { "PRECEDING" } else { "FOLLOWING" }),
+        };
+        let mut clauses = self.keys.clone();
+        if let Some(Frame { counts_rows, start, end }) = frame {
+            let bounds = sql!("BETWEEN {} AND {}", bound(start), bound(end));
+            clauses.clause(if counts_rows { "ROWS" } else { "RANGE" }, &[bounds], "");
+        }
+        sql!("{call} OVER ({clauses})"; call, clauses)
+    }
+}
+
+pub(super) fn render<'a>(scope: &Scope<'a>, call: &'a Node) -> Rendered<Window> {
     let (frame, keys) = parts(call).split_last().ok_or("a window has no frame")?;
     call.child(1)?.fields.check().and(frame.fields.check())?;
     let counts_rows = frame.fields.text("frameType")? == "RowFrame";
@@ -71,33 +112,31 @@ pub(super) fn render<'a>(scope: &Scope<'a>, call: &'a Node) -> Rendered<(String,
             if frame.children.iter().any(is_interval) {
                 (value.sql, unit) = as_number(scope, &value, frame)?;
             }
-            order.push(format!("{}{}", value.sql, direction(Dialect::QueryService, descending, nulls_first)));
+            order.push(sorted(&value.sql, Dialect::QueryService, descending, nulls_first));
         } else {
             partition.push(scope.exact(key)?.sql);
         }
     }
-    let clauses = [("PARTITION BY", partition), ("ORDER BY", order)].into_iter().filter(|(_, keys)| !keys.is_empty());
-    let clauses: Vec<_> = clauses.map(|(words, keys)| format!("{words} {}", keys.join(", "))).collect();
+    let mut keys = Sql::default();
+    keys.clause("PARTITION BY", &partition, ", ");
+    keys.clause("ORDER BY", &order, ", ");
     let bound = |at: usize| {
         let bound = frame.child(at)?;
         let is_whole = scope.context.ty(bound.ty).is_ok_and(|ty| ty.integer_bits().is_some() || is_duration(ty));
         Ok::<_, String>(match (bound.name.as_str(), bound.integer().filter(|_| is_whole)) {
-            ("UnboundedPreceding", _) => "UNBOUNDED PRECEDING".into(),
-            ("UnboundedFollowing", _) => "UNBOUNDED FOLLOWING".into(),
-            ("CurrentRow", _) => "CURRENT ROW".into(),
-            (_, Some(far)) => {
-                format!("{} {}", (far / unit).unsigned_abs(), if far < 0 { "PRECEDING" } else { "FOLLOWING" })
-            }
+            ("UnboundedPreceding", _) => Bound::First,
+            ("UnboundedFollowing", _) => Bound::Last,
+            ("CurrentRow", _) => Bound::Current,
+            (_, Some(far)) => Bound::Offset(far / unit),
             _ => return Err("a frame's bound is not a whole number".into()),
         })
     };
-    let kind = if counts_rows { "ROWS" } else { "RANGE" };
-    Ok((clauses.join(" "), format!("{kind} BETWEEN {} AND {}", bound(0)?, bound(1)?)))
+    Ok(Window { keys, frame: Frame { counts_rows, start: bound(0)?, end: bound(1)? } })
 }
 
 /// The key of a frame that intervals bound, as a number, and the microseconds in one step of that number. The server
 /// would add a day by its own zone's calendar.
-fn as_number(scope: &Scope, key: &Typed, frame: &Node) -> Rendered<(String, i64)> {
+fn as_number(scope: &Scope, key: &Typed, frame: &Node) -> Rendered<(Sql, i64)> {
     let mut bounds = frame.children.iter().filter_map(Node::integer);
     let longest = if clock::is_utc(&scope.context.confs.zone) { clock::LONGEST_MICROS } else { clock::DAY_MICROS };
     match key.ty {

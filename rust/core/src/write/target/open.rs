@@ -59,7 +59,9 @@ impl OpenTarget {
 
     /// Takes the credentials that the session has now: a long write may outlive the token that it began with.
     pub fn renew(&self, sources: &Sources) -> Result<()> {
-        *lock(&self.platform) = Platform::new(&Settings::resolve(sources)?.access)?;
+        if sources.latest.is_some() {
+            *lock(&self.platform) = Platform::new(&Settings::resolve(sources)?.access)?;
+        }
         Ok(())
     }
 

@@ -31,7 +31,7 @@ impl Route for Ctas {
     }
 
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
-        let sql = Select::new(source, scan)?.sql(scan.limit, scan.offset);
+        let sql = Select::new(source, scan)?.sql(scan.limit, scan.offset).to_string();
         Ok(Outline { text: format!("mode=batch, batch-source=ctas, {COST}, sql={sql}"), job: Some(sql) })
     }
 

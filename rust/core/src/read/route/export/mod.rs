@@ -21,6 +21,7 @@ use crate::plan::source::{Abilities, Source};
 use crate::platform::Platform;
 use crate::platform::jobs::JobOutput;
 use crate::read::resolved::Load;
+use crate::sql::Sql;
 use crate::{Result, error};
 pub use flow::dataset_of;
 
@@ -40,7 +41,7 @@ impl Route for OfDataset {
     }
 
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
-        let (size, skipping) = (flow::size(source.bytes), scan.rendered_filters(source).join(", "));
+        let (size, skipping) = (flow::size(source.bytes), Sql::join(&scan.rendered_filters(source), ", ").to_string());
         let text = format!("mode=batch, batch-source=export, size={size}, skipping=[{skipping}]");
         Ok(Outline { text, job: Some("export".into()) })
     }

@@ -9,7 +9,7 @@ use crate::platform::catalog::Dataset;
 use crate::platform::flows::LEAD_MINUTES;
 use crate::read::resolved::Load;
 use crate::sql::expr::Expr;
-use crate::sql::{clause, table_name};
+use crate::sql::{Sql, table_name};
 use crate::types::Type;
 use crate::types::time::{self, MICROS, format_timestamp};
 use crate::wire::session;
@@ -25,15 +25,16 @@ pub fn start(exported: Timestamp) -> i64 {
     exported.as_microsecond() - 365 * DAY
 }
 
-pub fn compared(operator: &str, time: i64) -> String {
-    format!("{QUERY_ALIAS}.{COLUMN} {operator} CAST('{}' AS TIMESTAMP)", format_timestamp(time).unwrap_or_default())
+pub fn compared(operator: &str, time: i64) -> Sql {
+    let (column, time) = (format!("{QUERY_ALIAS}.{COLUMN}"), format_timestamp(time).unwrap_or_default());
+    Sql::plain(format!("{column} {operator} CAST('{time}' AS TIMESTAMP)"))
 }
 
-pub fn count(load: &Load, dataset: &Dataset, conditions: Vec<String>) -> Result<u64> {
+pub fn count(load: &Load, dataset: &Dataset, conditions: Vec<Sql>) -> Result<u64> {
     let table = dataset.table().ok_or_else(|| error!(Service, "dataset {} has no SQL table", dataset.id))?;
-    let mut sql = format!("SELECT count(*) FROM {} {QUERY_ALIAS}", table_name(&table));
-    clause(&mut sql, "WHERE", &conditions, " AND ");
-    session(&load.access, |connection| connection.count(&sql))
+    let mut sql = Sql::plain(format!("SELECT count(*) FROM {} {QUERY_ALIAS}", table_name(&table)));
+    sql.clause("WHERE", &conditions, " AND ");
+    session(&load.access, |connection| connection.count(sql.text()))
 }
 
 /// The earliest time that a predicate lets through, if it has one.

@@ -13,6 +13,7 @@ use crate::plan::scan::Scan;
 use crate::plan::source::{Abilities, Source};
 use crate::platform::Platform;
 use crate::read::resolved::Load;
+use crate::sql::Sql;
 use crate::{Error, Kind, Result};
 use batch_files::DatasetFiles;
 pub use batch_files::rows_in_own_files;
@@ -25,7 +26,7 @@ impl Route for Files {
     }
 
     fn outline(&self, source: &Source, scan: &Scan) -> Result<Outline> {
-        let skipping = scan.rendered_filters(source).join(", ");
+        let skipping = Sql::join(&scan.rendered_filters(source), ", ").to_string();
         Ok(Outline { text: format!("mode=batch, batch-source=files, skipping=[{skipping}]"), job: None })
     }
 

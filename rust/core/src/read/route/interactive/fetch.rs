@@ -14,7 +14,7 @@ use crate::read::diagnostics::access_labels;
 use crate::read::resolved::Load;
 use crate::read::route::queue::Queue;
 use crate::read::snapshots::history;
-use crate::sql::{Dialect, LARGEST_LIMIT, ROW_CAP, alias};
+use crate::sql::{Dialect, LARGEST_LIMIT, ROW_CAP, Sql};
 use crate::wire::Connection;
 
 /// Each page sorts the whole result on the server, so past this many a job is kinder to it.
@@ -29,7 +29,7 @@ pub struct Fetch<'a> {
     pub load: &'a Load,
     pub scan: Scan,
     /// Picks the partition's rows.
-    pub condition: &'a Option<String>,
+    pub condition: &'a Option<Sql>,
     pub connection: Connection,
     pub sink: &'a Queue,
     pub metrics: &'a Metrics,
@@ -61,9 +61,10 @@ impl Fetch<'_> {
     fn stream(&mut self, select: &Select, limit: Option<u64>, offset: u64) -> Result<u64> {
         let mut decoder =
             RowDecoder::new(&select.fields, &select.slots, select.width(), self.load.access.connection.zone()?)?;
-        let columns = self.connection.start(&select.sql(limit, offset))?;
+        let columns = self.connection.start(select.sql(limit, offset).text())?;
         if columns.len() < select.width() {
-            let is_given = |at: usize| columns.iter().any(|column| column.name.eq_ignore_ascii_case(&alias(at)));
+            let is_given =
+                |at: usize| columns.iter().any(|column| column.name.eq_ignore_ascii_case(&select.items()[at].1));
             let absent = select.labels().into_iter().enumerate().filter(|(at, _)| !is_given(*at));
             return Err(access_labels::left_out(&absent.map(|(_, label)| label).collect::<Vec<_>>()));
         }
@@ -97,7 +98,7 @@ impl Statements for Fetch<'_> {
 
     fn count(&mut self) -> Result<u64> {
         let sql = self.select()?.count();
-        Ok(self.scan.rows_of(self.connection.count(&sql)?))
+        Ok(self.scan.rows_of(self.connection.count(sql.text())?))
     }
 
     fn limit_zero_gives_rows(&mut self) -> Result<bool> {

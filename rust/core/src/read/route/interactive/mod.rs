@@ -17,9 +17,8 @@ use crate::plan::source::{Abilities, Held, Source};
 use crate::platform::memory::{Fact, Memory, PROVED, SUSPECTED};
 use crate::read::resolved::Load;
 use crate::read::tenant::{self, times};
-use crate::sql::Dialect;
-use crate::sql::fetch::has_offsets;
 use crate::sql::functions::guards::Condition;
+use crate::sql::{Dialect, Note, Sql};
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS};
 use crate::{Error, Kind, Result};
 use fetch::{Fetch, first_limit};
@@ -58,7 +57,8 @@ impl Route for Interactive {
         let (mut load, attempts) =
             (tenant::current(load, &scan)?, Attempts { scan, condition: share.condition, sink, metrics });
         let outcome = attempts.on_either_database(&load);
-        let has_offsets = || Ok::<_, Error>(has_offsets(&Select::new(&load.source, &attempts.scan)?.sql(None, 0)));
+        let has_offsets =
+            || Ok::<_, Error>(Select::new(&load.source, &attempts.scan)?.sql(None, 0).has(Note::TimeWithOffset));
         match outcome {
             Err(error) if may_be_the_statements(&error) && has_offsets()? && sink.restart() => {
                 match times::probe(&load.access) {
@@ -81,7 +81,7 @@ fn may_be_the_statements(error: &Error) -> bool {
 /// The tries at one partition.
 struct Attempts<'a> {
     scan: Scan,
-    condition: Option<String>,
+    condition: Option<Sql>,
     sink: &'a Queue,
     metrics: &'a Arc<Metrics>,
 }
@@ -129,6 +129,6 @@ impl Attempts<'_> {
 fn sole_table(load: &Load) -> Option<&str> {
     let is_plain = |name: &&str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
     let connection = &load.access.connection;
-    let table = load.source.table().filter(is_plain).filter(|_| load.source.held != Held::NoTable);
+    let table = load.source.sole_table().filter(is_plain).filter(|_| load.source.held != Held::NoTable);
     table.filter(|_| connection.host.is_none() && connection.database.is_none())
 }

@@ -12,7 +12,9 @@ use crate::read::resolved::Load;
 use crate::read::route::{Partition, Planning};
 use crate::read::snapshots::history;
 use crate::settings::Span;
+use crate::sql::Sql;
 use crate::sql::expr::Expr;
+use crate::sql::template::sql;
 use crate::types::Type;
 use crate::wire::session;
 
@@ -24,7 +26,7 @@ pub struct Share {
     pub span: Span,
     /// The snapshots of a plan's tables.
     pub pins: BTreeMap<String, i64>,
-    pub condition: Option<String>,
+    pub condition: Option<Sql>,
     /// The filters that a join's keys give.
     pub filters: Vec<Expr>,
 }
@@ -48,13 +50,13 @@ pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Plan
         }
         return Ok(vec![partition(1, None)]);
     }
-    let hash = format!("pmod(hash({}), {parts})", hashed(source, scan)?.join(", "));
-    Ok((0..parts).map(|part| partition(parts, Some(format!("({hash} = {part})")))).collect())
+    let hash = sql!("pmod({}, {parts})", Sql::call("hash", &hashed(source, scan)?); parts);
+    Ok((0..parts).map(|part| partition(parts, Some(sql!("({hash} = {part})"; hash, part)))).collect())
 }
 
 /// The shallowest scalar leaves that the scan reads: any other may have an access label, and then cannot be named.
 /// `hash` is never null, so every row has a partition.
-fn hashed(source: &Source, scan: &Scan) -> Result<Vec<String>> {
+fn hashed(source: &Source, scan: &Scan) -> Result<Vec<Sql>> {
     let held = source.held_part(&[], &Type::Struct(scan.stored_fields(source)));
     let read =
         held.iter().flat_map(Type::fields).filter_map(|field| Some((source.find(&field.name)?, vec![], &field.ty)));
@@ -70,7 +72,7 @@ fn hashed(source: &Source, scan: &Scan) -> Result<Vec<String>> {
         }
     }
     if leaves.is_empty() {
-        leaves.extend(Select::new(source, scan)?.items().iter().take(HASHED_LEAVES).cloned());
+        leaves.extend(Select::new(source, scan)?.items().iter().take(HASHED_LEAVES).map(|(value, _)| value.clone()));
     }
     Ok(leaves)
 }

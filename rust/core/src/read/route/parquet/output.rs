@@ -40,7 +40,7 @@ pub fn plan_output(
 /// The rows that a scan gives now, by the server's own count.
 fn count_now(load: &Load, scan: &Scan) -> Result<u64> {
     let select = Select::new(&tenant::current(load, scan)?.source, scan)?;
-    let rows = session(&load.access, |connection| connection.count(&select.count()))?;
+    let rows = session(&load.access, |connection| connection.count(select.count().text()))?;
     Ok(scan.rows_of(rows))
 }
 

@@ -10,6 +10,7 @@ use object_store::path::Path;
 use object_store::{GetOptions, GetResultPayload};
 
 use super::location::{Client, Cloud, Location};
+use crate::base::error::Cause;
 use crate::base::message::{chain, excerpt};
 use crate::base::{limits, tls, wait};
 use crate::platform::export::RemoteFile;
@@ -70,7 +71,9 @@ impl Store {
                 Err(_) if client.is_in_wrong_region() && renewals < RENEWALS => {
                     (refused, renewals) = (Some(client), renewals + 1);
                 }
-                Err(error) if error.kind != Kind::Auth || error.message.contains(tls::CURE) => return Err(error),
+                Err(error) if error.kind != Kind::Auth || error.cause == Some(Cause::UntrustedCertificate) => {
+                    return Err(error);
+                }
                 Err(error) if location.cloud != Cloud::Zone => return Err(error.cure(CURE)),
                 Err(error) if renewals == RENEWALS => return Err(error.cure(ZONE_CURE)),
                 Err(_) => (refused, renewals) = (Some(client), renewals + 1),
@@ -140,7 +143,7 @@ fn failure(cause: object_store::Error) -> Error {
     match cause {
         _ if text.contains(EMULATED) => error!(Usage, "storage was not opened: {text}"),
         _ if text.contains("invalid peer certificate") => {
-            error!(Auth, "storage is not trusted: {text}").cure(tls::CURE)
+            error!(Auth, "storage is not trusted: {text}").cure(tls::CURE).because(Cause::UntrustedCertificate)
         }
         _ if refused || matches!(cause, PermissionDenied { .. } | Unauthenticated { .. }) => {
             error!(Auth, "storage refused the credentials: {text}")

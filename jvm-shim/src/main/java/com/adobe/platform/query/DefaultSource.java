@@ -2,10 +2,10 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.generated.Core;
-import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
+import com.adobe.platform.query.table.OptionOrigin;
 import com.adobe.platform.query.table.SessionRelation;
 import com.adobe.platform.query.write.Sink;
 import java.util.Map;
@@ -89,7 +89,7 @@ public class DefaultSource implements SessionConfigSupport, DataSourceRegister, 
   @Override
   public BaseRelation createRelation(
       SQLContext context, SaveMode mode, scala.collection.immutable.Map<String, String> options, Dataset<Row> frame) {
-    Sources sources = OptionOrigin.ofSave(Scala.map(options)).copiedFrom(context.sparkSession());
+    Sources sources = OptionOrigin.ofSave(Scala.map(options)).copiedFrom(context.sparkSession(), false);
     Sink.save(frame, Owner.of(context.sparkSession()).bind(sources), mode);
     return new BaseRelation() {
       @Override

@@ -1,5 +1,6 @@
 package com.adobe.platform.query;
 
+import com.adobe.platform.query.compat.Daemon;
 import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.Core;
@@ -41,16 +42,14 @@ public final class QSArrowStream {
   public void start(String socket) {
     CoreOutlet outlet = new CoreOutlet(Core.openOutlet(socket));
     work = new FutureTask<>(() -> scan.sendTo(outlet), null);
-    Thread thread = new Thread(() -> {
+    Daemon.start("aep-arrow", () -> {
       try {
         SparkSession.setActiveSession(spark);
         work.run();
       } finally {
         outlet.close();
       }
-    }, "aep-arrow");
-    thread.setDaemon(true);
-    thread.start();
+    });
   }
 
   /** Throws what ended the read early, if anything did. */

@@ -5,7 +5,6 @@ import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.Invalidation;
-import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
 import com.adobe.platform.query.table.DatasetTable;
 import com.adobe.platform.query.table.InsertTarget;
@@ -40,6 +39,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A Spark catalog whose namespaces are sandboxes and whose tables are datasets. */
+@SuppressWarnings("deprecation") // Spark 3.5 still declares abstract the methods that take a table's StructType.
 public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces, FunctionCatalog {
   private String name;
   private Sources options;
@@ -47,7 +47,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   @Override
   public void initialize(String catalogName, CaseInsensitiveStringMap catalogOptions) {
     name = catalogName;
-    options = Sources.ofCatalog(name, catalogOptions.asCaseSensitiveMap(), SessionState.activeOrNull());
+    options = Sources.ofCatalog(name, catalogOptions.asCaseSensitiveMap());
   }
 
   @Override
@@ -57,29 +57,24 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public String[] defaultNamespace() {
-    return new String[] {options.credential(QSOption.sandboxName())};
+    return new String[] {Core.credential(options.now(), QSOption.sandboxName())};
   }
 
-  /** The catalog's options, with a sandbox and with more keys and values that name a table. */
-  private Sources address(String[] namespace, String... pairs) {
+  /** The catalog's options, with the sandbox of a namespace. */
+  private Sources sandbox(String[] namespace) {
     if (namespace.length > 1) {
       throw new QSException(QSException.Kind.Usage, "a table's full name is " + name + ".SANDBOX.TABLE");
     }
-    Map<String, String> address = new HashMap<>();
-    address.put(QSOption.sandboxName(), namespace.length == 0 ? null : namespace[0]);
-    for (int i = 0; i < pairs.length; i += 2) {
-      address.put(pairs[i], pairs[i + 1]);
-    }
-    return options.withCallers(address);
+    return namespace.length == 0 ? options : options.with(QSOption.sandboxName(), namespace[0]);
   }
 
-  private static Requests.Settings now(Sources sources) {
-    return sources.in(SessionState.activeOrNull());
+  private Sources address(Identifier table) {
+    return sandbox(table.namespace()).with(QSOption.table(), table.name());
   }
 
   @Override
   public String[][] listNamespaces() {
-    return Core.sandboxes(now(options)).stream().map(sandbox -> new String[] {sandbox}).toArray(String[][]::new);
+    return Core.sandboxes(options.now()).stream().map(sandbox -> new String[] {sandbox}).toArray(String[][]::new);
   }
 
   @Override
@@ -107,11 +102,11 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public Identifier[] listTables(String[] namespace) throws NoSuchNamespaceException {
+    Requests.Settings sandbox = sandbox(namespace).now();
     try {
-      return Core.tables(now(address(namespace))).stream().map(table -> Identifier.of(namespace, table))
-          .toArray(Identifier[]::new);
+      return Core.tables(sandbox).stream().map(table -> Identifier.of(namespace, table)).toArray(Identifier[]::new);
     } catch (QSException failure) {
-      if (isUnknownSandbox(namespace, failure)) {
+      if (Core.isUnknownSandbox(sandbox)) {
         throw new NoSuchNamespaceException(namespace);
       }
       throw failure;
@@ -120,71 +115,55 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public Table loadTable(Identifier table) throws NoSuchTableException {
-    return load(table, QSOption.snapshotId(), null);
+    return load(table, DatasetTable::new);
   }
 
   @Override
   public Table loadTable(Identifier table, Set<TableWritePrivilege> privileges) throws NoSuchTableException {
-    return load(table, InsertTarget::of, QSOption.snapshotId(), null);
+    return load(table, InsertTarget::of);
   }
 
   @Override
   public Table loadTable(Identifier table, String version) throws NoSuchTableException {
-    return load(table, QSOption.snapshotId(), version);
+    return load(table, address -> new DatasetTable(address.with(QSOption.snapshotId(), version)));
   }
 
   @Override
   public Table loadTable(Identifier table, long micros) throws NoSuchTableException {
-    return load(table, QSOption.snapshotTime(), Instant.EPOCH.plus(micros, ChronoUnit.MICROS).toString());
+    Instant time = Instant.EPOCH.plus(micros, ChronoUnit.MICROS);
+    return load(table, address -> new DatasetTable(address.with(QSOption.snapshotTime(), time.toString())));
   }
 
-  private DatasetTable load(Identifier table, String key, String value) throws NoSuchTableException {
-    return load(table, address -> new DatasetTable(address, null), key, value);
-  }
-
-  private DatasetTable load(Identifier table, Function<Sources, DatasetTable> make, String key, String value)
-      throws NoSuchTableException {
+  private DatasetTable load(Identifier table, Function<Sources, DatasetTable> make) throws NoSuchTableException {
     if (table.namespace().length > 1) {
       throw new NoSuchTableException(table);
     }
+    Sources address = address(table);
     try {
-      DatasetTable found = make.apply(address(table.namespace(), QSOption.table(), table.name(), key, value));
+      DatasetTable found = make.apply(address);
       found.schema();
       return found;
     } catch (QSException failure) {
       // Spark also tries names that are not ours, such as parquet.`path`, and goes on only after this exception.
-      if (failure.kind() == QSException.Kind.NotFound || isUnknownSandbox(table.namespace(), failure)) {
+      if (failure.kind() == QSException.Kind.NotFound || Core.isUnknownSandbox(address.now())) {
         throw new NoSuchTableException(table);
       }
       throw failure;
     }
   }
 
-  /** The platform has no one way to say this, so after a failure the list of sandboxes decides. */
-  private boolean isUnknownSandbox(String[] namespace, QSException failure) {
-    try {
-      return namespace.length > 0 && !namespaceExists(namespace);
-    } catch (QSException unlisted) {
-      failure.addSuppressed(unlisted);
-      return false;
-    }
-  }
-
   @Override
-  @SuppressWarnings("deprecation") // Spark 3.5 still declares this form abstract.
   public Table createTable(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
     stage(table, schema, parts, clauses, SaveMode.ErrorIfExists).commitStagedChanges();
-    return new DatasetTable(address(table.namespace(), QSOption.table(), table.name()), null);
+    return new DatasetTable(address(table));
   }
 
   @Override
-  @SuppressWarnings("deprecation") // As above.
   public StagedTable stageCreate(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
     return stage(table, schema, parts, clauses, SaveMode.ErrorIfExists);
   }
 
   @Override
-  @SuppressWarnings("deprecation") // As above.
   public StagedTable stageReplace(Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses)
       throws NoSuchTableException {
     loadTable(table);
@@ -192,7 +171,6 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   }
 
   @Override
-  @SuppressWarnings("deprecation") // As above.
   public StagedTable stageCreateOrReplace(
       Identifier table, StructType schema, Transform[] parts, Map<String, String> clauses) {
     return stage(table, schema, parts, clauses, SaveMode.Overwrite);
@@ -203,12 +181,13 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
     if (parts.length > 0) {
       throw unsupported("PARTITIONED BY or CLUSTER BY");
     }
-    return StagedDataset.of(address(table.namespace(), QSOption.createDataset(), table.name()), schema, clauses, mode);
+    Sources address = sandbox(table.namespace()).with(QSOption.createDataset(), table.name());
+    return StagedDataset.of(address, schema, clauses, mode);
   }
 
   @Override
   public boolean dropTable(Identifier table) {
-    List<String> changed = Core.dropTable(now(address(table.namespace(), QSOption.table(), table.name())));
+    List<String> changed = Core.dropTable(address(table).now());
     Invalidation.announce(changed);
     return !changed.isEmpty();
   }
@@ -216,7 +195,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
   @Override
   public void invalidateTable(Identifier table) {
     try {
-      load(table, QSOption.snapshotId(), null).refresh();
+      load(table, DatasetTable::new).refresh();
     } catch (NoSuchTableException absent) {
       ConnectorLog.LOG.debug("There is no table {} to refresh", table);
     }
@@ -224,7 +203,7 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public Table alterTable(Identifier table, TableChange... changes) {
-    Sources address = address(table.namespace(), QSOption.table(), table.name());
+    Sources address = address(table);
     Requests.Alteration alteration = new Requests.Alteration(new ArrayList<>(), new ArrayList<>(), new HashMap<>());
     for (TableChange change : changes) {
       if (change instanceof TableChange.AddColumn) {
@@ -242,8 +221,8 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
         throw unsupported("ALTER TABLE can only ADD COLUMNS. Its change " + change.getClass().getSimpleName());
       }
     }
-    Invalidation.announce(Core.alterTable(now(address), alteration));
-    return new DatasetTable(address, null);
+    Invalidation.announce(Core.alterTable(address.now(), alteration));
+    return new DatasetTable(address);
   }
 
   private static Requests.NewColumn column(String[] path, DataType type, boolean isNullable, String comment) {

@@ -1,9 +1,10 @@
 package com.adobe.platform.query;
 
 import com.adobe.platform.query.compat.Confs;
+import com.adobe.platform.query.compat.ProcessVariables;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Native;
-import com.adobe.platform.query.session.ProcessVariables;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.session.SessionState;
 import com.adobe.platform.query.session.Sources;
 import java.util.Collections;
@@ -26,7 +27,7 @@ public final class QSEnvironment {
 
   /** The value that a credential option has when it is not given, or "" if it has none or is a shared server's. */
   public static String credential(String key) {
-    return Sources.ofCaller(Collections.emptyMap()).credential(key);
+    return Core.credential(Sources.ofCaller(Collections.emptyMap()).now(), key);
   }
 
   /**
@@ -34,14 +35,8 @@ public final class QSEnvironment {
    * so its UI and event log do not list them.
    */
   public static void setRecipeConfs(SparkSession spark) {
-    String[][] confs = {
-      {"ML_FRAMEWORK_IMS_TOKEN", "user-token"}, {"ML_FRAMEWORK_IMS_ML_TOKEN", "service-token"},
-      {"ML_FRAMEWORK_IMS_ORG_ID", "ims-org"}, {"ML_FRAMEWORK_IMS_CLIENT_ID", "api-key"},
-      {"sandboxName", "sandbox-name"}, {"sandboxId", "sandbox-id"},
-    };
-    for (String[] conf : confs) {
-      Confs.setOnContext(spark, conf[0], credential(conf[1]));
-    }
+    Core.recipeConfs(Sources.ofCaller(Collections.emptyMap()).now())
+        .forEach((conf, value) -> Confs.setOnContext(spark, conf, value));
   }
 
   /** The last line of progress that was logged. */

@@ -10,6 +10,5 @@ public final class QSOptimizations {
   /** Installs the connector's rules in a session. A second call changes nothing. */
   public static void apply(SparkSession spark) {
     Rules.install(spark);
-    Rules.installAnalysis(spark);
   }
 }

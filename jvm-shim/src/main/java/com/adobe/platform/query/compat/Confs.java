@@ -1,6 +1,8 @@
 package com.adobe.platform.query.compat;
 
 import java.time.ZoneId;
+import java.util.concurrent.TimeUnit;
+import org.apache.spark.TaskContext;
 import org.apache.spark.network.util.JavaUtils;
 import org.apache.spark.sql.SparkSession;
 
@@ -15,22 +17,35 @@ public final class Confs {
     return ZoneId.of(zone, ZoneId.SHORT_IDS).normalized().getId();
   }
 
-  public static boolean hasLegacyFormats() {
-    return get("spark.sql.legacy.timeParserPolicy").equalsIgnoreCase("LEGACY");
+  public static boolean is(String key, String value) {
+    return get(key).equalsIgnoreCase(value);
   }
 
-  /** Whether a map may be made with a key twice. */
-  public static boolean lastKeyWins() {
-    return get("spark.sql.mapKeyDedupPolicy").equalsIgnoreCase("LAST_WIN");
+  /**
+   * Raises the session's timeout for a broadcast to at least this. Without adaptive execution, a broadcast has 300
+   * seconds, and a scan's remote job runs inside those. A source is not told of that, nor can it run sooner.
+   */
+  public static void allowBroadcast(long seconds) {
+    if (!isInStream() && is("spark.sql.adaptive.enabled", "true")) {
+      return;
+    }
+    String key = "spark.sql.broadcastTimeout";
+    String given = get(key);
+    if (!given.startsWith("-") && JavaUtils.timeStringAs(given, TimeUnit.SECONDS) < seconds) {
+      SparkSession.active().conf().set(key, seconds);
+      ConnectorLog.LOG.info("{} is raised from {} to {} in this session, since a broadcast may wait for a remote job",
+          key, given, seconds);
+    }
   }
 
-  /** The size that Spark assumes of a relation that reports none. */
-  static long unknownSize() {
-    return JavaUtils.byteStringAsBytes(get("spark.sql.defaultSizeInBytes"));
+  /** Whether this thread of the driver works for a streaming query. */
+  public static boolean isInStream() {
+    return TaskContext.get() == null && SparkSession.getActiveSession().isDefined()
+        && SparkSession.active().sparkContext().getLocalProperty("sql.streaming.queryId") != null;
   }
 
   /** Vendors change Spark's own classes for confs, so only the public one is used. */
-  private static String get(String key) {
+  static String get(String key) {
     return SparkSession.active().conf().get(key).trim();
   }
 

@@ -18,7 +18,6 @@ import scala.concurrent.Await;
 import scala.concurrent.Future;
 import scala.concurrent.duration.FiniteDuration;
 import scala.reflect.ClassTag$;
-import scala.runtime.AbstractPartialFunction;
 import scala.runtime.BoxedUnit;
 
 /** Lets a task ask its driver a question, over Spark's own RPC. Both are text, since RPC cannot load our classes. */
@@ -26,7 +25,7 @@ public final class DriverEndpoint implements RpcEndpoint {
   private static final RpcTimeout TIMEOUT = new RpcTimeout(new FiniteDuration(1, TimeUnit.DAYS), "aep-spark's claim");
   private static final FiniteDuration TICK = new FiniteDuration(100, TimeUnit.MILLISECONDS);
 
-  private final String name = "aep-spark-" + UUID.randomUUID();
+  public final String name = "aep-spark-" + UUID.randomUUID();
   private final RpcEnv env = SparkEnv.get().rpcEnv();
   private final UnaryOperator<String> answerer;
   private final RpcEndpointRef reference;
@@ -62,10 +61,6 @@ public final class DriverEndpoint implements RpcEndpoint {
     }
   }
 
-  public String name() {
-    return name;
-  }
-
   public void close() {
     env.stop(reference);
   }
@@ -77,21 +72,11 @@ public final class DriverEndpoint implements RpcEndpoint {
 
   @Override
   public PartialFunction<Object, BoxedUnit> receiveAndReply(RpcCallContext context) {
-    return new AbstractPartialFunction<Object, BoxedUnit>() {
-      @Override
-      public boolean isDefinedAt(Object message) {
-        return message instanceof String;
-      }
-
-      @Override
-      public BoxedUnit apply(Object message) {
-        // An answer may take requests, which must not hold up Spark's dispatcher.
-        Thread thread = new Thread(() -> answer((String) message, context), "aep-claim");
-        thread.setDaemon(true);
-        thread.start();
-        return BoxedUnit.UNIT;
-      }
-    };
+    return Scala.partial(String.class::isInstance, question -> {
+      // An answer may take requests, which must not hold up Spark's dispatcher.
+      Daemon.start("aep-claim", () -> answer((String) question, context));
+      return BoxedUnit.UNIT;
+    });
   }
 
   private void answer(String question, RpcCallContext context) {

@@ -1,10 +1,8 @@
 package com.adobe.platform.query.compat;
 
-import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 import java.util.stream.Collectors;
-import java.util.stream.Stream;
+import org.apache.spark.network.util.JavaUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Repartition;
@@ -16,15 +14,16 @@ public final class Frames {
 
   /** The names of the operators above the plan's leaves. */
   public static List<String> operators(Dataset<?> frame) {
-    return nodes(plan(frame)).filter(node -> !children(node).isEmpty()).map(LogicalPlan::nodeName).distinct()
-        .collect(Collectors.toList());
+    return Plans.nodes(plan(frame)).stream().filter(node -> !Plans.children(node).isEmpty())
+        .map(LogicalPlan::nodeName).distinct().collect(Collectors.toList());
   }
 
   /** Spark's estimate of the frame's size, or null unless each leaf knows its own. */
   public static Double bytes(Dataset<?> frame) {
+    long unknown = JavaUtils.byteStringAsBytes(Confs.get("spark.sql.defaultSizeInBytes"));
     // The estimate of a V2 scan ignores what was pushed into the scan.
-    boolean areKnown = nodes(plan(frame)).filter(node -> children(node).isEmpty()).allMatch(leaf ->
-        !(leaf instanceof DataSourceV2ScanRelation) && size(leaf) < Confs.unknownSize());
+    boolean areKnown = Plans.nodes(plan(frame)).stream().filter(node -> Plans.children(node).isEmpty())
+        .allMatch(leaf -> !(leaf instanceof DataSourceV2ScanRelation) && size(leaf) < unknown);
     return areKnown ? Math.min(size(plan(frame)), Double.MAX_VALUE) : null;
   }
 
@@ -39,17 +38,5 @@ public final class Frames {
 
   private static double size(LogicalPlan plan) {
     return plan.stats().sizeInBytes().doubleValue();
-  }
-
-  private static List<LogicalPlan> children(LogicalPlan plan) {
-    return Scala.list(plan, "children", LogicalPlan.class);
-  }
-
-  private static Stream<LogicalPlan> nodes(LogicalPlan root) {
-    List<LogicalPlan> all = new ArrayList<>(Collections.singletonList(root));
-    for (int i = 0; i < all.size(); i++) {
-      all.addAll(children(all.get(i)));
-    }
-    return all.stream();
   }
 }

@@ -3,16 +3,21 @@ package com.adobe.platform.query.compat;
 import java.lang.reflect.Method;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.Deque;
 import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
+import java.util.stream.Collectors;
 import org.apache.spark.Dependency;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.execution.LogicalRDD;
+import org.apache.spark.sql.execution.QueryExecution;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceRDD;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceRDDPartition;
 import scala.Product;
@@ -49,12 +54,14 @@ public final class PlanSearch {
     } else if (whole instanceof DataSourceRDD) {
       Collections.addAll(parts, (Object[]) ((RDD<?>) whole).partitions());
     } else if (whole instanceof DataSourceRDDPartition) {
-      parts.addAll(inputPartitions(whole));
+      // The getter gives a list in some versions of Spark, and an option in others.
+      Arrays.stream(whole.getClass().getMethods()).map(Method::getName)
+          .filter(name -> name.matches("inputPartitions?")).forEach(getter -> parts.add(Scala.get(whole, getter)));
     } else if (whole instanceof RDD) {
       Scala.list(whole, "dependencies", Dependency.class).forEach(dependency -> parts.add(dependency.rdd()));
     } else if (whole instanceof LogicalRDD) {
       parts.add(((LogicalRDD) whole).rdd());
-      parts.addAll(MicroBatches.plansBehind((LogicalRDD) whole));
+      parts.addAll(streamPlansBehind((LogicalRDD) whole));
     } else if (whole instanceof FrameRelation) {
       parts.add(((FrameRelation) whole).frame().queryExecution().optimizedPlan());
     } else if (whole instanceof Product) {
@@ -65,18 +72,15 @@ public final class PlanSearch {
     return parts;
   }
 
-  /** The getter gives a list in some versions of Spark, and an option in others. */
-  private static List<Object> inputPartitions(Object partition) {
-    List<Object> values = new ArrayList<>();
-    for (Method getter : partition.getClass().getMethods()) {
-      if (getter.getName().startsWith("inputPartition") && getter.getParameterCount() == 0) {
-        try {
-          values.add(getter.invoke(partition));
-        } catch (ReflectiveOperationException cause) {
-          throw new IllegalStateException("this Spark has another DataSourceRDDPartition", cause);
-        }
-      }
-    }
-    return values;
+  /**
+   * The frame that `foreachBatch` gets is only an RDD, whose lineage lacks all that was broadcast, and every subquery.
+   * So this gives the current plan of the stream whose own session made an RDD. It is empty for any other RDD.
+   */
+  private static List<Object> streamPlansBehind(LogicalRDD rdd) {
+    SparkSession session = (SparkSession) Scala.list(rdd, "otherCopyArgs", Object.class).get(0);
+    return ((Map<?, ?>) Scala.get(session.sharedState(), "activeStreamingQueries")).values().stream()
+        .map(stream -> (QueryExecution) Scala.get(stream, "lastExecution"))
+        .filter(batch -> batch != null && Scala.get(batch, "sparkSession") == session)
+        .map(QueryExecution::optimizedPlan).collect(Collectors.toList());
   }
 }

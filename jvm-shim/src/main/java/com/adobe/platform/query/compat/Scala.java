@@ -1,19 +1,24 @@
 package com.adobe.platform.query.compat;
 
 import java.lang.reflect.Constructor;
+import java.lang.reflect.Field;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.UnaryOperator;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
 import scala.Function1;
 import scala.Option;
+import scala.PartialFunction;
+import scala.collection.JavaConverters;
 import scala.collection.immutable.Nil$;
-import scala.runtime.AbstractFunction1;
+import scala.runtime.AbstractPartialFunction;
 
-/** Scala's collections. `Seq` is another class in 2.12 than in 2.13, so a method that has one is called by name. */
+/** Scala's functions and collections. `Seq` differs between 2.12 and 2.13, so a method with one is called by name. */
 public final class Scala {
   private Scala() { }
 
@@ -27,33 +32,37 @@ public final class Scala {
   }
 
   public static <T> List<T> list(Object owner, String method, Class<T> type) {
-    List<T> list = new ArrayList<>();
-    list((scala.collection.Iterable<?>) get(owner, method)).forEach(item -> list.add(type.cast(item)));
-    return list;
+    return list((scala.collection.Iterable<?>) get(owner, method)).stream().map(type::cast)
+        .collect(Collectors.toCollection(ArrayList::new));
   }
 
   public static List<Object> list(scala.collection.Iterable<?> items) {
-    List<Object> list = new ArrayList<>();
-    for (scala.collection.Iterator<?> each = items.iterator(); each.hasNext();) {
-      list.add(each.next());
-    }
-    return list;
+    return new ArrayList<>(JavaConverters.asJavaCollection(items));
+  }
+
+  public static Map<String, String> map(scala.collection.Map<String, String> pairs) {
+    return new HashMap<>(JavaConverters.mapAsJavaMap(pairs));
   }
 
   /** A `Seq` for both versions. */
   public static Object seq(List<?> items) {
-    scala.collection.immutable.List<?> list = Nil$.MODULE$;
-    for (int i = items.size() - 1; i >= 0; i--) {
-      list = new scala.collection.immutable.$colon$colon<Object>(items.get(i), widen(list));
-    }
-    return list;
+    return JavaConverters.asScalaBuffer(items).toList();
   }
 
-  public static <T> Function1<T, T> function(UnaryOperator<T> change) {
-    return new AbstractFunction1<T, T>() {
+  public static <T, R> Function1<T, R> function(Function<T, R> body) {
+    return partial(any -> true, body);
+  }
+
+  public static <T, R> PartialFunction<T, R> partial(Predicate<T> isDefined, Function<T, R> body) {
+    return new AbstractPartialFunction<T, R>() {
       @Override
-      public T apply(T input) {
-        return change.apply(input);
+      public boolean isDefinedAt(T input) {
+        return isDefined.test(input);
+      }
+
+      @Override
+      public R apply(T input) {
+        return body.apply(input);
       }
     };
   }
@@ -78,27 +87,14 @@ public final class Scala {
         .orElse(null);
   }
 
-  /** Assigns a `Seq` variable. */
+  /** Assigns a `Seq` to a variable, or to a `val` such as an analyzer's rules, which Spark has no way to add to. */
   public static void setList(Object owner, String variable, List<?> items) {
     try {
-      Class<?> seq = owner.getClass().getMethod(variable).getReturnType();
-      owner.getClass().getMethod(variable + "_$eq", seq).invoke(owner, seq(items));
+      Field field = owner.getClass().getDeclaredField(variable);
+      field.setAccessible(true);
+      field.set(owner, seq(items));
     } catch (ReflectiveOperationException cause) {
       throw new IllegalStateException("this Spark has no " + variable, cause);
     }
-  }
-
-  @SuppressWarnings("unchecked") // Scala's List is covariant, which Java cannot say.
-  private static scala.collection.immutable.List<Object> widen(scala.collection.immutable.List<?> list) {
-    return (scala.collection.immutable.List<Object>) list;
-  }
-
-  public static Map<String, String> map(scala.collection.immutable.Map<String, String> pairs) {
-    Map<String, String> map = new HashMap<>();
-    for (scala.collection.Iterator<scala.Tuple2<String, String>> each = pairs.iterator(); each.hasNext();) {
-      scala.Tuple2<String, String> pair = each.next();
-      map.put(pair._1(), pair._2());
-    }
-    return map;
   }
 }

@@ -4,51 +4,30 @@ import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.util.Arrays;
 import java.util.function.Predicate;
-import java.util.stream.Stream;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.CacheManager;
 import org.apache.spark.sql.execution.CachedData;
-import org.apache.spark.sql.execution.datasources.LogicalRelation;
-import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
-import scala.runtime.AbstractFunction1;
 
 /** Spark's cached frames, and Spark's refresh of a view. Neither has a public interface for a source like ours. */
 public final class SparkCache {
   private SparkCache() { }
 
   /** Empties every cached frame that reads one of these tables. Spark fills it again on its next use. */
-  public static void recache(Predicate<Object> isChanged) {
+  public static <T> void recache(Class<T> kind, Predicate<T> isChanged) {
     SparkSession spark = SparkSession.active();
     try {
       Method recache = Arrays.stream(CacheManager.class.getDeclaredMethods())
           .filter(method -> method.getName().equals("recacheByCondition")).findAny()
           .orElseThrow(() -> new NoSuchMethodException("recacheByCondition"));
       recache.setAccessible(true);
-      recache.invoke(spark.sharedState().cacheManager(), spark, new AbstractFunction1<CachedData, Object>() {
-        @Override
-        public Object apply(CachedData cached) {
-          return reads(cached.plan(), isChanged);
-        }
-      });
+      recache.invoke(spark.sharedState().cacheManager(), spark,
+          Scala.function((CachedData cached) -> Plans.tables(cached.plan(), kind).anyMatch(isChanged)));
     } catch (InvocationTargetException failure) {
       ConnectorLog.LOG.warn("Frames of a dataset that has changed are no longer cached: " + failure.getCause());
     } catch (ReflectiveOperationException | IllegalArgumentException | LinkageError unknownSpark) {
       ConnectorLog.LOG.warn("This Spark's cache is not known to aep-spark. Unpersist the cached frames of a dataset "
           + "after you write to it: " + unknownSpark);
     }
-  }
-
-  private static boolean reads(LogicalPlan plan, Predicate<Object> isChanged) {
-    if (plan instanceof DataSourceV2Relation) {
-      return isChanged.test(((DataSourceV2Relation) plan).table());
-    }
-    if (plan instanceof LogicalRelation && ((LogicalRelation) plan).relation() instanceof FrameRelation) {
-      return reads(((FrameRelation) ((LogicalRelation) plan).relation()).frame().queryExecution().analyzed(),
-          isChanged);
-    }
-    return Stream.of("children", "subqueries").flatMap(part -> Scala.list(plan, part, LogicalPlan.class).stream())
-        .anyMatch(part -> reads(part, isChanged));
   }
 
   /**

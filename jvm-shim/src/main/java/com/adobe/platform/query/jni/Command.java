@@ -39,7 +39,7 @@ public final class Command {
   }
 
   /** Called back to make an exception. */
-  static Throwable failure(String kind, String message) {
+  static Throwable failure(String kind, String message, String asSpark) {
     return new QSException(QSException.Kind.valueOf(kind), message);
   }
 }

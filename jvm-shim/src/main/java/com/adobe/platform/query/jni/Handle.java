@@ -5,6 +5,7 @@ import java.lang.ref.PhantomReference;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
 import java.nio.charset.StandardCharsets;
+import java.util.Collections;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
@@ -39,13 +40,13 @@ public class Handle implements AutoCloseable {
     return id;
   }
 
-  /** For the generated classes: makes a call of rust/core/src/api, with alternating keys and values. */
+  /** For the generated classes: makes a call of rust/core/src/api. */
   public final <T> T call(TypeReference<T> reply, String name, Object... arguments) {
-    byte[] request = Json.text(Json.object(name, Json.object(arguments))).getBytes(StandardCharsets.UTF_8);
+    byte[] request = Opaque.of(Collections.singletonMap(name, arguments)).text().getBytes(StandardCharsets.UTF_8);
     byte[] answer = Native.run(() -> Native.call(id, request));
     // The lock is Java 8's way to keep an object from being collected before this point.
     synchronized (this) {
-      return Json.parse(answer, reply.getType());
+      return Opaque.ofText(new String(answer, StandardCharsets.UTF_8)).as(reply.getType());
     }
   }
 

@@ -2,12 +2,12 @@ package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSMetric;
 import java.util.Arrays;
+import java.util.stream.IntStream;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 
 /** The library's counters as metrics in the Spark UI. */
 public final class Metrics {
-  public static final int COUNT = 6;
   public static final Metrics READ = new Metrics(
       "rows read", "bytes received", "time waiting (ms)", "time decoding (ms)", "retries", "bytes spooled");
   public static final Metrics WRITE = new Metrics(
@@ -24,15 +24,9 @@ public final class Metrics {
     return Arrays.stream(labels).map(QSMetric::new).toArray(CustomMetric[]::new);
   }
 
-  public CustomTaskMetric[] values(long[] counters) {
-    CustomTaskMetric[] values = new CustomTaskMetric[labels.length];
-    for (int i = 0; i < values.length; i++) {
-      values[i] = new QSMetric(labels[i], counters[i]);
-    }
-    return values;
-  }
-
-  public String[] labels() {
-    return labels.clone();
+  public CustomTaskMetric[] of(Handle task) {
+    long[] counters = Native.counters(task.id());
+    return IntStream.range(0, labels.length).mapToObj(at -> new QSMetric(labels[at], counters[at]))
+        .toArray(CustomTaskMetric[]::new);
   }
 }

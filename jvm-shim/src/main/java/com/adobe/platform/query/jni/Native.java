@@ -1,18 +1,17 @@
 package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.ConnectorLog;
 import com.adobe.platform.query.compat.RunningTask;
+import com.adobe.platform.query.compat.SparkErrors;
+import com.adobe.platform.query.jni.generated.Replies;
 import java.io.InterruptedIOException;
 import java.nio.charset.StandardCharsets;
 import java.util.function.Supplier;
-import org.apache.spark.TaskContext;
-import org.apache.spark.sql.SparkSession;
-import org.slf4j.Logger;
 
 /** The library's entry points, which rust/jni documents, and the two methods that it calls back. */
 public final class Native {
-  private static final Logger LOG = ConnectorLog.LOG;
   private static volatile String lastProgress = "";
 
   private Native() { }
@@ -36,7 +35,7 @@ public final class Native {
   /** Runs native work with the library loaded, and passes on what it logs. */
   public static <T> T run(Supplier<T> work) {
     NativeLoader.load();
-    configure(LOG.isDebugEnabled());
+    configure(ConnectorLog.LOG.isDebugEnabled());
     try {
       return work.get();
     } finally {
@@ -50,22 +49,23 @@ public final class Native {
     return Thread.currentThread().isInterrupted() || RunningTask.isUnwanted();
   }
 
-  /** Called back to make an exception. */
-  static Throwable failure(String kind, String message) {
+  /** Called back to make an exception. `asSpark` is the JSON of one that Spark itself would have raised, or `null`. */
+  static Throwable failure(String kind, String message, String asSpark) {
+    Replies.SparkError wanted = Opaque.ofText(asSpark).as(Replies.SparkError.class);
+    Throwable sparks =
+        wanted == null ? null : SparkErrors.make(wanted.exception, wanted.conditions, wanted.parameters, message);
+    if (sparks != null) {
+      return sparks;
+    }
     QSException failure = new QSException(QSException.Kind.valueOf(kind), message);
-    if (failure.kind() != QSException.Kind.Cancelled || !isStoppingStream()) {
+    boolean isStoppingStream = Thread.currentThread().isInterrupted() && Confs.isInStream();
+    if (failure.kind() != QSException.Kind.Cancelled || !isStoppingStream) {
       return failure;
     }
     // Spark takes any other exception from a stream that it is stopping for a failure.
     InterruptedIOException interruption = new InterruptedIOException(message);
     interruption.initCause(failure);
     return interruption;
-  }
-
-  private static boolean isStoppingStream() {
-    return Thread.currentThread().isInterrupted() && TaskContext.get() == null
-        && SparkSession.getActiveSession().isDefined()
-        && SparkSession.active().sparkContext().getLocalProperty("sql.streaming.queryId") != null;
   }
 
   public static String lastProgress() {
@@ -76,12 +76,12 @@ public final class Native {
     for (byte[] line = nextLogLine(); line.length > 0; line = nextLogLine()) {
       String text = new String(line, 1, line.length - 1, StandardCharsets.UTF_8);
       if (line[0] == 'D') {
-        LOG.debug(text);
+        ConnectorLog.LOG.debug(text);
       } else if (line[0] == 'I') {
         lastProgress = text;
-        LOG.info(text);
+        ConnectorLog.LOG.info(text);
       } else {
-        LOG.warn(text);
+        ConnectorLog.LOG.warn(text);
       }
     }
   }

@@ -11,17 +11,11 @@ import java.util.Locale;
 /** Unpacks and loads the library on first use. A failure is not remembered, so every attempt explains itself. */
 final class NativeLoader {
   private static final String FOLDER_PROPERTY = "aep.native.dir";
-  private static volatile boolean loaded;
+  private static boolean loaded;
 
   private NativeLoader() { }
 
-  static void load() {
-    if (!loaded) {
-      loadOnce();
-    }
-  }
-
-  private static synchronized void loadOnce() {
+  static synchronized void load() {
     if (loaded) {
       return;
     }

@@ -1,17 +1,25 @@
 package com.adobe.platform.query.jni;
 
+import com.adobe.platform.query.QSException;
 import com.fasterxml.jackson.annotation.JsonCreator;
 import com.fasterxml.jackson.annotation.JsonRawValue;
 import com.fasterxml.jackson.annotation.JsonValue;
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.PropertyNamingStrategies;
+import java.io.IOException;
 import java.io.Serializable;
-import java.nio.charset.StandardCharsets;
+import java.lang.reflect.Type;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
-/** JSON that belongs to the core, and that the shim only carries. It may hold secrets, so it is never printed. */
+/** JSON that crosses to or from the core. It may hold secrets, so it is never printed. */
 public final class Opaque implements Serializable {
   private static final long serialVersionUID = 1L;
+
+  /** A field such as `takesSteps` has the key `takes_steps`. */
+  private static final ObjectMapper MAPPER =
+      new ObjectMapper().setPropertyNamingStrategy(PropertyNamingStrategies.SNAKE_CASE);
 
   private final String json;
 
@@ -26,7 +34,11 @@ public final class Opaque implements Serializable {
 
   /** Freezes a string, or a value of a generated class. */
   public static Opaque of(Object value) {
-    return new Opaque(Json.text(value));
+    try {
+      return new Opaque(MAPPER.writeValueAsString(value));
+    } catch (IOException cause) {
+      throw unusable(cause);
+    }
   }
 
   /** Null gives null. */
@@ -47,21 +59,25 @@ public final class Opaque implements Serializable {
 
   /** A new copy of the value that was frozen. */
   public <T> T as(Class<T> type) {
-    return Json.parse(json.getBytes(StandardCharsets.UTF_8), type);
+    return as((Type) type);
+  }
+
+  /** A key that `type` lacks is an error. */
+  <T> T as(Type type) {
+    try {
+      return MAPPER.readValue(json, MAPPER.constructType(type));
+    } catch (IOException cause) {
+      throw unusable(cause);
+    }
+  }
+
+  /** The cause would quote the text, which may hold credentials. */
+  private static QSException unusable(IOException cause) {
+    return new QSException(QSException.Kind.Internal, "cannot convert JSON: " + cause.getClass().getName());
   }
 
   public StructType asSchema() {
     return (StructType) DataType.fromJson(json);
-  }
-
-  @Override
-  public boolean equals(Object other) {
-    return other instanceof Opaque && json.equals(((Opaque) other).json);
-  }
-
-  @Override
-  public int hashCode() {
-    return json.hashCode();
   }
 
   @Override

@@ -1,5 +1,6 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -42,6 +43,6 @@ final class AggregateSplit {
       return bare.computeIfAbsent(item.canonicalized(), unseen -> item instanceof Attribute ? (Attribute) item
           : Scala.make(Alias.class, item, "aep_" + bare.size(), NamedExpression$.MODULE$.newExprId())).toAttribute();
     }
-    return Rules.mapChildren(item, this::over);
+    return Plans.mapChildren(item, this::over);
   }
 }

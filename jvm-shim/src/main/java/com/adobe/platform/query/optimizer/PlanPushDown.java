@@ -1,43 +1,38 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Internals;
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.read.DatasetScan;
-import com.adobe.platform.query.session.FrameReads;
+import com.adobe.platform.query.session.ScanHolder;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.DynamicPruningSubquery;
-import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
-import scala.runtime.AbstractPartialFunction;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
 final class PlanPushDown extends Rule<LogicalPlan> {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    return Rules.guarded(plan, whole -> rewrite(whole, true));
-  }
-
-  private static boolean hasScan(LogicalPlan plan) {
-    return PlanSerializer.scanOf(plan) != null
-        || Scala.list(plan, "children", LogicalPlan.class).stream().anyMatch(PlanPushDown::hasScan);
+    return Internals.guarded(() -> rewrite(plan, true), plan);
   }
 
   private static LogicalPlan rewrite(LogicalPlan plan, boolean isWhole) {
-    if (!hasScan(plan)) {
+    if (Plans.nodes(plan).stream().allMatch(node -> PlanOffer.scanOf(node) == null)) {
       return plan;
     }
     PlanOffer offer = new PlanOffer(plan, isWhole);
-    Replies.Rewrite answer = Core.rewrite(offer.plan, FrameReads.handles(offer.scans()));
+    Replies.Rewrite answer = Core.rewrite(offer.plan, ScanHolder.handles(offer.scans()));
     LogicalPlan result = plan;
     for (Replies.Replacement found : answer.replacements) {
       DatasetScan scan = DatasetScan.ofPlan(found.leaves.stream().map(offer.scans()::get), found.scan);
@@ -55,7 +50,7 @@ final class PlanPushDown extends Rule<LogicalPlan> {
       return change.apply(plan);
     }
     AtomicInteger next = new AtomicInteger();
-    return Rules.mapChildren(plan,
+    return Plans.mapChildren(plan,
         child -> next.getAndIncrement() == path.get(0) ? replace(child, path.subList(1, path.size()), change) : child);
   }
 
@@ -75,16 +70,7 @@ final class PlanPushDown extends Rule<LogicalPlan> {
 
   /** A join's keys filter a scan only while the copy of its other side, which gives them, equals the original. */
   private static LogicalPlan withSameJoinKeys(QueryPlan<LogicalPlan> plan) {
-    return plan.transformAllExpressions(new AbstractPartialFunction<Expression, Expression>() {
-      @Override
-      public boolean isDefinedAt(Expression expression) {
-        return expression instanceof DynamicPruningSubquery;
-      }
-
-      @Override
-      public Expression apply(Expression keys) {
-        return ((SubqueryExpression) keys).withNewPlan(rewrite(((SubqueryExpression) keys).plan(), false));
-      }
-    });
+    return plan.transformAllExpressions(Scala.partial(DynamicPruningSubquery.class::isInstance,
+        keys -> ((SubqueryExpression) keys).withNewPlan(rewrite(((SubqueryExpression) keys).plan(), false))));
   }
 }

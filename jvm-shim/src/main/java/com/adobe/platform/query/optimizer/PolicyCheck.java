@@ -4,7 +4,7 @@ import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.compat.PlanSearch;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.read.LoadedSource;
-import com.adobe.platform.query.session.FrameReads;
+import com.adobe.platform.query.session.ScanHolder;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 
@@ -14,7 +14,7 @@ final class PolicyCheck extends Rule<LogicalPlan> {
   public LogicalPlan apply(LogicalPlan plan) {
     if (LoadedSource.isAnyGoverned()) {
       Core.judge(Internals.required("a query's plan, to check `marketing-action`", "No row was read.",
-          () -> FrameReads.handles(PlanSearch.findIn(plan, FrameReads.Reader.class))));
+          () -> ScanHolder.handles(PlanSearch.findIn(plan, ScanHolder.class))));
     }
     return plan;
   }

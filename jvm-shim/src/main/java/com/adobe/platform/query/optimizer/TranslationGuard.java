@@ -1,5 +1,7 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.compat.Internals;
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.function.UnaryOperator;
@@ -14,7 +16,6 @@ import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.util.V2ExpressionBuilder;
-import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Strategy$;
 import org.apache.spark.sql.types.DataTypes;
 
@@ -27,18 +28,12 @@ import org.apache.spark.sql.types.DataTypes;
 final class TranslationGuard extends Rule<LogicalPlan> {
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    return Rules.guarded(plan, whole -> readsDataset(whole) ? guard(whole) : whole);
-  }
-
-  private static boolean readsDataset(LogicalPlan plan) {
-    if (plan instanceof DataSourceV2Relation) {
-      return ((DataSourceV2Relation) plan).table() instanceof Invalidation.Dependent;
-    }
-    return Scala.list(plan, "children", LogicalPlan.class).stream().anyMatch(TranslationGuard::readsDataset);
+    return Internals.guarded(
+        () -> Plans.tables(plan, Invalidation.Dependent.class).findAny().isPresent() ? guard(plan) : plan, plan);
   }
 
   private static LogicalPlan guard(LogicalPlan original) {
-    LogicalPlan plan = Rules.mapChildren(original, TranslationGuard::guard);
+    LogicalPlan plan = Plans.mapChildren(original, TranslationGuard::guard);
     if (plan instanceof Filter) {
       return mapExpressions(plan, TranslationGuard::condition);
     }
@@ -48,17 +43,17 @@ final class TranslationGuard extends Rule<LogicalPlan> {
   /** Spark translates each part of an AND by itself. */
   private static Expression condition(Expression condition) {
     if (condition instanceof And) {
-      return Rules.mapChildren(condition, TranslationGuard::condition);
+      return Plans.mapChildren(condition, TranslationGuard::condition);
     }
     return hiddenIfFailing(condition, () -> DataSourceV2Strategy$.MODULE$.translateFilterV2(condition));
   }
 
   /** Spark translates the keys of a sort below a limit, and what they stand for, whatever the source takes. */
   private static Expression value(Expression original) {
-    Expression value = Rules.mapChildren(original, TranslationGuard::value);
+    Expression value = Plans.mapChildren(original, TranslationGuard::value);
     // Spark asserts something only of a node that has a boolean among its inputs.
     boolean mayFail = !(value instanceof NamedExpression) && Scala.list(value, "children", Expression.class).stream()
-        .anyMatch(child -> DataTypes.BooleanType.equals(PlanSerializer.typeOf(child)));
+        .anyMatch(child -> DataTypes.BooleanType.equals(PlanOffer.typeOf(child)));
     return mayFail ? hiddenIfFailing(value, () -> new V2ExpressionBuilder(value, false).build()) : value;
   }
 

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.optimizer;
 
-import com.adobe.platform.query.compat.Optimizer;
+import com.adobe.platform.query.compat.Internals;
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.read.DatasetScan;
 import java.util.Arrays;
@@ -31,21 +32,16 @@ final class WholeRows extends SparkStrategy {
   @Override
   @SuppressWarnings("unchecked") // Scala.seq gives an immutable list of what it is given.
   public Seq<SparkPlan> apply(LogicalPlan plan) {
-    try {
-      return (Seq<SparkPlan>) Scala.seq(candidates(plan));
-    } catch (ReflectiveOperationException | RuntimeException | LinkageError unknownSpark) {
-      Optimizer.noteUnknown(unknownSpark);
-      return (Seq<SparkPlan>) Scala.seq(Collections.emptyList());
-    }
+    return (Seq<SparkPlan>) Scala.seq(Internals.guarded(() -> candidates(plan), Collections.emptyList()));
   }
 
   /** An empty list leaves the node to Spark. */
   private static List<SparkPlan> candidates(LogicalPlan plan) throws ReflectiveOperationException {
     if (TAKERS.contains(plan.nodeName())) {
-      Scala.list(plan, "children", LogicalPlan.class).stream().map(PlanSerializer::scanOf).filter(Objects::nonNull)
+      Plans.children(plan).stream().map(PlanOffer::scanOf).filter(Objects::nonNull)
           .forEach(taken -> taken.givesRows(true));
     }
-    DatasetScan scan = PlanSerializer.scanOf(plan);
+    DatasetScan scan = PlanOffer.scanOf(plan);
     if (scan == null || !scan.givesRows(false)) {
       return Collections.emptyList();
     }

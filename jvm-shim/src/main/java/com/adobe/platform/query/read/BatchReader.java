@@ -1,8 +1,8 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.compat.InputFile;
-import com.adobe.platform.query.compat.SparkErrors;
+import com.adobe.platform.query.compat.Daemon;
+import com.adobe.platform.query.compat.RunningTask;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
@@ -10,7 +10,7 @@ import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.CoreScan;
 import com.adobe.platform.query.jni.generated.Requests;
-import com.adobe.platform.query.session.FrameReads;
+import com.adobe.platform.query.session.ScanHolder;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -28,7 +28,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
   private final ColumnarBatch batch;
   private Handle current;
   private Thread consumer;
-  private long[] counters = new long[Metrics.COUNT];
+  private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
 
   private BatchReader(Requests.ReadTask task, StructType schema) {
     root = new ArrowVector(schema);
@@ -42,29 +42,21 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       consumer = Thread.currentThread();
       release();
     }
-    long[] next = fetch();
+    long[] next = Native.run(() -> Native.next(reader.id()));
     synchronized (this) {
       if (next.length > 0) {
         current = new Handle(next[0]);
         batch.setNumRows(root.bind(next[1], next[2]));
       }
       try {
-        counters = Native.counters(reader.id());
-        InputFile.set(next.length > 0 ? Native.file(reader.id()) : new byte[0]);
+        metrics = Metrics.READ.of(reader);
+        RunningTask.setInputFile(next.length > 0 ? Native.file(reader.id()) : new byte[0]);
       } catch (QSException closedMeanwhile) {
         release();
         throw closedMeanwhile;
       }
     }
     return next.length > 0;
-  }
-
-  private long[] fetch() {
-    try {
-      return Native.run(() -> Native.next(reader.id()));
-    } catch (QSException failure) {
-      throw SparkErrors.translate(failure);
-    }
   }
 
   private void release() {
@@ -81,7 +73,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
   @Override
   public CustomTaskMetric[] currentMetricsValues() {
-    return Metrics.READ.values(counters);
+    return metrics;
   }
 
   @Override
@@ -93,7 +85,7 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     }
     // A thread that feeds Python or a script may outlive its task, still reading the last batch.
     Thread feeder = consumer;
-    Thread waiter = new Thread(() -> {
+    Daemon.start("aep-release", () -> {
       try {
         feeder.join();
         synchronized (this) {
@@ -102,13 +94,11 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       } catch (InterruptedException ending) {
         Thread.currentThread().interrupt();
       }
-    }, "aep-release");
-    waiter.setDaemon(true);
-    waiter.start();
+    });
   }
 
   /** The core's plan for one task. */
-  static final class Partition implements InputPartition, FrameReads.Reader {
+  static final class Partition implements InputPartition, ScanHolder {
     private static final long serialVersionUID = 1L;
     private final Opaque json;
     /** The scan stays on the driver. It is held so that its job's files outlast any RDD. */

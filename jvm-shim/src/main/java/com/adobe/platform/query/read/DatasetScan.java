@@ -1,7 +1,5 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.compat.UnsafeRows;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Metrics;
@@ -10,7 +8,7 @@ import com.adobe.platform.query.jni.generated.CoreOutlet;
 import com.adobe.platform.query.jni.generated.CoreScan;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
-import com.adobe.platform.query.session.FrameReads;
+import com.adobe.platform.query.session.ScanHolder;
 import java.util.Collections;
 import java.util.List;
 import java.util.OptionalLong;
@@ -34,7 +32,7 @@ import org.apache.spark.sql.types.StructType;
 
 /** A settled scan. Only {@link #planInputPartitions} makes requests, so explaining a plan starts no job. */
 public final class DatasetScan
-    implements Scan, Batch, SupportsReportStatistics, SupportsRuntimeV2Filtering, FrameReads.Reader {
+    implements Scan, Batch, SupportsReportStatistics, Statistics, SupportsRuntimeV2Filtering, ScanHolder {
   /** The loads that the scan reads: one, or those of a pushed plan. */
   private final List<LoadedSource> sources;
   private final CoreScan core;
@@ -92,21 +90,17 @@ public final class DatasetScan
 
   @Override
   public Statistics estimateStatistics() {
-    return new Statistics() {
-      @Override
-      public OptionalLong sizeInBytes() {
-        return estimate(described.bytes);
-      }
-
-      @Override
-      public OptionalLong numRows() {
-        return estimate(described.rows);
-      }
-    };
+    return this;
   }
 
-  private static OptionalLong estimate(Long value) {
-    return value == null ? OptionalLong.empty() : OptionalLong.of(value);
+  @Override
+  public OptionalLong sizeInBytes() {
+    return described.bytes == null ? OptionalLong.empty() : OptionalLong.of(described.bytes);
+  }
+
+  @Override
+  public OptionalLong numRows() {
+    return described.rows == null ? OptionalLong.empty() : OptionalLong.of(described.rows);
   }
 
   @Override
@@ -137,22 +131,14 @@ public final class DatasetScan
     Requests.Execution execution =
         new Requests.Execution(joinFilters.get(), context.defaultParallelism(), !context.isLocal());
     joinFilters.remove();
-    try {
-      return RemoteJobs.run(this, execution, sources.get(0).sources).stream()
-          .map(json -> new BatchReader.Partition(json, this)).toArray(InputPartition[]::new);
-    } catch (QSException failure) {
-      throw SparkErrors.translate(failure);
-    }
+    return RemoteJobs.run(this, execution, sources.get(0).sources).stream()
+        .map(json -> new BatchReader.Partition(json, this)).toArray(InputPartition[]::new);
   }
 
   /** Reads every partition here on the driver, in order. */
   public void sendTo(CoreOutlet outlet) {
-    try {
-      for (InputPartition partition : planInputPartitions()) {
-        outlet.send(new BatchReader.Factory(this, false).task(partition, false));
-      }
-    } catch (QSException failure) {
-      throw SparkErrors.translate(failure);
+    for (InputPartition partition : planInputPartitions()) {
+      outlet.send(new BatchReader.Factory(this, false).task(partition, false));
     }
   }
 

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.read;
 
 import com.adobe.platform.query.compat.ConnectorLog;
+import com.adobe.platform.query.compat.Daemon;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.generated.CoreRun;
 import com.adobe.platform.query.jni.generated.CoreTemporary;
@@ -41,9 +42,7 @@ final class Leftovers extends SparkListener {
     Handle.closeDropped();
     if (!datasets.isEmpty()) {
       // Requests must not hold up Spark's other listeners.
-      Thread thread = new Thread(() -> remove(CoreTemporary::isUnused), "aep-clean");
-      thread.setDaemon(true);
-      thread.start();
+      Daemon.start("aep-clean", () -> remove(CoreTemporary::isUnused));
     }
   }
 

@@ -1,11 +1,10 @@
 package com.adobe.platform.query.read;
 
-import com.adobe.platform.query.compat.Broadcasts;
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Opaque;
 import com.adobe.platform.query.jni.generated.CoreLoad;
 import com.adobe.platform.query.jni.generated.Replies;
-import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.BoundSources;
 import com.adobe.platform.query.session.SessionState;
 import org.apache.spark.sql.SparkSession;
@@ -20,7 +19,6 @@ public final class LoadedSource {
   public final StructType schema;
   public final CoreLoad core;
   final BoundSources sources;
-  private Requests.Settings renewedFrom;
 
   /** `given` is the user's schema, or null. */
   public LoadedSource(BoundSources sources, StructType given, boolean isOfCatalog) {
@@ -33,7 +31,6 @@ public final class LoadedSource {
     this.found = found;
     core = Handle.untilDropped(new CoreLoad(found.handle));
     schema = found.schema.asSchema();
-    renewedFrom = sources.atStart();
     if (found.isGoverned) {
       isAnyGoverned = true;
     }
@@ -45,18 +42,14 @@ public final class LoadedSource {
   }
 
   /** The core's load with the credentials that its session has now, for a call that makes requests. */
-  synchronized CoreLoad renewed() {
-    Requests.Settings now = sources.now();
-    if (now != renewedFrom) {
-      core.renew(now);
-      renewedFrom = now;
-    }
+  CoreLoad renewed() {
+    core.renew(sources.now());
     return core;
   }
 
   public ScanBuilder newScanBuilder() {
     if (found.jobSeconds != null) {
-      Broadcasts.allow(found.jobSeconds);
+      Confs.allowBroadcast(found.jobSeconds);
     }
     return found.takesSteps ? new DatasetScanBuilder(this) : new ColumnScanBuilder(this);
   }

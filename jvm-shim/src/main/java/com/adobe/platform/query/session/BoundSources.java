@@ -13,7 +13,6 @@ public final class BoundSources {
   private final Sources sources;
   /** Weak, since a clean-up that waits for its session's loads to go must not keep that session alive. */
   private final WeakReference<SparkSession> session;
-  private final Requests.Settings first;
   /** Frozen, to tell a change by. */
   private Opaque latest;
   private Requests.Settings both;
@@ -22,9 +21,8 @@ public final class BoundSources {
     this.sources = sources;
     this.session = new WeakReference<>(session);
     latest = Opaque.of(sources.in(session));
-    first = latest.as(Requests.Settings.class);
-    first.confIsUnsure = isSessionAssumed;
-    both = first;
+    both = latest.as(Requests.Settings.class);
+    both.confIsUnsure = isSessionAssumed;
   }
 
   /** Sources that are already the core's JSON. They follow no session, so nothing renews them. */
@@ -32,22 +30,16 @@ public final class BoundSources {
     sources = null;
     session = new WeakReference<>(null);
     latest = fixed;
-    first = fixed.as(Requests.Settings.class);
-    both = first;
+    both = fixed.as(Requests.Settings.class);
   }
 
-  /** The sources as they were at the start. */
-  public Requests.Settings atStart() {
-    return first;
-  }
-
-  /** The sources at the start and now. The same object is given again until something in the session changes. */
+  /** The sources at the start, and once something in the session has changed, those of now as well. */
   public synchronized Requests.Settings now() {
     SparkSession living = session.get();
     Opaque now = living == null ? latest : Opaque.of(sources.in(living));
-    if (!now.equals(latest)) {
+    if (!now.text().equals(latest.text())) {
       latest = now;
-      both = Opaque.of(first).as(Requests.Settings.class);
+      both = Opaque.of(both).as(Requests.Settings.class);
       both.latest = now.as(Requests.Settings.class);
     }
     return both;

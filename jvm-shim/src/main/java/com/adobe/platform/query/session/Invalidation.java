@@ -9,13 +9,16 @@ public final class Invalidation {
   /** A table whose rows depend on some datasets. */
   public interface Dependent {
     boolean dependsOn(List<String> changes);
+
+    /** Drops what is remembered of the table's datasets. */
+    void refresh();
   }
 
   private Invalidation() { }
 
   public static void announce(List<String> changes) {
     if (Core.announce(changes)) {
-      SparkCache.recache(table -> table instanceof Dependent && ((Dependent) table).dependsOn(changes));
+      SparkCache.recache(Dependent.class, table -> table.dependsOn(changes));
     }
   }
 }

@@ -29,7 +29,7 @@ public final class Owner {
       return of(active);
     }
     SparkSession origin = SessionState.origin(sources, active);
-    return new Owner(origin, origin == null || !SessionState.isMarked(sources));
+    return new Owner(origin, origin == null || sources.option(SessionState.ID_OPTION) == null);
   }
 
   public synchronized SparkSession session() {

@@ -1,17 +1,18 @@
 package com.adobe.platform.query.session;
 
+import com.adobe.platform.query.compat.ProcessVariables;
 import com.adobe.platform.query.compat.Servers;
+import com.adobe.platform.query.compat.SessionSlots;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.CoreSession;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.UUID;
-import java.util.WeakHashMap;
 import org.apache.spark.sql.SparkSession;
 
 /**
- * What the connector keeps for one Spark session. Spark has no place for a source's own state, so a weak map stands in.
+ * What the connector keeps for one Spark session.
  *
  * <p>Spark clones a session for a stream or a cached plan, and copies only its confs. One conf therefore holds a random
  * handle, by which a clone finds the state of the session that it came from.
@@ -20,8 +21,7 @@ public final class SessionState {
   /** The name has `secret` in it and does not start with `spark`, so Spark neither shows nor logs the handle. */
   private static final String HANDLE_CONF = "aep_client.secret.session";
   /** Spark 3.5 does not tell `load()` its session, but copies this conf among the options. The id is no secret. */
-  private static final String ID_OPTION = "aep-session";
-  private static final Map<SparkSession, SessionState> STATES = new WeakHashMap<>();
+  static final String ID_OPTION = "aep-session";
 
   private final String id = UUID.randomUUID().toString();
   private final String handle = UUID.randomUUID().toString();
@@ -34,19 +34,16 @@ public final class SessionState {
   /** The state of a session, or of the session that it is a clone of. */
   public static SessionState of(SparkSession session) {
     String inherited = session.conf().get(HANDLE_CONF, "");
-    synchronized (STATES) {
-      SessionState known = STATES.get(session);
-      return known != null ? known : STATES.values().stream().filter(state -> state.handle.equals(inherited)).findAny()
-          .orElseGet(() -> own(session));
-    }
+    Map<SparkSession, SessionState> states = SessionSlots.all(SessionState.class);
+    return states.containsKey(session) ? states.get(session)
+        : states.values().stream().filter(state -> state.handle.equals(inherited)).findAny()
+            .orElseGet(() -> own(session));
   }
 
   private static SessionState own(SparkSession session) {
-    synchronized (STATES) {
-      SessionState state = STATES.computeIfAbsent(session, unknown -> new SessionState());
-      session.conf().set(HANDLE_CONF, state.handle);
-      return state;
-    }
+    SessionState state = (SessionState) SessionSlots.fill(session, SessionState::new);
+    session.conf().set(HANDLE_CONF, state.handle);
+    return state;
   }
 
   /** Gives a session its own variables, where "" means unset. If the process has the same, it follows the process. */
@@ -78,19 +75,9 @@ public final class SessionState {
     return id;
   }
 
-  public static SparkSession activeOrNull() {
-    boolean hasSession = SparkSession.getActiveSession().isDefined() || SparkSession.getDefaultSession().isDefined();
-    return hasSession ? SparkSession.active() : null;
-  }
-
   /** Whether `load()` may run while another session is active. A server always activates its user's. */
   static boolean isLoadBlind(SparkSession active) {
     return active.version().startsWith("3.") && !Servers.isServer(active.sparkContext());
-  }
-
-  /** Whether {@link #setVariables} has marked the session that these options come from. */
-  static boolean isMarked(Sources sources) {
-    return sources.option(ID_OPTION) != null;
   }
 
   /** The session that these options come from. Null means an unknown one, which is not the active session. */
@@ -99,9 +86,7 @@ public final class SessionState {
     if (active.conf().get(Sources.SESSION_PREFIX + ID_OPTION, "").equals(id == null ? "" : id)) {
       return active;
     }
-    synchronized (STATES) {
-      return STATES.entrySet().stream().filter(entry -> entry.getValue().id.equals(id)).map(Map.Entry::getKey)
-          .findAny().orElse(null);
-    }
+    return SessionSlots.all(SessionState.class).entrySet().stream().filter(slot -> slot.getValue().id.equals(id))
+        .map(Map.Entry::getKey).findAny().orElse(null);
   }
 }

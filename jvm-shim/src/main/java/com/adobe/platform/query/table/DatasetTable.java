@@ -1,7 +1,6 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
-import com.adobe.platform.query.compat.SparkCache;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.optimizer.Rules;
@@ -35,7 +34,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
 public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDeleteV2, Invalidation.Dependent {
-  private final Sources sources;
+  final Sources sources;
   private final Owner owner;
   private final boolean isOfCatalog;
   private final StructType given;
@@ -46,8 +45,13 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   private Replies.Loaded first;
   private StructType schema;
 
-  /** A table of our catalog. `given` is null, or the columns that a write to it has. */
-  public DatasetTable(Sources sources, StructType given) {
+  /** A table of our catalog. */
+  public DatasetTable(Sources sources) {
+    this(sources, null);
+  }
+
+  /** `given` is null, or the columns that a write to the table has. */
+  DatasetTable(Sources sources, StructType given) {
     this(sources, Owner.of(SparkSession.active()), true, given);
   }
 
@@ -57,6 +61,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     this.isOfCatalog = isOfCatalog;
     this.given = given;
     schema = given;
+    Rules.install(owner.session());
     restrictions = isOfCatalog || sources.areStored() ? Core.restrictions(sources.in(owner.session())) : null;
   }
 
@@ -64,7 +69,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   public static DatasetTable ofFormat(Sources sources, StructType given) {
     Owner owner = Owner.ofLoad(sources);
     Sources.maskSecretOptions(owner.session());
-    return new DatasetTable(sources.copiedFrom(owner.session()).asView(), owner, false, given);
+    return new DatasetTable(sources.copiedFrom(owner.session(), true), owner, false, given);
   }
 
   public boolean has(Sources other) {
@@ -109,7 +114,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
     return loaded.values().stream().anyMatch(source -> source.core.dependsOn(changes));
   }
 
-  /** Drops what is remembered of this table's dataset. */
+  @Override
   public void refresh() {
     Invalidation.announce(
         loaded.values().stream().flatMap(source -> source.found.refreshes.stream()).collect(Collectors.toList()));
@@ -136,16 +141,6 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
 
   @Override
   public Set<TableCapability> capabilities() {
-    if (!loaded.isEmpty() && SparkCache.isRefreshing()) {
-      refresh();
-    }
-    // Spark asks this as it analyzes each query, with that query's session active, and before it lists the rules.
-    Rules.installGuard(SparkSession.active());
-    Rules.installAnalysis(SparkSession.active());
-    // A table with the user's schema has no load yet, and the rules leave alone a scan that does not want them.
-    if (loaded.isEmpty() || loaded.values().stream().anyMatch(one -> one.found.takesSteps || one.found.isGoverned)) {
-      Rules.install(SparkSession.active());
-    }
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,
         TableCapability.STREAMING_WRITE, TableCapability.TRUNCATE);
   }
@@ -153,7 +148,15 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   @Override
   public ScanBuilder newScanBuilder(CaseInsensitiveStringMap more) {
     confirmOwner();
-    return load(with(more)).newScanBuilder();
+    LoadedSource source = load(with(more));
+    // A frame may be queried in a session that has made no table of ours, and whose optimizer is running by now.
+    boolean isUnjudged = source.found.isGoverned && !Rules.judgesPlans(SparkSession.active());
+    Rules.install(SparkSession.active());
+    if (isUnjudged) {
+      throw new QSException(QSException.Kind.Usage, "`marketing-action` could not be checked for this query, whose "
+          + "session lacked the connector's rules. No row was read. Run the query again.");
+    }
+    return source.newScanBuilder();
   }
 
   @Override

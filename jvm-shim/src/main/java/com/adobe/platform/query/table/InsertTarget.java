@@ -1,20 +1,20 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.analysis.Analysis;
+import com.adobe.platform.query.analysis.InsertColumns;
 import com.adobe.platform.query.compat.ConnectorLog;
-import com.adobe.platform.query.optimizer.InsertColumns;
+import com.adobe.platform.query.jni.Opaque;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.read.LoadedSource;
 import com.adobe.platform.query.session.Owner;
 import com.adobe.platform.query.session.Sources;
 import java.util.Set;
-import java.util.stream.IntStream;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableCapability;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.WriteBuilder;
-import org.apache.spark.sql.types.ArrayType;
-import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 
 /**
@@ -23,17 +23,15 @@ import org.apache.spark.sql.types.StructType;
  * which a `load()` shows, or all.
  */
 public final class InsertTarget extends DatasetTable implements InsertColumns.Target {
-  private final Sources sources;
   private volatile boolean isByName;
 
   private InsertTarget(Sources sources) {
-    super(sources, null);
-    this.sources = sources;
+    super(sources);
   }
 
   /** Where our rule is not yet running, Spark matches the columns to the fields that hold data. */
   public static DatasetTable of(Sources sources) {
-    return InsertColumns.runsIn(SparkSession.active()) ? new InsertTarget(sources)
+    return Analysis.runsIn(SparkSession.active()) ? new InsertTarget(sources)
         : new DatasetTable(sources, filledColumns(sources));
   }
 
@@ -64,18 +62,8 @@ public final class InsertTarget extends DatasetTable implements InsertColumns.Ta
     return new DatasetTable(sources, filled);
   }
 
-  /** Whether each struct of one type has as many fields as that of the other. */
-  private static boolean hasSameCounts(DataType one, DataType other) {
-    if (one instanceof ArrayType && other instanceof ArrayType) {
-      return hasSameCounts(((ArrayType) one).elementType(), ((ArrayType) other).elementType());
-    }
-    if (!(one instanceof StructType && other instanceof StructType)) {
-      return true;
-    }
-    StructType left = (StructType) one;
-    StructType right = (StructType) other;
-    return left.length() == right.length() && IntStream.range(0, left.length())
-        .allMatch(at -> hasSameCounts(left.fields()[at].dataType(), right.fields()[at].dataType()));
+  private static boolean hasSameCounts(StructType one, StructType other) {
+    return Core.hasSameCounts(Opaque.ofSchema(one), Opaque.ofSchema(other));
   }
 
   @Override

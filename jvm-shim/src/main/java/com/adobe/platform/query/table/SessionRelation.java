@@ -3,8 +3,6 @@ package com.adobe.platform.query.table;
 import com.adobe.platform.query.compat.FrameRelation;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.optimizer.Rules;
-import com.adobe.platform.query.optimizer.StoredTables;
-import com.adobe.platform.query.session.OptionOrigin;
 import com.adobe.platform.query.session.Sources;
 import java.util.Arrays;
 import java.util.Map;
@@ -30,7 +28,7 @@ import org.apache.spark.sql.types.StructType;
 
 /** A table in Spark 3's own catalog, which can only read a source of the older kind. The relation wraps a `load()`. */
 public final class SessionRelation extends BaseRelation
-    implements PrunedFilteredScan, InsertableRelation, FrameRelation, StoredTables.Relation {
+    implements PrunedFilteredScan, InsertableRelation, FrameRelation {
   private static final String FORMAT = "com.adobe.platform.query";
 
   private final SQLContext context;
@@ -44,7 +42,7 @@ public final class SessionRelation extends BaseRelation
     this.options = OptionOrigin.markStored(options);
     restrictions = currentRestrictions();
     frame = context.read().format(FORMAT).options(this.options).schema(given).load();
-    Rules.installStoredTables(context.sparkSession(), (own, schema) -> new SessionRelation(context, own, schema));
+    Rules.install(context.sparkSession());
   }
 
   private String currentRestrictions() {

@@ -18,13 +18,11 @@ import org.apache.spark.sql.types.StructType;
 
 /** A table that its first write creates, so that a failed write leaves none and nothing has to be dropped. */
 public final class StagedDataset extends DatasetTable implements StagedTable {
-  private final Sources sources;
   private final SaveMode mode;
   private boolean written;
 
   private StagedDataset(Sources sources, StructType schema, SaveMode mode) {
     super(sources, schema);
-    this.sources = sources;
     this.mode = mode;
   }
 

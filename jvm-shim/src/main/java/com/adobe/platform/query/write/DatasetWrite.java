@@ -64,7 +64,7 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
 
     @Override
     public StreamingDataWriterFactory createStreamingWriterFactory(PhysicalWriteInfo physical) {
-      job = new WriteJob(sources, info.schema(), mode, info.queryId());
+      job = new WriteJob(sources, info.schema(), mode, null, info.queryId());
       try {
         return job.factory();
       } catch (RuntimeException noInlet) {

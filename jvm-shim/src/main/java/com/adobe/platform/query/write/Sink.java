@@ -36,7 +36,7 @@ public class Sink implements TableProvider {
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
 
   public static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode) {
-    try (WriteJob job = new WriteJob(sources, frame, mode)) {
+    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, frame, null)) {
       job.attempt(() -> run(frame, job));
     }
   }
@@ -47,7 +47,8 @@ public class Sink implements TableProvider {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
         Attempt attempt = new Attempt(frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
-        Dataset<Row> narrowed = factory.coalesceTo() == null ? frame : frame.coalesce(factory.coalesceTo());
+        Integer partitions = factory.assignment().coalesceTo;
+        Dataset<Row> narrowed = partitions == null ? frame : frame.coalesce(partitions);
         narrowed.write().format(FORMAT).option("id", id).mode(SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }

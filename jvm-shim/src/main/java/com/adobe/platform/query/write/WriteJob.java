@@ -13,7 +13,7 @@ import com.adobe.platform.query.jni.generated.CoreJob;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.BoundSources;
-import com.adobe.platform.query.session.FrameReads;
+import com.adobe.platform.query.session.ScanHolder;
 import com.adobe.platform.query.session.Invalidation;
 import java.util.ArrayList;
 import java.util.Collections;
@@ -30,28 +30,17 @@ public final class WriteJob implements AutoCloseable {
   private final DriverEndpoint claims;
   private final StructType schema;
   private final BoundSources sources;
-  private Requests.Settings renewedFrom;
 
-  /** A write of a frame. */
-  WriteJob(BoundSources sources, Dataset<Row> frame, SaveMode mode) {
-    this(sources, frame.schema(), mode, frame, null);
-  }
-
-  /** One epoch of a stream, or with a null `stream`, a write of no rows. */
-  WriteJob(BoundSources sources, StructType schema, SaveMode mode, String stream) {
-    this(sources, schema, mode, null, stream);
-  }
-
-  private WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
+  /** A write of a `frame`, or one epoch of a `stream`. If both are null, the write has no rows. */
+  WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
     if (!UnsafeRows.ARE_KNOWN) {
       throw new QSException(QSException.Kind.Internal, "aep-spark needs the layout of UnsafeRow, which this Spark has "
           + "changed. Nothing was written. Use Apache Spark for this write.");
     }
     this.sources = sources;
     this.schema = schema;
-    renewedFrom = sources.now();
     Requests.Write write = new Requests.Write();
-    write.sources = renewedFrom;
+    write.sources = sources.now();
     write.schema = Opaque.ofSchema(schema);
     write.zone = Confs.zone();
     write.mode = mode;
@@ -62,10 +51,10 @@ public final class WriteJob implements AutoCloseable {
           () -> new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame)));
     }
     List<Long> scans = Collections.emptyList();
-    if (frame != null && (mode == SaveMode.Overwrite || Core.inheritsLabels(renewedFrom))) {
+    if (frame != null && (mode == SaveMode.Overwrite || Core.inheritsLabels(write.sources))) {
       scans = Internals.required("a frame's plan, to tell whose labels it inherits or whether it reads its own target",
           "Nothing was written. Append, or write to a new dataset, without `inherit-labels`.",
-          () -> FrameReads.handles(PlanSearch.find(frame, FrameReads.Reader.class)));
+          () -> ScanHolder.handles(PlanSearch.find(frame, ScanHolder.class)));
     }
     // A commit message would not do: the driver must also know the files of an attempt that dies after its upload.
     claims = Internals.required("Spark's RPC, by which a task claims its files",
@@ -80,7 +69,7 @@ public final class WriteJob implements AutoCloseable {
 
   /** Overwrites a dataset with no rows. */
   public static void empty(BoundSources sources, StructType schema) {
-    try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null)) {
+    try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null, null)) {
       job.attempt(() -> job.commit(new WriterCommitMessage[0]));
     }
   }
@@ -92,25 +81,21 @@ public final class WriteJob implements AutoCloseable {
 
   /** The job, with the credentials that the session has now. */
   private CoreJob renewed() {
-    Requests.Settings now = sources.now();
-    if (now != renewedFrom) {
-      job.renew(now);
-      renewedFrom = now;
-    }
+    job.renew(sources.now());
     return job;
   }
 
   /** The tasks of the next attempt, or null if there is nothing to write. */
   RowWriter.Factory factory() {
     Replies.Assignment assignment = renewed().task();
-    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name());
+    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name);
   }
 
   /** False means that the tasks must run again. */
   boolean commit(WriterCommitMessage[] messages) {
     List<Opaque> files = new ArrayList<>();
     for (WriterCommitMessage message : messages) {
-      Collections.addAll(files, ((RowWriter.Uploaded) message).files());
+      Collections.addAll(files, ((RowWriter.Uploaded) message).files);
     }
     return renewed().commit(files);
   }

@@ -18,16 +18,16 @@ public final class CoreJob extends Handle {
   }
 
   public void renew(Requests.Settings sources) {
-    call(new TypeReference<Void>() { }, "renew", "sources", sources);
+    call(new TypeReference<Void>() { }, "renew", sources);
   }
 
   public Replies.Answer answer(Requests.Question question) {
-    return call(new TypeReference<Replies.Answer>() { }, "answer", "question", question);
+    return call(new TypeReference<Replies.Answer>() { }, "answer", question);
   }
 
   /** False means that the tasks must run again. */
   public boolean commit(List<Opaque> files) {
-    return call(new TypeReference<Boolean>() { }, "commit", "files", files);
+    return call(new TypeReference<Boolean>() { }, "commit", files);
   }
 
   /** Undoes what is not committed. Gives what the user must know beside the failure itself, if anything. */

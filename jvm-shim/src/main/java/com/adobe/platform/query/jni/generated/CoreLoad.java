@@ -14,12 +14,12 @@ public final class CoreLoad extends Handle {
 
   /** Takes the credentials that `sources` have now. */
   public void renew(Requests.Settings sources) {
-    call(new TypeReference<Void>() { }, "renew", "sources", sources);
+    call(new TypeReference<Void>() { }, "renew", sources);
   }
 
   /** Whether a change with one of these keys makes the load stale. */
   public boolean dependsOn(List<String> changes) {
-    return call(new TypeReference<Boolean>() { }, "depends_on", "changes", changes);
+    return call(new TypeReference<Boolean>() { }, "depends_on", changes);
   }
 
   public boolean isStale() {
@@ -28,15 +28,15 @@ public final class CoreLoad extends Handle {
 
   /** A scan of everything. */
   public Opaque newScan(String zone) {
-    return call(new TypeReference<Opaque>() { }, "new_scan", "zone", zone);
+    return call(new TypeReference<Opaque>() { }, "new_scan", zone);
   }
 
   public Replies.Pushed push(Opaque scan, Requests.Step step) {
-    return call(new TypeReference<Replies.Pushed>() { }, "push", "scan", scan, "step", step);
+    return call(new TypeReference<Replies.Pushed>() { }, "push", scan, step);
   }
 
   public Replies.Settled settle(Opaque scan) {
-    return call(new TypeReference<Replies.Settled>() { }, "settle", "scan", scan);
+    return call(new TypeReference<Replies.Settled>() { }, "settle", scan);
   }
 
   /** The same source by a route that can follow snapshots. */
@@ -53,7 +53,7 @@ public final class CoreLoad extends Handle {
   }
 
   public Opaque nextOffset(Opaque start, Opaque bound, Integer most) {
-    return call(new TypeReference<Opaque>() { }, "next_offset", "start", start, "bound", bound, "most", most);
+    return call(new TypeReference<Opaque>() { }, "next_offset", start, bound, most);
   }
 
   /** The most snapshots that one trigger may read, if there is a limit. */
@@ -63,7 +63,7 @@ public final class CoreLoad extends Handle {
 
   /** The scan of what a stream gained between two offsets. */
   public Opaque increment(Opaque scan, Opaque start, Opaque end) {
-    return call(new TypeReference<Opaque>() { }, "increment", "scan", scan, "start", start, "end", end);
+    return call(new TypeReference<Opaque>() { }, "increment", scan, start, end);
   }
 
   /** Deletes what the load's jobs have left. Nothing may read that afterwards. */

@@ -12,6 +12,6 @@ public final class CoreOutlet extends Handle {
 
   /** Reads one partition into the socket. */
   public void send(Requests.ReadTask task) {
-    call(new TypeReference<Void>() { }, "send", "task", task);
+    call(new TypeReference<Void>() { }, "send", task);
   }
 }

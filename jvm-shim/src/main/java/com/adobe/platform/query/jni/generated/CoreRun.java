@@ -13,6 +13,6 @@ public final class CoreRun extends Handle {
 
   /** `outcome` is that of the last errand, if there was one. */
   public Replies.Progress next(Opaque outcome) {
-    return call(new TypeReference<Replies.Progress>() { }, "next", "outcome", outcome);
+    return call(new TypeReference<Replies.Progress>() { }, "next", outcome);
   }
 }

@@ -16,7 +16,7 @@ public final class CoreScan extends Handle {
    * must compute some of the plan.
    */
   public Opaque outline(Requests.OfferedPlan plan) {
-    return call(new TypeReference<Opaque>() { }, "outline", "plan", plan);
+    return call(new TypeReference<Opaque>() { }, "outline", plan);
   }
 
   /** What `explain()` adds to the scan's description. */
@@ -26,7 +26,7 @@ public final class CoreScan extends Handle {
 
   /** Whether the scan gives rows rather than columns. The first answer stands. */
   public boolean givesRows(boolean isTakenWhole) {
-    return call(new TypeReference<Boolean>() { }, "gives_rows", "is_taken_whole", isTakenWhole);
+    return call(new TypeReference<Boolean>() { }, "gives_rows", isTakenWhole);
   }
 
   /** What was pushed into the scan. */
@@ -40,6 +40,6 @@ public final class CoreScan extends Handle {
 
   /** Gives the handle of a `CoreRun`. */
   public long startRun(Requests.Execution execution) {
-    return call(new TypeReference<Long>() { }, "start_run", "execution", execution);
+    return call(new TypeReference<Long>() { }, "start_run", execution);
   }
 }

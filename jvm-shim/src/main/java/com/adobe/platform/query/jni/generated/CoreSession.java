@@ -13,7 +13,6 @@ public final class CoreSession extends Handle {
 
   /** `schema` is the user's, if there is one. A catalog's table gets every field of its schema. */
   public Replies.Loaded load(Requests.Settings sources, Opaque schema, boolean isOfCatalog) {
-    return call(new TypeReference<Replies.Loaded>() { }, "load", "sources", sources, "schema", schema, "is_of_catalog",
-        isOfCatalog);
+    return call(new TypeReference<Replies.Loaded>() { }, "load", sources, schema, isOfCatalog);
   }
 }

@@ -17,6 +17,6 @@ public final class CoreTemporary extends Handle {
 
   /** Deletes the dataset, with the credentials that `sources` have now. */
   public void remove(Requests.Settings sources) {
-    call(new TypeReference<Void>() { }, "remove", "sources", sources);
+    call(new TypeReference<Void>() { }, "remove", sources);
   }
 }

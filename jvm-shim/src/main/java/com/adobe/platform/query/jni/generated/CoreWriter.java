@@ -18,6 +18,6 @@ public final class CoreWriter extends Handle {
   }
 
   public void upload(String batch) {
-    call(new TypeReference<Void>() { }, "upload", "batch", batch);
+    call(new TypeReference<Void>() { }, "upload", batch);
   }
 }

@@ -185,4 +185,23 @@ public final class Replies {
       this.description = description;
     }
   }
+
+  /** One of Spark's own exceptions. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class SparkError {
+    /** The name of its class. */
+    public String exception;
+    /** The names of its condition, from the newest Spark's to the oldest's. */
+    public List<String> conditions;
+    /** Whatever the message of one of those may ask for. */
+    public Map<String, String> parameters;
+
+    public SparkError() { }
+
+    public SparkError(String exception, List<String> conditions, Map<String, String> parameters) {
+      this.exception = exception;
+      this.conditions = conditions;
+      this.parameters = parameters;
+    }
+  }
 }

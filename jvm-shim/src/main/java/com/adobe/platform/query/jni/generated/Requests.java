@@ -275,6 +275,8 @@ public final class Requests {
     public Map<String, String> startConf;
     /** The process's variables. */
     public Map<String, String> env;
+    /** The variables that the process started with. A program may replace `env`, but no policy that these have set. */
+    public Map<String, String> startEnv;
     /** The variables that the session has in place of the process's. */
     public Map<String, String> sessionEnv;
     /** Whether the process is a Spark Connect or Thrift server. */
@@ -288,8 +290,8 @@ public final class Requests {
 
     public Settings(Map<String, String> options, Map<String, String> stored, List<String> copied, List<String> ofView,
         Map<String, String> catalog, List<String> catalogOverrides, Map<String, String> conf, boolean confIsUnsure,
-        Map<String, String> startConf, Map<String, String> env, Map<String, String> sessionEnv, boolean isServer,
-        Settings latest) {
+        Map<String, String> startConf, Map<String, String> env, Map<String, String> startEnv, Map<String,
+        String> sessionEnv, boolean isServer, Settings latest) {
       this.options = options;
       this.stored = stored;
       this.copied = copied;
@@ -300,6 +302,7 @@ public final class Requests {
       this.confIsUnsure = confIsUnsure;
       this.startConf = startConf;
       this.env = env;
+      this.startEnv = startEnv;
       this.sessionEnv = sessionEnv;
       this.isServer = isServer;
       this.latest = latest;

@@ -1,5 +1,6 @@
-package com.adobe.platform.query.session;
+package com.adobe.platform.query.table;
 
+import com.adobe.platform.query.session.Sources;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;

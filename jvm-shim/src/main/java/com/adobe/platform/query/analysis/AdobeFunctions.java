@@ -1,6 +1,7 @@
-package com.adobe.platform.query.optimizer;
+package com.adobe.platform.query.analysis;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Requests;
@@ -23,16 +24,14 @@ import org.apache.spark.sql.catalyst.expressions.WindowExpression;
 import org.apache.spark.sql.catalyst.expressions.WindowSpecDefinition;
 import org.apache.spark.sql.catalyst.parser.ParseException;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.rules.Rule;
 import scala.Option;
 import scala.runtime.AbstractFunction1;
-import scala.runtime.AbstractPartialFunction;
 
 /**
  * Adobe's window functions, in Spark's analyzer. A function's builder sees its arguments but not its window, so the
- * builder only marks the call. This rule then replaces the marked call and its window by the core's standard SQL.
+ * builder only marks the call. Our rule then replaces the marked call and its window by the core's standard SQL.
  */
-final class AdobeFunctions extends Rule<LogicalPlan> {
+public final class AdobeFunctions {
   private static final List<String> NAMES = Arrays.asList("sess_timeout", "sess_start_if", "sess_end_if", "previous",
       "next", "time_between_previous_match", "time_between_next_match", "attribution_first_touch",
       "attribution_last_touch");
@@ -41,24 +40,22 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
 
   private final SparkSession spark;
 
-  /** Registers the functions, apart from any whose name the session has already given to one of its own. */
   AdobeFunctions(SparkSession spark) {
     this.spark = spark;
+  }
+
+  /** Registers the functions, apart from any whose name the session has already given to one of its own. */
+  @SuppressWarnings({"unchecked", "rawtypes"}) // A builder takes a Seq, which is another class in each Scala.
+  public static void register(SparkSession spark) {
     FunctionRegistry registry = spark.sessionState().functionRegistry();
     // Each Spark qualifies a temporary function's name in its own way.
     Set<String> taken = Scala.list(registry, "listFunction", FunctionIdentifier.class).stream()
         .map(FunctionIdentifier::funcName).collect(Collectors.toSet());
-    for (String name : NAMES) {
-      if (!taken.contains(name)) {
-        register(registry, name, PREFIX + name);
-        register(registry, PREFIX + name, PREFIX + name);
-      }
-    }
-  }
-
-  @SuppressWarnings({"unchecked", "rawtypes"}) // The builder takes a Seq, which is another class in each Scala.
-  private void register(FunctionRegistry registry, String name, String marked) {
-    registry.createOrReplaceTempFunction(name, (AbstractFunction1) new Marker(marked), "scala_udf");
+    NAMES.stream().filter(name -> !taken.contains(name) && !taken.contains(PREFIX + name)).forEach(name -> {
+      AbstractFunction1 builder = new AdobeFunctions(spark).new Marker(PREFIX + name);
+      registry.createOrReplaceTempFunction(name, builder, "scala_udf");
+      registry.createOrReplaceTempFunction(PREFIX + name, builder, "scala_udf");
+    });
   }
 
   /** The builder of a call under its marked name. */
@@ -73,7 +70,8 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
     public Expression apply(Object arguments) {
       List<Object> given = Scala.list((scala.collection.Iterable<?>) arguments);
       String nulls = given.stream().map(argument -> "NULL").collect(Collectors.joining(", "));
-      return withChildren(parse(marked + "(" + nulls + ")"), given);
+      Iterator<Object> next = given.iterator();
+      return Plans.mapChildren(parse(marked + "(" + nulls + ")"), child -> (Expression) next.next());
     }
   }
 
@@ -92,25 +90,19 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
     }
   }
 
-  @Override
-  public LogicalPlan apply(LogicalPlan plan) {
+  LogicalPlan expandIn(LogicalPlan plan) {
     giveWay(plan);
-    return plan.resolveExpressions(new AbstractPartialFunction<Expression, Expression>() {
-      @Override
-      public boolean isDefinedAt(Expression parent) {
-        return nameOf(parent) != null || parent instanceof WindowExpression
-            && nameOf(((WindowExpression) parent).windowFunction()) != null;
+    return plan.resolveExpressions(Scala.partial(AdobeFunctions::isMarked, found -> {
+      if (found instanceof WindowExpression) {
+        return expand((WindowExpression) found);
       }
+      throw new QSException(QSException.Kind.Usage,
+          nameOf(found) + " is a window function. Add OVER (PARTITION BY ... ORDER BY ...).");
+    }));
+  }
 
-      @Override
-      public Expression apply(Expression found) {
-        if (found instanceof WindowExpression) {
-          return expand((WindowExpression) found);
-        }
-        throw new QSException(QSException.Kind.Usage,
-            nameOf(found) + " is a window function. Add OVER (PARTITION BY ... ORDER BY ...).");
-      }
-    });
+  private static boolean isMarked(Expression call) {
+    return nameOf(call instanceof WindowExpression ? ((WindowExpression) call).windowFunction() : call) != null;
   }
 
   /** The function's name if an expression is a marked call, and otherwise null. */
@@ -137,7 +129,7 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
     if (part instanceof UnresolvedAttribute && ((UnresolvedAttribute) part).name().matches(PREFIX + "\\d")) {
       return arguments.get(Integer.parseInt(((UnresolvedAttribute) part).name().substring(PREFIX.length())));
     }
-    Expression filled = Rules.mapChildren(part, one -> fill(one, arguments, window));
+    Expression filled = Plans.mapChildren(part, one -> fill(one, arguments, window));
     if (!(filled instanceof WindowSpecDefinition)) {
       return filled;
     }
@@ -147,11 +139,6 @@ final class AdobeFunctions extends Rule<LogicalPlan> {
     return Scala.make(WindowSpecDefinition.class, Scala.seq(Scala.list(window, "partitionSpec", Object.class)),
         Scala.seq(Scala.list(hasCallsOrder ? window : filled, "orderSpec", Object.class)),
         ((WindowSpecDefinition) filled).frameSpecification());
-  }
-
-  private static Expression withChildren(Expression parent, List<Object> children) {
-    Iterator<Object> next = children.iterator();
-    return Rules.mapChildren(parent, child -> (Expression) next.next());
   }
 
   private Expression parse(String sql) {

@@ -1,11 +1,8 @@
-package com.adobe.platform.query.optimizer;
+package com.adobe.platform.query.analysis;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
-import java.util.Collections;
-import java.util.Set;
-import java.util.WeakHashMap;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.MergeIntoTable;
@@ -13,17 +10,12 @@ import org.apache.spark.sql.catalyst.plans.logical.OverwriteByExpression;
 import org.apache.spark.sql.catalyst.plans.logical.SubqueryAlias;
 import org.apache.spark.sql.catalyst.plans.logical.UpdateTable;
 import org.apache.spark.sql.catalyst.plans.logical.V2WriteCommand;
-import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.apache.spark.sql.types.StructType;
-import scala.runtime.AbstractPartialFunction;
 
 /** Tells the target of an insert whether its columns are matched by name or by position, which Spark does not. */
-public final class InsertColumns extends Rule<LogicalPlan> {
-  private static final Set<SparkSession> RUNNING_IN =
-      Collections.synchronizedSet(Collections.newSetFromMap(new WeakHashMap<>()));
-
+public final class InsertColumns {
   /** An insert's target, before we know whether its columns match by name or by position. */
   public interface Target {
     void noteByName();
@@ -32,45 +24,23 @@ public final class InsertColumns extends Rule<LogicalPlan> {
     Table byPosition(StructType columns);
   }
 
-  private final SparkSession spark;
+  private InsertColumns() { }
 
-  InsertColumns(SparkSession spark) {
-    this.spark = spark;
+  static LogicalPlan tellTargets(LogicalPlan plan) {
+    refuseRowChanges(plan);
+    return plan.resolveOperators(
+        Scala.partial(InsertColumns::isInsert, write -> (LogicalPlan) tell((V2WriteCommand) write)));
   }
 
-  /** Whether the rule has run in a session. One that is added during an analysis has no part in that analysis. */
-  public static boolean runsIn(SparkSession spark) {
-    return RUNNING_IN.contains(spark);
-  }
-
-  @Override
-  public LogicalPlan apply(LogicalPlan plan) {
-    return Rules.guarded(plan, whole -> {
-      refuseRowChanges(whole);
-      LogicalPlan resolved = whole.resolveOperators(new AbstractPartialFunction<LogicalPlan, LogicalPlan>() {
-        @Override
-        public boolean isDefinedAt(LogicalPlan node) {
-          return node instanceof V2WriteCommand && isTarget((LogicalPlan) ((V2WriteCommand) node).table())
-              && ((V2WriteCommand) node).query().resolved();
-        }
-
-        @Override
-        public LogicalPlan apply(LogicalPlan write) {
-          return (LogicalPlan) tell((V2WriteCommand) write);
-        }
-      });
-      RUNNING_IN.add(spark);
-      return resolved;
-    });
+  private static boolean isInsert(LogicalPlan node) {
+    return node instanceof V2WriteCommand && isTarget((LogicalPlan) ((V2WriteCommand) node).table())
+        && ((V2WriteCommand) node).query().resolved();
   }
 
   /** Spark does not resolve the columns of a table that takes any, and would blame those for such a statement. */
   private static void refuseRowChanges(LogicalPlan plan) {
-    if (plan instanceof MergeIntoTable && isTarget(((MergeIntoTable) plan).targetTable())) {
-      throw refusal("MERGE");
-    }
-    if (plan instanceof UpdateTable && isTarget(((UpdateTable) plan).table())) {
-      throw refusal("UPDATE");
+    if ((plan instanceof MergeIntoTable || plan instanceof UpdateTable) && isTarget(Plans.children(plan).get(0))) {
+      throw refusal(plan instanceof UpdateTable ? "UPDATE" : "MERGE");
     }
     if (plan instanceof OverwriteByExpression && isTarget((LogicalPlan) ((OverwriteByExpression) plan).table())
         && !isTrue(((OverwriteByExpression) plan).deleteExpr())) {
