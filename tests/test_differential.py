@@ -24,6 +24,8 @@ ROUTES = {
     "copy": {"route": "copy"},
     "files": {"route": "files"},
 }
+# A scan's own SQL has only columns, filters and a limit.
+OF_A_PUSHED_PLAN = r"FROM \(SELECT | GROUP BY | ORDER BY | JOIN | UNION "
 ZONES = ["UTC", "America/New_York", "Australia/Lord_Howe", "Asia/Kathmandu"]
 
 
@@ -63,7 +65,7 @@ def check(session, dataset, seed, make=Plans.query, route=None):
     if found != expected:
         extra = found if isinstance(found, str) else sorted(set(found or []) ^ set(expected))[:4]
         return f"DIFFERS: seed {seed}, {route}: {sql}\n{extra}"
-    return "same, plan pushed" if "aep_q" in plan(actual) else "same"
+    return "same, plan pushed" if re.search(OF_A_PUSHED_PLAN, plan(actual)) else "same"
 
 
 @pytest.fixture(scope="module")

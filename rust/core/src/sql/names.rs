@@ -12,6 +12,9 @@ const DOUBTFUL: &str = "bigint binary boolean byte char date day days decimal do
     level long member method millisecond minute minutes mode model module months number numeric period real result \
     second seconds short smallint string system timestamp tinyint type value varchar week weeks years zone";
 
+/// What Spark's optimizer calls any key of a group that is computed.
+const UNNAMED_KEY: &str = "_groupingexpression";
+
 #[derive(Default)]
 pub struct ColumnNames {
     /// In lower case, like the next.
@@ -27,7 +30,7 @@ impl ColumnNames {
 
     /// A new name for a value: `wish`, else the value's own, else one of those with a number.
     pub fn give(&mut self, value: &Sql, wish: Option<&str>) -> String {
-        let wish = wish.and_then(stem);
+        let wish = wish.filter(|wish| *wish != UNNAMED_KEY).and_then(stem);
         if let Some(wish) = wish.filter(|wish| self.is_free(wish)) {
             return self.take(wish.into());
         }
