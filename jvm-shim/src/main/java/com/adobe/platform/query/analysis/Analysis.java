@@ -34,6 +34,8 @@ public final class Analysis extends Rule<LogicalPlan> {
       if (SparkCache.isRefreshing()) {
         Plans.tables(whole, Invalidation.Dependent.class).forEach(Invalidation.Dependent::refresh);
       }
+      // On Spark 3.5 a load may not know its session, so the functions also come with each plan of ours.
+      Plans.tables(whole, Invalidation.Dependent.class).findAny().ifPresent(table -> AdobeFunctions.register(spark));
       LogicalPlan told = InsertColumns.tellTargets(whole);
       RUNNING_IN.add(spark);
       return told;
