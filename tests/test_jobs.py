@@ -189,8 +189,8 @@ def test_a_thread_that_waits_for_anothers_job_can_be_interrupted(spark, emulator
             first = pool.submit(collect)
             eventually(lambda: emulator.log("^GET .*/queries/"))
             second, waiter = pool.submit(collect), [threads.get(), threads.get()][1]
-            eventually(lambda: any(".Jobs." in call.toString() for call in waiter.getStackTrace()))
+            eventually(lambda: any(".CoreRun.next" in call.toString() for call in waiter.getStackTrace()))
             waiter.interrupt()
-            assert "interrupted" in str(second.exception(30)) and not first.done()
+            assert "cancelled" in str(second.exception(30)) and not first.done()
         finally:
             spark.sparkContext.cancelJobGroup("sharing")

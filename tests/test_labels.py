@@ -10,6 +10,7 @@ from support import data
 from support.checks import conf, fails, ids, read, write
 from support.emulator import unique
 from support.labels import action_denying, label
+from support.sessions import IS_SPARK_4
 
 READS = "^(SQL SELECT .*_acme|JOB|GET .*/export/)"
 
@@ -138,3 +139,16 @@ def test_a_query_that_cannot_be_judged_fails_the_plan_that_it_joins(spark, emula
     joined = read(spark, query=f"SELECT a._acme.id FROM {people.name} a JOIN {thousand.name} b ON a._acme.id = b.id")
     with fails("cannot tell", "No row was read"):
         read(spark, thousand, marketing_action=action_denying(emulator, "C1")).join(joined, "id").collect()
+
+
+def test_a_session_that_lacks_the_rules_refuses_a_governed_load_and_then_judges_it(sessions_of_its_own, emulator):
+    spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"})
+    datasets, action = [emulator.load(data.numbers(2)) for _ in range(2)], action_denying(emulator, "C1", "I2")
+    for dataset, name in zip(datasets, ["C1", "I2"]):
+        label(emulator, dataset, name)
+    left, right = (read(spark, dataset, marketing_action=action)._jdf for dataset in datasets)
+    package = spark._jvm.org.apache.spark.sql
+    unrelated = (package.classic if IS_SPARK_4 else package).SparkSession(spark._jsc.sc())
+    for cause in ["lacked the connector's rules", "denies C1, I2"]:
+        with fails(cause, "No row was read"):
+            unrelated.range(2).join(left, "id").join(right, "id").count()

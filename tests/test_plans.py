@@ -361,10 +361,9 @@ def test_a_refusal_that_must_fail_names_the_basic_level(spark, emulator, thousan
 
 
 @pytest.mark.parametrize("schema", [None, "id long"])
-def test_the_first_load_installs_the_rules_unless_it_opts_out(sessions_of_its_own, emulator, thousand, schema):
+def test_the_first_load_installs_the_rules_at_any_level(sessions_of_its_own, emulator, thousand, schema):
     spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"}).newSession()
     assert len(ids(read(spark, thousand, pushdown="basic").where("sqrt(id) < 2"))) == 4
-    assert spark._jsparkSession.experimental().extraOptimizations().isEmpty()
     frame = read(spark, thousand, schema=schema)
     assert len(ids(frame.where("sqrt(id) < 2"))) == 4 and frame.selectExpr("count(DISTINCT 1)").first()[0] == 1
     assert sent(emulator) == [1000, 4, 1]

@@ -215,14 +215,15 @@ def test_a_frame_that_reads_afresh_or_reads_another_dataset_has_no_conflict(spar
 def test_a_write_that_is_cancelled_while_it_waits_ends_and_opens_nothing(spark, emulator, pool, target):
     emulator.faults({"on": "^INGEST", "do": "delay", "seconds": 8})
     write(one(spark, 1), target, wait=False)
-    emulator.clear_log()
 
     def overwrite():
         spark.sparkContext.setJobGroup("waiting", "", True)
         write(one(spark, 2), target, "overwrite")
 
     waiting = pool.submit(overwrite)
-    eventually(lambda: len(emulator.log("catalog/batches")) > 1)
+    eventually(lambda: spark.sparkContext.statusTracker().getJobIdsForGroup("waiting"))
+    emulator.clear_log()
+    eventually(lambda: emulator.log("catalog/batches"))
     spark.sparkContext.cancelJobGroup("waiting")
     assert "cancelled" in str(waiting.exception()) and emulator.statuses(target) == ["staging"]
     eventually(lambda: emulator.stored(target))
