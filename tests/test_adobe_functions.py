@@ -93,6 +93,7 @@ def events(server):
 
 
 @pytest.mark.parametrize("call", MODELS)
+@pytest.mark.exhaustive(every=2)
 def test_a_function_gives_the_models_rows_in_spark_and_on_the_server(spark, events, call):
     rows, dataset = events
     visitors = [list(own) for _, own in itertools.groupby(rows, lambda row: row["visitor"])]

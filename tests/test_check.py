@@ -79,13 +79,14 @@ def test_the_jar_prints_a_table_and_finds_a_dataset(tenant, sample):
         ({"needs_time_filter": True}, "row-count batch-id-column"),
     ],
 )
-@pytest.mark.exhaustive(every=3)
+@pytest.mark.exhaustive(every=6)
 def test_each_change_of_the_contract_is_noticed(tenant, sample, settings, noticed):
     tenant.set(**settings)
     done = run("--json", "--dataset-id", sample.id)
     assert (done.returncode, differences(done)) == (0, set(noticed.split()))
 
 
+@pytest.mark.exhaustive
 def test_the_advice_on_the_zone_works_and_a_user_token_closes_copy(tenant, sample):
     tenant.set(time_zone="Asia/Tokyo", ineligible=[sample.id])
     done = run("--json", "--table", sample.name, "--server-time-zone=Asia/Tokyo", without=["SERVICE_TOKEN"])
@@ -112,6 +113,7 @@ def test_what_customers_have_seen_of_reading_is_noticed(tenant):
     assert "bookkeeping" not in doubts(done) and '"it lacks 1"' in done.stdout
 
 
+@pytest.mark.exhaustive
 def test_a_dataset_that_data_access_refuses_alone_is_noticed(tenant, sample, thousand):
     tenant.set(closed_datasets=[sample.id])
     assert differences(run("--json", "--table", sample.name)) == {"dataset-access", "route-files"}
@@ -127,11 +129,13 @@ def test_what_customers_have_seen_of_writing_is_noticed(tenant, sample, drops):
     assert "failed" not in done.stdout and stored(tenant) == before
 
 
+@pytest.mark.exhaustive
 def test_a_dataset_whose_fields_all_have_data_is_no_difference(tenant, thousand):
     done = run("--json", "--table", thousand.name)
     assert differences(done) == set() and doubts(done)["table-fields"] == "not tried"
 
 
+@pytest.mark.exhaustive
 def test_each_refused_form_is_named(tenant, sample):
     tenant.faults(
         {"on": r"^SQL .*( FULL JOIN |soundex\()", "do": "error", "code": "42601", "message": "no", "chance": 1}
@@ -139,6 +143,7 @@ def test_each_refused_form_is_named(tenant, sample):
     assert "it refuses FULL JOIN, soundex()" in run("--table", sample.name).stdout
 
 
+@pytest.mark.exhaustive
 def test_a_write_notices_what_only_it_can(tenant, sample):
     tenant.set(distiller=False, time_zone="Asia/Tokyo")
     done = run("--json", "--write", "--table", sample.name)
@@ -173,6 +178,7 @@ def test_it_fails_if_nothing_can_be_read(tenant, arguments, cause):
     assert (done.returncode, differences(done)) == (1, {cause, "sql-login", "route-interactive"})
 
 
+@pytest.mark.exhaustive
 def test_files_alone_are_enough_to_read(tenant):
     dataset = tenant.load(data.numbers(2))
     tenant.faults({"on": "^LOGIN", "do": "error", "code": "28000", "message": "no licence", "times": 99})

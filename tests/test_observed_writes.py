@@ -85,6 +85,7 @@ WAYS = ["append", "keyed", "overwrite", "alter", "stream", "no wait", "by sql", 
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.exhaustive(every=2)
 def test_a_new_field_lands_with_its_values(spark, stranger, tmp_path, way):
     dataset = stranger.load(pa.table({"id": [1], "items": [[{"sku": "a"}]]}))
     frame = spark.sql("SELECT 2L AS id, 'new' AS note")
@@ -144,6 +145,7 @@ def test_a_dataset_whose_reply_was_lost_is_made_once(spark, stranger):
 
 @pytest.mark.parametrize("first", ["append", "overwrite", "no wait", "another tool"])
 @pytest.mark.parametrize("rows", [[7], []], ids=["rows", "none"])
+@pytest.mark.exhaustive(every=3)
 def test_an_overwrite_replaces_a_batch_that_is_listed_late(spark, stranger, target, first, rows):
     stranger.set(listing_delay_ms=1000)
     if first == "another tool":

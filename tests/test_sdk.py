@@ -58,6 +58,7 @@ def test_the_scala_recipe_on_a_cluster(emulator, retail, tmp_path):
 
 
 @pytest.mark.once
+@pytest.mark.exhaustive
 def test_the_pyspark_recipe(emulator, retail):
     run_recipe(emulator, retail, ROOT / "examples/retail_recipe.py", settings={})
 

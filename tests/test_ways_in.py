@@ -123,7 +123,7 @@ def assert_no_faults(all_ways, case, fault_of):
         pytest.param(
             "connect",
             marks=[
-                pytest.mark.exhaustive(every=3),
+                pytest.mark.exhaustive(every=5),
                 pytest.mark.skipif(not IS_SPARK_4, reason="PySpark 3 has no server for Connect"),
             ],
         ),
