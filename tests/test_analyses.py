@@ -6,6 +6,8 @@ from support import analyses
 from support.checks import assert_close, plan, read
 
 ROWS = 3000
+# The first statement that formats a time follows a probe, which names no table.
+OF_A_TABLE = "^SQL.* FROM "
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +27,7 @@ def test_it_runs_as_one_statement(spark, emulator, datasets, name):
     sql = analyses.ANALYSES[name]
     actual = run(spark, sql, [read(spark, dataset) for dataset in datasets])
     rows = assert_close(actual, run(spark, sql, [spark.read.parquet(dataset.path) for dataset in datasets]))
-    assert rows > 0 and [entry.get("rows") for entry in emulator.log("^SQL")] == [rows], plan(actual)
+    assert rows > 0 and [entry.get("rows") for entry in emulator.log(OF_A_TABLE)] == [rows], plan(actual)
 
 
 @pytest.mark.parametrize("route", ["copy", "ctas"])

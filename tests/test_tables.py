@@ -35,7 +35,8 @@ def test_a_clause_that_cannot_be_honoured_is_refused_by_name(spark, table, claus
 @pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 cannot parse these")
 @pytest.mark.parametrize("columns", ["s STRING COLLATE UTF8_LCASE", "id INT, CHECK (id > 0)", "id INT DEFAULT 1"])
 def test_a_columns_clause_that_xdm_lacks_is_refused(spark, table, columns):
-    with pytest.raises(Exception, match=r"(?i)collat|constraint|default"):
+    """Spark 4.0 itself refuses a CHECK."""
+    with pytest.raises(Exception, match=r"(?i)collat|constraint|default|PARSE_SYNTAX_ERROR(?s:.*)CHECK"):
         spark.sql(f"CREATE TABLE {table} ({columns})")
     assert not spark.catalog.tableExists(table)
 
