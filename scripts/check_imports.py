@@ -12,8 +12,7 @@ CRATES = ["core", "jni", "emulator"]
 # A layer of the core may import only those after it.
 LAYERS = [
     "api",
-    "check",
-    "clean",
+    "commands",
     "write",
     "labels",
     "read",

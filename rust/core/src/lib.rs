@@ -2,9 +2,8 @@
 
 pub mod api;
 pub mod base;
-pub mod check;
-pub mod clean;
 pub mod columns;
+pub mod commands;
 pub mod labels;
 pub mod plan;
 mod platform;

@@ -8,7 +8,7 @@ use std::sync::Mutex;
 use aep_core::api::handles::{self, Object};
 use aep_core::base::sync::lock;
 use aep_core::base::{secret, wait};
-use aep_core::{Error, Result, api, bail, check, clean, error, labels};
+use aep_core::{Error, Result, api, bail, commands, error};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 use jni::JNIEnv;
@@ -164,7 +164,7 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_nextLogLine<'a>(
     guard(&mut env, &class, |env| env.byte_array_from_slice(logging::take().as_bytes()).map_err(failure))
 }
 
-/// `aep-spark check`, `clean` or `labels`, which prints its report and gives the exit code. The command's name and
+/// A command of `aep-spark`, which prints its report and gives the exit code. The command's name and
 /// each of its arguments end with a zero byte.
 #[unsafe(no_mangle)]
 pub extern "system" fn Java_com_adobe_platform_query_jni_Command_run(
@@ -177,14 +177,7 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Command_run(
         let arguments: Vec<_> = String::from_utf8_lossy(&arguments).split_terminator('\0').map(String::from).collect();
         let variables =
             std::env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        Ok(match arguments.split_first() {
-            Some((name, rest)) if name == "check" => check::run(rest, variables, &mut std::io::stdout()).into(),
-            Some((name, rest)) if name == "clean" => clean::run(rest, variables, &mut std::io::stdout()).into(),
-            Some((name, rest)) if name == "labels" => {
-                labels::command::run(rest, variables, &mut std::io::stdout()).into()
-            }
-            _ => bail!(Internal, "there is no such command"),
-        })
+        commands::run(&arguments, variables, &mut std::io::stdout()).map(jint::from)
     })
 }
 

@@ -2,8 +2,8 @@
 
 use std::io::Write;
 
-use super::dataset::{Labelled, joined};
 use crate::base::secret::scrub;
+use crate::labels::{Labelled, joined};
 use crate::platform::Platform;
 use crate::settings::{CommandLine, Settings, asks_for_help};
 use crate::{Result, bail};
