@@ -119,7 +119,13 @@ public final class Engine {
       String from = folders.length == 0 ? "''" : "regexp_extract(_metadata.file_name, '^from-([^-]+)', 1)";
       String source = "IF(" + from + " = '', " + batch + ", " + from + ")";
       boolean physical = table.get("physicalIds").asBoolean();
-      String stored = physical ? batch : "IF(" + from + " = '', reverse(" + batch + "), " + batch + ")";
+      String compacted = table.get("compactedIds").asText();
+      if (compacted.equals("lost")) {
+        batch = "IF(" + from + " = '', " + batch + ", 'lost')";
+        source = batch;
+      }
+      String holder = compacted.equals("original") ? source : batch;
+      String stored = physical ? holder : "IF(" + from + " = '', reverse(" + batch + "), " + holder + ")";
       columns.add(stored + " AS _ACP_BATCHID");
       columns.add("named_struct('acp_sourceBatchId', " + (physical ? "reverse(" + source + ")" : source)
           + ") AS _acp_system_metadata");

@@ -34,6 +34,16 @@ pub enum TableDatabase {
     RefusesQueries,
 }
 
+/// Which batch the system columns name for a row that compaction has moved.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum CompactedIds {
+    Successor,
+    Original,
+    /// None that Catalog lists.
+    Lost,
+}
+
 /// `docs/emulator.md` explains each.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -47,6 +57,11 @@ pub struct Settings {
     pub any_function: bool,
     pub flat_ad_hoc: bool,
     pub physical_batch_ids: bool,
+    pub batch_columns: bool,
+    pub compacted_batch_ids: CompactedIds,
+    pub increments_keep_removed: bool,
+    pub ignores_partial_replays: bool,
+    pub refuses_compacted_predecessors: bool,
     pub restricted: Vec<String>,
     pub needs_time_filter: bool,
     pub strict_quotes: bool,
@@ -102,6 +117,11 @@ impl Default for Settings {
             any_function: false,
             flat_ad_hoc: false,
             physical_batch_ids: false,
+            batch_columns: true,
+            compacted_batch_ids: CompactedIds::Successor,
+            increments_keep_removed: false,
+            ignores_partial_replays: false,
+            refuses_compacted_predecessors: false,
             restricted: Vec::new(),
             needs_time_filter: false,
             strict_quotes: false,

@@ -144,7 +144,9 @@ pub fn run(
             batch.private.rows = converted.iter().flat_map(|file| file.bad_rows.clone()).chain(scripted).collect();
         }
     }
-    let ignores_replay = matches!(fault, Some(Fault::IgnoreReplay));
+    let is_partial =
+        || dataset.current_batches().iter().any(|id| !batch.predecessors().iter().any(|named| named == id));
+    let ignores_replay = matches!(fault, Some(Fault::IgnoreReplay)) || settings.ignores_partial_replays && is_partial();
     let replaced = if ignores_replay { &[] } else { batch.predecessors() };
     store.commit(&mut dataset, Some(&batch), replaced)?;
     housekeeping::feed_profile(store, settings, &dataset, &mut batch, expired_events(store, &dataset, id)?)?;

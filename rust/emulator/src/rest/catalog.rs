@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Outcome, Request, no_route, ok, problem, public, reply};
+use super::{Outcome, Reply, Request, no_route, ok, problem, public, reply};
 use crate::lake::FORMAT_TAG;
 use crate::model::Dataset;
 use crate::settings::Settings;
@@ -31,7 +31,15 @@ pub fn route(state: &State, request: &Request, path: &[&str]) -> Outcome {
                 Some(id) => request.dataset(state, id).into_iter().collect(),
                 None => store.datasets(request.sandbox())?,
             };
-            let ids = datasets.iter().flat_map(|dataset| &dataset.private.batches);
+            let (after, before) = created_bounds(request)?;
+            let ids = datasets.iter().flat_map(|dataset| {
+                // The ids are oldest first, so a window of a long history is found without reading all of it.
+                let ids = &dataset.private.batches;
+                let past = |time: usize| {
+                    ids.partition_point(|id| store.batch(id).is_ok_and(|one| one.created as usize <= time))
+                };
+                ids.get(past(after)..past(before)).unwrap_or_default()
+            });
             let mut batches = ids.map(|id| store.batch(id)).collect::<Result<Vec<_>, _>>()?;
             batches.retain(|batch| lag::is_listed(&settings, batch.private.new_at));
             let longest = settings.longest_listing.filter(|_| request.parameter("dataSet").is_some());
@@ -119,6 +127,11 @@ fn keyed(request: &Request, documents: impl Iterator<Item = Value>) -> Outcome {
     ok(documents.map(entry).collect::<Map<_, _>>().into())
 }
 
+/// Both are exclusive.
+fn created_bounds(request: &Request) -> Result<(usize, usize), Reply> {
+    Ok((request.number("createdAfter", 0)?, request.number("createdBefore", usize::MAX)?))
+}
+
 /// A listing times out if more than `longest` documents pass its filters, unless it asks for one alone.
 fn list(request: &Request, mut documents: Vec<Value>, longest: Option<usize>) -> Outcome {
     let limit = request.number("limit", 20)?;
@@ -129,7 +142,7 @@ fn list(request: &Request, mut documents: Vec<Value>, longest: Option<usize>) ->
     for field in ["name", "status", "externalId"] {
         documents.retain(|document| request.parameter(field).is_none_or(|wanted| document[field] == wanted));
     }
-    let (after, before) = (request.number("createdAfter", 0)?, request.number("createdBefore", usize::MAX)?);
+    let (after, before) = created_bounds(request)?;
     documents.retain(|one| one["created"].as_u64().is_some_and(|time| after < time as usize && before > time as usize));
     for (tag, wanted) in
         request.parameter("tags").unwrap_or_default().split(',').filter_map(|pair| pair.split_once(':'))

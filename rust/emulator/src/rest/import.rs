@@ -24,6 +24,10 @@ pub fn route(state: &Arc<State>, request: &Request, path: &[&str]) -> Outcome {
             if !batch.predecessors().iter().all(holds_data) {
                 return Err(problem(400, "A predecessor is not a batch of this dataset's data"));
             }
+            let is_compacted = |id: &String| state.store.batch(id).is_ok_and(|batch| batch.private.compacted);
+            if state.settings().refuses_compacted_predecessors && batch.predecessors().iter().any(is_compacted) {
+                return Err(problem(400, "A predecessor has been compacted"));
+            }
             batch.private.new_at = Some(now());
             Ok(reply(201, public(state.store.create_batch(&dataset.id, batch)?)))
         }

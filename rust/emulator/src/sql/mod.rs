@@ -129,7 +129,11 @@ impl Statement {
             } else if self.has_snapshot_clause(index) {
                 let (dataset, name) = (find(&self.word(index))?, format!("aep_snapshot_{}", tables.len()));
                 let (range, length) = self.range(index + 2, &dataset)?;
-                tables.push(table(store, settings, context, &dataset, &name, &dataset.private.snapshots[range])?);
+                let mut snapshots = dataset.private.snapshots[range].to_vec();
+                if settings.increments_keep_removed && self.word(index + 2) != "as" {
+                    snapshots.iter_mut().for_each(|snapshot| snapshot.removed.clear());
+                }
+                tables.push(table(store, settings, context, &dataset, &name, &snapshots)?);
                 let next = self.word(index + 2 + length);
                 let has_alias =
                     next.starts_with(char::is_alphabetic) && !AFTER_TABLE.split(' ').any(|word| word == next);
@@ -237,7 +241,8 @@ fn table(
     let columns = namespace.map_or("*".into(), |namespace| format!("{namespace}.*"));
     Ok(json!({
         "name": name, "schema": xdm::spark(fields, &settings.restricted), "folders": folders, "columns": columns,
-        "system": context.system_columns, "physicalIds": settings.physical_batch_ids, "changed": changed,
+        "system": context.system_columns && settings.batch_columns, "physicalIds": settings.physical_batch_ids,
+        "compactedIds": settings.compacted_batch_ids, "changed": changed,
     }))
 }
 

@@ -107,6 +107,18 @@ fn a_snapshot_clause_picks_batches() {
 }
 
 #[test]
+fn an_increment_may_keep_what_was_removed_within_it() {
+    let lake = Lake::new();
+    let mut dataset = lake.store.table("prod", "t").unwrap().unwrap();
+    dataset.private.snapshots[3].removed = vec!["c".into()];
+    lake.store.save(&dataset).unwrap();
+    for (keeps, clause, expected) in [(false, "SINCE 11", "d"), (true, "SINCE 11", "cd"), (true, "AS OF 13", "abd")] {
+        let sql = format!("SELECT * FROM t SNAPSHOT {clause}");
+        assert_eq!(lake.batches(&sql, json!({"increments_keep_removed": keeps})).unwrap(), expected, "{clause}");
+    }
+}
+
+#[test]
 fn a_table_at_a_snapshot_keeps_its_name_or_its_alias() {
     let sql = "SELECT 1 FROM t SNAPSHOT AS OF 11 JOIN t SNAPSHOT SINCE 11 u ON t.id = u.id";
     let expected = "SELECT 1 FROM aep_snapshot_0 t JOIN aep_snapshot_1  u ON t.id = u.id";
