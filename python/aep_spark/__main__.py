@@ -22,19 +22,33 @@ def java() -> str:
     return found
 
 
+def in_the_jar(name: str, arguments: list[str]) -> None:
+    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.jni.Command", name, *arguments])
+
+
 def check(arguments: list[str]) -> None:
     """Try your credentials and tenant, and tell which routes are open"""
-    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSCheck", *arguments])
+    in_the_jar("check", arguments)
+
+
+def datasets(arguments: list[str]) -> None:
+    """List the datasets of a sandbox"""
+    in_the_jar("datasets", arguments)
+
+
+def batches(arguments: list[str]) -> None:
+    """List the batches of a dataset, and what became of each"""
+    in_the_jar("batches", arguments)
 
 
 def clean(arguments: list[str]) -> None:
     """List what dead drivers left in a sandbox, and with --yes remove it"""
-    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSClean", *arguments])
+    in_the_jar("clean", arguments)
 
 
 def labels(arguments: list[str]) -> None:
     """Print the usage labels of a dataset and of its fields"""
-    os.execv(java(), [java(), "-cp", jar_path(), f"{FORMAT}.QSLabels", *arguments])
+    in_the_jar("labels", arguments)
 
 
 def demo(arguments: list[str]) -> None:
@@ -54,7 +68,7 @@ def emulator() -> None:
     os.execve(_emulator.program(), ["aep-emulator", *sys.argv[1:]], _emulator.environment())
 
 
-COMMANDS: dict[str, Callable[[list[str]], None]] = {run.__name__: run for run in [demo, check, labels, clean, recipe]}
+COMMANDS: dict[str, Callable[[list[str]], None]] = {run.__name__: run for run in [demo, check, datasets, batches, labels, clean, recipe]}
 
 
 def main() -> None:

@@ -53,6 +53,8 @@ calls! {
     recipe_confs(sources: Sources) -> BTreeMap<String, String> = account::recipe_confs(&sources)?;
     inherits_labels(sources: Sources) -> bool = Settings::resolve(&sources)?.writing.inherit_labels;
     credential(sources: Sources, key: String) -> String = account::credential(&sources, &key)?;
+    /// The dataset as the options name it. This makes no request.
+    target(sources: Sources) -> String = Settings::resolve(&sources)?.subject.name();
     /// Throws if the options name nothing to read or write.
     require_target(sources: Sources) -> () = settings::require_target(&sources)?;
     /// The options in force that pick or guard what a read gives, as text.

@@ -11,6 +11,8 @@ pub mod job {
 
         /// What the tasks of the next attempt need, unless there is nothing to write.
         task() -> Option<Assignment> = job.task()?;
+        /// What plans call the dataset.
+        name() -> String = job.name();
         renew(sources: Sources) -> () = job.renew(&sources)?;
         answer(question: Question) -> Answer = job.answer(&question)?;
         /// False means that the tasks must run again.

@@ -34,6 +34,9 @@ impl Use {
         if matches!(source.relation, Relation::Query(_)) {
             return None;
         }
+        if source.is_listing() {
+            return Some(found);
+        }
         found.extend(scan.filters.iter().flat_map(Expr::paths).map(<[_]>::to_vec));
         leaves(&scan.fields(source), &[], &mut found);
         Some(found)

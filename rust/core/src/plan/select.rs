@@ -49,7 +49,9 @@ impl Select {
             Relation::Table { name, batch } => (table(name, &scan.span(source)), batch.as_ref().map(Sql::plain)),
             Relation::Query(sql) => (Sql::plain(sql), None),
             Relation::Plan(statement) => (statement.relation(), None),
-            Relation::Files => bail!(Internal, "files have no SQL"),
+            Relation::Files | Relation::Batches | Relation::Snapshots(_) => {
+                bail!(Internal, "{} has no SQL", source.name)
+            }
         };
         let filters = scan.filters.iter().map(|filter| Ok(render(source, filter).map_err(declined)?.sql));
         let conditions = batch.map(Ok).into_iter().chain(filters).collect::<Result<_>>()?;

@@ -48,6 +48,10 @@ pub enum Relation {
     Query(String),
     Plan(Box<Statement>),
     Files,
+    /// A row for each of the dataset's batches.
+    Batches,
+    /// A row for each snapshot of a table.
+    Snapshots(String),
 }
 
 /// Which of a source's fields its table is known to have. A table has only those that were ingested, so SQL names no
@@ -110,6 +114,13 @@ pub struct SourceColumn {
     pub exact: bool,
 }
 
+impl SourceColumn {
+    /// A column that the server has under the same name, and in the type that the field states.
+    pub fn of(field: Field) -> Self {
+        Self { server_name: field.name.clone(), known: field.stated_type().cloned(), exact: true, field }
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Source {
     /// What plans and messages call the source.
@@ -165,6 +176,11 @@ impl Source {
 
     pub fn table(&self) -> Option<&str> {
         if let Relation::Table { name, .. } = &self.relation { Some(name) } else { None }
+    }
+
+    /// Whether the rows tell of a dataset, and are not its own.
+    pub fn is_listing(&self) -> bool {
+        matches!(self.relation, Relation::Batches | Relation::Snapshots(_))
     }
 
     /// The table that the source is, or the only one that its plan reads.

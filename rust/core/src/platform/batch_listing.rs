@@ -4,6 +4,7 @@
 //! first, is quick. So a listing that is slow or long is cut into windows of time, and a window that times out is halved.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -25,6 +26,8 @@ const MOST_WINDOWS: i64 = 120;
 /// After so many halvings in which neither half answers, the window's size is not the cause.
 const VAIN_HALVINGS: u32 = 10;
 const SAMPLED_BATCHES: usize = 20;
+/// How long before it lands a batch may have been opened, in milliseconds.
+pub const LONGEST_INGESTION: i64 = 7 * 86_400_000;
 
 /// The batches created from one time until just before another, in milliseconds since 1970.
 #[derive(Clone, Copy)]
@@ -46,7 +49,7 @@ impl Window {
 
     /// Parts that cover all of it: what is older than the dataset, which should be nothing, and the rest by months.
     fn parts(self, created: Option<i64>) -> Vec<Self> {
-        let now = now_ms();
+        let now = now_ms().min(self.to);
         let first = created.unwrap_or(now - MOST_WINDOWS * MONTH_MS).clamp(self.from, now.max(self.from));
         let count = ((now - first) / MONTH_MS + 1).clamp(WINDOWS_AT_ONCE as i64, MOST_WINDOWS);
         let inner = (0..count).map(|at| first + (now - first).max(0) * at / count);
@@ -124,11 +127,11 @@ impl Lister<'_> {
         Ok(each.collect::<Result<Vec<_>>>()?.concat())
     }
 
-    /// The batches that were created since a time, or all of them. They come oldest first.
-    fn list(&self, since: Option<i64>) -> Result<Vec<Batch>> {
+    /// The batches that were created in a window, or all of them. They come oldest first.
+    fn list(&self, window: Option<Window>) -> Result<Vec<Batch>> {
         let (memory, is_slow) = (Memory::of(&self.platform.access), Fact::ListsSlowly(self.dataset.into()));
-        let (whole, is_narrow) = (Window::since(since.unwrap_or(0)), since.is_some() || self.external_id.is_some());
-        let request = since.map_or_else(|| self.request(0), |_| self.request_in(whole, 0));
+        let (whole, is_narrow) = (window.unwrap_or(Window::since(0)), window.is_some() || self.external_id.is_some());
+        let request = window.map_or_else(|| self.request(0), |window| self.request_in(window, 0));
         let first = if is_narrow || !memory.knows(&is_slow) { self.platform.page_unless_slow(&request)? } else { None };
         let mut found = match first {
             Some(page) if page.len() < PAGE => page,
@@ -155,7 +158,7 @@ impl Lister<'_> {
         };
         let newest = listed.iter().filter_map(Batch::created_at).max();
         let from = listed.iter().filter(is_unfinished).filter_map(Batch::created_at).chain(newest).min();
-        let again = from.map(|from| self.window(Window::since(from))).transpose()?.unwrap_or_default();
+        let again = from.map(|from| self.window(Window { from, ..whole })).transpose()?.unwrap_or_default();
         let by_id: HashMap<_, _> = listed.into_iter().chain(again).map(|batch| (batch.id.clone(), batch)).collect();
         Ok(by_id.into_values().collect())
     }
@@ -212,7 +215,18 @@ impl Platform {
 
     /// The batches created since a time, in milliseconds since 1970.
     pub fn batches_since(&self, dataset: &str, time: i64) -> Result<Batches> {
-        self.with_successors(Lister { platform: self, dataset, external_id: None }.list(Some(time))?)
+        self.with_successors(Lister { platform: self, dataset, external_id: None }.list(Some(Window::since(time)))?)
+    }
+
+    /// The batches created in a range of time, and those that are `known`, with the successors of the compacted ones.
+    pub fn batches_within(&self, dataset: &str, created: Range<i64>, mut known: Vec<Batch>) -> Result<Batches> {
+        let window = Window { from: created.start.max(0), to: created.end.min(Window::since(0).to) };
+        if window.from < window.to {
+            let ids: HashSet<_> = known.iter().map(|batch| batch.id.clone()).collect();
+            let listed = Lister { platform: self, dataset, external_id: None }.list(Some(window))?;
+            known.extend(listed.into_iter().filter(|batch| !ids.contains(&batch.id)));
+        }
+        self.with_successors(known)
     }
 
     /// The batches that were opened under an `externalId`: one, unless two runs raced. A successor that has inherited

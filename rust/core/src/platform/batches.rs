@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::lenient::{Count, Lenient, List, Problem, Tags, Text, parse};
+use crate::settings::Application;
 
 /// Repeats the `externalId` of our batches, in case a listing leaves that out.
 pub const BATCH_TAG: &str = "aep-spark/id";
@@ -16,6 +17,8 @@ pub const BATCH_TAG: &str = "aep-spark/id";
 pub const WRITER_TAG: &str = "aep-spark/writer";
 /// Marks the batch of an overwrite, or of a write that is only for an empty dataset.
 pub const EXCLUSIVE_TAG: &str = "aep-spark/exclusive";
+pub(super) const APPLICATION_ID_TAG: &str = "aep-spark/application-id";
+pub(super) const APPLICATION_NAME_TAG: &str = "aep-spark/application-name";
 /// The properties that [`Batch`] has. A listing is quicker without the others.
 pub(super) const PROPERTIES: &str = "status,externalId,created,completed,updated,createdClient,relatedObjects,replay,\
                                      tags,metrics,recordCount,failedRecordCount,errors";
@@ -121,6 +124,12 @@ impl Batch {
         self.tags.first(WRITER_TAG)
     }
 
+    /// The Spark application that wrote the batch.
+    pub fn application(&self) -> Option<Application> {
+        let name = self.tags.first(APPLICATION_NAME_TAG).unwrap_or_default();
+        Some(Application { id: self.tags.first(APPLICATION_ID_TAG)?, name })
+    }
+
     /// Whether the batch is meant to be the dataset's only rows, whichever tool opened it.
     pub fn is_exclusive(&self) -> bool {
         self.tags.first(EXCLUSIVE_TAG).is_some() || self.predecessors().next().is_some() && !self.is_consolidation()
@@ -133,6 +142,10 @@ impl Batch {
 
     pub fn created_at(&self) -> Option<i64> {
         self.created.0?.try_into().ok()
+    }
+
+    pub fn completed_at(&self) -> Option<i64> {
+        self.completed.0?.try_into().ok()
     }
 
     pub fn last_update(&self) -> Option<i64> {
@@ -333,6 +346,11 @@ impl Batches {
     pub fn holders<'a>(&'a self, id: &'a str) -> Vec<&'a str> {
         let next = |id: &&str| Some(self.compacted_into(id)?.id.as_str());
         std::iter::successors(Some(id), next).take(self.all.len() + 1).collect()
+    }
+
+    /// The batch that has a batch's rows now, or had them last: itself, unless it was compacted.
+    pub fn holder<'a>(&'a self, id: &'a str) -> &'a str {
+        self.holders(id).pop().unwrap_or(id)
     }
 
     /// Whether rows are between two batches: they have left one, and its successor has yet to land.

@@ -96,6 +96,11 @@ impl Dataset {
         self.name.get().unwrap_or_default()
     }
 
+    /// What plans and messages call the dataset.
+    pub fn title(&self) -> String {
+        format!("dataset {} ({})", self.id, self.name())
+    }
+
     pub fn description(&self) -> Option<&str> {
         self.description.get().filter(|text| !text.is_empty())
     }

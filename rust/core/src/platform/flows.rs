@@ -195,7 +195,7 @@ impl Platform {
             let once = json!({"exportMode": "DAILY_FULL_EXPORT", "timeUnit": "day", "interval": 0, "startTime": start});
             let flow = json!({
                 "flowSpec": spec(TO_ZONE), "sourceConnectionIds": [source], "targetConnectionIds": [target],
-                "transformations": [], "scheduleParams": once,
+                "transformations": [], "scheduleParams": once, "description": self.job_description(),
             });
             make(0, flow)
         };

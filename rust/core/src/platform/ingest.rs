@@ -7,7 +7,9 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::Platform;
-use super::batches::{BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, WRITER_TAG};
+use super::batches::{
+    APPLICATION_ID_TAG, APPLICATION_NAME_TAG, BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, WRITER_TAG,
+};
 use super::http::{Body, Request};
 use super::lenient::{count, text};
 use crate::{Error, Result};
@@ -51,6 +53,10 @@ impl Platform {
         // Without diagnostics the platform keeps no errors of single rows.
         body["enableErrorDiagnostics"] = true.into();
         body["tags"] = json!({BATCH_TAG: [external_id], WRITER_TAG: [writer]});
+        if let Some(application) = &self.access.application {
+            body["tags"][APPLICATION_ID_TAG] = json!([application.id]);
+            body["tags"][APPLICATION_NAME_TAG] = json!([application.name]);
+        }
         if is_exclusive {
             body["tags"][EXCLUSIVE_TAG] = json!(["true"]);
         }

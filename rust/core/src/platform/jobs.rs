@@ -72,8 +72,7 @@ impl Platform {
     /// With `ctas`, the result becomes a dataset of that same name.
     pub fn submit_job(&self, name: &str, sql: &str, ctas: bool) -> Result<String> {
         let database = self.access.database();
-        let mut body =
-            json!({"dbName": database, "sql": sql, "name": name, "description": "A batch read by aep-spark."});
+        let mut body = json!({"dbName": database, "sql": sql, "name": name, "description": self.job_description()});
         if ctas {
             body["ctasParameters"] = json!({"datasetName": name, "description": "Temporary: made by aep-spark."});
         }

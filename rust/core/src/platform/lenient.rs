@@ -118,14 +118,18 @@ pub struct Problem {
     description: Text,
 }
 
+impl Problem {
+    /// The code, and what the platform says of it.
+    pub fn reason(&self) -> String {
+        let said = self.message.get().or(self.description.get()).unwrap_or_default();
+        let code = text(&self.code).unwrap_or_else(|| self.code.to_string());
+        format!("{code} {}", excerpt(said.as_bytes(), 1000))
+    }
+}
+
 /// Errors on one line.
 pub fn reasons(errors: &List<Problem>) -> String {
-    let describe = |error: &Lenient<Problem>| {
-        let said = error.message.get().or(error.description.get()).unwrap_or_default();
-        let code = text(&error.code).unwrap_or_else(|| error.code.to_string());
-        format!("{code} {}", excerpt(said.as_bytes(), 1000))
-    };
-    let all: Vec<_> = errors.iter().take(10).map(describe).collect();
+    let all: Vec<_> = errors.iter().take(10).map(|error| error.reason()).collect();
     if all.is_empty() { "no reason given".into() } else { all.join("; ") }
 }
 

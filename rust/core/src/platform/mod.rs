@@ -14,6 +14,7 @@ pub mod governance;
 pub mod http;
 pub mod ingest;
 pub mod inlets;
+pub mod inventory;
 pub mod jobs;
 pub mod lenient;
 pub mod memory;
@@ -27,6 +28,8 @@ mod tags;
 #[cfg(test)]
 mod tests;
 mod zone;
+
+pub use batch_listing::LONGEST_INGESTION;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -55,6 +58,12 @@ pub struct Platform {
 }
 
 impl Platform {
+    /// The description of a remote job, by which an administrator can tell whose it is.
+    fn job_description(&self) -> String {
+        let whose = self.access.application.as_ref().map(|application| format!(" for the application {application}"));
+        format!("A batch read by aep-spark{}.", whose.unwrap_or_default())
+    }
+
     pub fn new(access: &Arc<Access>) -> Result<Self> {
         Self::measured(access, Arc::default())
     }

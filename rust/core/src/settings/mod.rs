@@ -1,6 +1,7 @@
 //! Validated settings, one field for each option of `docs/options.md`. The driver resolves them once, and each task
 //! receives only the parts that it needs.
 
+mod application;
 mod command_line;
 mod connection;
 mod creating;
@@ -29,6 +30,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::base::secret::fingerprint;
+pub use application::Application;
 pub use command_line::{CommandLine, asks_for_help};
 pub use connection::{Connection, EMULATED, SQL_PORT};
 pub use creating::{Class, Creating, Identity};
@@ -51,6 +53,7 @@ pub struct Access {
     pub credentials: Credentials,
     pub connection: Connection,
     pub timeouts: Timeouts,
+    pub application: Option<Application>,
 }
 
 impl Access {
@@ -87,7 +90,8 @@ impl Settings {
         let credentials = Credentials::resolve(&values)?;
         let mut connection = Connection::resolve(sources, &values, &credentials)?;
         trust::check(&values, &credentials, &mut connection)?;
-        let access = Access { credentials, connection, timeouts: Timeouts::resolve(&values)? };
+        let (timeouts, application) = (Timeouts::resolve(&values)?, Application::of(sources));
+        let access = Access { credentials, connection, timeouts, application };
         access.check_database(&values)?;
         Ok(Self {
             access: Arc::new(access),
@@ -111,7 +115,7 @@ pub fn renew(sources: &Sources, access: &mut Arc<Access>, reading: &mut Reading)
     }
     let credentials = Credentials { sandbox: old.sandbox.clone(), sandbox_id: old.sandbox_id.clone(), ..new.clone() };
     let connection = Connection { password: latest.access.connection.password.clone(), ..access.connection.clone() };
-    *access = Arc::new(Access { credentials, connection, timeouts: access.timeouts });
+    *access = Arc::new(Access { credentials, connection, ..Access::clone(access) });
     reading.storage = latest.reading.storage;
 }
 

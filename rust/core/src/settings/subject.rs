@@ -28,6 +28,10 @@ impl Subject {
         }
     }
 
+    pub fn name(self) -> String {
+        self.dataset_id.or(self.table).or(self.create_dataset).unwrap_or_default()
+    }
+
     /// A table in Spark's own catalog reads with the options that it was written with.
     pub fn for_reading(mut self) -> Self {
         if self.dataset_id.is_none() && self.query.is_none() {

@@ -84,6 +84,11 @@ impl Job {
         }
     }
 
+    /// What plans call the write's dataset.
+    pub fn name(&self) -> String {
+        self.target().map(|target| target.name.clone()).unwrap_or_default()
+    }
+
     pub fn renew(&self, sources: &Sources) -> Result<()> {
         self.target().map_or(Ok(()), |target| target.renew(sources))
     }

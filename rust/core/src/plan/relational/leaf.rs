@@ -55,6 +55,7 @@ impl Leaf<'_> {
                 context.may_vary.set(context.may_vary.get() || statement.may_vary);
             }
             Relation::Files => return Err("batch-source=files runs no SQL".into()),
+            Relation::Batches | Relation::Snapshots(_) => return Err("a listing runs no SQL".into()),
         }
         for filter in &scan.filters {
             block.conditions.push(expr::render(*source, filter)?.sql);

@@ -7,6 +7,7 @@ use crate::base::retry::{Progress, poll};
 use crate::plan::source::{Held, Relation, Source, SourceColumn};
 use crate::platform::Platform;
 use crate::platform::catalog::Dataset;
+use crate::platform::inventory::DatasetFacts;
 use crate::read::resolved::Load;
 use crate::read::route::choose::{self, RouteInputs};
 use crate::read::route::ctas;
@@ -27,15 +28,12 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
     let platform = Platform::new(access)?;
     let dataset = platform.named(subject)?;
     let layout = if every_field { platform.full_layout(&dataset)? } else { platform.read_layout(&dataset)? };
-    let name = format!("dataset {} ({})", dataset.id, dataset.name());
+    let name = dataset.title();
+    // Only a table of the catalog is ever described, and any other load may have done without the schema.
+    let facts = DatasetFacts::of(&dataset, every_field.then_some(&layout));
+    let comment = dataset.description().map(|text| ("comment".into(), text.into()));
     let filled = platform.filled_fields(&dataset, layout.namespace.as_deref())?;
     let columns = Type::Struct(layout.columns).without_twins(&filled).fields().to_vec();
-    let columns = columns.into_iter().map(|field| SourceColumn {
-        server_name: field.name.clone(),
-        known: field.stated_type().cloned(),
-        exact: true,
-        field,
-    });
     let inputs = RouteInputs {
         name: &name,
         dataset: Some(&dataset.id),
@@ -54,10 +52,10 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
         pushdown: reading.pushdown,
         span: reading.span.clone(),
         namespace: layout.namespace,
-        columns: columns.collect(),
+        columns: columns.into_iter().map(SourceColumn::of).collect(),
         held: Default::default(),
         has_bare_times: false,
-        properties: dataset.description().map(|text| ("comment".into(), text.into())).into_iter().collect(),
+        properties: facts.properties().chain(comment).collect(),
     };
     let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };
     let located = find_table(&mut load, &platform, &dataset).and_then(|()| find_span(&mut load));
@@ -127,7 +125,7 @@ fn find_span(load: &mut Load) -> Result<()> {
     Ok(())
 }
 
-fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
+pub(super) fn table_name(platform: &Platform, dataset: &Dataset) -> Result<String> {
     let listed = || {
         // Catalog will have the name soon, so a failure here only costs time.
         let tables = match session(&platform.access, |connection| connection.try_fetch("SHOW TABLES")) {

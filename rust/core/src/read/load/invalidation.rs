@@ -32,6 +32,6 @@ pub fn depended_on(source: &Source) -> Vec<String> {
             let words = sql.split(|c: char| !c.is_alphanumeric() && c != '_');
             words.map(table_key).chain([UNKNOWN_TABLE.into()]).chain(source.dataset.clone()).collect()
         }
-        Relation::Table { .. } | Relation::Plan(_) | Relation::Files => source.dataset.iter().cloned().collect(),
+        _ => source.dataset.iter().cloned().collect(),
     }
 }

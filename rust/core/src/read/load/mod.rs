@@ -3,6 +3,7 @@
 mod dataset;
 pub mod inheritance;
 pub mod invalidation;
+mod listing;
 pub(super) mod one_batch;
 mod profile;
 mod query;
@@ -29,7 +30,7 @@ pub fn load(settings: Settings, schema: Option<&Type>, is_of_catalog: bool) -> R
             "say what to read with exactly one of the options `dataset-id`, `table` and `query`. {BY_CATALOG}"
         );
     }
-    let mut load = match query::load(settings)? {
+    let mut load = match query::load(settings)?.map_or_else(|| listing::load(settings), |load| Ok(Some(load)))? {
         Some(load) => load,
         None => dataset::load(settings, schema.is_some() || is_of_catalog)?,
     };

@@ -2,7 +2,7 @@
 
 use super::Route;
 use super::entitlements::{DataAccess, Lacks, data_access};
-use super::{copy, ctas, export, files, interactive};
+use super::{copy, ctas, export, files, interactive, listing};
 use crate::platform::Platform;
 use crate::settings::options::squash;
 use crate::settings::{Mode, Reading, Settings};
@@ -12,10 +12,12 @@ pub const INTERACTIVE: &str = "interactive";
 const COPY: &str = "copy";
 pub const FILES: &str = "files";
 pub const EXPORT: &str = "export";
+pub const LISTING: &str = "listing";
 const EXPORT_BY_SQL: &str = "export of a query";
-/// Every name but the first two is a value of `batch-source`.
-const ROUTES: [(&str, &dyn Route); 6] = [
+/// Every name but the first three is a value of `batch-source`.
+const ROUTES: [(&str, &dyn Route); 7] = [
     (INTERACTIVE, &interactive::Interactive),
+    (LISTING, &listing::Listing),
     (EXPORT_BY_SQL, &export::OfQuery),
     (COPY, &copy::CopyJob),
     (FILES, &files::Files),
@@ -32,7 +34,7 @@ pub fn named(name: &str) -> Result<&'static dyn Route> {
 
 /// Whether a route's reads wait for a job or an export.
 pub fn runs_jobs(name: &str) -> bool {
-    ![INTERACTIVE, FILES].contains(&name)
+    ![INTERACTIVE, LISTING, FILES].contains(&name)
 }
 
 /// What the choice knows of a source.
@@ -45,7 +47,7 @@ pub struct RouteInputs<'a> {
 }
 
 fn batch_source(reading: &Reading) -> Result<Option<&'static str>> {
-    let names: Vec<_> = ROUTES[2..].iter().map(|(name, _)| *name).collect();
+    let names: Vec<_> = ROUTES[3..].iter().map(|(name, _)| *name).collect();
     let known = |given: &String| {
         let found = names.iter().copied().find(|name| *name == squash(given));
         found.ok_or_else(|| error!(Usage, "`batch-source` is '{given}'. Use one of: {}.", names.join(", ")))

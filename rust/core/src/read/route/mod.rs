@@ -9,6 +9,7 @@ pub mod files;
 pub mod interactive;
 pub mod ipc;
 pub mod job;
+pub mod listing;
 mod parquet;
 pub mod queue;
 

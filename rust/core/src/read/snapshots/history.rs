@@ -15,6 +15,11 @@ pub struct Snapshot {
     pub id: i64,
     /// When the snapshot was made, in microseconds since 1970.
     pub made_at: Option<i64>,
+    /// It may have expired.
+    pub parent: Option<i64>,
+    /// What the snapshot itself has added.
+    pub rows: Option<i64>,
+    pub bytes: Option<i64>,
 }
 
 /// The current snapshot's line of ancestors, oldest first. `None` means that the source has no history to ask for.
@@ -41,8 +46,9 @@ fn of_table(load: &Load, table: &str, connection: &mut Connection) -> Result<Opt
         && let Some(row) = by_id.remove(&next)
     {
         let made_at = history.get(row, "made_current_at").and_then(|text| parse_timestamp(text.as_bytes(), &zone));
-        line.push(Snapshot { id, made_at });
+        let (rows, bytes) = (number(row, "output_record_count"), number(row, "output_byte_size"));
         next = number(row, "parent_id");
+        line.push(Snapshot { id, made_at, parent: next, rows, bytes });
     }
     line.reverse();
     Ok(Some(line))
@@ -87,7 +93,11 @@ fn try_to_pin(load: &Load, scan: &mut Scan, connection: &mut Connection) -> Resu
 }
 
 pub fn required(load: &Load) -> Result<Vec<Snapshot>> {
-    session(&load.access, |connection| fetch(load, connection))?
+    required_of(load, load.source.table().unwrap_or_default())
+}
+
+pub fn required_of(load: &Load, table: &str) -> Result<Vec<Snapshot>> {
+    session(&load.access, |connection| of_table(load, table, connection))?
         .ok_or_else(|| error!(Service, "Query Service gives no snapshot history for it (history_meta)"))
 }
 

@@ -7,8 +7,8 @@
 
 use super::history;
 use crate::plan::select::table;
-use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
+use crate::platform::{LONGEST_INGESTION, Platform};
 use crate::read::batch_rows;
 use crate::read::resolved::Load;
 use crate::settings::{Cut, Span};
@@ -17,8 +17,6 @@ use crate::sql::string_literal;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Result, error};
 
-/// How long before its snapshot a batch may have been opened, in milliseconds.
-const LONGEST_INGESTION: i64 = 7 * 86_400_000;
 const CLOCK_SKEW: i64 = 60_000;
 
 #[derive(Clone, Copy, PartialEq)]

@@ -189,7 +189,7 @@ impl CommitOptions {
 
     /// Finishes what the run that landed `batch` may have left undone. This run has `rows`.
     pub fn confirm(&self, platform: &Platform, batch: &Batch, rows: u64) -> Result<()> {
-        log::info!("This write has landed before, as batch {}, and is not written again", batch.id);
+        log::warn!("Nothing is written to dataset {}: batch {} has the same key or epoch", self.dataset, batch.id);
         if batch.state() != BatchState::Landed && batch.successor().is_none() {
             return Ok(());
         }

@@ -48,7 +48,9 @@ pub fn land(platform: &Platform, dataset: &str, id: &str, sent: Sent, waits: boo
         log::info!("Batch {id} landed, and an overwrite has since replaced it");
         return Ok(());
     }
-    verify(platform, dataset, &batch, sent)
+    verify(platform, dataset, &batch, sent)?;
+    log::info!("Batch {id} landed with {} rows", batch.rows().unwrap_or(sent.rows));
+    Ok(())
 }
 
 pub fn await_end(platform: &Platform, id: &str) -> Result<Batch> {
@@ -91,7 +93,7 @@ pub fn shortfall(batch: &Batch, rows: u64, dataset: Behaviour) -> Option<String>
         None if rejected == 0 => {
             log::warn!("Catalog gives no row count for batch {id}, so its {rows} rows could not be checked");
         }
-        Some(landed) if rejected == 0 && landed == rows => log::info!("Batch {id} landed with {rows} rows"),
+        Some(landed) if rejected == 0 && landed == rows => {}
         Some(landed) if rejected == 0 && landed < rows && merges => {
             log::warn!("Batch {id} landed with {landed} rows of {rows}: its relational schema keeps one for each key");
         }

@@ -80,6 +80,7 @@ impl Request {
 
 /// The parts of an [`OpenTarget`] that come from the dataset.
 struct Target {
+    name: String,
     plan: Plan,
     behaviour: Behaviour,
     proof: Proof,
@@ -146,7 +147,7 @@ impl Target {
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {
             log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
         }
-        let changes = invalidation::written(&dataset);
+        let (name, changes) = (dataset.title(), invalidation::written(&dataset));
         let is_paced = streaming.map(|streaming| streaming.rows_per_second.is_some());
         let channel = is_paced.map(|is_paced| Channel::new(&dataset, &layout, is_paced, behaviour.bad_rows_percent));
         let proof =
@@ -168,7 +169,7 @@ impl Target {
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };
-        Ok(Self { plan, behaviour, proof, changes, is_joined: false })
+        Ok(Self { name, plan, behaviour, proof, changes, is_joined: false })
     }
 }
 

@@ -17,6 +17,7 @@ use crate::{Error, Result};
 
 pub struct OpenTarget {
     platform: Mutex<Platform>,
+    pub name: String,
     pub plan: Plan,
     pub behaviour: Behaviour,
     pub proof: Mutex<Proof>,
@@ -39,7 +40,8 @@ impl OpenTarget {
             Ok(target) => target,
             Err(error) => return Err(created.undo(&platform, |_| false).into_iter().fold(error, Error::cure)),
         };
-        Ok(target.map(|Target { plan, behaviour, proof, changes, is_joined }| Self {
+        Ok(target.map(|Target { name, plan, behaviour, proof, changes, is_joined }| Self {
+            name,
             platform: platform.into(),
             plan,
             behaviour,

@@ -115,7 +115,11 @@ public final class QSCatalog implements StagingTableCatalog, SupportsNamespaces,
 
   @Override
   public Table loadTable(Identifier table) throws NoSuchTableException {
-    return load(table, DatasetTable::new);
+    // The core knows `prod.t.batches` as the table `t.batches` of `prod`.
+    String[] parts = table.namespace();
+    boolean isListing = parts.length == 2 && table.name().matches("(?i)batches|snapshots");
+    return load(isListing ? Identifier.of(new String[] {parts[0]}, parts[1] + "." + table.name()) : table,
+        DatasetTable::new);
   }
 
   @Override

@@ -2,6 +2,7 @@ package com.adobe.platform.query.jni;
 
 import com.adobe.platform.query.QSException;
 import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
 import java.util.concurrent.Semaphore;
 
 /** The library's entry point for the commands of `aep-spark`. This class needs none of Spark's jars. */
@@ -9,6 +10,11 @@ public final class Command {
   private Command() { }
 
   private static native int run(byte[] arguments);
+
+  /** The first argument names the command. */
+  public static void main(String[] arguments) {
+    main(arguments[0], Arrays.copyOfRange(arguments, 1, arguments.length));
+  }
 
   /** Runs a command, and ends the JVM with its exit code. */
   public static void main(String name, String[] arguments) {

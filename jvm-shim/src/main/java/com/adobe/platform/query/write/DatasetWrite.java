@@ -1,7 +1,9 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.jni.Metrics;
+import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.session.BoundSources;
+import java.util.Locale;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
@@ -20,11 +22,13 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
   private final BoundSources sources;
   private final LogicalWriteInfo info;
   private final SaveMode mode;
+  private final String target;
 
   public DatasetWrite(BoundSources sources, LogicalWriteInfo info, SaveMode mode) {
     this.sources = sources;
     this.info = info;
     this.mode = mode;
+    target = Core.target(sources.now());
   }
 
   /** CREATE TABLE AS arrives as an overwrite on some versions of Spark, and must keep its own mode. */
@@ -40,7 +44,12 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
 
   @Override
   public String description() {
-    return "aep " + mode;
+    return "aep " + target + ", mode=" + mode.name().toLowerCase(Locale.ROOT);
+  }
+
+  @Override
+  public String toString() {
+    return description();
   }
 
   @Override

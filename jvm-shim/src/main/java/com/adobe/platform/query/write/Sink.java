@@ -20,6 +20,7 @@ import org.apache.spark.sql.connector.write.BatchWrite;
 import org.apache.spark.sql.connector.write.DataWriterFactory;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
+import org.apache.spark.sql.connector.write.SupportsTruncate;
 import org.apache.spark.sql.connector.write.Write;
 import org.apache.spark.sql.connector.write.WriteBuilder;
 import org.apache.spark.sql.connector.write.WriterCommitMessage;
@@ -45,11 +46,13 @@ public class Sink implements TableProvider {
     String id = UUID.randomUUID().toString();
     try {
       for (RowWriter.Factory factory = job.factory(); factory != null;) {
-        Attempt attempt = new Attempt(frame.schema(), factory);
+        Attempt attempt = new Attempt(job.toString(), frame.schema(), factory);
         ATTEMPTS.put(id, attempt);
         Integer partitions = factory.assignment().coalesceTo;
         Dataset<Row> narrowed = partitions == null ? frame : frame.coalesce(partitions);
-        narrowed.write().format(FORMAT).option("id", id).mode(SaveMode.Append).save();
+        // The mode only names the node in Spark's plan.
+        narrowed.write().format(FORMAT).option("id", id)
+            .mode(job.mode == SaveMode.Overwrite ? SaveMode.Overwrite : SaveMode.Append).save();
         factory = job.commit(attempt.messages) ? null : job.factory();
       }
     } finally {
@@ -68,19 +71,21 @@ public class Sink implements TableProvider {
   }
 
   /** One run of the tasks. The run only collects their messages: {@link #save} commits, and may run them again. */
-  private static final class Attempt implements SupportsWrite, WriteBuilder, Write, BatchWrite {
+  private static final class Attempt implements SupportsWrite, SupportsTruncate, Write, BatchWrite {
+    private final String name;
     private final StructType schema;
     private final RowWriter.Factory factory;
     private WriterCommitMessage[] messages;
 
-    Attempt(StructType schema, RowWriter.Factory factory) {
+    Attempt(String name, StructType schema, RowWriter.Factory factory) {
+      this.name = name;
       this.schema = schema;
       this.factory = factory;
     }
 
     @Override
     public String name() {
-      return "aep";
+      return name;
     }
 
     @Override
@@ -91,11 +96,16 @@ public class Sink implements TableProvider {
 
     @Override
     public Set<TableCapability> capabilities() {
-      return EnumSet.of(TableCapability.BATCH_WRITE, TableCapability.ACCEPT_ANY_SCHEMA);
+      return EnumSet.of(TableCapability.BATCH_WRITE, TableCapability.TRUNCATE, TableCapability.ACCEPT_ANY_SCHEMA);
     }
 
     @Override
     public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
+      return this;
+    }
+
+    @Override
+    public WriteBuilder truncate() {
       return this;
     }
 

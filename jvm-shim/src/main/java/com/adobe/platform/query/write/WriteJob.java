@@ -30,6 +30,7 @@ public final class WriteJob implements AutoCloseable {
   private final DriverEndpoint claims;
   private final StructType schema;
   private final BoundSources sources;
+  final SaveMode mode;
 
   /** A write of a `frame`, or one epoch of a `stream`. If both are null, the write has no rows. */
   WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
@@ -39,6 +40,7 @@ public final class WriteJob implements AutoCloseable {
     }
     this.sources = sources;
     this.schema = schema;
+    this.mode = mode;
     Requests.Write write = new Requests.Write();
     write.sources = sources.now();
     write.schema = Opaque.ofSchema(schema);
@@ -72,6 +74,11 @@ public final class WriteJob implements AutoCloseable {
     try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null, null)) {
       job.attempt(() -> job.commit(new WriterCommitMessage[0]));
     }
+  }
+
+  @Override
+  public String toString() {
+    return "aep " + job.name() + ", mode=" + (mode == SaveMode.Overwrite ? "overwrite" : "append");
   }
 
   /** Both the question and the answer travel as text. */

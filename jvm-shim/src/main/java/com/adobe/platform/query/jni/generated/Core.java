@@ -78,6 +78,11 @@ public final class Core {
     return Handle.CORE.call(new TypeReference<String>() { }, "credential", sources, key);
   }
 
+  /** The dataset as the options name it. This makes no request. */
+  public static String target(Requests.Settings sources) {
+    return Handle.CORE.call(new TypeReference<String>() { }, "target", sources);
+  }
+
   /** Throws if the options name nothing to read or write. */
   public static void requireTarget(Requests.Settings sources) {
     Handle.CORE.call(new TypeReference<Void>() { }, "require_target", sources);

@@ -17,6 +17,11 @@ public final class CoreJob extends Handle {
     return call(new TypeReference<Replies.Assignment>() { }, "task");
   }
 
+  /** What plans call the dataset. */
+  public String name() {
+    return call(new TypeReference<String>() { }, "name");
+  }
+
   public void renew(Requests.Settings sources) {
     call(new TypeReference<Void>() { }, "renew", sources);
   }
