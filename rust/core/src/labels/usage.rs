@@ -39,6 +39,7 @@ impl Use {
         }
         found.extend(scan.filters.iter().flat_map(Expr::paths).map(<[_]>::to_vec));
         leaves(&scan.fields(source), &[], &mut found);
+        found.retain(|path| !path.first().is_some_and(|name| source.is_batch_id(name)));
         Some(found)
     }
 

@@ -7,12 +7,7 @@ use crate::types::{Field, Type};
 
 /// The table `people`, with the columns `id` and `name`, read by jobs. Catalog gives it a size of `bytes`.
 pub fn by_jobs(bytes: u64) -> Source {
-    let column = |(name, ty): (&str, Type)| SourceColumn {
-        field: Field::new(name, ty.clone()),
-        server_name: name.into(),
-        known: Some(ty),
-        exact: true,
-    };
+    let column = |(name, ty): (&str, Type)| SourceColumn::of(Field::new(name, ty));
     Source {
         name: "people".into(),
         dataset: Some("1".into()),
@@ -27,6 +22,7 @@ pub fn by_jobs(bytes: u64) -> Source {
         columns: [("id", Type::Long), ("name", Type::String)].map(column).into(),
         held: Default::default(),
         has_bare_times: false,
+        batch_column: None,
         properties: Default::default(),
     }
 }

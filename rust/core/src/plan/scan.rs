@@ -120,6 +120,22 @@ impl Scan {
         total.saturating_sub(self.offset).min(self.limit.unwrap_or(u64::MAX))
     }
 
+    /// Whether the scan gives the hidden column `_batch_id`, or filters by it.
+    pub fn uses_batch_id(&self, source: &Source) -> bool {
+        let mut filtered = self.filters.iter().flat_map(Expr::paths).filter_map(<[_]>::first);
+        let is_given = match &self.columns {
+            Some(fields) => fields.iter().any(|field| source.is_batch_id(&field.name)),
+            None => source.columns.iter().any(|column| source.is_batch_id(&column.field.name)),
+        };
+        is_given || filtered.any(|name| source.is_batch_id(name))
+    }
+
+    pub fn needs_system_columns(&self, source: &Source) -> bool {
+        matches!(source.relation, Relation::Table { batch: Some(_), .. })
+            || source.statement().is_some_and(|statement| statement.needs_system_columns)
+            || self.uses_batch_id(source)
+    }
+
     /// The columns of the result.
     pub fn fields(&self, source: &Source) -> Vec<Field> {
         self.columns.clone().unwrap_or_else(|| source.fields())
@@ -155,7 +171,8 @@ impl Scan {
             let (column, rest) = (source.find(path.first()?)?, &path[1..]);
             Some(Type::Struct(vec![Field::new(&column.field.name, on_the_way(column.known.as_ref()?, rest))]))
         };
-        paths.filter_map(part).fold(fetched, Type::union)
+        let used = paths.filter_map(part).fold(fetched, Type::union);
+        Type::Struct(used.fields().iter().filter(|field| !source.is_batch_id(&field.name)).cloned().collect())
     }
 
     pub fn push_filters(&mut self, source: &Source, filters: Vec<Expr>) -> Vec<Acceptance> {

@@ -1,6 +1,7 @@
 //! The relation to read, its columns, and what its route can do.
 
 use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +18,14 @@ use crate::{Result, error};
 /// The alias of the user's query.
 pub const QUERY_ALIAS: &str = "aep_q";
 
+/// The hidden column of every dataset that has none of its own by this name.
+pub const BATCH_ID: &str = "_batch_id";
+/// It has no one name on the server, so this name marks it. `read::batch_tally` finds its SQL.
+const BATCH_MARK: &str = "aep_batch_id";
+static BATCH_COLUMN: LazyLock<SourceColumn> = LazyLock::new(|| SourceColumn {
+    server_name: BATCH_MARK.into(),
+    ..SourceColumn::of(Field::new(BATCH_ID, Type::String))
+});
 const SMALL_BYTES: u64 = 10_000_000_000;
 const TINY_BYTES: u64 = 1_000_000_000;
 
@@ -142,6 +151,9 @@ pub struct Source {
     /// Whether times are fetched as the server prints them, since it does not format them by a pattern.
     #[serde(default)]
     pub has_bare_times: bool,
+    /// The SQL of `_batch_id`, once the table has been asked.
+    #[serde(default)]
+    pub batch_column: Option<String>,
     /// What `DESCRIBE EXTENDED` shows of a dataset.
     #[serde(default)]
     pub properties: BTreeMap<String, String>,
@@ -171,7 +183,15 @@ impl Source {
     }
 
     pub fn find(&self, name: &str) -> Option<&SourceColumn> {
-        types::position(self.columns.iter().map(|column| column.field.name.as_str()), name).map(|at| &self.columns[at])
+        let own = types::position(self.columns.iter().map(|column| column.field.name.as_str()), name);
+        let is_dataset = matches!(self.relation, Relation::Table { .. } | Relation::Files);
+        let hidden = || (is_dataset && name.eq_ignore_ascii_case(BATCH_ID)).then(|| &*BATCH_COLUMN);
+        own.map(|at| &self.columns[at]).or_else(hidden)
+    }
+
+    /// Whether a name is that of the hidden column.
+    pub fn is_batch_id(&self, name: &str) -> bool {
+        name.eq_ignore_ascii_case(BATCH_ID) && self.find(name).is_some_and(|column| column.server_name == BATCH_MARK)
     }
 
     pub fn table(&self) -> Option<&str> {
@@ -190,11 +210,6 @@ impl Source {
 
     pub fn statement(&self) -> Option<&Statement> {
         if let Relation::Plan(statement) = &self.relation { Some(statement) } else { None }
-    }
-
-    pub fn needs_system_columns(&self) -> bool {
-        matches!(self.relation, Relation::Table { batch: Some(_), .. })
-            || self.statement().is_some_and(|statement| statement.needs_system_columns)
     }
 
     pub fn has_live_part(&self) -> bool {
@@ -236,6 +251,7 @@ impl Source {
     pub fn held_part(&self, path: &[String], ty: &Type) -> Option<Type> {
         match &self.held {
             Held::All => Some(ty.clone()),
+            Held::Part(_) if path.first().is_some_and(|name| self.is_batch_id(name)) => Some(ty.clone()),
             Held::Part(held) => held.at(path).map(|held| ty.common(held)),
             Held::NoTable => None,
         }
@@ -253,6 +269,10 @@ impl Source {
 
     /// The SQL of a column, or of a field inside it.
     pub fn sql(&self, column: &SourceColumn, fields: &[String]) -> Sql {
+        if column.server_name == BATCH_MARK {
+            // The usual column stands in for `explain()`, and for a trial of the statement.
+            return Sql::plain(self.batch_column.as_deref().unwrap_or("_acp_batchid"));
+        }
         let names = self.namespace.iter().chain([&column.server_name]).chain(fields);
         self.dialect
             .path(self.table().map_or(QUERY_ALIAS, sql::table_alias), &names.map(String::as_str).collect::<Vec<_>>())
@@ -267,7 +287,8 @@ impl ColumnResolver for Source {
     fn column(&self, path: &[String]) -> Rendered<Typed> {
         let unknown = || format!("`{}` is not known to have the same type on the server", path.join("."));
         let (name, inner) = path.split_first().ok_or_else(unknown)?;
-        let column = self.find(name).filter(|column| column.exact).ok_or_else(unknown)?;
+        let is_in_reach = self.abilities.is_interactive || !self.is_batch_id(name);
+        let column = self.find(name).filter(|column| column.exact && is_in_reach).ok_or_else(unknown)?;
         let field = inner.iter().try_fold(&column.field, |field, name| types::find(field.ty.fields(), name));
         let field = field.ok_or_else(unknown)?;
         let stated =

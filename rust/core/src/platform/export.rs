@@ -24,6 +24,8 @@ pub struct RemoteFile {
     pub folder: String,
     pub name: String,
     pub bytes: u64,
+    /// The batch that has the file's rows now, if the file is one of a dataset's own.
+    pub batch: Option<String>,
 }
 
 impl RemoteFile {
@@ -86,6 +88,7 @@ impl Platform {
                             folder: folder.clone(),
                             name: linked_path(&entry).unwrap_or(name),
                             bytes,
+                            batch: Some(batch.into()),
                         });
                     }
                     (_, _, Some(nested)) => folders.push(nested),

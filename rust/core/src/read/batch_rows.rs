@@ -29,7 +29,7 @@ pub fn search(connection: &mut Connection, table: &str, ids: &[&str]) -> Result<
 }
 
 /// The sets of columns to try, in order.
-fn candidates(connection: &mut Connection, table: &str) -> Result<Vec<Vec<String>>> {
+pub(super) fn candidates(connection: &mut Connection, table: &str) -> Result<Vec<Vec<String>>> {
     let shown = connection.fetch(&format!("SELECT * FROM {table} WHERE 1=0"))?.columns;
     let has = |name: &str| shown.iter().any(|column| column.name.eq_ignore_ascii_case(name));
     let stored: Vec<String> = has(STORED_IN).then(|| STORED_IN.into()).into_iter().collect();

@@ -5,6 +5,7 @@
 //! the driver remembers between Spark's calls.
 
 mod batch_rows;
+mod batch_tally;
 mod diagnostics;
 mod exec;
 mod load;

@@ -63,8 +63,11 @@ fn check_together(first: &Leaf, leaves: &[&Leaf]) -> Rendered<()> {
     // The system columns would show in a query's `*`, and a job cannot ask for them.
     let is_plain =
         |leaf: &&Leaf| leaf.source.abilities.is_interactive && !matches!(leaf.source.relation, Relation::Query(_));
-    let needs_system_columns = leaves.iter().any(|leaf| leaf.source.needs_system_columns());
-    require(!needs_system_columns || leaves.iter().all(is_plain), "`batch-id` goes with interactive datasets only")
+    let needs_system_columns = leaves.iter().any(|leaf| leaf.scan.needs_system_columns(leaf.source));
+    require(
+        !needs_system_columns || leaves.iter().all(is_plain),
+        "a row's batch can be told in a plan of interactive datasets only",
+    )
 }
 
 fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[&Leaf]) -> Rendered<(Source, Scan)> {
@@ -130,7 +133,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         select,
         sole_table: table.map(Into::into),
         may_vary: context.may_vary.get(),
-        needs_system_columns: leaves.iter().any(|leaf| leaf.source.needs_system_columns()),
+        needs_system_columns: leaves.iter().any(|leaf| leaf.scan.needs_system_columns(leaf.source)),
         is_summary: block.properties.is_summary,
         most_rows: block.properties.most_rows.filter(|_| !block.is_cut()),
         reads_all: !renderer.drops_rows.get() && leaves.iter().all(|leaf| leaf.scan.reads_all(leaf.source)),
@@ -153,6 +156,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         namespace: None,
         columns,
         held: Held::All,
+        batch_column: None,
         properties: Default::default(),
         ..*first
     };

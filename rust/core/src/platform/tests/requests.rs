@@ -8,7 +8,7 @@ use crate::platform::inlets::InletAddress;
 use crate::platform::scripted::{Answer, Server};
 
 fn file() -> RemoteFile {
-    RemoteFile { folder: "f".into(), name: "a.parquet".into(), bytes: 6 }
+    RemoteFile { folder: "f".into(), name: "a.parquet".into(), bytes: 6, batch: None }
 }
 
 #[test]

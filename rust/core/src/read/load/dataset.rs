@@ -55,6 +55,7 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
         columns: columns.into_iter().map(SourceColumn::of).collect(),
         held: Default::default(),
         has_bare_times: false,
+        batch_column: None,
         properties: facts.properties().chain(comment).collect(),
     };
     let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };

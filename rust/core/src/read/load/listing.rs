@@ -45,6 +45,7 @@ pub fn load(Settings { access, subject, reading, .. }: &Settings) -> Result<Opti
         columns: fields.into_iter().map(SourceColumn::of).collect(),
         held: Default::default(),
         has_bare_times: false,
+        batch_column: None,
         properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: choose::LISTING.into(), source }))

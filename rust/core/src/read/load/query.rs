@@ -100,6 +100,7 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
         columns,
         held: Default::default(),
         has_bare_times: false,
+        batch_column: None,
         properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: route.into(), source }))

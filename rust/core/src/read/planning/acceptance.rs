@@ -30,7 +30,7 @@ pub fn check(load: &Load, source: &Source, scan: &Scan) -> Rendered<()> {
     let mut select = Select::new(&Source { has_bare_times, ..source.clone() }, scan).map_err(|error| error.message)?;
     let sql = select.sql(scan.limit, scan.offset);
     select.filter(sql!("1 = 0"));
-    let (empty, needs_system_columns) = (select.sql(Some(1), scan.offset), source.needs_system_columns());
+    let (empty, needs_system_columns) = (select.sql(Some(1), scan.offset), scan.needs_system_columns(source));
     refusals::check(&load.access, &Trial { sql, empty, needs_system_columns, is_job: !source.abilities.is_interactive })
 }
 

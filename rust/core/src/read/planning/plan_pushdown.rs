@@ -10,6 +10,7 @@ use crate::plan::bare::{self, Picks};
 use crate::plan::relational::{Findings, Leaf, PushedPlan, Search, Server};
 use crate::plan::scan::Scan;
 use crate::plan::source::Held;
+use crate::read::batch_tally;
 use crate::read::resolved::Load;
 use crate::read::tenant::fields;
 use crate::sql::Sql;
@@ -67,6 +68,26 @@ impl Leaves {
         Ok(())
     }
 
+    /// The SQL of `_batch_id` costs an aggregate, so it is found only for the leaves that are pushed. True means that
+    /// some were, and that the search must be made again.
+    fn find_batch_columns(&mut self, findings: &Findings) -> Result<bool> {
+        let mut pushed: Vec<_> = findings.replacements.iter().flat_map(|found| found.pushed.leaves.clone()).collect();
+        pushed.retain(|leaf| {
+            let (load, scan) = &self.0[*leaf];
+            scan.uses_batch_id(&load.source) && load.source.batch_column.is_none()
+        });
+        for leaf in &pushed {
+            let (load, scan) = &mut self.0[*leaf];
+            match batch_tally::batch_column(load, scan) {
+                Err(error) if error.kind == Kind::Cancelled => return Err(error),
+                Ok(Some(sql)) => Arc::make_mut(load).source.batch_column = Some(sql),
+                // The scan stays as it is, and asks again when it runs.
+                _ => Arc::make_mut(load).source.held = Held::NoTable,
+            }
+        }
+        Ok(!pushed.is_empty())
+    }
+
     fn search(&self, plan: &OfferedPlan) -> Result<Findings> {
         let logins: Vec<_> = self.0.iter().map(|(load, _)| load.access.identity()).collect();
         let leaves = self.0.iter().zip(&logins).map(|((load, scan), login)| {
@@ -92,5 +113,14 @@ impl Server for Leaves {
 
 pub fn search(plan: OfferedPlan, leaves: Vec<(Arc<Load>, Scan)>) -> Result<Findings> {
     let mut leaves = Leaves(leaves);
-    Worker::spawn("aep-plan", move || leaves.confirm_fields().and_then(|()| leaves.search(&plan)))?.finish()
+    let search = move || {
+        leaves.confirm_fields()?;
+        loop {
+            let findings = leaves.search(&plan)?;
+            if !leaves.find_batch_columns(&findings)? {
+                return Ok(findings);
+            }
+        }
+    };
+    Worker::spawn("aep-plan", search)?.finish()
 }

@@ -3,15 +3,17 @@
 use serde::Serialize;
 
 use super::jobs;
-use crate::Result;
 use crate::base::secret::fingerprint;
 use crate::plan::scan::Scan;
 use crate::plan::size;
+use crate::plan::source::BATCH_ID;
 use crate::read::resolved::Load;
+use crate::read::route::choose;
 use crate::settings::Pushdown;
 use crate::sql::expr::ColumnResolver;
 use crate::sql::typed::comparable;
-use crate::types::Type;
+use crate::types::{Field, Type};
+use crate::{Result, bail, error};
 
 /// What Spark's planner and `explain()` are told of a scan.
 #[derive(Serialize)]
@@ -28,9 +30,26 @@ pub struct Description {
     pub filterable: Vec<String>,
 }
 
+/// Spark is offered `_batch_id` for every load, since it asks before anything is known of that.
+fn check_batch_id(Load { source, route, .. }: &Load, scan: &Scan, fields: &[Field]) -> Result<()> {
+    if fields.iter().any(|field| field.name == BATCH_ID) && source.find(BATCH_ID).is_none() {
+        bail!(
+            Usage,
+            "only a dataset has the column `{BATCH_ID}`, and this is {}. Load the dataset itself.",
+            source.name
+        );
+    }
+    if scan.uses_batch_id(source) && choose::runs_jobs(route) {
+        let cause = error!(Usage, "`{BATCH_ID}` cannot be told in the output of a remote job or of an export");
+        return Err(cause.cure("Use mode=interactive, or batch-source=files."));
+    }
+    Ok(())
+}
+
 pub fn describe(load: &Load, scan: &Scan) -> Result<Description> {
     let source = &load.source;
     let fields = scan.fields(source);
+    check_batch_id(load, scan, &fields)?;
     let (text, _) = jobs::candidates(load, scan)?;
     // A join's keys would make each run of a batch scan a new job of several minutes.
     let takes_filters = source.pushdown != Pushdown::Off

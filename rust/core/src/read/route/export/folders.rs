@@ -142,7 +142,7 @@ mod tests {
             "root/out/d1/exportTime=20260103030000/part-0.gz.parquet",
             "root/out/d2/20260102_030500/part-0.gz.parquet",
         ];
-        let listed = names.map(|name| RemoteFile { folder: String::new(), name: name.into(), bytes: 9 });
+        let listed = names.map(|name| RemoteFile { folder: String::new(), name: name.into(), bytes: 9, batch: None });
         let datasets = vec!["d1".into(), "d2".into()];
         let (storage, path) = (Storage::Zone, "out".into());
         let flow = Flow { datasets, storage, path, is_parquet: true, is_full: true, start: None, interval: None };

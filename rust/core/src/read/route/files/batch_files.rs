@@ -65,7 +65,11 @@ impl<'a> DatasetFiles<'a> {
                 .iter()
                 .zip(inherited)
                 .map(|(source, files)| files.unwrap_or_else(|| listing(source, Vec::new())));
-            Ok(BatchFiles { batch, listings: own.into_iter().chain(inherited).collect(), sources })
+            let mut listings: Vec<_> = own.into_iter().chain(inherited).collect();
+            for file in listings.iter_mut().flat_map(|listing| &mut listing.files) {
+                file.batch = Some(batch.id.clone());
+            }
+            Ok(BatchFiles { batch, listings, sources })
         };
         batches.iter().zip(own).map(with_sources).collect()
     }

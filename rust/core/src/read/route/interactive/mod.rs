@@ -56,6 +56,7 @@ impl Route for Interactive {
         scan.push_filters(&load.source, share.filters);
         let (mut load, attempts) =
             (tenant::current(load, &scan)?, Attempts { scan, condition: share.condition, sink, metrics });
+        load.source.batch_column = share.batch_column;
         let outcome = attempts.on_either_database(&load);
         let has_offsets =
             || Ok::<_, Error>(Select::new(&load.source, &attempts.scan)?.sql(None, 0).has(Note::TimeWithOffset));
@@ -112,7 +113,7 @@ impl Attempts<'_> {
         if load.source.dialect == Dialect::Postgres {
             connection.fetch(EXACT_OUTPUT)?;
         }
-        if load.source.needs_system_columns() {
+        if scan.needs_system_columns(&load.source) {
             connection.fetch(SHOW_SYSTEM_COLUMNS)?;
         }
         let mut fetch = Fetch { load, scan: scan.clone(), condition, connection, sink, metrics };

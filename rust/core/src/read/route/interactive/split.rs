@@ -8,6 +8,7 @@ use crate::Result;
 use crate::plan::scan::Scan;
 use crate::plan::select::Select;
 use crate::plan::source::Source;
+use crate::read::batch_tally;
 use crate::read::resolved::Load;
 use crate::read::route::{Partition, Planning};
 use crate::read::snapshots::history;
@@ -29,10 +30,18 @@ pub struct Share {
     pub condition: Option<Sql>,
     /// The filters that a join's keys give.
     pub filters: Vec<Expr>,
+    /// The SQL of `_batch_id`, if the scan uses that.
+    pub batch_column: Option<String>,
 }
 
 pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Planning) -> Result<Vec<Partition>> {
-    let (source, parts, mut pinned) = (&load.source, load.reading.num_partitions, scan.clone());
+    let (source, parts, mut pinned) = (&mut load.source.clone(), load.reading.num_partitions, scan.clone());
+    if scan.uses_batch_id(source) {
+        source.batch_column = batch_tally::batch_column(load, scan)?;
+        if source.batch_column.is_none() {
+            return Ok(Vec::new());
+        }
+    }
     let splits = parts > 1 && scan.is_plain() && source.table().is_some() && !scan.fields(source).is_empty();
     // A partition that ran again on a later snapshot would leave the reducers with parts of two answers.
     let can_pin = source.table().is_some() || source.statement().is_some();
@@ -41,7 +50,8 @@ pub fn plan(load: &Load, scan: &Scan, Planning { filters, may_rerun, .. }: &Plan
     }
     let span = pinned.span(source);
     let partition = |among: u32, condition| {
-        let share = Share { span: span.clone(), pins: pinned.pins.clone(), condition, filters: filters.to_vec() };
+        let (pins, batch_column) = (pinned.pins.clone(), source.batch_column.clone());
+        let share = Share { span: span.clone(), pins, condition, filters: filters.to_vec(), batch_column };
         Partition::new(filters.is_empty().then_some(among), share)
     };
     if !splits || span.until.is_none() {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, StructArray};
+use arrow_array::{Array, ArrayRef, StringArray, StructArray};
+use arrow_schema::Field;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 use parquet::file::metadata::RowGroupMetaData;
@@ -22,6 +23,7 @@ use crate::base::wait::{self, Worker};
 use crate::columns::conform::Conformer;
 use crate::columns::views;
 use crate::plan::scan::Scan;
+use crate::plan::source::BATCH_ID;
 use crate::platform::Platform;
 use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
@@ -117,7 +119,8 @@ fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queu
             batch = rebaser.batch(&batch)?;
         }
         let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
-        Ok::<_, Error>(Some(wrapped.unwrap_or(batch)))
+        let batch = wrapped.unwrap_or(batch);
+        Ok::<_, Error>(Some(if wanted.has_batch_id { with_batch_id(&batch, &fetched.file) } else { batch }))
     };
     let conform = |batch: &StructArray| metrics.coding.time(|| conformer.batch(batch, wanted.wishes()));
     // Measuring a batch takes time, so only one whose strings will be copied is measured. No row is needed to tell that.
@@ -135,6 +138,13 @@ fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queu
         bail!(Data, "it is damaged: a row group of {} rows gave {rows}", group.rows);
     }
     Ok(())
+}
+
+fn with_batch_id(rows: &StructArray, file: &RemoteFile) -> StructArray {
+    let ids: ArrayRef = Arc::new(StringArray::from(vec![file.batch.as_deref(); rows.len()]));
+    let field = Arc::new(Field::new(BATCH_ID, ids.data_type().clone(), true));
+    let own = rows.fields().iter().cloned().zip(rows.columns().iter().cloned());
+    Vec::from_iter([(field, ids)].into_iter().chain(own)).into()
 }
 
 /// The rows that make a batch of the usual size, from the row group's averages.

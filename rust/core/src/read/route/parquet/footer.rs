@@ -42,6 +42,7 @@ pub struct Wanted {
     unheld: Vec<String>,
     namespace: Option<String>,
     filters: Vec<Expr>,
+    pub has_batch_id: bool,
 }
 
 impl Wanted {
@@ -51,7 +52,8 @@ impl Wanted {
             let fields = scan.stored_fields(source);
             let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
             let (namespace, filters) = (source.namespace.clone(), scan.filters.clone());
-            return Ok(Self { fields, slots, names, namespace, filters, ..Self::default() });
+            let has_batch_id = scan.uses_batch_id(source);
+            return Ok(Self { fields, slots, names, namespace, filters, has_batch_id, ..Self::default() });
         }
         let job = Select::new(source, shared.unwrap_or(scan))?;
         let unheld = source.unheld(&Type::Struct(scan.stored_fields(source)));

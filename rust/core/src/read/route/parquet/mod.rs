@@ -170,7 +170,7 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(9);
         for _ in 0..200 {
             let piece = |at: usize| Piece::Groups {
-                file: RemoteFile { folder: String::new(), name: at.to_string(), bytes: 0 },
+                file: RemoteFile { folder: String::new(), name: at.to_string(), bytes: 0, batch: None },
                 groups: (0..rng.usize(..6)).map(|index| Group { index, rows: 1, bytes: rng.u64(..8 << 20) }).collect(),
             };
             let pieces: Vec<_> = (0..20).map(piece).collect();

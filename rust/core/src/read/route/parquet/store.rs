@@ -92,7 +92,12 @@ impl Store {
                 }
                 // With a hierarchical namespace, Azure lists folders as empty blobs.
                 if object.size > 0 || object.location.as_ref().ends_with("_SUCCESS") {
-                    files.push(RemoteFile { folder: String::new(), name: object.location.into(), bytes: object.size });
+                    files.push(RemoteFile {
+                        folder: String::new(),
+                        name: object.location.into(),
+                        bytes: object.size,
+                        batch: None,
+                    });
                 }
             }
             Ok(files)

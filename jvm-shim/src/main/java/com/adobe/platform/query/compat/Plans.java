@@ -1,6 +1,7 @@
 package com.adobe.platform.query.compat;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
@@ -38,6 +39,13 @@ public final class Plans {
           ? tables(((FrameRelation) relation).frame().queryExecution().analyzed(), kind)
           : Scala.list(node, "subqueries", LogicalPlan.class).stream().flatMap(inner -> tables(inner, kind));
     });
+  }
+
+  /** A copy of a node with one of its fields replaced. Which others it has differs between Sparks. */
+  public static LogicalPlan withField(TreeNode<LogicalPlan> node, Object old, Object replacement) {
+    Object[] fields = new Object[node.productArity()];
+    Arrays.setAll(fields, i -> node.productElement(i) == old ? replacement : node.productElement(i));
+    return node.makeCopy(fields);
   }
 
   public static <T extends TreeNode<T>> T mapChildren(TreeNode<T> parent, UnaryOperator<T> change) {

@@ -1,6 +1,7 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.analysis.StreamColumns;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.optimizer.Rules;
@@ -21,9 +22,12 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Collectors;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.connector.catalog.MetadataColumn;
 import org.apache.spark.sql.connector.catalog.SupportsDeleteV2;
+import org.apache.spark.sql.connector.catalog.SupportsMetadataColumns;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.catalog.SupportsWrite;
+import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.connector.catalog.TableCapability;
 import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.read.ScanBuilder;
@@ -33,7 +37,8 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
-public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDeleteV2, Invalidation.Dependent {
+public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDeleteV2, SupportsMetadataColumns,
+    StreamColumns.Source, Invalidation.Dependent {
   final Sources sources;
   private final Owner owner;
   private final boolean isOfCatalog;
@@ -132,6 +137,18 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
       first();
     }
     return schema;
+  }
+
+  @Override
+  public MetadataColumn[] metadataColumns() {
+    // A stream needs one of our rules to give this column, in the session that resolves it.
+    Rules.install(SparkSession.active());
+    return new MetadataColumn[] {new BatchIdColumn()};
+  }
+
+  @Override
+  public Table withColumns(StructType columns) {
+    return new DatasetTable(sources, owner, isOfCatalog, columns);
   }
 
   @Override

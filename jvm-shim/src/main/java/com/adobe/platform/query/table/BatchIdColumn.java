@@ -1,0 +1,18 @@
+package com.adobe.platform.query.table;
+
+import org.apache.spark.sql.connector.catalog.MetadataColumn;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+
+/** The hidden column of a dataset. */
+final class BatchIdColumn implements MetadataColumn {
+  @Override
+  public String name() {
+    return "_batch_id";
+  }
+
+  @Override
+  public DataType dataType() {
+    return DataTypes.StringType;
+  }
+}
