@@ -29,7 +29,7 @@ LAYERS = [
 FORBIDDEN = {("plan", "wire"), ("plan", "platform"), ("sql", "wire"), ("sql", "platform")}
 SHIM = "com.adobe.platform.query"
 # A package of the shim may import only those in later lines. "" is the package that users name.
-SHIM_LAYERS = [[""], ["table"], ["optimizer"], ["analysis"], ["read", "write"], ["session"], ["jni"], ["compat"]]
+SHIM_LAYERS = [[""], ["table"], ["write"], ["optimizer"], ["analysis"], ["read"], ["session"], ["jni"], ["compat"]]
 # Users and Spark's reflection name these, so they are at the top, but they import nothing of ours.
 OPEN_TO_ALL = ["QSException", "QSMetric"]
 MAY_USE_INTERNALS = ["optimizer", "analysis", "compat"]

@@ -71,7 +71,7 @@ def test_insert_overwrite_and_write_to(spark, emulator, target):
 @pytest.mark.parametrize("rows", ["VALUES (9L)", "BY NAME SELECT 9L AS id"])
 def test_an_insert_keeps_its_options(spark, emulator, rows):
     dataset = emulator.load(data.numbers(2).select(["id"]))
-    with fails("replacewhere", "Nothing was written"):
+    with fails("only whole batches", "Nothing was written"):
         spark.sql(f"INSERT OVERWRITE aep.prod.{dataset.name} WITH ('replaceWhere' = 'id = 1') {rows}")
     for _ in range(2):
         spark.sql(f"INSERT INTO aep.prod.{dataset.name} WITH ('idempotency-key' = 'a') {rows}")

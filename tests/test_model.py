@@ -14,19 +14,20 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pytest
+from pyspark.sql import functions as F
 
 import aep_spark
 from support import ways, writers
-from support.checks import ROUTES, read
+from support.checks import ROUTES, read, write
 from support.emulator import unique
 
 STEPS = int(os.environ.get("AEP_MODEL", 80))
 EPISODE = 40
 WEIGHTS = {"load": 3, "collect": 3, "cache": 2, "uncache": 1, "self_join": 1, "combine": 3, "append": 1, "insert": 1}
 WEIGHTS |= {"overwrite": 1, "rewrite": 1, "outside_append": 4, "compact": 1, "refresh": 1, "stream": 1}
-WEIGHTS |= {"read_afresh": 2}
+WEIGHTS |= {"read_afresh": 2, "replace": 2}
 RACING_WEIGHTS = {"race": 8, "load": 1, "collect": 1, "compact": 1}
-RACERS = ["append", "overwrite", "overwrite", "rewrite", "rewrite", "keyed", "ignore"]
+RACERS = ["append", "overwrite", "overwrite", "rewrite", "rewrite", "keyed", "ignore", "replace", "replace", "delete"]
 REST = "^(GET|PUT|POST)"
 RACING_FAULTS = [
     *({"on": on, "do": "delay", "seconds": 0.4, "chance": 0.5} for on in ["^PUT", "=COMPLETE", "=ABORT", "^INGEST"]),
@@ -186,6 +187,31 @@ class World:
 
     def overwrite(self):
         self.append("overwrite")
+
+    def replace(self):
+        """Takes the ids from some number on, which may or may not be whole batches."""
+        table, rows = self.pick().table, self.fresh()
+        least, name = min(self.rng.choice(table.rows or rows), rows[0]), f"aep.prod.{table.dataset.name}"
+        frame, condition = self.spark.range(rows[0], rows[-1] + 1), f"id >= {least}"
+        sides = [{id >= least for id in batch} for batch in self.emulator.stored_by_batch(table.dataset)]
+        way = self.rng.choice(["option", "writeTo", "DELETE"])
+        # The model has no stream that lacks a reverted batch.
+        way = "option" if way == "DELETE" and table.sink else way
+        try:
+            if way == "option":
+                write(frame, table.dataset, "overwrite", replaceWhere=condition)
+            elif way == "writeTo":
+                frame.writeTo(name).overwrite(F.expr(condition))
+            else:
+                self.spark.sql(f"DELETE FROM {name} WHERE {condition}")
+        except Exception as error:
+            assert {False, True} in sides and "only whole batches" in str(error), str(error)[:3000]
+            self.changed(table, [])
+            self.spark.sql(f"REFRESH TABLE {name}")
+        else:
+            table.rows = [id for id in table.rows if id < least]
+            self.changed(table, [] if way == "DELETE" else rows)
+        self.forget(table)
 
     def insert(self, verb="INTO"):
         source, target = self.pick(), self.pick()

@@ -139,7 +139,7 @@ def test_an_overwrite_sees_the_old_rows_go(spark, emulator, spark_log, fault):
 def test_old_rows_that_stay_are_an_error_and_the_next_overwrite_removes_them(spark, emulator):
     dataset = emulator.load(data.numbers(2))
     emulator.faults({"on": "^INGEST", "do": "ignore-replay"}, {"on": "REVERT", "do": "status", "status": 200})
-    with fails("still there", "has landed", "overwrite again"):
+    with fails("still there", "has landed", "run the same write again"):
         write(spark.range(7, 8), dataset, "overwrite", job_timeout=1)
     assert emulator.stored(dataset) == [0, 1, 7]
     write(spark.range(8, 9), dataset, "overwrite")

@@ -86,7 +86,7 @@ def test_not_null_comments_and_fixed_lengths(spark, emulator, table):
 def test_emptying_a_table(spark, emulator, statement):
     dataset = emulator.load(data.numbers(3))
     table = f"aep.prod.{dataset.name}"
-    with fails("DELETE with a WHERE"):
+    with fails("only whole batches"):
         spark.sql(f"DELETE FROM {table} WHERE id = 1")
     cached = read(spark, dataset).cache()
     assert ids(cached) == [0, 1, 2]
@@ -143,9 +143,8 @@ def test_a_change_of_some_rows_is_refused_by_name(spark, emulator):
     for statement, name in [
         (f"MERGE INTO {table} t USING (SELECT 1 id) s ON t.id = s.id WHEN MATCHED THEN UPDATE SET k = 1", "MERGE"),
         (f"UPDATE {table} SET k = 1 WHERE id = 0", "UPDATE"),
-        (f"INSERT INTO {table} REPLACE WHERE id = 1 VALUES (1, 1)", "REPLACE WHERE"),
     ]:
-        with fails(name, "Nothing was written"):
+        with fails(name, "Nothing was written", "nightly.md"):
             spark.sql(statement)
     assert emulator.stored(dataset) == [0, 1]
 

@@ -82,7 +82,7 @@ def write_case(key, past):
         "txn-version": Case({key: "1", "txn-app-id": unique()}, "idempotency.key", [-1, 0, 1, 2]),
         "inherit-labels": Case({key: "true"}, f"lacks the labels C1|{key}"),
         "batch-id": Case({key: past.batch}, "batch", overwrites=True),
-        "replaceWhere": Case({key: "id = 1"}, key, overwrites=True, is_ours=False),
+        "replace-where": Case({key: "id >= 0"}, key, [-1, 0, 1, 2], overwrites=True),
     }[key]
 
 
@@ -139,7 +139,7 @@ def test_no_read_drops_an_option(session, past, key):
     assert_no_faults(ways.READS, case, lambda way: fault_of_read(way, session, case, past))
 
 
-@pytest.mark.parametrize("key", [*OF_WRITES, "batch-id", "replaceWhere"])
+@pytest.mark.parametrize("key", [*OF_WRITES, "batch-id"])
 def test_no_write_drops_an_option(session, emulator, past, key):
     case = write_case(key, past)
     assert_no_faults(ways.WRITES, case, lambda way: fault_of_write(way, session, case, past, emulator))

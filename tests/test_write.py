@@ -47,8 +47,8 @@ def test_an_overwrite_of_part_of_a_dataset_is_refused(spark, emulator):
     with fails("=dynamic", "replaces every row"):
         writer().partitionBy("k").option("partitionOverwriteMode", "DYNAMIC").save(dataset.id)
     with fails("replaces every row"):
-        writer().option("replaceWhere", "k = 1").save(dataset.id)
-    with fails("replaces every row"):
+        writer().option("replaceUsing", "k").save(dataset.id)
+    with fails("only whole batches"):
         frame.writeTo(table).option("replaceWhere", "k = 1").overwrite(F.lit(True))
     read(spark, dataset, batch_id=emulator.batches(dataset)[0]["id"]).createOrReplaceTempView("one_batch")
     with fails("`batch-id`", "replaces every row"):

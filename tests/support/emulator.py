@@ -183,6 +183,11 @@ class Emulator(testing.Emulator):
     def stored(self, dataset, column="id"):
         return sorted(value for path in self.files(dataset) for value in pq.read_table(path)[column].to_pylist())
 
+    def stored_by_batch(self, dataset):
+        """The ids in each batch that is visible."""
+        folders = dict.fromkeys(os.path.dirname(path) for path in self.files(dataset))
+        return [pq.read_table(folder)["id"].to_pylist() for folder in folders]
+
     def event_dataset(self, tenant, fields):
         """An empty ExperienceEvent dataset, made through the registry as a user would."""
         custom = {"properties": {tenant: {"type": "object", "properties": fields}}}

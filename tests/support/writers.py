@@ -14,11 +14,15 @@ from support.sessions import Sessions
 
 
 def run(spark, dataset, kind, numbers):
-    """Gives None, or the error's text."""
+    """Gives None, or the error's text. A replacement or a delete takes the negative ids."""
     target, rows = Dataset(dataset, "", ""), spark.range(numbers[0], numbers[-1] + 1, 1, 1)
     try:
         if kind == "rewrite":
             write(read(spark, target).union(rows), target, "overwrite")
+        elif kind == "replace":
+            write(rows.selectExpr("-id - 1 AS id"), target, "overwrite", replaceWhere="id < 0")
+        elif kind == "delete":
+            write(rows.limit(0), target, "overwrite", replaceWhere="id < 0")
         elif kind == "keyed":
             write(rows, target, idempotency_key=numbers[0])
         else:
@@ -34,7 +38,9 @@ def serial_outcomes(rows, writes):
         held = list(rows)
         for at, (kind, numbers) in enumerate(order):
             is_repeat = kind == "keyed" and (kind, numbers) in order[:at]
-            if not is_repeat and not (kind == "ignore" and held):
+            if kind in ["replace", "delete"]:
+                held = [number for number in held if number >= 0] + [-number - 1 for number in numbers if kind == "replace"]
+            elif not is_repeat and not (kind == "ignore" and held):
                 held = numbers + ([] if kind == "overwrite" else held)
         yield sorted(held)
 

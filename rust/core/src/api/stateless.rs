@@ -79,6 +79,8 @@ calls! {
     open_reader(task: read::Task) -> i64 = handles::add(Object::Reader(read::Reader::open(task)?));
     /// Gives the handle of a `CoreOutlet`.
     open_outlet(socket: String) -> i64 = handles::add(Object::Outlet(read::Outlet::open(&socket)?));
+    /// The condition that the options give an overwrite, if any.
+    replace_where(sources: Sources, frame: Type) -> Option<write::ReplaceWhere> = write::ReplaceWhere::of(&sources, frame)?;
     /// Gives the handle of a `CoreJob`. `scans` are the handles of the frame's scans.
     open_job(write: write::Request, scans: Vec<i64>) -> i64 =
         handles::add(Object::Job(write::Job::open(write::Request { scans: handles::scans(&scans)?, ..write })?));

@@ -3,6 +3,7 @@
 pub mod job {
     use crate::api::calls::calls;
     use crate::settings::Sources;
+    use crate::types::Type;
     use crate::write::{Answer, Assignment, Job, Output, Question};
 
     calls! {
@@ -13,6 +14,8 @@ pub mod job {
         task() -> Option<Assignment> = job.task()?;
         /// What plans call the dataset.
         name() -> String = job.name();
+        /// Where the frame has a field of the dataset, by its position at each level, unless the frame lacks it.
+        locate(path: Vec<String>, ty: Type) -> Option<Vec<usize>> = job.locate(&path, &ty)?;
         renew(sources: Sources) -> () = job.renew(&sources)?;
         answer(question: Question) -> Answer = job.answer(&question)?;
         /// False means that the tasks must run again.

@@ -17,6 +17,8 @@ pub const BATCH_TAG: &str = "aep-spark/id";
 pub const WRITER_TAG: &str = "aep-spark/writer";
 /// Marks the batch of an overwrite, or of a write that is only for an empty dataset.
 pub const EXCLUSIVE_TAG: &str = "aep-spark/exclusive";
+/// Marks the batch of a write that replaces only some rows. Its value is equal for writes of the same rows.
+pub(super) const PART_TAG: &str = "aep-spark/part";
 pub(super) const APPLICATION_ID_TAG: &str = "aep-spark/application-id";
 pub(super) const APPLICATION_NAME_TAG: &str = "aep-spark/application-name";
 /// The properties that [`Batch`] has. A listing is quicker without the others.
@@ -130,9 +132,14 @@ impl Batch {
         Some(Application { id: self.tags.first(APPLICATION_ID_TAG)?, name })
     }
 
-    /// Whether the batch is meant to be the dataset's only rows, whichever tool opened it.
+    pub fn part(&self) -> Option<String> {
+        self.tags.first(PART_TAG)
+    }
+
+    /// Whether the batch is meant to take the place of other rows, whichever tool opened it.
     pub fn is_exclusive(&self) -> bool {
-        self.tags.first(EXCLUSIVE_TAG).is_some() || self.predecessors().next().is_some() && !self.is_consolidation()
+        self.tags.first(EXCLUSIVE_TAG).or(self.part()).is_some()
+            || self.predecessors().next().is_some() && !self.is_consolidation()
     }
 
     /// The order in which batches were opened, on which every reader of Catalog agrees.

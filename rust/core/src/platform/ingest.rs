@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Platform;
 use super::batches::{
-    APPLICATION_ID_TAG, APPLICATION_NAME_TAG, BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, WRITER_TAG,
+    APPLICATION_ID_TAG, APPLICATION_NAME_TAG, BATCH_TAG, Batch, BatchState, EXCLUSIVE_TAG, PART_TAG, WRITER_TAG,
 };
 use super::http::{Body, Request};
 use super::lenient::{count, text};
@@ -26,6 +26,8 @@ pub struct Opening<'a> {
     /// An id that is unique to one `save()`.
     pub writer: &'a str,
     pub is_exclusive: bool,
+    /// What tells the rows that the batch replaces, if those are not all.
+    pub part: Option<&'a str>,
     /// The batches that the new batch replaces when it lands.
     pub predecessors: &'a [String],
     /// The percentage of the batch's rows that may be dropped for being bad.
@@ -48,7 +50,8 @@ impl Opened {
 
 impl Platform {
     pub fn open_batch(&self, opening: &Opening) -> Result<Opened> {
-        let Opening { dataset, external_id, writer, is_exclusive, predecessors, bad_rows_percent: bad } = *opening;
+        let Opening { dataset, external_id, writer, is_exclusive, part, predecessors, bad_rows_percent: bad } =
+            *opening;
         let mut body = json!({"datasetId": dataset, "inputFormat": {"format": "parquet"}, "externalId": external_id});
         // Without diagnostics the platform keeps no errors of single rows.
         body["enableErrorDiagnostics"] = true.into();
@@ -57,7 +60,9 @@ impl Platform {
             body["tags"][APPLICATION_ID_TAG] = json!([application.id]);
             body["tags"][APPLICATION_NAME_TAG] = json!([application.name]);
         }
-        if is_exclusive {
+        if let Some(part) = part {
+            body["tags"][PART_TAG] = json!([part]);
+        } else if is_exclusive {
             body["tags"][EXCLUSIVE_TAG] = json!(["true"]);
         }
         if bad > 0 {

@@ -46,6 +46,12 @@ pub struct Counted {
     pub matching: u64,
 }
 
+impl Counted {
+    pub fn add(&mut self, more: Self) {
+        *self = Self { rows: self.rows + more.rows, matching: self.matching + more.matching };
+    }
+}
+
 fn untold(table: &str) -> Error {
     error!(Unsupported, "no column of {table} tells a row's batch as Catalog lists it")
 }
@@ -99,8 +105,7 @@ impl Tally {
     pub fn by_batch(&self, batches: &Batches) -> Option<BTreeMap<String, Counted>> {
         let mut all = BTreeMap::<String, Counted>::new();
         for (group, (column, id)) in self.groups.iter().zip(self.told(batches)?) {
-            let counted = all.entry(id.into()).or_default();
-            *counted = Counted { rows: counted.rows + group.rows, matching: counted.matching + group.matching[column] };
+            all.entry(id.into()).or_default().add(Counted { rows: group.rows, matching: group.matching[column] });
         }
         Some(all)
     }

@@ -5,10 +5,11 @@
 //! the driver remembers between Spark's calls.
 
 mod batch_rows;
-mod batch_tally;
+pub mod batch_tally;
 mod diagnostics;
 mod exec;
 mod load;
+pub mod matching;
 pub mod planning;
 pub mod read_back;
 mod refusals;

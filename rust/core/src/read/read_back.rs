@@ -10,7 +10,7 @@ use arrow_array::Array;
 
 use super::batch_rows;
 use super::exec::reader::{Reader, Task};
-use super::resolved::Load;
+use super::load;
 use super::route::entitlements::{DataAccess, data_access};
 use super::route::{Planning, choose};
 use super::tenant::fields;
@@ -19,7 +19,7 @@ use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::platform::batches::Batch;
 use crate::platform::{Platform, optional};
-use crate::settings::{Access, Mode, Settings, Sources};
+use crate::settings::{Access, Mode, Reading};
 use crate::sql::fetch::MOST_LEAVES;
 use crate::sql::{Dialect, table_alias, table_name};
 use crate::types::{self, LeafPath, Type};
@@ -54,20 +54,12 @@ pub fn filled_leaves(access: &Access, dataset: &str, batch: &Batch, leaves: &Lea
     }
 }
 
-/// A load of every field, with none of the user's options for reading.
-fn load(access: &Arc<Access>, dataset: &str, files_of: Option<&Batch>) -> Result<Load> {
-    let mut settings = Settings { access: access.clone(), ..Settings::resolve(&Sources::default())? };
-    settings.subject.dataset_id = Some(dataset.into());
-    if let Some(batch) = files_of {
-        let reading = &mut settings.reading;
+fn in_files(access: &Arc<Access>, dataset: &str, batch: &Batch, leaves: &Leaves) -> Result<Leaves> {
+    let in_its_files = |reading: &mut Reading| {
         (reading.mode, reading.batch_id, reading.partition_bytes) =
             (Mode::Batch, Some(batch.id.clone()), PARTITION_BYTES);
-    }
-    super::load::load(settings, None, true)
-}
-
-fn in_files(access: &Arc<Access>, dataset: &str, batch: &Batch, leaves: &Leaves) -> Result<Leaves> {
-    let load = load(access, dataset, Some(batch))?;
+    };
+    let load = load::own(access, dataset, in_its_files)?;
     let columns = Type::Struct(load.source.fields());
     let scan_of =
         |leaves: &Leaves| Scan { columns: Some(columns.with_leaves(leaves).fields().to_vec()), ..Scan::default() };
@@ -98,7 +90,7 @@ fn in_table(access: &Arc<Access>, dataset: &str, batch: &Batch, leaves: &Leaves)
     };
     let unseen = format!("Query Service does not show batch {}", batch.id);
     let (condition, _) = platform.watch(&unseen, TABLE_DELAY, look)?.ok_or_else(|| error!(Timeout, "{unseen}"))?;
-    let mut source = load(access, dataset, None)?.source;
+    let mut source = load::own(access, dataset, |_| {})?.source;
     let used = Type::Struct(source.fields()).with_leaves(leaves);
     fields::confirm(access, &mut source, &used)?;
     let held = Vec::from_iter(source.held_part(&[], &used).iter().flat_map(Type::leaf_paths));

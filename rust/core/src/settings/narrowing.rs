@@ -2,13 +2,13 @@
 //! keep, or read rows that the user meant to leave out.
 
 use super::options::{Effect, Scope, given, keys_where, squash};
-use super::sources::Sources;
+use super::sources::{Rank, Sources};
 use super::values::Values;
 use crate::Result;
 
 const DYNAMIC_CONF: &str = "spark.sql.sources.partitionOverwriteMode";
 /// Delta's and Iceberg's options, squashed.
-const CONDITIONS: [&str; 3] = ["replacewhere", "replaceon", "replaceusing"];
+const CONDITIONS: [&str; 2] = ["replaceon", "replaceusing"];
 const MODES: [&str; 2] = ["partitionoverwritemode", "overwritemode"];
 
 /// Delta's and Iceberg's options for part of a table's history, squashed.
@@ -57,5 +57,7 @@ pub fn find(sources: &Sources, values: &Values) -> Option<String> {
     let key = option(&CONDITIONS).map(|(key, _)| key.as_str());
     // A view that was loaded with one of these passes it to its writes.
     let mut parts = keys_where(|option| option.scope == Scope::OneRead && option.effect == Effect::Narrows);
-    dynamic.or(key.or(parts.find(|key| values.text(key).is_some())).map(|key| format!("`{key}`")))
+    let is_for_every_write = values.rank("replace-where") > Some(Rank::Option) || sources.is_of_table("replace-where");
+    let lasting = is_for_every_write.then(|| "`replace-where`, in a table's options or a conf,".into());
+    dynamic.or(lasting).or(key.or(parts.find(|key| values.text(key).is_some())).map(|key| format!("`{key}`")))
 }

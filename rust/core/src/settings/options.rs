@@ -7,7 +7,7 @@ pub enum Scope {
     Session,
     /// The value picks what a read gives. A view or a conf may hold it, but no write can honour it.
     OneRead,
-    /// The value tells one write from the next, so a view, a stored table or a conf that holds it is refused.
+    /// The value is meant for one write, so a view, a stored table or a conf that holds it is refused.
     OneWrite,
 }
 
@@ -29,7 +29,7 @@ type Role = (Scope, Effect);
 
 const SETTING: Role = (Scope::Session, Effect::Neither);
 const PART_OF_DATASET: Role = (Scope::OneRead, Effect::Narrows);
-const KEY_OF_WRITE: Role = (Scope::OneWrite, Effect::Narrows);
+const OF_ONE_WRITE: Role = (Scope::OneWrite, Effect::Narrows);
 const READ_GUARD: Role = (Scope::Session, Effect::GuardsReads);
 const WRITE_GUARD: Role = (Scope::Session, Effect::GuardsWrites);
 
@@ -240,15 +240,20 @@ pub const OPTIONS: &[Definition] = &[
         "Or `number`: its field for [a decimal of over 15 digits](writing.md#types-in-a-new-dataset)",
     ),
     plain("description", SETTING, "Its description"),
+    plain(
+        "replace-where",
+        OF_ONE_WRITE,
+        "An overwrite [replaces only the batches](nightly.md#replace-and-delete) that this condition takes",
+    ),
     preset("max-bad-rows-percent", SETTING, "0", "The share of a batch's rows that the platform may reject"),
     plain(
         "idempotency-key",
-        KEY_OF_WRITE,
+        OF_ONE_WRITE,
         "A write whose key has landed in this dataset before is not written again: see \
          [writing.md](writing.md#streams)",
     ),
     plain("txn-app-id", SETTING, "With `txn-version`, Delta's way to give that key (`txnAppId`)"),
-    plain("txn-version", KEY_OF_WRITE, "Only an equal version is skipped, not a lower one as in Delta"),
+    plain("txn-version", OF_ONE_WRITE, "Only an equal version is skipped, not a lower one as in Delta"),
     preset(
         "wait",
         SETTING,

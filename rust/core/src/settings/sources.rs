@@ -115,6 +115,11 @@ impl Sources {
         CLIENT_TOKENS.iter().any(|name| self.conf.contains_key(&format!("{CLIENT_PREFIX}{name}")))
     }
 
+    /// Whether a view or a stored table has an option, and so gives it to each write.
+    pub(super) fn is_of_table(&self, key: &str) -> bool {
+        self.of_view.iter().chain(self.stored.keys()).any(|own| canonical(own).is_some_and(|own| own == key))
+    }
+
     /// A variable of a Spark Connect client, or else of the session, or else of the process.
     pub fn variable(&self, name: &str) -> Option<(&str, Giver)> {
         if let Some(sent) = self.conf_value(&format!("{CLIENT_PREFIX}{name}")) {

@@ -3,12 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::narrowing;
-use super::options::{Scope, definition, keys_where};
 use super::sources::{Rank, Sources};
 use super::spool::Spool;
 use super::streaming::Streaming;
 use super::values::Values;
 use crate::{Result, bail};
+
+/// The options that tell one write from the next.
+const KEYS: [&str; 2] = ["idempotency-key", "txn-version"];
 
 /// Where an ad hoc dataset's columns are in an uploaded file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -32,7 +34,8 @@ pub struct Writing {
     pub idempotency_key: Option<String>,
     /// Whether a view or a stored table has given the key, as it would to every later write.
     pub is_key_of_table: bool,
-    /// What asks an overwrite to spare some rows, for the error that refuses it.
+    pub replace_where: Option<String>,
+    /// What else asks an overwrite to spare some rows, for the error that refuses it.
     pub narrowing: Option<String>,
     pub wait: bool,
     /// 0 turns partial ingestion off.
@@ -57,8 +60,8 @@ impl Writing {
         let shapes = [("auto", None), ("flat", Some(UploadShape::Flat)), ("nested", Some(UploadShape::Nested))];
         Ok(Self {
             idempotency_key: idempotency_key(values)?,
-            is_key_of_table: (sources.of_view.iter().chain(sources.stored.keys()))
-                .any(|key| definition(key).is_some_and(|option| option.scope == Scope::OneWrite)),
+            is_key_of_table: KEYS.iter().any(|key| sources.is_of_table(key)),
+            replace_where: values.owned("replace-where"),
             narrowing: narrowing::find(sources, values),
             wait: values.flag("wait")?,
             bad_rows_percent: values.number("max-bad-rows-percent", 0, 100)?,
@@ -78,7 +81,7 @@ impl Writing {
 
 /// `idempotency-key`, or the pair of options that code written for Delta gives.
 fn idempotency_key(values: &Values) -> Result<Option<String>> {
-    if keys_where(|option| option.scope == Scope::OneWrite).any(|key| values.rank(key) > Some(Rank::Option)) {
+    if KEYS.iter().any(|key| values.rank(key) > Some(Rank::Option)) {
         bail!(Usage, "an idempotency key in a conf would skip every later write. Give it as an option of one write.");
     }
     match (values.owned("idempotency-key"), values.text("txn-app-id"), values.text("txn-version")) {

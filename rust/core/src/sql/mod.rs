@@ -1,6 +1,7 @@
 //! SQL for Query Service, made from typed values. Only functions that Adobe lists are used.
 
 pub mod adobe_functions;
+pub mod condition;
 pub mod expr;
 pub mod fetch;
 pub mod forms;

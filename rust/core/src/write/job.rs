@@ -1,13 +1,18 @@
 //! A write as the driver runs it. It is opened once. Then the tasks run with its assignment and it is committed, again
 //! and again until a commit says that it is done. At the end it is always aborted, which undoes nothing that is done.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::batch::{BATCH_BYTES, BatchJob, Claim, too_large};
 use super::inlet::{self, InletJob};
+use super::target::narrowing::OfferedCondition;
 use super::target::{OpenTarget, Request, SaveMode};
 use super::task::{Assignment, Output};
 use crate::settings::{Settings, Sources, Writing};
+use crate::sql::condition::Condition;
+use crate::types::Type;
 use crate::{Result, error};
 
 pub enum Job {
@@ -43,7 +48,19 @@ fn check(options: &Writing, request: &Request) -> Result<()> {
     request.schema.check_limits()?;
     if let Some(what) = options.narrowing.as_ref().filter(|_| request.mode == SaveMode::Overwrite) {
         let cause = error!(Usage, "{what} asks to overwrite part of a dataset, but an overwrite replaces every row");
-        return Err(cause.cure("Nothing was written. Append, or overwrite with the rows to keep and the new ones."));
+        return Err(cause.cure("Nothing was written. To replace some rows, give one write the option `replaceWhere`."));
+    }
+    match &options.replace_where {
+        Some(_) if request.mode != SaveMode::Overwrite => {
+            log::warn!("`replace-where` has no effect without the mode overwrite")
+        }
+        Some(text) if request.condition.as_ref().is_none_or(|condition| condition.text != *text) => {
+            let cause = error!(Usage, "`replace-where` goes with neither a stream nor a statement's own condition");
+            return Err(
+                cause.cure("Nothing was written. Give one condition; in a stream, to a write inside foreachBatch.")
+            );
+        }
+        _ => {}
     }
     if options.idempotency_key.is_some() && request.stream.is_some() {
         let cause = error!(Usage, "an idempotency key names one write, and a stream makes many");
@@ -66,12 +83,17 @@ fn check(options: &Writing, request: &Request) -> Result<()> {
 }
 
 impl Job {
-    pub fn open(request: Request) -> Result<Self> {
+    pub fn open(mut request: Request) -> Result<Self> {
         let settings = Settings::resolve(&request.sources)?;
         check(&settings.writing, &request)?;
-        Ok(match (OpenTarget::open(&settings, &request)?, settings.writing.streaming) {
+        let condition = request.condition.take().map(OfferedCondition::accept).transpose()?;
+        Self::of(&settings, &request, condition)
+    }
+
+    pub(super) fn of(settings: &Settings, request: &Request, condition: Option<Arc<Condition>>) -> Result<Self> {
+        Ok(match (OpenTarget::open(settings, request)?, settings.writing.streaming.clone()) {
             (None, _) => Self::Skipped,
-            (Some(target), None) => Self::Batch(BatchJob::new(target, &request)?.into()),
+            (Some(target), None) => Self::Batch(BatchJob::new(target, request, condition)?.into()),
             (Some(target), Some(options)) => Self::Inlet(InletJob::new(target, options).into()),
         })
     }
@@ -82,6 +104,11 @@ impl Job {
             Self::Batch(job) => Some(&job.target),
             Self::Inlet(job) => Some(&job.target),
         }
+    }
+
+    /// Where the frame has a field of the dataset, by its position at each level, unless the frame lacks it.
+    pub fn locate(&self, path: &[String], ty: &Type) -> Result<Option<Vec<usize>>> {
+        self.target().map_or(Ok(None), |target| target.plan.shape.locate(&target.plan.source, path, ty))
     }
 
     /// What plans call the write's dataset.

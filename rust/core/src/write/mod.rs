@@ -29,5 +29,6 @@ pub use create::declaration::{self, Declaration};
 pub use grow::{Alteration, NewColumn};
 pub use job::{Answer, Job, Question};
 pub use target::frame::Frame;
+pub use target::narrowing::ReplaceWhere;
 pub use target::{Request, SaveMode};
 pub use task::{Assignment, Output, Plan, Task, Writer};

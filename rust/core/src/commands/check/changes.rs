@@ -73,6 +73,7 @@ fn new_batch(platform: &Platform, dataset: &Dataset) -> Result<Finding> {
         external_id: name,
         writer: name,
         is_exclusive: false,
+        part: None,
         predecessors: &[],
         bad_rows_percent: 0,
     };

@@ -8,10 +8,12 @@ pub(super) mod one_batch;
 mod profile;
 mod query;
 
+use std::sync::Arc;
+
 use super::route::export;
 use crate::platform::Platform;
 use crate::read::resolved::Load;
-use crate::settings::{BY_CATALOG, Settings};
+use crate::settings::{Access, BY_CATALOG, Reading, Settings, Sources};
 use crate::types::Type;
 use crate::{Result, bail};
 pub use dataset::for_stream;
@@ -38,6 +40,14 @@ pub fn load(settings: Settings, schema: Option<&Type>, is_of_catalog: bool) -> R
         load.source.adopt(schema)?;
     }
     Ok(load)
+}
+
+/// A load of every field for the connector's own use, with none of the user's options for reading.
+pub fn own(access: &Arc<Access>, dataset: &str, adjust: impl FnOnce(&mut Reading)) -> Result<Load> {
+    let mut settings = Settings { access: access.clone(), ..Settings::resolve(&Sources::default())? };
+    settings.subject.dataset_id = Some(dataset.into());
+    adjust(&mut settings.reading);
+    load(settings, None, true)
 }
 
 /// Puts the dataset that `export-flow-id` stands for among the settings.

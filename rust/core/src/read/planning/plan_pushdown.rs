@@ -14,9 +14,11 @@ use crate::read::batch_tally;
 use crate::read::resolved::Load;
 use crate::read::tenant::fields;
 use crate::sql::Sql;
+use crate::sql::condition::Condition;
 use crate::sql::functions::SessionConfs;
 use crate::sql::tree::{Operator, parse_type};
 use crate::sql::typed::Rendered;
+use crate::types::Type;
 use crate::{Kind, Result, error};
 
 /// A plan over some of our scans.
@@ -40,6 +42,15 @@ impl OfferedPlan {
         let mut input = serde_json::Deserializer::from_str(&self.tree);
         input.disable_recursion_limit();
         Operator::deserialize(&mut input).map_err(|cause| error!(Internal, "cannot understand the plan: {cause}"))
+    }
+
+    fn parse_types(&self) -> Vec<Type> {
+        self.types.iter().map(|json| parse_type(json)).collect()
+    }
+
+    /// For a plan that only projects a condition.
+    pub fn into_condition(self, text: String) -> Result<Condition> {
+        Ok(Condition { text, plan: self.parse()?, types: self.parse_types(), confs: self.confs })
     }
 }
 
@@ -94,8 +105,7 @@ impl Leaves {
             let is_split = load.reading.num_partitions > 1 && load.source.abilities.is_interactive;
             Leaf { source: &load.source, scan, login, route: &load.route, is_split }
         });
-        let (leaves, types): (Vec<_>, Vec<_>) =
-            (leaves.collect(), plan.types.iter().map(|json| parse_type(json)).collect());
+        let (leaves, types) = (Vec::from_iter(leaves), plan.parse_types());
         Ok(Search { types: &types, confs: &plan.confs, leaves: &leaves, server: self }
             .run(&plan.parse()?, plan.is_whole))
     }

@@ -1,6 +1,7 @@
 //! One batch, from its opening to its landing, among whatever other writers there are.
 
 use super::idempotency::{self, PriorRun};
+use super::part::{Choice, Part};
 use super::race::{self, Contender, RaceOutcome};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
@@ -26,6 +27,8 @@ pub struct CommitOptions {
     pub waits: bool,
     /// What an overwrite's frame has read of the dataset, if anything.
     pub read_set: Option<ReadSet>,
+    /// The rows that an overwrite replaces, if those are not all.
+    pub part: Option<Part>,
 }
 
 /// Where an attempt's files go.
@@ -39,6 +42,7 @@ pub struct OpenBatch {
     pub opened: Opened,
     pub contender: Contender,
     replaces: Replaced,
+    choice: Option<Choice>,
 }
 
 impl OpenBatch {
@@ -58,6 +62,7 @@ pub struct Prepared {
     external_id: String,
     contender: Contender,
     replaces: Replaced,
+    choice: Option<Choice>,
 }
 
 pub enum Clearance {
@@ -70,8 +75,9 @@ pub enum Clearance {
 }
 
 impl CommitOptions {
-    /// Waits for whatever must end before the batch opens. `name` is the write's, if it has a key or an epoch.
-    pub fn prepare(&self, platform: &Platform, name: Option<String>) -> Result<Start> {
+    /// Waits for whatever must end before the batch opens. `name` is the write's, if it has a key or an epoch. A write
+    /// of a part needs its `choice`, whose error counts only if no earlier run has landed.
+    pub fn prepare(&self, platform: &Platform, name: Option<String>, choice: Option<Result<Choice>>) -> Result<Start> {
         let began = now_ms();
         let external_id =
             match name.as_ref().map(|name| idempotency::earlier(platform, &self.dataset, name, self.behaviour)) {
@@ -83,13 +89,16 @@ impl CommitOptions {
             };
         // A batch that is being ingested would outlive the overwrite, so it is waited for.
         let is_overwrite = self.mode == SaveMode::Overwrite;
-        let old = match self.mode {
-            SaveMode::Overwrite => platform.settled_batches(&self.dataset)?,
+        let choice = choice.or_else(|| self.choose(platform)).transpose()?;
+        let listed = match self.mode {
+            SaveMode::Overwrite if choice.is_none() => platform.settled_batches(&self.dataset)?,
             SaveMode::Ignore => platform.batches(&self.dataset)?,
             _ => Batches::default(),
         };
+        let (old, part) =
+            (choice.as_ref().map_or(&listed, |choice| &choice.batches), self.part.as_ref().map(Part::fingerprint));
         let mut contender =
-            Contender { batch: None, is_exclusive: self.mode != SaveMode::Append, name, began, ..Contender::default() };
+            Contender { is_exclusive: self.mode != SaveMode::Append, part, name, began, ..Contender::default() };
         // A run with the same key that has only just landed is a rival still, unless it was kept short.
         let is_known =
             |batch: &&Batch| !contender.is_same_write(batch) || idempotency::was_kept_short(batch, self.behaviour);
@@ -101,25 +110,40 @@ impl CommitOptions {
             .map(|batch| batch.id.clone())
             .collect();
         contender.listed = is_overwrite.then(|| old.all.iter().map(|batch| batch.id.clone()).collect());
-        let replaces = if is_overwrite { Replaced::everything(&old) } else { Replaced::default() };
-        Ok(Start::Ready(Prepared { external_id, contender, replaces }.into()))
+        let replaces = match &choice {
+            Some(choice) => choice.replaced(),
+            None if is_overwrite => Replaced::everything(old),
+            None => Replaced::default(),
+        };
+        Ok(Start::Ready(Prepared { external_id, contender, replaces, choice }.into()))
+    }
+
+    /// `None` unless the write is of a part.
+    pub fn choose(&self, platform: &Platform) -> Option<Result<Choice>> {
+        self.part.as_ref().map(|part| part.choose(platform, &self.dataset))
     }
 
     pub fn open(
         &self,
         platform: &Platform,
-        Prepared { external_id, contender, replaces }: Prepared,
+        Prepared { external_id, contender, replaces, choice }: Prepared,
     ) -> Result<OpenBatch> {
         let opened = platform.open_batch(&Opening {
             dataset: &self.dataset,
             external_id: &external_id,
             writer: &self.writer,
             is_exclusive: contender.is_exclusive,
+            part: contender.part.as_deref(),
             predecessors: &replaces.predecessors,
             bad_rows_percent: self.behaviour.bad_rows_percent,
         })?;
         let began = opened.at.map_or(contender.began, |at| at.min(contender.began));
-        Ok(OpenBatch { contender: Contender { batch: Some(opened.id.clone()), began, ..contender }, opened, replaces })
+        Ok(OpenBatch {
+            contender: Contender { batch: Some(opened.id.clone()), began, ..contender },
+            opened,
+            replaces,
+            choice,
+        })
     }
 
     /// Whether the batch may be completed, now that it has all of its files. After an error it must be aborted.
@@ -143,7 +167,12 @@ impl CommitOptions {
         match turn {
             RaceOutcome::Complete => {
                 let late = batch.contender.listed_late(&batches).filter(|late| batches.has_kept(late));
-                Ok(Clearance::Granted(late.map(|late| late.id.clone()).collect()))
+                let late: Vec<_> = late.map(|late| late.id.clone()).collect();
+                let Some((part, choice)) = self.part.as_ref().zip(batch.choice.as_ref()) else {
+                    return Ok(Clearance::Granted(late));
+                };
+                let cause = part.recheck(platform, &self.dataset, choice, &batches, &late)?;
+                Ok(cause.map_or(Clearance::Granted(Vec::new()), Clearance::Again))
             }
             RaceOutcome::Overtaken(rival) => {
                 Ok(Clearance::Again(format!("another write landed batch {rival} meanwhile")))
@@ -156,7 +185,7 @@ impl CommitOptions {
     pub fn land(
         &self,
         platform: &Platform,
-        OpenBatch { opened, contender, replaces }: &OpenBatch,
+        OpenBatch { opened, contender, replaces, .. }: &OpenBatch,
         late: Vec<String>,
         rows: u64,
     ) -> Result<()> {
@@ -202,7 +231,7 @@ impl CommitOptions {
     /// An overwrite with no rows, which can only revert what is there. It opens a batch and aborts it again, since only a
     /// listing with that batch is known to have all the earlier ones.
     pub fn empty(&self, platform: &Platform, name: Option<String>) -> Result<()> {
-        let Start::Ready(prepared) = self.prepare(platform, name)? else { return Ok(()) };
+        let Start::Ready(prepared) = self.prepare(platform, name, None)? else { return Ok(()) };
         let OpenBatch { opened, contender, .. } =
             self.open(platform, Prepared { replaces: Replaced::default(), ..*prepared })?;
         let turn = contender.await_turn(platform, &self.dataset);
@@ -213,6 +242,36 @@ impl CommitOptions {
         };
         self.read_set.iter().try_for_each(|read_set| read_set.check(&batches))?;
         Replaced::everything(&batches).remove(platform, &self.dataset, None)
+    }
+
+    /// A write of a part with no rows, which reverts the batches that it takes. Its own batch stays open meanwhile, so
+    /// that a newer rival waits for the reverts. `Some` is the cause for which it must be tried again.
+    pub fn delete(
+        &self,
+        platform: &Platform,
+        name: Option<String>,
+        choice: Option<Result<Choice>>,
+    ) -> Result<Option<String>> {
+        let Start::Ready(mut prepared) = self.prepare(platform, name, choice)? else { return Ok(None) };
+        let (replaced, is_idle) =
+            (std::mem::take(&mut prepared.replaces), prepared.choice.as_ref().is_some_and(Choice::is_empty));
+        prepared.contender.part = Some(self.writer.clone());
+        let batch = self.open(platform, *prepared)?;
+        let outcome = self.clear(platform, &batch).and_then(|clearance| match clearance {
+            Clearance::Again(cause) => Ok(Some(cause)),
+            _ => replaced.remove(platform, &self.dataset, None).map(|()| None),
+        });
+        wait::clean_up(&format!("abort batch {}", batch.opened.id), || platform.abort_batch(&batch.opened.id));
+        match outcome {
+            Ok(None) if is_idle => {
+                log::warn!("No batch of dataset {} matches the condition, so none is removed", self.dataset)
+            }
+            Ok(None) => {
+                log::info!("Reverted the batches {} of dataset {}", replaced.predecessors.join(", "), self.dataset)
+            }
+            _ => {}
+        }
+        outcome
     }
 
     /// Why the tasks of a write failed, if the cause is that a rival aborted its batch.

@@ -4,6 +4,7 @@ mod commit;
 mod idempotency;
 mod ledger;
 mod pace;
+mod part;
 mod race;
 mod read_set;
 mod replace;
@@ -18,10 +19,12 @@ use super::target::{OpenTarget, Request, SaveMode};
 use super::task::{Assignment, Output};
 use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow};
+use crate::sql::condition::Condition;
 use crate::{Error, Kind, Result};
 use commit::{Clearance, CommitOptions, Destination, OpenBatch, Start};
 pub use ledger::{BATCH_BYTES, too_large};
 use ledger::{Ledger, ended};
+use part::{Choice, Part};
 use read_set::ReadSet;
 
 /// Files that a task is about to upload.
@@ -38,6 +41,8 @@ pub struct BatchJob {
     pub target: OpenTarget,
     options: CommitOptions,
     ledger: Mutex<Ledger<Destination>>,
+    /// What the next attempt at a part replaces. It is chosen before the tasks run.
+    choice: Mutex<Option<Result<Choice>>>,
     /// The id of every batch that the write has opened.
     opened: Mutex<Vec<String>>,
     /// Whether an attempt has found rows to replace, where the write was to prove itself first.
@@ -47,7 +52,7 @@ pub struct BatchJob {
 }
 
 impl BatchJob {
-    pub fn new(target: OpenTarget, request: &Request) -> Result<Self> {
+    pub fn new(target: OpenTarget, request: &Request, condition: Option<Arc<Condition>>) -> Result<Self> {
         let scans = if request.mode == SaveMode::Overwrite { &request.scans[..] } else { &[] };
         let read_set = ReadSet::of(&target.platform(), &target.plan.dataset, &target.changes, scans)
             .map_err(|error| target.undo(|_| false).into_iter().fold(error, Error::cure))?;
@@ -63,21 +68,29 @@ impl BatchJob {
             is_joined: target.is_joined,
             waits: target.plan.writing.wait,
             read_set,
+            part: condition.map(|condition| Part { condition, has_hidden_id: target.has_hidden_id }),
         };
-        let (ledger, opened, has_met_rows, has_ended) = Default::default();
-        Ok(Self { target, options, ledger, opened, has_met_rows, has_ended })
+        let (ledger, choice, opened, has_met_rows, has_ended) = Default::default();
+        Ok(Self { target, options, ledger, choice, opened, has_met_rows, has_ended })
     }
 
     pub fn assignment(&self) -> Result<Assignment> {
         let attempt = lock_slow(&self.ledger)?.attempt;
-        self.target.assignment(attempt, || self.freedom())
+        let choice = self.options.choose(&self.target.platform());
+        let takes_rows = choice.as_ref().map(|choice| !choice.as_ref().is_ok_and(Choice::is_empty));
+        *lock(&self.choice) = match choice {
+            // A keyed write may have landed before, and then its rows may have been compacted with others.
+            Some(Err(error)) if self.name(None).is_none() => return Err(self.target.failure(error)),
+            choice => choice,
+        };
+        self.target.assignment(attempt, || self.freedom(takes_rows))
     }
 
-    /// What the write could do if its values did not land.
-    fn freedom(&self) -> Result<Freedom> {
+    /// What the write could do if its values did not land. For a part, `takes_rows` says whether it replaces any.
+    fn freedom(&self, takes_rows: Option<bool>) -> Result<Freedom> {
         let (CommitOptions { dataset, mode, waits, read_set, .. }, platform) = (&self.options, self.target.platform());
-        let has_rows =
-            || Ok::<_, Error>(self.has_met_rows.load(SeqCst) || !platform.batches(dataset)?.visible().is_empty());
+        let has_any = || Ok::<_, Error>(!platform.batches(dataset)?.visible().is_empty());
+        let has_rows = || Ok::<_, Error>(self.has_met_rows.load(SeqCst) || takes_rows.map_or_else(has_any, Ok)?);
         Ok(if *mode == SaveMode::Overwrite && has_rows()? {
             Freedom::Replaces
         } else if !waits {
@@ -114,8 +127,10 @@ impl BatchJob {
     fn open_batch(&self, epoch: Option<i64>) -> Result<Destination> {
         let (platform, has_ended) = (self.target.platform(), self.has_ended.clone());
         self.target.enable()?;
-        let prepare =
-            || self.options.prepare(&platform, self.name(epoch)).and_then(|start| wait::check().map(|()| start));
+        let choice = lock(&self.choice).take();
+        let prepare = || {
+            self.options.prepare(&platform, self.name(epoch), choice).and_then(|start| wait::check().map(|()| start))
+        };
         let prepared = match wait::cancellable(move || has_ended.load(SeqCst), prepare)? {
             Start::Ready(prepared) => *prepared,
             Start::Landed(batch) => return Ok(Destination::Landed(batch)),
@@ -151,6 +166,12 @@ impl BatchJob {
                     Some(cause) => self.again(Error::new(Kind::Data, cause), false),
                     None => self.options.confirm(&platform, batch, rows).map(|()| true),
                 };
+            }
+            None if self.options.part.is_some() => {
+                let choice = lock(&self.choice).take();
+                let cause = self.options.delete(&platform, self.name(None), choice)?;
+                return cause
+                    .map_or(Ok(true), |cause| self.again(Error::new(Kind::Conflict, cause), ledger.is_last_attempt()));
             }
             None if is_overwrite => return self.options.empty(&platform, self.name(None)).map(|()| true),
             None => return Ok(true),

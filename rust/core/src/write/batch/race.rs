@@ -10,12 +10,16 @@
 //! | is being ingested    | waits, and looks again                                            |
 //! | has landed meanwhile | aborts its own batch, and starts again from what is now there     |
 //!
+//! A write that replaces only some rows may well get along with its rival. So where either is one, and their conditions
+//! differ, the older has [`PATIENCE`] to end before it is aborted, and `part` then judges what it has landed.
+//!
 //! Catalog may list a batch late. A listing that lacks the write's own batch may lack older ones too, so it is waited out.
 //!
 //! No step needs the loser to be alive, and the two frames are never visible together. Only if Catalog lists batches out
 //! of order can both land. Each therefore looks once more after landing, and whichever sees both reverts the older.
 
 use std::collections::HashSet;
+use std::time::{Duration, Instant};
 
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
@@ -25,6 +29,8 @@ use crate::{Error, Kind, Result, error};
 /// How far the platform's clock may be behind ours before a listing by time misses a rival.
 const CLOCK_MARGIN_MS: i64 = 10 * 60 * 1000;
 
+const PATIENCE: Duration = Duration::from_secs(120);
+
 /// One write's place in a race.
 #[derive(Clone, Default)]
 pub struct Contender {
@@ -32,6 +38,8 @@ pub struct Contender {
     pub batch: Option<String>,
     /// Whether the write is an overwrite, or is only for an empty dataset.
     pub is_exclusive: bool,
+    /// What tells the rows that the write replaces, if those are not all.
+    pub part: Option<String>,
     /// What the `externalId` of every run of this write starts with, if it has a key or an epoch.
     pub name: Option<String>,
     /// The batches that had landed when the write chose what to replace.
@@ -46,6 +54,8 @@ pub struct Contender {
 enum Move {
     Abort(String),
     Await(String),
+    /// Wait for a while, and then abort.
+    Yield(String),
     End(RaceOutcome),
 }
 
@@ -75,6 +85,11 @@ impl Contender {
         batches.all.iter().filter(|batch| !batch.is_consolidation()).filter(is_new).filter(is_rival)
     }
 
+    /// Whether only one of this write and a rival may stay.
+    fn excludes(&self, rival: &Batch) -> bool {
+        self.part == rival.part() || self.is_same_write(rival)
+    }
+
     fn own<'a>(&self, batches: &'a Batches) -> Option<&'a Batch> {
         batches.find(self.batch.as_ref()?)
     }
@@ -102,10 +117,13 @@ impl Contender {
         let is_in_the_way = |batch: &Batch| {
             batch.state() == BatchState::Open && batch.is_ours() && is_older(batch) && !spared.contains(&batch.id)
         };
+        let has_overtaken =
+            |batch: &Batch| batches.has_kept(batch) && (self.part.is_none() || self.is_same_write(batch));
         let late = self.listed_late(batches).find(|batch| batch.state() == BatchState::UnderWay);
         (rival(&|batch| batch.state() == BatchState::UnderWay).or(late.map(|batch| batch.id.clone())).map(Move::Await))
-            .or_else(|| rival(&is_in_the_way).map(Move::Abort))
-            .or_else(|| rival(&|batch| batches.has_kept(batch)).map(|id| Move::End(RaceOutcome::Overtaken(id))))
+            .or_else(|| rival(&|batch| is_in_the_way(batch) && self.excludes(batch)).map(Move::Abort))
+            .or_else(|| rival(&is_in_the_way).map(Move::Yield))
+            .or_else(|| rival(&has_overtaken).map(|id| Move::End(RaceOutcome::Overtaken(id))))
             .unwrap_or(Move::End(RaceOutcome::Complete))
     }
 
@@ -127,13 +145,16 @@ impl Contender {
 
     /// Stops or waits for every rival that is ahead, and gives the last listing with what it means for this write.
     pub fn await_turn(&self, platform: &Platform, dataset: &str) -> Result<(RaceOutcome, Batches)> {
-        let mut spared = HashSet::new();
+        let (mut spared, patient_until) = (HashSet::new(), Instant::now() + PATIENCE.min(platform.job_timeout() / 2));
         let look = || loop {
             let batches = self.fresh_list(platform, dataset, |_| true)?;
             match self.next_move(&batches, &spared) {
                 Move::End(turn) => return Ok(Progress::Done((turn, batches))),
                 Move::Await(id) => return Ok(Progress::Pending(format!("waiting for batch {id} of another write"))),
-                Move::Abort(id) => {
+                Move::Yield(id) if Instant::now() < patient_until => {
+                    return Ok(Progress::Pending(format!("waiting for another write to complete batch {id}")));
+                }
+                Move::Abort(id) | Move::Yield(id) => {
                     match platform.abort_batch(&id) {
                         Ok(()) => {
                             log::warn!("Aborted batch {id}: it belongs to an earlier write that this one replaces")
@@ -177,8 +198,11 @@ impl Contender {
         let visible: HashSet<_> = batches.visible().iter().map(|batch| batch.id.as_str()).collect();
         let shows = |batch: &&Batch| batches.holders(&batch.id).iter().any(|id| visible.contains(id));
         let replaces_own = |rival: &&Batch| rival.predecessors().any(|id| batches.holders(&own.id).contains(&id));
-        let mut all: Vec<_> =
-            self.rivals(batches).filter(|rival| !replaces_own(rival)).chain([own]).filter(shows).collect();
+        // A newer write of the same part has seen this one's rows, and has left them if they no longer match.
+        let has_judged_own =
+            |rival: &Batch| self.part.is_some() && !self.is_same_write(rival) && rival.order() > own.order();
+        let rivals = self.rivals(batches).filter(|rival| self.excludes(rival) && !has_judged_own(rival));
+        let mut all: Vec<_> = rivals.filter(|rival| !replaces_own(rival)).chain([own]).filter(shows).collect();
         all.sort_by_key(|batch| batch.order());
         let winner = all.pop().map(|winner| winner.id.clone());
         let losers: Vec<_> = all.iter().map(|batch| batch.id.clone()).collect();

@@ -25,10 +25,14 @@ pub struct Replaced {
 impl Replaced {
     /// Every batch with rows.
     pub fn everything(batches: &Batches) -> Self {
-        let id = |batch: &Batch| batch.id.clone();
+        Self::those(batches, |_| true)
+    }
+
+    pub fn those(batches: &Batches, is_taken: impl Fn(&Batch) -> bool) -> Self {
+        let id = |batch: &Batch| is_taken(batch).then(|| batch.id.clone());
         Self {
-            predecessors: batches.visible().into_iter().map(id).collect(),
-            old: batches.standing().map(id).collect(),
+            predecessors: batches.visible().into_iter().filter_map(id).collect(),
+            old: batches.standing().filter_map(id).collect(),
         }
     }
 
@@ -97,5 +101,5 @@ impl Replaced {
 
 pub fn old_rows_may_stay(error: Error, new: Option<&str>) -> Error {
     let landed = new.map(|new| format!("Batch {new} has landed. ")).unwrap_or_default();
-    error.cure(format!("{landed}Old rows may still be visible: overwrite again."))
+    error.cure(format!("{landed}Old rows may still be visible: run the same write again."))
 }

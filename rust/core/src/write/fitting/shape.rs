@@ -8,9 +8,9 @@ use arrow_schema::Field as ArrowField;
 use serde::{Deserialize, Serialize};
 
 use super::matching;
-use crate::Result;
 use crate::platform::registry::Layout;
 use crate::types::{self, Field, Type};
+use crate::{Result, bail};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Shape {
@@ -50,6 +50,38 @@ impl Shape {
             stored.push(field.name.clone());
         }
         stored
+    }
+
+    /// Where `frame` has the dataset's field at `path`, by its position at each level. `None` means that the field will
+    /// be null. It is an error if Spark's cast to `ty` would not give the value that is stored.
+    pub fn locate(&self, frame: &Type, path: &[String], ty: &Type) -> Result<Option<Vec<usize>>> {
+        let nesting = self.nesting.as_ref().filter(|_| !self.is_ad_hoc);
+        let is_inside =
+            nesting.zip(path.first()).is_some_and(|(nesting, name)| nesting.name.eq_ignore_ascii_case(name));
+        let (mut given, mut stored, mut positions) = (frame, &self.target, Vec::new());
+        let mut names = path.iter().skip(is_inside.into()).peekable();
+        while let Some(name) = names.next_if(|_| matches!(given, Type::Struct(_))) {
+            let found = types::position(stored.fields().iter().map(|field| field.name.as_str()), name);
+            let is_in_place =
+                |at: &usize| !positions.is_empty() || nesting.is_none_or(|all| all.is_inside[*at] == is_inside);
+            let Some(at) = found.filter(is_in_place) else { return Ok(None) };
+            (given, stored) = (&given.fields()[at].ty, &stored.fields()[at].ty);
+            positions.push(at);
+        }
+        let is_number = given.integer_bits().is_some() || given.is_floating() || matches!(given, Type::Decimal(..));
+        let is_millis = is_number && matches!(ty, Type::Date | Type::Timestamp);
+        let is_cast = !(ty.is_nested() || given.is_nested() || is_millis);
+        if given.is(types::VOID) {
+            return Ok(None);
+        }
+        if names.next().is_some() || positions.is_empty() || !(is_cast || given.same_shape(ty)) {
+            let path = path.join(".");
+            bail!(
+                Usage,
+                "the new rows cannot be held to the condition, since their `{path}` is not a {ty}. Nothing was written. Cast it."
+            );
+        }
+        Ok(Some(positions))
     }
 
     /// The frame's fields among the dataset's columns, as a load has those: inside the tenant's struct, but not inside
@@ -100,4 +132,25 @@ fn flattened(frame: &[Field], layout: &Layout) -> Option<(Vec<Field>, Option<Nes
     let outer = layout.columns.iter().filter(|field| field.name != tenant.name && !goes_inside(&field.name));
     let columns = outer.chain(tenant.ty.fields().iter().filter(|field| goes_inside(&field.name)));
     Some((columns.cloned().collect(), Some(Nesting { name: tenant.name.clone(), is_inside })))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_field_of_the_dataset_is_found_in_the_frame_that_gives_it_flat() {
+        let fields = |all: &[(&str, Type)]| Vec::from_iter(all.iter().map(|(name, ty)| Field::new(*name, ty.clone())));
+        let own = Type::Struct(fields(&[("day", Type::Date), ("n", Type::Long)]));
+        let columns = fields(&[("time", Type::Timestamp), ("n", Type::Long), ("_acme", own.clone())]);
+        let frame = Type::Struct(fields(&[("time", Type::Long), ("N", Type::Int), ("day", Type::String)]));
+        let shape = Shape::of(&frame, &Layout { columns, tenant: Some("_acme".into()), ..Layout::default() }).unwrap();
+        let locate =
+            |path: &str, ty| shape.locate(&frame, &Vec::from_iter(path.split('.').map(String::from)), &ty).ok();
+        assert_eq!(locate("_acme.day", Type::Date), Some(Some(vec![2])));
+        assert_eq!(locate("n", Type::Long), Some(Some(vec![1])));
+        assert_eq!(locate("_acme.n", Type::Long), Some(None));
+        assert_eq!(locate("time", Type::Timestamp), None);
+        assert_eq!(locate("_acme", own), None);
+    }
 }

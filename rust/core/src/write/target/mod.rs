@@ -1,6 +1,7 @@
 //! What a write asks for, and the dataset that this comes to.
 
 pub mod frame;
+pub mod narrowing;
 mod open;
 
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::task::Plan;
 use super::task::messages::Channel;
 use crate::labels::Inherited;
+use crate::plan::source::BATCH_ID;
 use crate::platform::Platform;
 use crate::platform::authoring::IdentitySource;
 use crate::platform::catalog::Dataset;
@@ -23,7 +25,7 @@ use crate::platform::registry::Layout;
 use crate::read::invalidation;
 use crate::read::state::{self, OpenScan};
 use crate::settings::{BY_CATALOG, Settings, Sources, UploadShape};
-use crate::types::Type;
+use crate::types::{self, Type};
 use crate::{Error, Result, bail};
 use frame::Frame;
 pub use open::OpenTarget;
@@ -55,6 +57,8 @@ pub struct Request {
     pub has_frame: bool,
     /// The frame's plan, if that could be seen.
     pub frame: Option<Frame>,
+    /// The rows that an overwrite replaces, if those are not all.
+    pub condition: Option<narrowing::OfferedCondition>,
     /// A streaming query's lasting id.
     pub stream: Option<String>,
     /// The frame's scans of datasets. Only an overwrite and `inherit-labels` need them.
@@ -72,6 +76,7 @@ impl Request {
             mode,
             has_frame: false,
             frame: None,
+            condition: None,
             stream: None,
             scans: Vec::new(),
         }
@@ -81,6 +86,7 @@ impl Request {
 /// The parts of an [`OpenTarget`] that come from the dataset.
 struct Target {
     name: String,
+    has_hidden_id: bool,
     plan: Plan,
     behaviour: Behaviour,
     proof: Proof,
@@ -145,7 +151,7 @@ impl Target {
         let required =
             layout.columns.iter().filter(|field| field.required && enables && behaviour.bad_rows_percent == 0);
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {
-            log::warn!("Overwriting dataset {} replaces its rows in the lake only. {PROFILE_KEEPS}", dataset.id);
+            log::warn!("Rows of dataset {} are replaced or deleted in the lake only. {PROFILE_KEEPS}", dataset.id);
         }
         let (name, changes) = (dataset.title(), invalidation::written(&dataset));
         let is_paced = streaming.map(|streaming| streaming.rows_per_second.is_some());
@@ -169,7 +175,15 @@ impl Target {
             required: required.map(|field| field.name.clone()).collect(),
             is_trial: false,
         };
-        Ok(Self { name, plan, behaviour, proof, changes, is_joined: false })
+        Ok(Self {
+            name,
+            has_hidden_id: types::find(&layout.columns, BATCH_ID).is_none(),
+            plan,
+            behaviour,
+            proof,
+            changes,
+            is_joined: false,
+        })
     }
 }
 

@@ -18,6 +18,8 @@ use crate::{Error, Result};
 pub struct OpenTarget {
     platform: Mutex<Platform>,
     pub name: String,
+    /// False if the dataset has a `_batch_id` of its own.
+    pub has_hidden_id: bool,
     pub plan: Plan,
     pub behaviour: Behaviour,
     pub proof: Mutex<Proof>,
@@ -40,8 +42,9 @@ impl OpenTarget {
             Ok(target) => target,
             Err(error) => return Err(created.undo(&platform, |_| false).into_iter().fold(error, Error::cure)),
         };
-        Ok(target.map(|Target { name, plan, behaviour, proof, changes, is_joined }| Self {
+        Ok(target.map(|Target { name, has_hidden_id, plan, behaviour, proof, changes, is_joined }| Self {
             name,
+            has_hidden_id,
             platform: platform.into(),
             plan,
             behaviour,

@@ -40,11 +40,16 @@ impl FakeCatalog {
 
     /// The rows that a read would give, in order.
     pub fn rows(&self) -> Vec<u32> {
-        let state = lock(&self.state);
-        let landed = state.batches.iter().filter(|batch| batch.shown["status"] == "success");
-        let mut rows: Vec<_> = landed.flat_map(|batch| batch.rows.clone()).collect();
+        let mut rows: Vec<_> = self.visible().into_iter().flat_map(|(_, rows)| rows).collect();
         rows.sort_unstable();
         rows
+    }
+
+    /// The batches that hold those rows, each with its own.
+    pub fn visible(&self) -> Vec<(String, Vec<u32>)> {
+        let state = lock(&self.state);
+        let landed = state.batches.iter().enumerate().filter(|(_, batch)| batch.shown["status"] == "success");
+        landed.map(|(id, batch)| (id.to_string(), batch.rows.clone())).collect()
     }
 
     /// Moves every row into a new batch.

@@ -5,6 +5,9 @@ use std::collections::HashSet;
 use fastrand::Rng;
 
 use super::fake_catalog::{DATASET, FakeCatalog};
+use crate::plan::source::BATCH_ID;
+use crate::settings::Settings;
+use crate::sql::condition::fixtures::{column, condition, test, text};
 use crate::types::{Field, Type};
 use crate::write::task::FileInfo;
 use crate::write::{Claim, Job, Output, Request, SaveMode};
@@ -27,30 +30,39 @@ struct World {
     emptyings: u32,
 }
 
+fn schema() -> Type {
+    Type::Struct(vec![Field::new("id", Type::Long)])
+}
+
 impl World {
     fn open(&self, mode: SaveMode, key: &str) -> Job {
         let sources = self.catalog.server.sources(&[("dataset-id", DATASET), ("idempotency-key", key)]);
-        Job::open(Request::without_frame(sources, Type::Struct(vec![Field::new("id", Type::Long)]), mode)).unwrap()
+        Job::open(Request::without_frame(sources, schema(), mode)).unwrap()
     }
 
     fn upload(&mut self, mode: SaveMode, key: &str) -> Uploaded {
+        self.upload_for(self.open(mode, key))
+    }
+
+    fn upload_for(&mut self, job: Job) -> Uploaded {
         self.next_row += 1;
         let files = vec![Output::File(FileInfo { name: format!("part-{}", self.next_row), bytes: 1, rows: 1 })];
-        let write = Uploaded { job: self.open(mode, key), row: self.next_row, files };
-        self.run_task(&write);
+        let write = Uploaded { job, row: self.next_row, files };
+        self.run_task(&write).unwrap();
         write
     }
 
-    fn run_task(&self, Uploaded { job, row, files }: &Uploaded) {
-        let Some(task) = job.task().unwrap() else { return };
+    fn run_task(&self, Uploaded { job, row, files }: &Uploaded) -> Result<()> {
+        let Some(task) = job.task()? else { return Ok(()) };
         if let Some(batch) = job.claim(&Claim { attempt: task.attempt, epoch: None, files: files.clone() }).unwrap() {
             self.catalog.upload(&batch, *row);
         }
+        Ok(())
     }
 
     fn commit(&self, write: &Uploaded) -> Result<()> {
         while !write.job.commit(&write.files).inspect_err(|_| drop(write.job.abort()))? {
-            self.run_task(write);
+            self.run_task(write)?;
         }
         assert_eq!(write.job.abort(), None);
         Ok(())
@@ -69,6 +81,39 @@ impl World {
         }
     }
 
+    /// A write in place of one batch, which is named by its id. Without a row it is a DELETE.
+    fn open_part(&self, batch: &str) -> Job {
+        let sources = self.catalog.server.sources(&[("dataset-id", DATASET)]);
+        let named = condition(batch, test("EqualTo", [column(BATCH_ID), text(batch)]));
+        let request = Request::without_frame(sources, schema(), SaveMode::Overwrite);
+        Job::of(&Settings::resolve(&request.sources).unwrap(), &request, Some(named.into())).unwrap()
+    }
+
+    /// Replaces or deletes a batch. `meanwhile` happens between the upload and the commit of a replacement.
+    fn replace(&mut self, rng: &mut Rng, meanwhile: &str) {
+        let Some((batch, old)) = rng.choice(self.catalog.visible()) else { return };
+        let job = self.open_part(&batch);
+        if meanwhile == "delete" {
+            assert!(job.commit(&[]).unwrap());
+            self.emptyings += 1;
+            return self.rows.retain(|row| !old.contains(row));
+        }
+        let write = self.upload_for(job);
+        let is_alone = self.catalog.visible().len() == 1;
+        match meanwhile {
+            "append" => self.save(SaveMode::Append, ""),
+            "compact" => self.catalog.compact(),
+            _ => {}
+        }
+        let outcome = self.commit(&write).map_err(|error| error.kind);
+        if meanwhile == "compact" && !is_alone {
+            return assert_eq!(outcome, Err(Kind::Usage));
+        }
+        assert_eq!(outcome, Ok(()));
+        self.rows.retain(|row| !old.contains(row));
+        self.rows.push(write.row);
+    }
+
     /// One write runs whole between the upload and the commit of another.
     fn race(&mut self, outer: SaveMode, inner: SaveMode) {
         let (write, old) = (self.upload(outer, ""), self.rows.clone());
@@ -85,8 +130,11 @@ impl World {
     fn step(&mut self, rng: &mut Rng) -> String {
         let [mode, other] = [(); 2].map(|()| if rng.bool() { SaveMode::Append } else { SaveMode::Overwrite });
         let key = format!("{}-{}", self.emptyings, rng.u8(..3));
-        let action =
-            rng.choice(["save", "keyed", "keyed", "ignore", "empty", "fail", "crash", "race", "compact"]).unwrap();
+        let action = rng
+            .choice([
+                "save", "keyed", "keyed", "ignore", "empty", "fail", "crash", "race", "compact", "replace", "replace",
+            ])
+            .unwrap();
         match action {
             "save" => self.save(mode, ""),
             "keyed" => self.save(mode, &key),
@@ -98,6 +146,10 @@ impl World {
             "fail" => assert_eq!(self.upload(mode, &key).job.abort(), None),
             "crash" => drop(self.upload(mode, &key)),
             "race" => self.race(mode, other),
+            "replace" => {
+                let meanwhile = rng.choice(["nothing", "append", "compact", "delete"]).unwrap();
+                self.replace(rng, meanwhile);
+            }
             _ => self.catalog.compact(),
         }
         format!("{action} {mode:?} {other:?} {key}")

@@ -99,6 +99,7 @@ fn send(platform: &Platform, settings: &Settings, dataset: &str, rows: &StructAr
         external_id: &name,
         writer: &name,
         is_exclusive: false,
+        part: None,
         predecessors: &[],
         bad_rows_percent: 0,
     };

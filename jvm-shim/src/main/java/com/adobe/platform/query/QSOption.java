@@ -58,6 +58,7 @@ public final class QSOption {
   public static String upsert() { return "upsert"; }
   public static String wideDecimals() { return "wide-decimals"; }
   public static String description() { return "description"; }
+  public static String replaceWhere() { return "replace-where"; }
   public static String maxBadRowsPercent() { return "max-bad-rows-percent"; }
   public static String idempotencyKey() { return "idempotency-key"; }
   public static String txnAppId() { return "txn-app-id"; }

@@ -36,7 +36,7 @@ public final class Analysis extends Rule<LogicalPlan> {
       }
       // On Spark 3.5 a load may not know its session, so the functions also come with each plan of ours.
       Plans.tables(whole, Invalidation.Dependent.class).findAny().ifPresent(table -> AdobeFunctions.register(spark));
-      LogicalPlan told = StreamColumns.tellSources(InsertColumns.tellTargets(whole));
+      LogicalPlan told = StreamColumns.tellSources(RowChanges.narrow(InsertColumns.tellTargets(whole)));
       RUNNING_IN.add(spark);
       return told;
     }, whole);

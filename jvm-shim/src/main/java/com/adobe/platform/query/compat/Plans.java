@@ -8,6 +8,7 @@ import java.util.function.UnaryOperator;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
+import org.apache.spark.sql.connector.catalog.Table;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 
@@ -46,6 +47,13 @@ public final class Plans {
     Object[] fields = new Object[node.productArity()];
     Arrays.setAll(fields, i -> node.productElement(i) == old ? replacement : node.productElement(i));
     return node.makeCopy(fields);
+  }
+
+  /** A relation of another table, with that table's columns. The options are those of the statement's WITH clause. */
+  public static DataSourceV2Relation withTable(DataSourceV2Relation relation, Table table) {
+    Object columns = DataSourceV2Relation.create(table, relation.catalog(), relation.identifier()).productElement(1);
+    return Scala.make(DataSourceV2Relation.class, table, columns, relation.catalog(), relation.identifier(),
+        relation.options());
   }
 
   public static <T extends TreeNode<T>> T mapChildren(TreeNode<T> parent, UnaryOperator<T> change) {

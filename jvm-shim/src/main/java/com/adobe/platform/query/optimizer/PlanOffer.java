@@ -64,7 +64,7 @@ public final class PlanOffer {
   }
 
   /** `isWhole` says that the plan gives its query's result. */
-  PlanOffer(LogicalPlan root, boolean isWhole) {
+  public PlanOffer(LogicalPlan root, boolean isWhole) {
     String tree = operator(root, 0).toString();
     Requests.SessionConfs confs = new Requests.SessionConfs(Confs.zone(),
         Confs.is("spark.sql.legacy.timeParserPolicy", "LEGACY"), Confs.is("spark.sql.mapKeyDedupPolicy", "LAST_WIN"));

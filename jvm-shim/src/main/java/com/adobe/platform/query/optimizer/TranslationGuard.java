@@ -1,5 +1,6 @@
 package com.adobe.platform.query.optimizer;
 
+import com.adobe.platform.query.analysis.RowChanges;
 import com.adobe.platform.query.compat.Internals;
 import com.adobe.platform.query.compat.Plans;
 import com.adobe.platform.query.compat.Scala;
@@ -27,7 +28,8 @@ import org.apache.spark.sql.types.DataTypes;
  */
 final class TranslationGuard extends Rule<LogicalPlan> {
   @Override
-  public LogicalPlan apply(LogicalPlan plan) {
+  public LogicalPlan apply(LogicalPlan given) {
+    LogicalPlan plan = Internals.guarded(() -> RowChanges.narrow(given), given);
     return Internals.guarded(
         () -> Plans.tables(plan, Invalidation.Dependent.class).findAny().isPresent() ? guard(plan) : plan, plan);
   }

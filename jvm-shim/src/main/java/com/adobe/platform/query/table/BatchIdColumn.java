@@ -1,5 +1,6 @@
 package com.adobe.platform.query.table;
 
+import com.adobe.platform.query.analysis.Condition;
 import org.apache.spark.sql.connector.catalog.MetadataColumn;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
@@ -8,7 +9,7 @@ import org.apache.spark.sql.types.DataTypes;
 final class BatchIdColumn implements MetadataColumn {
   @Override
   public String name() {
-    return "_batch_id";
+    return Condition.BATCH_ID;
   }
 
   @Override

@@ -1,6 +1,8 @@
 package com.adobe.platform.query.table;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.analysis.Condition;
+import com.adobe.platform.query.analysis.RowChanges;
 import com.adobe.platform.query.analysis.StreamColumns;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.Replies;
@@ -38,7 +40,7 @@ import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 
 /** A dataset or a query. It is looked up on its first read, since Spark also makes one for every write. */
 public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDeleteV2, SupportsMetadataColumns,
-    StreamColumns.Source, Invalidation.Dependent {
+    StreamColumns.Source, RowChanges.Target, Invalidation.Dependent {
   final Sources sources;
   private final Owner owner;
   private final boolean isOfCatalog;
@@ -159,7 +161,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   @Override
   public Set<TableCapability> capabilities() {
     return EnumSet.of(TableCapability.BATCH_READ, TableCapability.MICRO_BATCH_READ, TableCapability.V1_BATCH_WRITE,
-        TableCapability.STREAMING_WRITE, TableCapability.TRUNCATE);
+        TableCapability.STREAMING_WRITE, TableCapability.TRUNCATE, TableCapability.OVERWRITE_BY_FILTER);
   }
 
   @Override
@@ -178,23 +180,32 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
 
   @Override
   public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
-    return write(info, SaveMode.Append);
+    return write(info, SaveMode.Append, null);
   }
 
-  public DatasetWrite write(LogicalWriteInfo info, SaveMode mode) {
+  /** `condition` is null unless only some rows are replaced. */
+  DatasetWrite write(LogicalWriteInfo info, SaveMode mode, Condition condition) {
     confirmOwner();
-    return new DatasetWrite(owner.bind(with(info.options())), info, mode);
+    return new DatasetWrite(owner.bind(with(info.options())), info, mode, condition);
+  }
+
+  @Override
+  public Table narrowedTo(Condition condition) {
+    return new DatasetPart(this, condition);
   }
 
   /** `TRUNCATE TABLE`, and `DELETE` without a condition. */
   @Override
   public void deleteWhere(Predicate[] conditions) {
     if (!Arrays.stream(conditions).allMatch(condition -> condition.name().equals("ALWAYS_TRUE"))) {
-      throw new QSException(QSException.Kind.Usage, "DELETE with a WHERE is not supported, since a dataset loses only "
-          + "whole batches. Use INSERT OVERWRITE with the rows to keep.");
+      throw DatasetWrite.lostCondition();
     }
+    delete(null);
+  }
+
+  void delete(Condition condition) {
     confirmOwner();
-    WriteJob.empty(owner.bind(sources), schema());
+    WriteJob.empty(owner.bind(sources), schema(), condition);
   }
 
   /**

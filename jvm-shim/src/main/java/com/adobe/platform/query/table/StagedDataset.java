@@ -49,7 +49,7 @@ public final class StagedDataset extends DatasetTable implements StagedTable {
   @Override
   public WriteBuilder newWriteBuilder(LogicalWriteInfo info) {
     written = true;
-    return write(info, mode);
+    return write(info, mode, null);
   }
 
   /** Without AS SELECT, the table is only ever created: replacing one would delete its rows, as DROP does. */

@@ -1,14 +1,17 @@
 package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.analysis.Condition;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.session.BoundSources;
 import java.util.Locale;
 import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.connector.expressions.filter.Predicate;
 import org.apache.spark.sql.connector.metric.CustomMetric;
 import org.apache.spark.sql.connector.write.LogicalWriteInfo;
 import org.apache.spark.sql.connector.write.PhysicalWriteInfo;
-import org.apache.spark.sql.connector.write.SupportsTruncate;
+import org.apache.spark.sql.connector.write.SupportsOverwriteV2;
 import org.apache.spark.sql.connector.write.V1Write;
 import org.apache.spark.sql.connector.write.Write;
 import org.apache.spark.sql.connector.write.WriteBuilder;
@@ -18,13 +21,16 @@ import org.apache.spark.sql.connector.write.streaming.StreamingWrite;
 import org.apache.spark.sql.sources.InsertableRelation;
 
 /** A write through the catalog or from a stream. */
-public final class DatasetWrite implements SupportsTruncate, V1Write {
+public final class DatasetWrite implements SupportsOverwriteV2, V1Write {
   private final BoundSources sources;
   private final LogicalWriteInfo info;
   private final SaveMode mode;
   private final String target;
+  /** Null unless only some rows are replaced. */
+  private final Condition condition;
 
-  public DatasetWrite(BoundSources sources, LogicalWriteInfo info, SaveMode mode) {
+  public DatasetWrite(BoundSources sources, LogicalWriteInfo info, SaveMode mode, Condition condition) {
+    this.condition = condition;
     this.sources = sources;
     this.info = info;
     this.mode = mode;
@@ -34,7 +40,20 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
   /** CREATE TABLE AS arrives as an overwrite on some versions of Spark, and must keep its own mode. */
   @Override
   public WriteBuilder truncate() {
-    return mode == SaveMode.Append ? new DatasetWrite(sources, info, SaveMode.Overwrite) : this;
+    return mode == SaveMode.Append ? new DatasetWrite(sources, info, SaveMode.Overwrite, null) : this;
+  }
+
+  @Override
+  public WriteBuilder overwrite(Predicate[] placeholder) {
+    if (condition == null) {
+      throw lostCondition();
+    }
+    return this;
+  }
+
+  public static QSException lostCondition() {
+    return new QSException(QSException.Kind.Internal, "this Spark did not let aep-spark see the statement's condition. "
+        + "Nothing was written. Use save() with the option `replaceWhere`.");
   }
 
   @Override
@@ -44,7 +63,8 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
 
   @Override
   public String description() {
-    return "aep " + target + ", mode=" + mode.name().toLowerCase(Locale.ROOT);
+    return "aep " + target + ", mode=" + mode.name().toLowerCase(Locale.ROOT)
+        + (condition == null ? "" : ", where " + condition.text);
   }
 
   @Override
@@ -59,7 +79,7 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
 
   @Override
   public InsertableRelation toInsertableRelation() {
-    return (frame, overwrite) -> Sink.save(frame, sources, mode);
+    return (frame, overwrite) -> Sink.save(frame, sources, mode, condition);
   }
 
   @Override
@@ -73,7 +93,7 @@ public final class DatasetWrite implements SupportsTruncate, V1Write {
 
     @Override
     public StreamingDataWriterFactory createStreamingWriterFactory(PhysicalWriteInfo physical) {
-      job = new WriteJob(sources, info.schema(), mode, null, info.queryId());
+      job = new WriteJob(sources, info.schema(), mode, null, info.queryId(), null);
       try {
         return job.factory();
       } catch (RuntimeException noInlet) {

@@ -1,5 +1,6 @@
 package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.analysis.Condition;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.RunningTask;
@@ -11,6 +12,7 @@ import com.adobe.platform.query.jni.generated.CoreWriter;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
 import java.util.List;
+import java.util.function.Consumer;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.write.DataWriter;
@@ -26,6 +28,7 @@ final class RowWriter implements DataWriter<InternalRow> {
   private final Long epoch;
   private final CoreWriter writer;
   private final RowBlock block;
+  private final Consumer<InternalRow> check;
   /** The rows in the block that need a permit. */
   private int unpermitted;
   private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
@@ -34,12 +37,16 @@ final class RowWriter implements DataWriter<InternalRow> {
     assignment = factory.assignment();
     claims = factory.claims;
     this.epoch = epoch;
+    check = factory.check == null ? null : factory.check.start();
     block = new RowBlock(factory.schema, this::send);
     writer = new CoreWriter(Core.openWriter(new Requests.WriteTask(assignment.plan, partition)));
   }
 
   @Override
   public void write(InternalRow row) {
+    if (check != null) {
+      check.accept(row);
+    }
     block.add(row);
     if (assignment.rowsPerPermit != null && ++unpermitted >= assignment.rowsPerPermit) {
       block.flush();
@@ -107,8 +114,11 @@ final class RowWriter implements DataWriter<InternalRow> {
     private final Opaque assignment;
     private final StructType schema;
     private final String claims;
+    /** Null if any row may be written. */
+    private final Condition.RowCheck check;
 
-    Factory(Replies.Assignment assignment, StructType schema, String claims) {
+    Factory(Replies.Assignment assignment, StructType schema, String claims, Condition.RowCheck check) {
+      this.check = check;
       this.assignment = Opaque.of(assignment);
       this.schema = schema;
       this.claims = claims;

@@ -1,5 +1,6 @@
 package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.analysis.Condition;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.session.BoundSources;
 import java.util.EnumSet;
@@ -37,7 +38,12 @@ public class Sink implements TableProvider {
   private static final Map<String, Attempt> ATTEMPTS = new ConcurrentHashMap<>();
 
   public static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode) {
-    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, frame, null)) {
+    save(frame, sources, mode, null);
+  }
+
+  /** `condition` is that of a statement, or null. */
+  static void save(Dataset<Row> frame, BoundSources sources, SaveMode mode, Condition condition) {
+    try (WriteJob job = new WriteJob(sources, frame.schema(), mode, frame, null, condition)) {
       job.attempt(() -> run(frame, job));
     }
   }

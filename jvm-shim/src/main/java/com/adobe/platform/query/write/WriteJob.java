@@ -1,6 +1,7 @@
 package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.QSException;
+import com.adobe.platform.query.analysis.Condition;
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.Frames;
@@ -12,9 +13,10 @@ import com.adobe.platform.query.jni.generated.Core;
 import com.adobe.platform.query.jni.generated.CoreJob;
 import com.adobe.platform.query.jni.generated.Replies;
 import com.adobe.platform.query.jni.generated.Requests;
+import com.adobe.platform.query.optimizer.PlanOffer;
 import com.adobe.platform.query.session.BoundSources;
-import com.adobe.platform.query.session.ScanHolder;
 import com.adobe.platform.query.session.Invalidation;
+import com.adobe.platform.query.session.ScanHolder;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
@@ -31,9 +33,12 @@ public final class WriteJob implements AutoCloseable {
   private final StructType schema;
   private final BoundSources sources;
   final SaveMode mode;
+  /** Null unless only some rows are replaced. */
+  private final Condition condition;
 
   /** A write of a `frame`, or one epoch of a `stream`. If both are null, the write has no rows. */
-  WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream) {
+  WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream,
+      Condition ofStatement) {
     if (!UnsafeRows.ARE_KNOWN) {
       throw new QSException(QSException.Kind.Internal, "aep-spark needs the layout of UnsafeRow, which this Spark has "
           + "changed. Nothing was written. Use Apache Spark for this write.");
@@ -52,6 +57,12 @@ public final class WriteJob implements AutoCloseable {
       write.frame = Internals.optional("the outline of a frame's plan",
           () -> new Requests.Frame(Frames.operators(frame), Frames.bytes(frame), Frames.partitions(frame)));
     }
+    Replies.ReplaceWhere option = mode == SaveMode.Overwrite && frame != null && ofStatement == null
+        ? Core.replaceWhere(write.sources, write.schema) : null;
+    condition = option == null ? ofStatement : Condition.parse(option.text, option.columns.asSchema());
+    if (condition != null) {
+      write.condition = new Requests.OfferedCondition(condition.text, new PlanOffer(condition.plan(), true).plan);
+    }
     List<Long> scans = Collections.emptyList();
     if (frame != null && (mode == SaveMode.Overwrite || Core.inheritsLabels(write.sources))) {
       scans = Internals.required("a frame's plan, to tell whose labels it inherits or whether it reads its own target",
@@ -69,16 +80,21 @@ public final class WriteJob implements AutoCloseable {
     }
   }
 
-  /** Overwrites a dataset with no rows. */
-  public static void empty(BoundSources sources, StructType schema) {
-    try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null, null)) {
-      job.attempt(() -> job.commit(new WriterCommitMessage[0]));
+  /** Overwrites a dataset with no rows: those of a condition, or all if that is null. */
+  public static void empty(BoundSources sources, StructType schema, Condition condition) {
+    try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null, null, condition)) {
+      job.attempt(() -> {
+        for (boolean isDone = false; !isDone;) {
+          isDone = job.commit(new WriterCommitMessage[0]);
+        }
+      });
     }
   }
 
   @Override
   public String toString() {
-    return "aep " + job.name() + ", mode=" + (mode == SaveMode.Overwrite ? "overwrite" : "append");
+    return "aep " + job.name() + ", mode=" + (mode == SaveMode.Overwrite ? "overwrite" : "append")
+        + (condition == null ? "" : ", where " + condition.text);
   }
 
   /** Both the question and the answer travel as text. */
@@ -94,8 +110,10 @@ public final class WriteJob implements AutoCloseable {
 
   /** The tasks of the next attempt, or null if there is nothing to write. */
   RowWriter.Factory factory() {
+    Condition.RowCheck check = condition == null ? null
+        : condition.forRows(schema, (path, type) -> job.locate(path, Opaque.ofText(type.json())));
     Replies.Assignment assignment = renewed().task();
-    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name);
+    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name, check);
   }
 
   /** False means that the tasks must run again. */

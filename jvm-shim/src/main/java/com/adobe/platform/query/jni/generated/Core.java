@@ -141,6 +141,11 @@ public final class Core {
     return Handle.CORE.call(new TypeReference<Long>() { }, "open_outlet", socket);
   }
 
+  /** The condition that the options give an overwrite, if any. */
+  public static Replies.ReplaceWhere replaceWhere(Requests.Settings sources, Opaque frame) {
+    return Handle.CORE.call(new TypeReference<Replies.ReplaceWhere>() { }, "replace_where", sources, frame);
+  }
+
   /** Gives the handle of a `CoreJob`. `scans` are the handles of the frame's scans. */
   public static long openJob(Requests.Write write, List<Long> scans) {
     return Handle.CORE.call(new TypeReference<Long>() { }, "open_job", write, scans);

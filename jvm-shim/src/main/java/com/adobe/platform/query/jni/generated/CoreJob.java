@@ -22,6 +22,11 @@ public final class CoreJob extends Handle {
     return call(new TypeReference<String>() { }, "name");
   }
 
+  /** Where the frame has a field of the dataset, by its position at each level, unless the frame lacks it. */
+  public List<Integer> locate(List<String> path, Opaque ty) {
+    return call(new TypeReference<List<Integer>>() { }, "locate", path, ty);
+  }
+
   public void renew(Requests.Settings sources) {
     call(new TypeReference<Void>() { }, "renew", sources);
   }

@@ -139,6 +139,21 @@ public final class Replies {
     }
   }
 
+  /** The option `replace-where`, for Spark to resolve. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class ReplaceWhere {
+    public String text;
+    /** What it may name. */
+    public Opaque columns;
+
+    public ReplaceWhere() { }
+
+    public ReplaceWhere(String text, Opaque columns) {
+      this.text = text;
+      this.columns = columns;
+    }
+  }
+
   /** A scan in place of the part of a plan at `path`. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class Replacement {

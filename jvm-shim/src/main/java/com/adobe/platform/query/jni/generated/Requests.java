@@ -175,6 +175,21 @@ public final class Requests {
     }
   }
 
+  /** A condition that Spark has resolved. */
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  public static final class OfferedCondition {
+    public String text;
+    /** A projection of the condition alone. */
+    public OfferedPlan plan;
+
+    public OfferedCondition() { }
+
+    public OfferedCondition(String text, OfferedPlan plan) {
+      this.text = text;
+      this.plan = plan;
+    }
+  }
+
   /** A plan over some of our scans. */
   @JsonInclude(JsonInclude.Include.NON_NULL)
   public static final class OfferedPlan {
@@ -349,19 +364,22 @@ public final class Requests {
     public boolean hasFrame;
     /** The frame's plan, if that could be seen. */
     public Frame frame;
+    /** The rows that an overwrite replaces, if those are not all. */
+    public OfferedCondition condition;
     /** A streaming query's lasting id. */
     public String stream;
 
     public Write() { }
 
     public Write(Settings sources, Opaque schema, String zone, SaveMode mode, boolean hasFrame, Frame frame,
-        String stream) {
+        OfferedCondition condition, String stream) {
       this.sources = sources;
       this.schema = schema;
       this.zone = zone;
       this.mode = mode;
       this.hasFrame = hasFrame;
       this.frame = frame;
+      this.condition = condition;
       this.stream = stream;
     }
   }
