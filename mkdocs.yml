@@ -21,6 +21,7 @@ nav:
       - exports.md
       - freshness.md
       - writing.md
+      - nightly.md
       - profile.md
       - streaming-ingestion.md
       - labels.md

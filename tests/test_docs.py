@@ -25,7 +25,7 @@ def tenant(server):
 
 
 @pytest.mark.exhaustive(every=3)
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(PAGES, key=lambda page: page.stem != "nightly"), ids=lambda page: page.stem)
 def test_a_pages_examples_run(spark, tenant, page, tmp_path):
     session = spark.newSession()
     aep_spark._session.attach(session)

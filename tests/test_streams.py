@@ -223,14 +223,14 @@ def test_a_query_cannot_be_streamed(spark):
         ).start().awaitTermination()
 
 
-@pytest.mark.parametrize("option", ["startingVersion", "startingTimestamp"])
-def test_deltas_start_of_a_history_is_refused(spark, thousand, option):
+@pytest.mark.parametrize("option", ["readChangeFeed", "start-timestamp"])
+def test_another_sources_part_of_a_history_is_refused(spark, thousand, option):
     for load in [
         lambda: spark.read.format("aep").option(option, "1").load(thousand.id),
         lambda: spark.readStream.format("aep").option(option, "1").load(thousand.id),
         lambda: spark.read.option(option, "1").table(f"aep.prod.{thousand.name}").collect(),
     ]:
-        with fails(option.lower(), "`start-snapshot-id`"):
+        with fails(option.lower(), "`startingTimestamp`"):
             load()
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 
 from support import data, ways
-from support.checks import ROOT, read
+from support.checks import ROOT, read, write
 from support.emulator import unique
 from support.labels import action_denying, label
 from support.sessions import IS_SPARK_4
@@ -41,22 +41,28 @@ class Case:
     overwrites: bool = False
     # Another source's options have no confs.
     is_ours: bool = True
+    dataset: object = None
 
 
 @pytest.fixture(scope="module")
 def past(sessions, server):
-    """A dataset labelled C1, with three batches of one row each."""
+    """A dataset labelled C1, with three batches of one row each, and one that was overwritten twice."""
     server.reset()
     dataset = server.load(pa.table({"id": [0]}))
     for number in [1, 2]:
         server.load(pa.table({"id": [number]}), into=dataset)
+    overwritten = server.load(pa.table({"id": [0]}))
+    for number in [1, 2]:
+        write(sessions.get({}).range(number), overwritten, "overwrite")
     label(server, dataset, "C1")
     history = read(sessions.get({}), query=f"SELECT * FROM (SELECT history_meta('{dataset.name}'))")
     snapshots, times = zip(*history.selectExpr("snapshot_id", "unix_millis(made_current_at) m").sort("m").collect())
     return SimpleNamespace(
         dataset=dataset,
+        overwritten=overwritten,
+        before_overwrites=server.snapshots(overwritten)[0]["id"],
         snapshots=list(map(str, snapshots)),
-        first_time=(dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=times[0])).isoformat(),
+        times=[(dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=time)).isoformat() for time in times],
         batch=server.data_batches(dataset)[1]["id"],
         action=action_denying(server, "C1"),
     )
@@ -65,14 +71,19 @@ def past(sessions, server):
 def read_case(key, past):
     return {
         "snapshot-id": Case({key: past.snapshots[1]}, key, [0, 1]),
-        "snapshot-time": Case({key: past.first_time}, key, [0]),
+        "snapshot-time": Case({key: past.times[0]}, key, [0]),
         "start-snapshot-id": Case({key: past.snapshots[0]}, key, [1, 2]),
         "end-snapshot-id": Case({key: past.snapshots[1]}, key, [0, 1]),
         "batch-id": Case({key: past.batch}, key, [1]),
         "marketing-action": Case({key: past.action}, "denies C1"),
         "allow-export": Case({key: "false", **EXPORT}, f"{key}|a stream follows"),
         "max-export-bytes": Case({key: "1", **EXPORT}, f"{key}|a stream follows"),
-        "startingVersion": Case({key: "1"}, key, is_ours=False),
+        "starting-version": Case({key: past.snapshots[1]}, key, [1, 2]),
+        "ending-version": Case({key: past.snapshots[1]}, key, [0, 1]),
+        "starting-timestamp": Case({key: past.times[1]}, key, [1, 2]),
+        "ending-timestamp": Case({key: past.times[0]}, key, [0]),
+        "on-removal": Case({key: "fail", "start-snapshot-id": past.before_overwrites}, key, dataset=past.overwritten),
+        "readChangeFeed": Case({key: "true"}, key, is_ours=False),
     }[key]
 
 
@@ -94,7 +105,7 @@ def refusal(case, error):
 
 def fault_of_read(way, spark, case, past):
     try:
-        found = way(spark, past.dataset, case.options)
+        found = way(spark, case.dataset or past.dataset, case.options)
     except Exception as error:
         return refusal(case, error)
     return None if found == case.ids else f"gave {found}"
@@ -133,7 +144,7 @@ def session(request, spark):
     return request.getfixturevalue("remote") if request.param == "connect" else spark
 
 
-@pytest.mark.parametrize("key", [*OF_READS, "startingVersion"])
+@pytest.mark.parametrize("key", [*OF_READS, "readChangeFeed"])
 def test_no_read_drops_an_option(session, past, key):
     case = read_case(key, past)
     assert_no_faults(ways.READS, case, lambda way: fault_of_read(way, session, case, past))

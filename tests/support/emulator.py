@@ -149,6 +149,9 @@ class Emulator(testing.Emulator):
     def data_batches(self, dataset):
         return [batch for batch in self.batches(dataset) if not batch.get("createdClient", "").startswith("acp_core")]
 
+    def snapshots(self, dataset):
+        return self.document("datasets", dataset.id)["emulator"]["snapshots"]
+
     def statuses(self, dataset):
         return [batch["status"] for batch in self.data_batches(dataset)]
 

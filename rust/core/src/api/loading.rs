@@ -56,7 +56,8 @@ impl Loaded {
 
 pub fn load(session: &Session, sources: &Sources, schema: Option<&Type>, is_of_catalog: bool) -> Result<Loaded> {
     if let Some(key) = narrowing::foreign_history(sources) {
-        let cure = "Use `start-snapshot-id`, `end-snapshot-id`, `snapshot-id` or `snapshot-time`.";
+        let cure =
+            "Use `startingVersion`, `startingTimestamp`, their `ending` twins, `versionAsOf` or `timestampAsOf`.";
         return Err(error!(Usage, "`{key}` is not supported, and the whole dataset would be read").cure(cure));
     }
     let mut load = read::load(Settings::resolve(sources)?, schema, is_of_catalog)?;

@@ -23,6 +23,7 @@ pub fn by_jobs(bytes: u64) -> Source {
         held: Default::default(),
         has_bare_times: false,
         batch_column: None,
+        caveat: None,
         properties: Default::default(),
     }
 }

@@ -104,11 +104,13 @@ impl Scan {
     }
 
     /// Whether the scan reads a table with a `timestamp`, and does not filter by that. Query Service then gives only
-    /// the recent rows of a dataset from Analytics.
+    /// the recent rows of a dataset from Analytics. An increment is recent, and may well be empty.
     pub fn lacks_time_filter(&self, source: &Source) -> bool {
         let is_of_events = source.table().is_some() && source.find("timestamp").is_some()
             || source.statement().is_some_and(|statement| statement.lacks_time_filter);
-        is_of_events && !self.rendered_filters(source).iter().any(|sql| sql.has(Note::EventTime))
+        is_of_events
+            && self.span(source).after.is_none()
+            && !self.rendered_filters(source).iter().any(|sql| sql.has(Note::EventTime))
     }
 
     pub fn rendered_filters(&self, source: &Source) -> Vec<Sql> {

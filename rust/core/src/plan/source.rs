@@ -13,7 +13,7 @@ use crate::sql::layer::{Layer, subquery};
 use crate::sql::typed::{Rendered, Typed};
 use crate::sql::{self, Dialect, Sql};
 use crate::types::{self, Field, Type};
-use crate::{Result, error};
+use crate::{Error, Result, error};
 
 /// The alias of the user's query.
 pub const QUERY_ALIAS: &str = "aep_q";
@@ -73,6 +73,15 @@ pub enum Held {
     Part(Type),
     /// The dataset has had no batch, and so may have no table to name.
     NoTable,
+}
+
+/// What a read of a source's own span must say first.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Caveat {
+    /// The history does not have the start that the options name.
+    NoStart(Error),
+    /// The span passes a removal of rows, as this text tells.
+    Removal(String),
 }
 
 /// A part of Spark's plan.
@@ -143,6 +152,8 @@ pub struct Source {
     pub abilities: Abilities,
     pub pushdown: Pushdown,
     pub span: Span,
+    #[serde(default)]
+    pub caveat: Option<Caveat>,
     /// The struct that holds the columns of an ad hoc dataset.
     pub namespace: Option<String>,
     pub columns: Vec<SourceColumn>,

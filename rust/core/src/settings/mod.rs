@@ -37,7 +37,7 @@ pub use creating::{Class, Creating, Identity};
 pub use credentials::{Credentials, missing};
 pub use endpoint::is_loopback;
 pub use origins::{Origins, RawOptions};
-pub use reading::{Cut, HandOver, Mode, Pushdown, Reading, Span};
+pub use reading::{Cut, HandOver, Mode, Pushdown, Reading, Span, Start};
 use sources::Giver;
 pub use sources::Sources;
 pub use spool::Spool;
@@ -96,7 +96,7 @@ impl Settings {
         Ok(Self {
             access: Arc::new(access),
             subject: Subject::resolve(&values),
-            reading: Reading::resolve(&values)?,
+            reading: Reading::resolve(sources, &values)?,
             writing: Writing::resolve(sources, &values)?,
             creating: Creating::resolve(&values)?,
         })

@@ -12,17 +12,8 @@ const CONDITIONS: [&str; 2] = ["replaceon", "replaceusing"];
 const MODES: [&str; 2] = ["partitionoverwritemode", "overwritemode"];
 
 /// Delta's and Iceberg's options for part of a table's history, squashed.
-const HISTORIES: [&str; 9] = [
-    "startingversion",
-    "startingtimestamp",
-    "endingversion",
-    "endingtimestamp",
-    "readchangefeed",
-    "asoftimestamp",
-    "starttimestamp",
-    "endtimestamp",
-    "streamfromtimestamp",
-];
+const HISTORIES: [&str; 5] =
+    ["readchangefeed", "asoftimestamp", "starttimestamp", "endtimestamp", "streamfromtimestamp"];
 
 /// The option of another source that asks a read for part of a history, if there is one.
 pub fn foreign_history(sources: &Sources) -> Option<String> {

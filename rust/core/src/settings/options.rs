@@ -205,6 +205,24 @@ pub const OPTIONS: &[Definition] = &[
     ),
     plain("start-snapshot-id", PART_OF_DATASET, "Read what was added after this snapshot"),
     plain("end-snapshot-id", PART_OF_DATASET, "Read up to and including this snapshot"),
+    plain(
+        "starting-version",
+        PART_OF_DATASET,
+        "Read what this snapshot and later ones added. A stream may start at `latest`",
+    ),
+    plain("ending-version", PART_OF_DATASET, "The same as `end-snapshot-id`"),
+    plain(
+        "starting-timestamp",
+        PART_OF_DATASET,
+        "Read what arrived from this time on, by default in the session's zone",
+    ),
+    plain("ending-timestamp", PART_OF_DATASET, "Read what arrived up to and including this time"),
+    preset(
+        "on-removal",
+        READ_GUARD,
+        "warn",
+        "Or `fail`, when a stream or an increment [passes a removal](nightly.md#follow) of rows",
+    ),
     plain("batch-id", PART_OF_DATASET, "Read one ingested batch"),
     plain(
         "max-snapshots-per-trigger",

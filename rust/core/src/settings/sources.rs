@@ -55,6 +55,8 @@ pub struct Sources {
     pub conf: Pairs,
     /// Whether `conf` may be another session's, as in a `load()` on Spark 3.5.
     pub conf_is_unsure: bool,
+    /// The session's time zone, which is among its confs only if somebody has set it.
+    pub zone: Option<String>,
     /// The confs that Spark started with.
     pub start_conf: Pairs,
     /// The process's variables.

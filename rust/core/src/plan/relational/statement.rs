@@ -157,6 +157,7 @@ fn statement(renderer: &Renderer, block: Block, output: &[Attribute], leaves: &[
         columns,
         held: Held::All,
         batch_column: None,
+        caveat: None,
         properties: Default::default(),
         ..*first
     };

@@ -11,14 +11,13 @@ use crate::platform::inventory::DatasetFacts;
 use crate::read::resolved::Load;
 use crate::read::route::choose::{self, RouteInputs};
 use crate::read::route::ctas;
-use crate::read::snapshots::history;
-use crate::read::snapshots::increment::{self, Rows};
+use crate::read::snapshots::span;
 use crate::read::tenant::fields;
-use crate::settings::{Settings, Span};
+use crate::settings::Settings;
 use crate::sql::Dialect;
 use crate::types::Type;
 use crate::wire::session;
-use crate::{Error, Kind, Result, bail, error};
+use crate::{Error, Kind, Result, error};
 
 /// How long a new dataset may take to get its SQL table.
 const TABLE_DELAY: Duration = Duration::from_secs(30);
@@ -56,10 +55,11 @@ pub fn load(settings: &Settings, every_field: bool) -> Result<Load> {
         held: Default::default(),
         has_bare_times: false,
         batch_column: None,
+        caveat: None,
         properties: facts.properties().chain(comment).collect(),
     };
     let mut load = Load { access: access.clone(), reading: reading.clone(), route: route.into(), source };
-    let located = find_table(&mut load, &platform, &dataset).and_then(|()| find_span(&mut load));
+    let located = find_table(&mut load, &platform, &dataset).and_then(|()| span::find(&mut load));
     located.map_err(|error| load.failure(error))?;
     Ok(load)
 }
@@ -109,20 +109,6 @@ fn find_table(load: &mut Load, platform: &Platform, dataset: &Dataset) -> Result
             outcome => outcome?,
         }
     }
-    Ok(())
-}
-
-fn find_span(load: &mut Load) -> Result<()> {
-    if load.source.table().is_none() && load.reading.has_snapshot() {
-        bail!(Usage, "a dataset's files have no snapshots. Use mode=interactive, or batch-source=copy.");
-    }
-    if let Some(time) = load.reading.snapshot_time {
-        if load.reading.span != Span::default() {
-            bail!(Usage, "`snapshot-time` and a snapshot id are both given. Keep one.");
-        }
-        load.source.span.until = Some(history::at_time(load, time)?);
-    }
-    load.source.span = increment::cut(load, load.source.span.clone(), Rows::Added)?;
     Ok(())
 }
 

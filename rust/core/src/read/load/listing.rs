@@ -46,6 +46,7 @@ pub fn load(Settings { access, subject, reading, .. }: &Settings) -> Result<Opti
         held: Default::default(),
         has_bare_times: false,
         batch_column: None,
+        caveat: None,
         properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: choose::LISTING.into(), source }))

@@ -101,6 +101,7 @@ pub fn load(settings: &Settings) -> Result<Option<Load>> {
         held: Default::default(),
         has_bare_times: false,
         batch_column: None,
+        caveat: None,
         properties: Default::default(),
     };
     Ok(Some(Load { access: access.clone(), reading: reading.clone(), route: route.into(), source }))

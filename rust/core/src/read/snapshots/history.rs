@@ -9,7 +9,7 @@ use crate::sql::string_literal;
 use crate::types::time::{format_timestamp, parse_timestamp};
 use crate::wire::frames::NOT_PROVISIONED;
 use crate::wire::{Connection, session};
-use crate::{Kind, Result, bail, error};
+use crate::{Error, Kind, Result, error};
 
 pub struct Snapshot {
     pub id: i64,
@@ -103,10 +103,14 @@ pub fn required_of(load: &Load, table: &str) -> Result<Vec<Snapshot>> {
 
 /// The snapshot that was current at a time.
 pub fn at_time(load: &Load, time: i64) -> Result<i64> {
-    match required(load)?.iter().rfind(|snapshot| snapshot.made_at.is_some_and(|made_at| made_at <= time)) {
-        Some(snapshot) => Ok(snapshot.id),
-        None => {
-            bail!(Usage, "no snapshot is as old as {}. Give a later time.", format_timestamp(time).unwrap_or_default())
-        }
-    }
+    last_by(&required(load)?, time).ok_or_else(|| too_early(time))
+}
+
+/// The last snapshot up to a time.
+pub fn last_by(line: &[Snapshot], time: i64) -> Option<i64> {
+    line.iter().rfind(|snapshot| snapshot.made_at.is_some_and(|made_at| made_at <= time)).map(|snapshot| snapshot.id)
+}
+
+pub fn too_early(time: i64) -> Error {
+    error!(Usage, "no snapshot is as old as {}. Give a later time.", format_timestamp(time).unwrap_or_default())
 }

@@ -5,9 +5,10 @@
 //! within its range, so a stream then asks for each snapshot apart. That would also give the rows of a batch that has been
 //! reverted since, which a second try of its write may have landed again, so its snapshot is left out too.
 
-use super::history;
+use super::history::{self, Snapshot};
+use super::removals::{self, CLOCK_SKEW, Removed, is_removal};
 use crate::plan::select::table;
-use crate::platform::batches::{Batch, BatchState, Batches};
+use crate::platform::batches::{Batch, Batches};
 use crate::platform::{LONGEST_INGESTION, Platform};
 use crate::read::batch_rows;
 use crate::read::resolved::Load;
@@ -17,64 +18,69 @@ use crate::sql::string_literal;
 use crate::wire::{Connection, SHOW_SYSTEM_COLUMNS, session};
 use crate::{Error, Result, error};
 
-const CLOCK_SKEW: i64 = 60_000;
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rows {
-    /// Whatever the server gives for the range.
+    /// The rows that were added in the range, and are still there at its end.
     Added,
     /// Every row that was added, even one that a later overwrite removed, so that a stream's rows do not depend on when
-    /// the stream polls. Only the rows of a reverted batch are left out.
-    EverAdded,
+    /// the stream polls. Only the rows of a reverted batch are left out. `origin` is the snapshot that the stream started
+    /// after, if it did.
+    EverAdded { origin: Option<i64> },
 }
 
-pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<Span> {
-    let (Some(after), Some(dataset), Some(name)) = (span.after, &load.source.dataset, load.source.table()) else {
-        return Ok(span);
+/// The span with its cuts, and what to tell the user if it passes a removal of rows.
+pub fn cut(load: &Load, span: Span, rows: Rows) -> Result<(Span, Option<String>)> {
+    let (Some(after), Some(dataset), Some(table)) = (span.after, &load.source.dataset, load.source.table()) else {
+        return Ok((span, None));
     };
     let platform = Platform::new(&load.access)?;
     session(&load.access, |connection| {
-        let Some(line) = history::fetch(load, connection)? else {
-            let mut search = Search { connection, table: name, each_apart: false, found: Vec::new() };
-            return search.require_no_compacted_rows(&span, &platform.batches(dataset)?).map(|()| span.clone());
+        let mut search = Search { connection, table, each_apart: false, found: Vec::new() };
+        let Some(line) = history::fetch(load, search.connection)? else {
+            let batches = platform.batches(dataset)?;
+            search.require_no_compacted_rows(&span, &batches)?;
+            let is_suspected = load.reading.fails_on_removal || batches.all.iter().any(is_removal);
+            let removed = is_suspected.then(|| removals::find(load, search.connection, &span, None));
+            return Ok((span.clone(), notice(load, removed)?));
         };
         // If the start has expired, the server says so when it is read.
-        let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else { return Ok(span.clone()) };
+        let Some(start) = line.iter().position(|snapshot| snapshot.id == after) else {
+            return Ok((span.clone(), None));
+        };
         let end = line.iter().position(|snapshot| Some(snapshot.id) == span.until).unwrap_or(line.len() - 1);
         let ids: Vec<i64> = line.iter().take(end + 1).skip(start).map(|snapshot| snapshot.id).collect();
         let since = line[start].made_at.map_or(0, |micros| (micros / 1000 - LONGEST_INGESTION).max(0));
         let batches = platform.batches_since(dataset, since)?;
-        let is_removal = |batch: &Batch| {
-            !batch.is_consolidation() && batch.predecessors().next().is_some()
-                || batch.state() == BatchState::Withdrawn && batch.successor().is_none()
-        };
-        let each_apart = rows == Rows::EverAdded && batches.all.iter().any(is_removal);
-
-        let mut search = Search { connection, table: name, each_apart, found: Vec::new() };
-        if let Some(condition) = search.in_successors(&batches)?
-            && !search.halve(&ids, &condition, Unwanted::Compacted)?
-        {
-            // A snapshot's time is that of its batch's landing, give or take the clocks of two services.
-            let earliest = line[start].made_at.map(|micros| micros / 1000 - CLOCK_SKEW);
-            let is_since = |batch: &&Batch| batch.last_update().is_none_or(|time| Some(time) >= earliest);
-            if batches.successors().any(|batch| is_since(&batch)) {
-                search.by_totals(&ids, batches.all.iter().filter(is_since).any(is_removal))?;
-            }
+        search.each_apart = rows != Rows::Added && batches.all.iter().any(is_removal);
+        search.leave_out_compactions(&ids, &line[start], &batches)?;
+        let mut origin = None;
+        if let Rows::EverAdded { origin: first } = rows {
+            origin = first.filter(|id| line.iter().any(|snapshot| snapshot.id == *id));
+            let reverted = batches.all.iter().filter(|batch| batch.has_ever_landed() && !batches.has_kept(batch));
+            search.leave_out(&ids, reverted.map(|batch| &batch.id))?;
         }
-        let is_reverted = |batch: &&Batch| batch.has_ever_landed() && !batches.has_kept(batch);
-        let reverted: Vec<_> = batches.all.iter().filter(is_reverted).map(|batch| batch.id.as_str()).collect();
-        if rows == Rows::EverAdded && !reverted.is_empty() {
-            match batch_rows::search(search.connection, name, &reverted)? {
-                Some((condition, _)) if search.halve(&ids, &condition, Unwanted::Reverted)? => {}
-                _ => log::warn!("{name} has no column that tells a row's batch, so a stream may give reverted rows"),
-            }
+        // What is looked at now would not cover a removal that comes before the read.
+        let until = if load.reading.fails_on_removal { Some(line[end].id) } else { None };
+        let is_suspected = ids.len() > 1 && (until.is_some() || removals::are_suspected(&line, start, &batches));
+        let looked_at = Span { until: Some(line[end].id), cuts: search.cuts(&ids), ..span.clone() };
+        let mut removed = is_suspected.then(|| removals::find(load, search.connection, &looked_at, origin));
+        if let (Rows::Added, Some(Ok(removed))) = (rows, &mut removed) {
+            search.leave_out(&ids, std::mem::take(&mut removed.within).iter())?;
         }
-        let cuts = ids.windows(2).filter_map(|step| match search.found.contains(&step[1]) {
-            true => Some(Cut { end: step[0], resume: step[1] }),
-            false => each_apart.then_some(Cut { end: step[1], resume: step[1] }),
-        });
-        Ok(Span { cuts: cuts.collect(), ..span.clone() })
+        Ok((Span { until: span.until.or(until), cuts: search.cuts(&ids), ..span.clone() }, notice(load, removed)?))
     })
+}
+
+/// A removal is told even if its batches cannot be. `removed` is `None` if none is suspected.
+fn notice(load: &Load, removed: Option<Result<Removed>>) -> Result<Option<String>> {
+    match removed.transpose() {
+        Ok(removed) => Ok(removed.and_then(|removed| removed.notice(load))),
+        Err(cause) if cause.is_refusal() => Ok(Some(format!(
+            "Rows that an earlier read gave were removed from {}, whose `batches` has the ids: {cause}.",
+            load.source.name
+        ))),
+        Err(cause) => Err(cause),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -98,6 +104,44 @@ fn may_come_twice(cause: String) -> Error {
 }
 
 impl Search<'_> {
+    /// `ids` are the snapshot `start` and those after it.
+    fn leave_out_compactions(&mut self, ids: &[i64], start: &Snapshot, batches: &Batches) -> Result<()> {
+        if let Some(condition) = self.in_successors(batches)?
+            && !self.halve(ids, &condition, Unwanted::Compacted)?
+        {
+            // A snapshot's time is that of its batch's landing, give or take the clocks of two services.
+            let earliest = start.made_at.map(|micros| micros / 1000 - CLOCK_SKEW);
+            let is_since = |batch: &&Batch| batch.last_update().is_none_or(|time| Some(time) >= earliest);
+            if batches.successors().any(|batch| is_since(&batch)) {
+                self.by_totals(ids, batches.all.iter().filter(is_since).any(is_removal))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Leaves out the snapshots that added some batches, which have gone since.
+    fn leave_out<'b>(&mut self, ids: &[i64], batches: impl Iterator<Item = &'b String>) -> Result<()> {
+        let batches: Vec<_> = batches.map(String::as_str).collect();
+        if batches.is_empty() {
+            return Ok(());
+        }
+        match batch_rows::search(self.connection, self.table, &batches)? {
+            Some((condition, _)) if self.halve(ids, &condition, Unwanted::Reverted)? => {}
+            _ => {
+                log::warn!("{} has no column that tells a row's batch, so a stream may give reverted rows", self.table)
+            }
+        }
+        Ok(())
+    }
+
+    fn cuts(&self, ids: &[i64]) -> Vec<Cut> {
+        let cut = |step: &[i64]| match self.found.contains(&step[1]) {
+            true => Some(Cut { end: step[0], resume: step[1] }),
+            false => self.each_apart.then_some(Cut { end: step[1], resume: step[1] }),
+        };
+        ids.windows(2).filter_map(cut).collect()
+    }
+
     /// The condition that a row is in a batch which compaction has made, if there is such a batch.
     fn in_successors(&mut self, batches: &Batches) -> Result<Option<String>> {
         let successors: Vec<_> = batches.successors().map(|batch| string_literal(&batch.id)).collect();
@@ -163,9 +207,7 @@ impl Search<'_> {
 
     /// What was added after the first of `ids`, as the read will ask for it.
     fn span(&self, ids: &[i64]) -> Span {
-        let between = ids[1..ids.len() - 1].iter().filter(|_| self.each_apart);
-        let cuts = between.map(|id| Cut { end: *id, resume: *id }).collect();
-        Span { after: ids.first().copied(), until: ids.last().copied(), cuts }
+        Span { after: ids.first().copied(), until: ids.last().copied(), cuts: self.cuts(ids) }
     }
 
     fn total_at(&mut self, snapshot: i64) -> Result<u64> {

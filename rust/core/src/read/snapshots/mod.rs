@@ -1,5 +1,8 @@
 //! A table's history: past states, increments and streams.
 
+mod bounds;
 pub mod history;
-pub mod increment;
+mod increment;
+mod removals;
+pub mod span;
 pub mod stream;

@@ -22,6 +22,7 @@ use crate::read::planning::jobs::Candidate;
 use crate::read::planning::partitions::{self, JobOutcome};
 use crate::read::resolved::Load;
 use crate::read::route::{Partition, Planning, choose};
+use crate::read::snapshots::span;
 use crate::sql::expr::Expr;
 use crate::{Kind, Result, bail, error};
 
@@ -78,6 +79,9 @@ struct Runner {
 impl Runner {
     fn plan(self, Execution { filters, parallelism, is_on_cluster }: Execution) -> Result<Vec<Partition>> {
         let scan = &self.scan;
+        // A stream's scan has a span of its own.
+        let mut of_loads = scan.parts.iter().filter(|part| part.scan.span.is_none());
+        of_loads.try_for_each(|part| span::heed_caveat(&part.load.current()))?;
         scan.first_read.get_or_init(Instant::now);
         let may_rerun = is_on_cluster && scan.may_be_shuffled.load(SeqCst);
         let planning = Planning { filters, parallelism, may_rerun, ..Planning::default() };

@@ -46,6 +46,11 @@ public final class QSOption {
   public static String snapshotTime() { return "snapshot-time"; }
   public static String startSnapshotId() { return "start-snapshot-id"; }
   public static String endSnapshotId() { return "end-snapshot-id"; }
+  public static String startingVersion() { return "starting-version"; }
+  public static String endingVersion() { return "ending-version"; }
+  public static String startingTimestamp() { return "starting-timestamp"; }
+  public static String endingTimestamp() { return "ending-timestamp"; }
+  public static String onRemoval() { return "on-removal"; }
   public static String batchId() { return "batch-id"; }
   public static String maxSnapshotsPerTrigger() { return "max-snapshots-per-trigger"; }
   public static String labels() { return "labels"; }

@@ -11,10 +11,14 @@ public final class Confs {
   private Confs() { }
 
   /** The session's zone. Spark also takes an offset with one digit, such as +8:00, which Java does not. */
-  public static String zone() {
-    String zone = get("spark.sql.session.timeZone").replaceFirst("([+-])(\\d):", "$10$2:")
+  public static String zone(SparkSession session) {
+    String zone = session.conf().get("spark.sql.session.timeZone").trim().replaceFirst("([+-])(\\d):", "$10$2:")
         .replaceFirst("([+-]\\d\\d):(\\d)$", "$1:0$2");
     return ZoneId.of(zone, ZoneId.SHORT_IDS).normalized().getId();
+  }
+
+  public static String zone() {
+    return zone(SparkSession.active());
   }
 
   public static boolean is(String key, String value) {

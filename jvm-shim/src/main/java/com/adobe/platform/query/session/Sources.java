@@ -1,5 +1,6 @@
 package com.adobe.platform.query.session;
 
+import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.ProcessVariables;
 import com.adobe.platform.query.compat.Scala;
 import com.adobe.platform.query.compat.Servers;
@@ -80,6 +81,7 @@ public final class Sources {
     all.startConf = context == null ? Collections.emptyMap()
         : Arrays.stream(context.getConf().getAll()).collect(Collectors.toMap(Tuple2::_1, Tuple2::_2));
     all.conf = session == null ? all.startConf : Scala.map(session.conf().getAll());
+    all.zone = session == null ? null : Confs.zone(session);
     all.startEnv = System.getenv();
     all.env = ProcessVariables.get();
     all.sessionEnv = session == null ? null : SessionState.of(session).variables();

@@ -286,6 +286,8 @@ public final class Requests {
     public Map<String, String> conf;
     /** Whether `conf` may be another session's, as in a `load()` on Spark 3.5. */
     public boolean confIsUnsure;
+    /** The session's time zone, which is among its confs only if somebody has set it. */
+    public String zone;
     /** The confs that Spark started with. */
     public Map<String, String> startConf;
     /** The process's variables. */
@@ -305,7 +307,7 @@ public final class Requests {
 
     public Settings(Map<String, String> options, Map<String, String> stored, List<String> copied, List<String> ofView,
         Map<String, String> catalog, List<String> catalogOverrides, Map<String, String> conf, boolean confIsUnsure,
-        Map<String, String> startConf, Map<String, String> env, Map<String, String> startEnv, Map<String,
+        String zone, Map<String, String> startConf, Map<String, String> env, Map<String, String> startEnv, Map<String,
         String> sessionEnv, boolean isServer, Settings latest) {
       this.options = options;
       this.stored = stored;
@@ -315,6 +317,7 @@ public final class Requests {
       this.catalogOverrides = catalogOverrides;
       this.conf = conf;
       this.confIsUnsure = confIsUnsure;
+      this.zone = zone;
       this.startConf = startConf;
       this.env = env;
       this.startEnv = startEnv;
