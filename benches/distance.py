@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -9,11 +10,14 @@ from collections.abc import Callable, Iterator
 from bench import Bench
 
 from support import data
+from support.emulator import Dataset
 
 LATENCY_MS = 100
 BATCHES = 1000
 FILES = 200
 DATASETS = 2000
+YEARS_BATCHES = 50_000
+DAY_MS = 86_400_000
 
 
 def measured(bench: Bench, case: str, work: Callable[[], object]) -> str:
@@ -29,6 +33,21 @@ def measured(bench: Bench, case: str, work: Callable[[], object]) -> str:
     trips, statements, median = len(emulator.log()), len(emulator.log("^SQL")), statistics.median(seconds[1:])
     emulator.set(latency_ms=0)
     return f"| {case} | {trips:,} | {statements} | {median:.1f} | {trips * LATENCY_MS / 1000 / median:.1f} |"
+
+
+def with_a_years_batches(bench: Bench) -> tuple[Dataset, list[int]]:
+    """A dataset, and the times of its batches. They are put straight into the data folder, and have no files."""
+    emulator, now = bench.emulator, int(time.time() * 1000)
+    dataset = emulator.load(data.numbers(1))
+    document, (model,) = emulator.document("datasets", dataset.id), emulator.batches(dataset)
+    times = [now - 365 * DAY_MS + 365 * DAY_MS * at // YEARS_BATCHES for at in range(YEARS_BATCHES)]
+    ids = [f"{created:024x}" for created in times]
+    for id, created in zip(ids, times):
+        batch = {**model, "id": id, "created": created, "updated": created, "completed": created}
+        (emulator.data / "batches" / f"{id}.json").write_text(json.dumps(batch))
+    document["created"], document["emulator"]["batches"] = times[0], ids
+    (emulator.data / "datasets" / f"{dataset.id}.json").write_text(json.dumps(document))
+    return dataset, times
 
 
 def distance(bench: Bench) -> Iterator[str]:
@@ -57,3 +76,14 @@ def distance(bench: Bench) -> Iterator[str]:
     with emulator.copies(target, DATASETS):
         show = "SHOW TABLES IN aep.prod"
         yield measured(bench, f"`SHOW TABLES` of {DATASETS:,} datasets", lambda: spark.sql(show).collect())
+    busy, times = with_a_years_batches(bench)
+    start, end = times[0] + 180 * DAY_MS, times[0] + 211 * DAY_MS
+    month = [created for created in times if start <= created < end]
+
+    def list_a_month() -> None:
+        bounds = f"created >= timestamp_millis({start}) AND created < timestamp_millis({end})"
+        found = spark.sql(f"SELECT unix_millis(created), * FROM aep.prod.{busy.name}.batches WHERE {bounds}").collect()
+        if [row[0] for row in found] != month:
+            raise AssertionError("the listing has other batches")
+
+    yield measured(bench, f"`batches` of one month: {len(month):,} of {YEARS_BATCHES:,}", list_a_month)
