@@ -67,7 +67,7 @@ def test_where_it_cannot_be_told_the_read_is_refused(spark, emulator, dataset):
     with fails("remote job", "mode=interactive"):
         pairs(read(spark, dataset, "copy"))
     with fails("only a dataset"):
-        pairs(read(spark, query=f"SELECT id FROM {dataset.name}"))
+        pairs(read(spark, query=f"SELECT id FROM {dataset.name}", schema="id long"))
     emulator.compact(dataset)
     for settings in [{"compacted_batch_ids": "lost"}, {"batch_columns": False}]:
         emulator.set(**settings)

@@ -44,11 +44,11 @@ def batch_ids(emulator, dataset):
     return [batch["id"] for batch in emulator.data_batches(dataset)]
 
 
-def replacements(spark, days):
+def replacements(spark, days, functions=F):
     table = name(days)
     return [
         lambda n: replace(frame_of(spark, 2, n), days),
-        lambda n: frame_of(spark, 2, n).writeTo(table).overwrite(F.col("day") == dt.date(2026, 1, 2)),
+        lambda n: frame_of(spark, 2, n).writeTo(table).overwrite(functions.col("day") == dt.date(2026, 1, 2)),
         lambda n: spark.sql(f"INSERT INTO {table} REPLACE WHERE {SECOND} VALUES ({n}, DATE'2026-01-02')"),
     ]
 
@@ -71,7 +71,9 @@ def test_each_spelling_is_one_replay_of_the_days_batch(spark, emulator, days):
 @pytest.mark.once
 @pytest.mark.skipif(not IS_SPARK_4, reason="PySpark 3 has no server for Connect")
 def test_a_client_of_connect_can_do_the_same(remote, emulator, days):
-    for number, replacement in enumerate(replacements(remote, days), 22):
+    from pyspark.sql.connect import functions
+
+    for number, replacement in enumerate(replacements(remote, days, functions), 22):
         replacement(number)
         assert emulator.stored(days) == [10, 11, number, 30]
     remote.sql(f"DELETE FROM {name(days)} WHERE _batch_id = '{batch_ids(emulator, days)[0]}'")
@@ -90,7 +92,7 @@ def test_a_sessions_first_statement_may_have_a_condition(sessions_of_its_own, em
 
 @pytest.mark.both
 def test_a_day_of_events_is_the_sessions_day(spark, emulator):
-    dataset = emulator.event_dataset("_acme", {"n": {"type": "integer"}, "shop": {"type": "string"}})
+    dataset = emulator.event_dataset("_emulator", {"n": {"type": "integer"}, "shop": {"type": "string"}})
 
     def events(number, *hours):
         times = [dt.datetime(2026, 1, 2, tzinfo=data.UTC) + dt.timedelta(hours=hour) for hour in hours]
@@ -99,13 +101,13 @@ def test_a_day_of_events_is_the_sessions_day(spark, emulator):
     # New York's second of January runs from 5 to 29 o'clock.
     write(events(1, 0, 4), dataset)
     write(events(2, 5, 28), dataset)
-    condition = "to_date(timestamp) BETWEEN '2026-01-02' AND '2026-01-02' AND _acme.shop = 'a'"
+    condition = "to_date(timestamp) BETWEEN '2026-01-02' AND '2026-01-02' AND _emulator.shop = 'a'"
     with fails("false or null for a new row"):
         replace(events(3, 29), dataset, condition)
     replace(events(3, 27), dataset, condition)
-    assert sorted(row.n for row in read(spark, dataset).select("_acme.n").collect()) == [1, 1, 3]
-    spark.sql(f"DELETE FROM {name(dataset)} t WHERE t._acme.n = 1")
-    assert [row.n for row in read(spark, dataset).select("_acme.n").collect()] == [3]
+    assert sorted(row.n for row in read(spark, dataset).select("_emulator.n").collect()) == [1, 1, 3]
+    spark.sql(f"DELETE FROM {name(dataset)} t WHERE t._emulator.n = 1")
+    assert [row.n for row in read(spark, dataset).select("_emulator.n").collect()] == [3]
 
 
 def test_a_row_whose_condition_is_null_does_not_match(spark, emulator, days):

@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::handles::{self, Object};
 use crate::plan::bare::Picks;
 use crate::plan::scan::{Acceptance, Scan, Step};
+use crate::plan::source::BATCH_ID;
 use crate::read::planning::plan_pushdown::{self, OfferedPlan};
 use crate::read::planning::scan_description::Description;
 use crate::read::route::Partition;
@@ -28,6 +29,8 @@ pub struct Loaded {
     schema: Type,
     /// What `DESCRIBE EXTENDED` shows.
     properties: BTreeMap<String, String>,
+    /// Whether the load has the hidden column `_batch_id`.
+    has_batch_id: bool,
     /// Whether Spark should offer filters and limits, or only the choice of columns.
     takes_steps: bool,
     /// Whether each plan that reads the load must be judged first.
@@ -45,6 +48,7 @@ impl Loaded {
             schema: Type::Struct(load.source.fields()),
             name: load.source.name.clone(),
             properties: load.source.properties.clone(),
+            has_batch_id: load.source.is_batch_id(BATCH_ID),
             takes_steps: load.source.pushdown != Pushdown::Off,
             is_governed: load.reading.marketing_action.is_some(),
             refreshes: open.refreshes(),

@@ -30,7 +30,7 @@ pub struct Description {
     pub filterable: Vec<String>,
 }
 
-/// Spark is offered `_batch_id` for every load, since it asks before anything is known of that.
+/// A load with the user's own schema offers Spark `_batch_id` before anything is known of the load.
 fn check_batch_id(Load { source, route, .. }: &Load, scan: &Scan, fields: &[Field]) -> Result<()> {
     if fields.iter().any(|field| field.name == BATCH_ID) && source.find(BATCH_ID).is_none() {
         bail!(

@@ -145,7 +145,7 @@ public class DatasetTable implements SupportsRead, SupportsWrite, SupportsDelete
   public MetadataColumn[] metadataColumns() {
     // A stream needs one of our rules to give this column, in the session that resolves it.
     Rules.install(SparkSession.active());
-    return new MetadataColumn[] {new BatchIdColumn()};
+    return given != null || first().hasBatchId ? new MetadataColumn[] {new BatchIdColumn()} : new MetadataColumn[0];
   }
 
   @Override

@@ -83,6 +83,8 @@ public final class Replies {
     public Opaque schema;
     /** What `DESCRIBE EXTENDED` shows. */
     public Map<String, String> properties;
+    /** Whether the load has the hidden column `_batch_id`. */
+    public boolean hasBatchId;
     /** Whether Spark should offer filters and limits, or only the choice of columns. */
     public boolean takesSteps;
     /** Whether each plan that reads the load must be judged first. */
@@ -94,12 +96,13 @@ public final class Replies {
 
     public Loaded() { }
 
-    public Loaded(long handle, String name, Opaque schema, Map<String, String> properties, boolean takesSteps,
-        boolean isGoverned, List<String> refreshes, Long jobSeconds) {
+    public Loaded(long handle, String name, Opaque schema, Map<String, String> properties, boolean hasBatchId,
+        boolean takesSteps, boolean isGoverned, List<String> refreshes, Long jobSeconds) {
       this.handle = handle;
       this.name = name;
       this.schema = schema;
       this.properties = properties;
+      this.hasBatchId = hasBatchId;
       this.takesSteps = takesSteps;
       this.isGoverned = isGoverned;
       this.refreshes = refreshes;
