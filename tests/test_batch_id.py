@@ -54,7 +54,7 @@ def test_every_way_in_gives_it(spark, emulator, dataset):
     cached.unpersist()
     for stream in [spark.readStream.format("aep").load(dataset.id), spark.readStream.table(table)]:
         name = unique()
-        ways.run_once(stream.select("_batch_id", "id").writeStream.format("memory").queryName(name))
+        ways.run_once(stream.where("id < 9").select("_batch_id", "*").writeStream.format("memory").queryName(name))
         assert pairs(spark.table(name)) == expected
 
 

@@ -21,6 +21,7 @@ import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeReference;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.BasePredicate;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -117,8 +118,11 @@ public final class Condition {
     if (part instanceof And) {
       return Plans.mapChildren(part, Condition::withoutBatchId);
     }
-    return Scala.list(part.references()).stream().anyMatch(one -> ((Attribute) one).name().equals(BATCH_ID))
-        ? Literal.TrueLiteral() : part;
+    return namesBatchId(part.references()) ? Literal.TrueLiteral() : part;
+  }
+
+  static boolean namesBatchId(AttributeSet columns) {
+    return Scala.list(columns).stream().anyMatch(column -> ((Attribute) column).name().equals(BATCH_ID));
   }
 
   private static Expression inFrame(
