@@ -146,9 +146,10 @@ def test_a_session_that_lacks_the_rules_refuses_a_governed_load_and_then_judges_
     datasets, action = [emulator.load(data.numbers(2)) for _ in range(2)], action_denying(emulator, "C1", "I2")
     for dataset, name in zip(datasets, ["C1", "I2"]):
         label(emulator, dataset, name)
-    left, right = (read(spark, dataset, marketing_action=action)._jdf for dataset in datasets)
+    left, right = (read(spark, dataset, marketing_action=action).where("id >= 0")._jdf for dataset in datasets)
     package = spark._jvm.org.apache.spark.sql
     unrelated = (package.classic if IS_SPARK_4 else package).SparkSession(spark._jsc.sc())
     for cause in ["lacked the connector's rules", "denies C1, I2"]:
+        # To resolve a first column of either load here would install the rules in time.
         with fails(cause, "No row was read"):
-            unrelated.range(2).join(left, "id").join(right, "id").count()
+            unrelated.range(2).crossJoin(left).crossJoin(right).count()

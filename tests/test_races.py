@@ -105,6 +105,7 @@ def test_an_append_that_an_overwrite_replaces_at_once_has_succeeded(spark, emula
     emulator.faults({"on": "GET .*/catalog/batches/", "do": "delay", "seconds": 4})
     append = pool.submit(write, one(spark, 7), three)
     eventually(lambda: 7 in emulator.stored(three))
+    emulator.catch_up("listing_delay_ms")
     write(one(spark, 8), three, "overwrite")
     append.result()
     assert emulator.stored(three) == [8]
@@ -215,6 +216,7 @@ def test_a_frame_that_reads_afresh_or_reads_another_dataset_has_no_conflict(spar
 def test_a_write_that_is_cancelled_while_it_waits_ends_and_opens_nothing(spark, emulator, pool, target):
     emulator.faults({"on": "^INGEST", "do": "delay", "seconds": 8})
     write(one(spark, 1), target, wait=False)
+    emulator.catch_up("listing_delay_ms")
 
     def overwrite():
         spark.sparkContext.setJobGroup("waiting", "", True)
