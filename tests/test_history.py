@@ -114,6 +114,12 @@ def test_a_table_is_described(spark, emulator):
     assert {**facts, "table": dataset.name} in json.loads(command("datasets", "--json"))
 
 
+def test_the_statement_that_shows_a_table_makes_another(spark, emulator):
+    dataset, copy = emulator.load(pa.table({"id": [0]})), unique()
+    spark.sql(spark.sql(f"SHOW CREATE TABLE aep.prod.{dataset.name}").first()[0].replace(dataset.name, copy))
+    assert spark.table(f"aep.prod.{copy}").dtypes == [("id", "bigint")]
+
+
 def test_a_remote_job_names_its_application(spark, emulator, thousand):
     assert read(spark, thousand, "copy").count() == 1000
     job = emulator.api("GET", "query/queries", params={"orderby": "-created"})["queries"][0]

@@ -160,6 +160,7 @@ def test_what_the_table_cannot_show_is_refused(spark, emulator, days):
     spark.udf.register("mine", lambda day: True, "boolean")
     refused("only Spark can compute", condition="mine(day)")
     refused("cannot be tested on the server", condition="rand() < 0.5")
+    refused("has a subquery", condition="id = (SELECT max(id) FROM range(3))")
     refused("is wrong", "`dya`", condition="dya = 1")
     emulator.set(restricted=["day"])
     with pytest.raises(Exception, match="QSException"):
@@ -227,6 +228,15 @@ def test_what_lands_meanwhile(spark, emulator, days, meanwhile, refusal, left):
         }[meanwhile]()
     assert refusal in str(running.exception()) if refusal else running.result() is None
     assert emulator.stored(days) == left
+
+
+@pytest.mark.both
+def test_a_view_and_a_table_of_sparks_own_catalog_honour_a_condition(spark, emulator, days):
+    for number, kind in enumerate([ways.view, ways.stored_table][: 1 + IS_SPARK_4], 22):
+        with kind(spark, days, {}) as table:
+            spark.sql(f"DELETE FROM {table} WHERE id = 30")
+            spark.sql(f"INSERT INTO {table} REPLACE WHERE {SECOND} VALUES ({number}, DATE'2026-01-02')")
+        assert emulator.stored(days) == [10, 11, number]
 
 
 @pytest.mark.both

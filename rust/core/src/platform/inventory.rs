@@ -14,6 +14,9 @@ use crate::Result;
 /// Every time of creation.
 pub const EVER: Range<i64> = 0..i64::MAX;
 
+/// Starts the key of each of a table's properties that is one of [`DatasetFacts`].
+pub const FACT_PREFIX: &str = "dataset.";
+
 #[derive(Serialize)]
 pub struct DatasetFacts {
     pub id: String,
@@ -48,7 +51,6 @@ impl DatasetFacts {
         }
     }
 
-    /// As the properties of a table, whose keys must not be those of options.
     pub fn properties(self) -> impl Iterator<Item = (String, String)> {
         let number = |number: Option<u64>| number.map(|number| number.to_string());
         let facts = [
@@ -60,7 +62,7 @@ impl DatasetFacts {
             ("profile", Some(self.profile.to_string())),
             ("schema", self.schema),
         ];
-        facts.into_iter().filter_map(|(key, value)| Some((format!("dataset.{key}"), value?)))
+        facts.into_iter().filter_map(|(key, value)| Some((format!("{FACT_PREFIX}{key}"), value?)))
     }
 }
 

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::schema;
 use crate::platform::Platform;
+use crate::platform::inventory::FACT_PREFIX;
 use crate::platform::registry::Layout;
 use crate::settings::{Class, Creating, Settings, Sources, options};
 use crate::types::{self, Field, Type, child_path, xdm};
@@ -34,7 +35,11 @@ pub struct Declaration {
 
 impl Declaration {
     /// The options that the clauses come to. `sources` name the table, by `create-dataset`.
-    pub fn options(self, mut sources: Sources) -> Result<Pairs> {
+    pub fn options(mut self, mut sources: Sources) -> Result<Pairs> {
+        // SHOW CREATE TABLE prints the facts of a dataset too, and its statement must be able to run.
+        if self.properties.extract_if(.., |key, _| key.starts_with(FACT_PREFIX)).count() > 0 {
+            log::warn!("The properties `{FACT_PREFIX}*` only describe a dataset, so they set nothing in a new one");
+        }
         let options = options_of(&self.properties, &sources)?;
         if self.replaces_columns {
             sources.options.extend(options.clone());

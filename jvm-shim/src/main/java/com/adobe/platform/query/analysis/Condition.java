@@ -31,6 +31,7 @@ import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression$;
 import org.apache.spark.sql.catalyst.expressions.Predicate$;
+import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.execution.CommandExecutionMode;
@@ -67,8 +68,8 @@ public final class Condition {
           .filter(item -> item.exprId().equals(column.exprId())).map(item -> ((Alias) item).child())
           .findAny().orElse(column));
     }
-    if (!Plans.children(plan).isEmpty()) {
-      throw refusal(text, "has a subquery, or a step that only Spark can compute");
+    if (!Plans.children(plan).isEmpty() || SubqueryExpression.hasSubquery(whole)) {
+      throw refusal(text, "has a subquery, or a step that only Spark can compute. Put its values in its place.");
     }
     optimized = whole;
   }
@@ -89,7 +90,7 @@ public final class Condition {
   }
 
   private static QSException refusal(String text, String cause) {
-    return new QSException(QSException.Kind.Usage, "the condition " + text + " " + cause + "\nNothing was written.");
+    return new QSException(QSException.Kind.Usage, "the condition " + text + " " + cause + " Nothing was written.");
   }
 
   /** A projection of the condition alone, for the core. */
