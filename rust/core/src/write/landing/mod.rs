@@ -137,7 +137,7 @@ pub fn verify(platform: &Platform, dataset: &str, batch: &Batch, sent: Sent) -> 
     };
     // Adobe does not say that reverting a replay brings back what it replaced, so that could empty the dataset.
     let outcome = if sent.is_replay {
-        "It was kept, since it has replaced the earlier batches. Correct the rows, and overwrite again."
+        "It was kept, since it has replaced the earlier batches. Correct the rows, and run the same write again."
     } else if take_back(platform, dataset, batch) {
         "It was reverted."
     } else {
