@@ -1,6 +1,7 @@
 """Replacing and deleting whole batches by a condition. What must stay is what Spark's own filter leaves."""
 
 import datetime as dt
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
@@ -81,7 +82,9 @@ def test_a_client_of_connect_can_do_the_same(remote, emulator, days):
 
 
 @pytest.mark.both
-@pytest.mark.parametrize("statement", ["DELETE FROM {} WHERE {}", "INSERT INTO {} REPLACE WHERE {} SELECT 1, NULL LIMIT 0"])
+@pytest.mark.parametrize(
+    "statement", ["DELETE FROM {} WHERE {}", "INSERT INTO {} REPLACE WHERE {} SELECT 1, NULL LIMIT 0"]
+)
 def test_a_sessions_first_statement_may_have_a_condition(sessions_of_its_own, emulator, days, statement):
     spark = sessions_of_its_own.get({"spark.sql.extensions": "", "spark.app.name": "bare"})
     package = spark._jvm.org.apache.spark.sql
@@ -95,8 +98,10 @@ def test_a_day_of_events_is_the_sessions_day(spark, emulator):
     dataset = emulator.event_dataset("_emulator", {"n": {"type": "integer"}, "shop": {"type": "string"}})
 
     def events(number, *hours):
-        times = [dt.datetime(2026, 1, 2, tzinfo=data.UTC) + dt.timedelta(hours=hour) for hour in hours]
-        return spark.createDataFrame([(unique(), time, number, "a") for time in times], "_id string, timestamp timestamp, n int, shop string")
+        instants = [dt.datetime(2026, 1, 2, tzinfo=data.UTC) + dt.timedelta(hours=hour) for hour in hours]
+        return spark.createDataFrame(
+            [(unique(), at, number, "a") for at in instants], "_id string, timestamp timestamp, n int, shop string"
+        )
 
     # New York's second of January runs from 5 to 29 o'clock.
     write(events(1, 0, 4), dataset)
@@ -230,6 +235,26 @@ def test_what_lands_meanwhile(spark, emulator, days, meanwhile, refusal, left):
     assert emulator.stored(days) == left
 
 
+def test_a_matching_batch_that_lands_while_the_frame_is_computed_is_a_conflict(spark, emulator, days, tmp_path):
+    begun, landed = tmp_path / "begun", tmp_path / "landed"
+
+    @F.udf("long")
+    def slowly(number):
+        begun.touch()
+        while not landed.exists():
+            time.sleep(0.05)
+        return number
+
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(replace, frame_of(spark, 2, 22).withColumn("id", slowly("id")), days)
+        try:
+            eventually(begun.exists)
+            emulator.load(table_of(2, 29), into=days)
+        finally:
+            landed.touch()
+    assert "landed meanwhile" in str(running.exception()) and emulator.stored(days) == [10, 11, 20, 21, 29, 30]
+
+
 @pytest.mark.both
 def test_a_view_and_a_table_of_sparks_own_catalog_honour_a_condition(spark, emulator, days):
     for number, kind in enumerate([ways.view, ways.stored_table][: 1 + IS_SPARK_4], 22):
@@ -246,6 +271,9 @@ def test_a_condition_that_could_be_lost_or_misread_is_refused(spark, emulator, d
         frame.writeTo(name(days)).overwritePartitions()
     with fails("one condition"):
         frame.writeTo(name(days)).option("replaceWhere", "id = 22").overwrite(F.expr(SECOND))
-    with ways.view(spark, days, {"batch-id": batch_ids(emulator, days)[0]}) as view, pytest.raises(Exception, match="batch-id|DELETE"):
+    with (
+        ways.view(spark, days, {"batch-id": batch_ids(emulator, days)[0]}) as view,
+        pytest.raises(Exception, match="batch-id|DELETE"),
+    ):
         spark.sql(f"DELETE FROM {view} WHERE id > 0")
     assert emulator.stored(days) == [10, 11, 20, 21, 30]

@@ -88,7 +88,7 @@ impl Platform {
                             folder: folder.clone(),
                             name: linked_path(&entry).unwrap_or(name),
                             bytes,
-                            batch: Some(batch.into()),
+                            batch: None,
                         });
                     }
                     (_, _, Some(nested)) => folders.push(nested),

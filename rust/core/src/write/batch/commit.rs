@@ -84,7 +84,14 @@ impl CommitOptions {
                 None => format!("aep-spark-{}", uuid::Uuid::new_v4()),
                 Some(earlier) => match earlier? {
                     PriorRun::Unused(external_id) => external_id,
-                    PriorRun::Landed(batch) => return Ok(Start::Landed(batch)),
+                    PriorRun::Landed(batch) => {
+                        log::warn!(
+                            "Nothing is written to dataset {}: batch {} has the same key or epoch",
+                            self.dataset,
+                            batch.id
+                        );
+                        return Ok(Start::Landed(batch));
+                    }
                 },
             };
         // A batch that is being ingested would outlive the overwrite, so it is waited for.
@@ -218,7 +225,6 @@ impl CommitOptions {
 
     /// Finishes what the run that landed `batch` may have left undone. This run has `rows`.
     pub fn confirm(&self, platform: &Platform, batch: &Batch, rows: u64) -> Result<()> {
-        log::warn!("Nothing is written to dataset {}: batch {} has the same key or epoch", self.dataset, batch.id);
         if batch.state() != BatchState::Landed && batch.successor().is_none() {
             return Ok(());
         }

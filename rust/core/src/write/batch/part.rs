@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use super::replace::Replaced;
 use crate::base::secret::fingerprint;
+use crate::base::wait::now_ms;
 use crate::plan::source::BATCH_ID;
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, Batches};
@@ -30,6 +31,8 @@ pub struct Part {
 /// What a condition takes of one state of a dataset.
 pub struct Choice {
     pub batches: Batches,
+    /// When they were listed, in milliseconds since 1970 by our clock.
+    listed_at: i64,
     /// By the id of each batch that has matching rows.
     matches: BTreeMap<String, Counted>,
 }
@@ -111,9 +114,9 @@ impl Part {
         };
         let mut doubt = String::new();
         let look = || {
-            let batches = platform.settled_batches(dataset)?;
+            let (batches, listed_at) = (platform.settled_batches(dataset)?, now_ms());
             if self.has_hidden_id && self.condition.is_list_for(BATCH_ID) || batches.standing().next().is_none() {
-                return Ok(Some(Choice { matches: by_ids(&batches, &self.condition.constants()), batches }));
+                return Ok(Some(Choice { matches: by_ids(&batches, &self.condition.constants()), batches, listed_at }));
             }
             self.require_current_ids(&batches)?;
             let tally = matching::tally(&platform.access, dataset, &self.condition);
@@ -122,7 +125,7 @@ impl Part {
             match reconcile(&batches, tally.by_batch(&batches)) {
                 Ok(mut matches) => {
                     matches.retain(|_, counted| counted.matching > 0);
-                    return Ok(Some(Choice { batches, matches }));
+                    return Ok(Some(Choice { batches, listed_at, matches }));
                 }
                 Err(Disagreement::Passing(cause)) => doubt = cause,
                 Err(Disagreement::Lasting(cause)) => return Err(unproven(cause)),
@@ -150,7 +153,7 @@ impl Part {
     }
 
     /// Looks at what has changed since a choice. It gives the cause if the write must choose again. `late` are the
-    /// batches that came before the write, and that Catalog had not listed.
+    /// batches that are older than the write's own, and that Catalog had not listed.
     pub fn recheck(
         &self,
         platform: &Platform,
@@ -164,10 +167,13 @@ impl Part {
         let mut new =
             now.all.iter().filter(|one| now.has_kept(one) && !one.is_consolidation() && !known.contains(&one.id));
         if new.clone().next().is_some() {
-            let Choice { batches, matches } = self.survey(platform, dataset)?;
+            let Choice { batches, matches, .. } = self.survey(platform, dataset)?;
             match new.find(|batch| matches.contains_key(batches.holder(&batch.id))) {
-                Some(Batch { id, .. }) if late.contains(id) => {
-                    return Ok(Some(format!("Catalog listed batch {id} late")));
+                Some(batch)
+                    if late.contains(&batch.id)
+                        && batch.created_at() <= Some(choice.listed_at + platform.clock_offset()?) =>
+                {
+                    return Ok(Some(format!("Catalog listed batch {} late", batch.id)));
                 }
                 Some(Batch { id, .. }) => {
                     let cause = error!(
