@@ -18,8 +18,8 @@ UNIT := cargo test --locked --quiet --package aep-core --package aep-emulator --
 FUZZ_SECONDS := 600
 TARGETS = $(shell rustc --print host-tuple)
 PANDAS := 3.1.2
-# The tests of pushdown, inserts, Adobe's functions and Arrow, which all rest on Catalyst.
-OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables adobe_functions fetch)
+# The tests of pushdown, inserts, deletes, Adobe's functions and Arrow, which all rest on Catalyst.
+OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables replace batch_id adobe_functions fetch)
 
 # The environment for a Python program that uses Spark $(1), the jars and the emulator. $(2) starts its path.
 with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv/bin/python SPARK_LOCAL_IP=127.0.0.1 \
