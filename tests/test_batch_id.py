@@ -48,7 +48,9 @@ def test_every_way_in_gives_it(spark, emulator, dataset):
     joined = spark.sql(f"SELECT id, rows FROM {table} JOIN {table}.batches ON _batch_id = batch_id")
     assert dict(joined.collect()) == {0: 2, 1: 2, 2: 1}
     assert pairs(read(spark, dataset, schema="id long, _batch_id string", num_partitions=2)) == expected
-    assert sorted(aep_spark.to_pandas(read(spark, dataset).select("_batch_id"))["_batch_id"]) == sorted([first, first, second])
+    assert sorted(aep_spark.to_pandas(read(spark, dataset).select("_batch_id"))["_batch_id"]) == sorted(
+        [first, first, second]
+    )
     cached = read(spark, dataset).cache()
     assert cached.count() == 3 and pairs(cached) == expected
     cached.unpersist()

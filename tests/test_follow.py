@@ -52,7 +52,10 @@ def test_a_range_of_times_or_versions_includes_both_ends(spark, emulator, spark_
         ({"startingVersion": third["id"]}, [2]),
         ({"startingTimestamp": "2001-01-01", "endingTimestamp": "2999-01-01"}, [0, 1, 2]),
         ({"startingTimestamp": in_the_sessions_zone(second), "endingTimestamp": in_the_sessions_zone(second)}, [1]),
-        ({"startingTimestamp": in_the_sessions_zone(first, 1), "endingTimestamp": in_the_sessions_zone(second, -1)}, []),
+        (
+            {"startingTimestamp": in_the_sessions_zone(first, 1), "endingTimestamp": in_the_sessions_zone(second, -1)},
+            [],
+        ),
         ({"endingTimestamp": "2001-01-01"}, []),
     ]:
         assert ids(ways.load(spark, dataset, options)) == ways.read_stream(spark, dataset, options) == expected, options

@@ -81,7 +81,10 @@ def test_snapshots_are_the_states_that_can_be_read(spark, emulator):
     write(rows(spark, 1, 2), dataset)
     write(rows(spark, 3), dataset)
     first, second = found = spark.table(f"{table}.snapshots").collect()
-    assert [(row.parent_id, row.is_current, row.rows) for row in found] == [(None, False, 2), (first.snapshot_id, True, 1)]
+    assert [(row.parent_id, row.is_current, row.rows) for row in found] == [
+        (None, False, 2),
+        (first.snapshot_id, True, 1),
+    ]
     assert ids(spark.sql(f"SELECT * FROM {table} VERSION AS OF {first.snapshot_id}")) == [1, 2]
     assert ids(read(spark, dataset, snapshot_time=second.committed_at.astimezone().isoformat())) == [1, 2, 3]
     assert spark.read.format("aep").load(f"{dataset.id}.snapshots").collect() == found

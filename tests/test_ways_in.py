@@ -62,7 +62,9 @@ def past(sessions, server):
         overwritten=overwritten,
         before_overwrites=server.snapshots(overwritten)[0]["id"],
         snapshots=list(map(str, snapshots)),
-        times=[(dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=time)).isoformat() for time in times],
+        times=[
+            (dt.datetime(1970, 1, 1, tzinfo=data.UTC) + dt.timedelta(milliseconds=time)).isoformat() for time in times
+        ],
         batch=server.data_batches(dataset)[1]["id"],
         action=action_denying(server, "C1"),
     )

@@ -68,7 +68,9 @@ def emulator() -> None:
     os.execve(_emulator.program(), ["aep-emulator", *sys.argv[1:]], _emulator.environment())
 
 
-COMMANDS: dict[str, Callable[[list[str]], None]] = {run.__name__: run for run in [demo, check, datasets, batches, labels, clean, recipe]}
+COMMANDS: dict[str, Callable[[list[str]], None]] = {
+    run.__name__: run for run in [demo, check, datasets, batches, labels, clean, recipe]
+}
 
 
 def main() -> None:

@@ -33,8 +33,8 @@ public final class Boundary {
     show("folder again", QSEnvironment::usage);
     System.clearProperty("aep.native.dir");
     String ofNoScan = "{'name':'','output':[],'children':[],'expressions':{},'fields':{},'leaf':9}".replace('\'', '"');
-    show("panic", () -> Core.rewrite(
-        new Requests.OfferedPlan(ofNoScan, List.of(), new Requests.SessionConfs("UTC", false, false), true), List.of()));
+    Requests.SessionConfs confs = new Requests.SessionConfs("UTC", false, false);
+    show("panic", () -> Core.rewrite(new Requests.OfferedPlan(ofNoScan, List.of(), confs, true), List.of()));
     show("nonsense", () -> Native.call(0, new byte[] {-1}));
     show("null", () -> Native.call(0, null));
     show("stale", () -> Native.next(12345));

@@ -39,7 +39,9 @@ def serial_outcomes(rows, writes):
         for at, (kind, numbers) in enumerate(order):
             is_repeat = kind == "keyed" and (kind, numbers) in order[:at]
             if kind in ["replace", "delete"]:
-                held = [number for number in held if number >= 0] + [-number - 1 for number in numbers if kind == "replace"]
+                held = [number for number in held if number >= 0] + [
+                    -number - 1 for number in numbers if kind == "replace"
+                ]
             elif not is_repeat and not (kind == "ignore" and held):
                 held = numbers + ([] if kind == "overwrite" else held)
         yield sorted(held)

@@ -37,7 +37,8 @@ impl Declaration {
     /// The options that the clauses come to. `sources` name the table, by `create-dataset`.
     pub fn options(mut self, mut sources: Sources) -> Result<Pairs> {
         // SHOW CREATE TABLE prints the facts of a dataset too, and its statement must be able to run.
-        if self.properties.extract_if(.., |key, _| key.starts_with(FACT_PREFIX)).count() > 0 {
+        if self.properties.keys().any(|key| key.starts_with(FACT_PREFIX)) {
+            self.properties.retain(|key, _| !key.starts_with(FACT_PREFIX));
             log::warn!("The properties `{FACT_PREFIX}*` only describe a dataset, so they set nothing in a new one");
         }
         let options = options_of(&self.properties, &sources)?;
