@@ -61,12 +61,8 @@ public final class Condition {
         project(withColumns(given, column -> output.get(columns.fieldIndex(column.name())))),
         CommandExecutionMode.SKIP()).optimizedPlan();
     Expression whole = Scala.list(plan, "output", Expression.class).get(0);
-    // A part that is used twice has a projection of its own.
     for (; plan instanceof Project; plan = ((Project) plan).child()) {
-      List<NamedExpression> list = Scala.list(plan, "projectList", NamedExpression.class);
-      whole = withColumns(whole, column -> list.stream().filter(item -> item instanceof Alias)
-          .filter(item -> item.exprId().equals(column.exprId())).map(item -> ((Alias) item).child())
-          .findAny().orElse(column));
+      whole = below((Project) plan, whole);
     }
     if (!Plans.children(plan).isEmpty() || SubqueryExpression.hasSubquery(whole)) {
       throw refusal(text, "has a subquery, or a step that only Spark can compute. Put its values in its place.");
@@ -101,6 +97,14 @@ public final class Condition {
   private LogicalPlan project(Expression condition) {
     Alias named = Scala.make(Alias.class, condition, "matches", NamedExpression$.MODULE$.newExprId());
     return Scala.make(Project.class, Scala.seq(Collections.singletonList(named)), leaf);
+  }
+
+  /** An expression over a projection's input. The optimizer gives a part that is used twice one of its own. */
+  static Expression below(Project projection, Expression whole) {
+    List<NamedExpression> list = Scala.list(projection, "projectList", NamedExpression.class);
+    return withColumns(whole, column -> list.stream().filter(item -> item instanceof Alias)
+        .filter(item -> item.exprId().equals(column.exprId())).map(item -> ((Alias) item).child())
+        .findAny().orElse(column));
   }
 
   private static Expression withColumns(Expression whole, Function<Attribute, Expression> change) {

@@ -9,6 +9,7 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.MergeIntoTable;
 import org.apache.spark.sql.catalyst.plans.logical.OverwriteByExpression;
 import org.apache.spark.sql.catalyst.plans.logical.OverwritePartitionsDynamic;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.SubqueryAlias;
 import org.apache.spark.sql.catalyst.plans.logical.UpdateTable;
 import org.apache.spark.sql.connector.catalog.Table;
@@ -45,11 +46,18 @@ public final class RowChanges {
   }
 
   private static LogicalPlan narrow(LogicalPlan statement, LogicalPlan target, Expression condition) {
-    DataSourceV2Relation relation = ours(target);
+    LogicalPlan inner = target;
+    Expression whole = condition;
+    // The optimizer of Spark 4.0 to 4.2 moves a part of BETWEEN into a projection, even below a DELETE.
+    for (; inner instanceof Project && inner.schema().catalogString().contains("_common_expr");
+        inner = ((Project) inner).child()) {
+      whole = Condition.below((Project) inner, whole);
+    }
+    DataSourceV2Relation relation = ours(inner);
     if (relation == null || !statement.resolved() || Literal.TrueLiteral().equals(condition)) {
       return statement;
     }
-    Table part = ((Target) relation.table()).narrowedTo(Condition.of(condition));
+    Table part = ((Target) relation.table()).narrowedTo(Condition.of(whole));
     return Plans.withField(Plans.withField(statement, target, Plans.withTable(relation, part)), condition,
         Literal.FalseLiteral());
   }
