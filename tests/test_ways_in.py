@@ -146,7 +146,13 @@ def session(request, spark):
     return request.getfixturevalue("remote") if request.param == "connect" else spark
 
 
-@pytest.mark.parametrize("key", [*OF_READS, "readChangeFeed"])
+# Each of these takes the same way through Spark as an option that `make test` does run.
+TWINS = ["end-snapshot-id", "ending-version", "ending-timestamp", "starting-version", "max-export-bytes"]
+
+
+@pytest.mark.parametrize(
+    "key", [pytest.param(key, marks=[pytest.mark.exhaustive] * (key in TWINS)) for key in [*OF_READS, "readChangeFeed"]]
+)
 def test_no_read_drops_an_option(session, past, key):
     case = read_case(key, past)
     assert_no_faults(ways.READS, case, lambda way: fault_of_read(way, session, case, past))
