@@ -11,7 +11,7 @@ from pyspark.sql import types
 
 import aep_spark
 from support import data
-from support.checks import ANSI_ERRORS, plan, read, texts
+from support.checks import ANSI_ERRORS, plan, read, texts, ui_metrics
 from support.plans import Plans
 from support.proxy import relay
 from support.sessions import IS_SPARK_4
@@ -23,6 +23,7 @@ ROUTES = {
     "partitions": {"num_partitions": 2},
     "copy": {"route": "copy"},
     "files": {"route": "files"},
+    "job_files": {"route": "copy"},
 }
 # A scan's own SQL has only columns, filters and a limit.
 OF_A_PUSHED_PLAN = r"FROM \(SELECT | GROUP BY | ORDER BY | JOIN | UNION "
@@ -45,7 +46,7 @@ def outcome(frame, ordered):
 def check(session, dataset, seed, make=Plans.query, route=None):
     """Tells what kind of case this was."""
     sql, ordered = make(Plans(seed, has_correlated_limits=IS_SPARK_4))
-    route = route or [*ROUTES, *["interactive"] * 12][seed // 8 % 16]
+    route = route or [*ROUTES, *["interactive"] * 11][seed // 8 % 16]
     try:
         expected = outcome(session.sql(sql.replace("{t}", "plain")), ordered)
     except Exception as error:
@@ -73,8 +74,8 @@ def dataset(server):
     return server.load(data.awkward(150))
 
 
-def sessions_of(spark, dataset, ansi, platform_url):
-    """A session for each zone, with the dataset as a view for each route."""
+def sessions_of(spark, dataset, ansi, platform_url, has_job=False):
+    """A session for each zone, with the dataset as a view for each route. With `has_job`, `job_files` has been read."""
     sessions = [spark.newSession() for _ in ZONES]
     for session, zone in zip(sessions, ZONES):
         settings = {"ansi.enabled": ansi, "session.timeZone": zone, "adaptive.enabled": False}
@@ -85,6 +86,8 @@ def sessions_of(spark, dataset, ansi, platform_url):
         session.read.parquet(dataset.path).createTempView("plain")
         for route, options in {**ROUTES, "interactive": {}}.items():
             read(session, dataset, **options).createTempView(route)
+        if has_job:
+            session.table("job_files").write.format("noop").mode("append").save()
     return sessions
 
 
@@ -108,7 +111,7 @@ def test_random_plans_match_on_a_server_that_refuses(spark, spark_log, emulator,
 @pytest.mark.parametrize("ansi", [False, True])
 @pytest.mark.exhaustive(every=2)
 def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
-    sessions, outcomes = sessions_of(spark, dataset, ansi, emulator.url), collections.Counter()
+    sessions, outcomes = sessions_of(spark, dataset, ansi, emulator.url, True), collections.Counter()
     seeds = range(SEED + ansi, SEED + PLANS, 2)
     # Most of the plans meet a server in the other mode, and some one in the same.
     cut = len(seeds) * 3 // 4
@@ -121,6 +124,25 @@ def test_random_plans_match_plain_spark(spark, emulator, dataset, ansi):
     assert not differences, f"{len(differences)} differ\n" + "\n\n".join(sorted(differences, key=len)[:12])
     assert outcomes["same, plan pushed"] > PLANS / 8
     assert outcomes["fails on one side"] + outcomes["fails in Spark for another cause"] <= PLANS / 25
+
+
+@pytest.mark.timeout(0)
+def test_random_filters_over_files_match_plain_spark(spark, emulator, dataset):
+    """Every column is read, so the core tests the rows first wherever it can."""
+    sessions = sessions_of(spark, dataset, False, emulator.url, True)
+    emulator.clear_log()
+
+    def filtered(plans):
+        return f"SELECT * FROM {{t}} WHERE {plans.rows(0).predicate(2)}", False
+
+    for seed in range(SEED, SEED + PLANS // 5):
+        assert (
+            check(sessions[seed % len(ZONES)], dataset, seed, filtered, ["job_files", "files"][seed // 4 % 2]) == "same"
+        )
+    assert not emulator.log("^JOB")
+    for route in ["job_files", "files"]:
+        assert len(sessions[0].table(route).where("id IN (3, 140)").collect()) == 2
+        assert ui_metrics(sessions[0])["number of output rows"] == "2"
 
 
 @pytest.mark.timeout(0)

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, StringArray, StructArray};
+use arrow_array::{Array, ArrayRef, BooleanArray, StringArray, StructArray};
 use arrow_schema::Field;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
 use parquet::file::metadata::RowGroupMetaData;
 
 use super::footer::{Footer, Wanted, in_file};
@@ -16,7 +16,7 @@ use super::opening::{self, Opened};
 use super::rebase::Rebaser;
 use super::store::Store;
 use super::windows::Windows;
-use super::{Group, Share};
+use super::{Group, Share, row_filter};
 use crate::base::limits;
 use crate::base::metrics::Metrics;
 use crate::base::wait::{self, Worker};
@@ -29,10 +29,13 @@ use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
 use crate::read::route::Partition;
 use crate::read::route::queue::Queue;
-use crate::{Error, Result, bail, error};
+use crate::types::time::Zone;
+use crate::{Result, bail, error};
 
 /// Batches without columns cost nothing.
 const COUNTED_ROWS: usize = 1 << 20;
+/// A filter's leaves are decoded twice, which pays only if the scan has this many for each of them.
+const LEAVES_FOR_EACH_TESTED: usize = 2;
 
 struct Fetched {
     file: RemoteFile,
@@ -104,28 +107,69 @@ fn fetch(piece: &Opened, wanted: &Wanted, out: &SyncSender<Fetched>, metrics: &A
     Ok(())
 }
 
-fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queue, metrics: &Metrics) -> Result<()> {
-    let Fetched { footer, metadata, group, windows, .. } = fetched;
-    let batch_rows = batch_rows(metadata.metadata().row_group(group.index), &footer.leaves, wanted);
-    let mut reader = ParquetRecordBatchReaderBuilder::new_with_metadata(windows.clone(), metadata.clone())
-        .with_projection(ProjectionMask::leaves(metadata.parquet_schema(), footer.leaves.iter().copied()))
-        .with_row_groups(vec![group.index])
-        .with_batch_size(batch_rows)
-        .build()?;
-    let rebaser = Rebaser::of(metadata.metadata().file_metadata(), &footer.leaves, &conformer.zone);
-    let mut next = || {
-        let Some(mut batch) = reader.next().transpose()?.map(StructArray::from) else { return Ok(None) };
-        if let Some(rebaser) = &rebaser {
-            batch = rebaser.batch(&batch)?;
+impl Fetched {
+    /// Some leaves of the row group, with today's calendar and without the struct around an ad hoc dataset's columns.
+    fn batches<'a>(
+        &'a self,
+        leaves: &[usize],
+        wanted: &'a Wanted,
+        selection: Option<RowSelection>,
+        zone: &Zone,
+    ) -> Result<impl Iterator<Item = Result<StructArray>> + use<'a>> {
+        let Self { footer, metadata, group, windows, file } = self;
+        let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(windows.clone(), metadata.clone())
+            .with_projection(ProjectionMask::leaves(metadata.parquet_schema(), leaves.iter().copied()))
+            .with_row_groups(vec![group.index])
+            .with_batch_size(batch_rows(metadata.metadata().row_group(group.index), leaves, wanted));
+        let reader = selection.into_iter().fold(builder, |builder, rows| builder.with_row_selection(rows)).build()?;
+        let rebaser = Rebaser::of(metadata.metadata().file_metadata(), leaves, zone);
+        Ok(reader.map(move |batch| {
+            let batch = StructArray::from(batch?);
+            let batch = rebaser.as_ref().map_or(Ok(batch.clone()), |rebaser| rebaser.batch(&batch))?;
+            let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
+            let batch = wrapped.unwrap_or(batch);
+            Ok(if wanted.has_batch_id { with_batch_id(&batch, file) } else { batch })
+        }))
+    }
+
+    /// The rows that the filters could let pass, by the filters' own leaves. `None` means that it is cheaper to decode
+    /// every row, since those leaves are much of what is read, or since most rows pass.
+    fn selection(&self, wanted: &Wanted, conformer: &Conformer) -> Result<Option<RowSelection>> {
+        let Footer { leaves, tested_leaves, .. } = &*self.footer;
+        if tested_leaves.is_empty() || tested_leaves.len() * LEAVES_FOR_EACH_TESTED > leaves.len() {
+            return Ok(None);
         }
-        let wrapped = footer.wrapper.as_ref().and_then(|name| batch.column_by_name(name)?.as_struct_opt().cloned());
-        let batch = wrapped.unwrap_or(batch);
-        Ok::<_, Error>(Some(if wanted.has_batch_id { with_batch_id(&batch, &fetched.file) } else { batch }))
-    };
+        let (tested, mut kept) = (wanted.of_filters(), Vec::new());
+        let (mut rows, mut passing) = (0, 0);
+        for batch in self.batches(tested_leaves, &tested, None, &conformer.zone)? {
+            wait::check()?;
+            let batch = conformer.batch(&batch?, tested.wishes())?;
+            let Some(may_pass) = row_filter::may_pass_all(&wanted.filters, &batch) else { return Ok(None) };
+            (rows, passing) = (rows + batch.len(), passing + may_pass.count_set_bits());
+            if passing * 2 > rows {
+                return Ok(None);
+            }
+            kept.push(BooleanArray::from(may_pass));
+        }
+        require_rows(self.group.rows, rows as u64).map(|()| Some(RowSelection::from_filters(&kept)))
+    }
+}
+
+fn require_rows(expected: u64, rows: u64) -> Result<()> {
+    if rows != expected {
+        bail!(Data, "it is damaged: a row group of {expected} rows gave {rows}");
+    }
+    Ok(())
+}
+
+fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queue, metrics: &Metrics) -> Result<()> {
+    let selection = metrics.coding.time(|| fetched.selection(wanted, conformer))?;
+    let expected = selection.as_ref().map_or(fetched.group.rows, |selection| selection.row_count() as u64);
+    let mut batches = fetched.batches(&fetched.footer.leaves, wanted, selection, &conformer.zone)?;
     let conform = |batch: &StructArray| metrics.coding.time(|| conformer.batch(batch, wanted.wishes()));
     // Measuring a batch takes time, so only one whose strings will be copied is measured. No row is needed to tell that.
     let (mut rows, mut copies_strings) = (0, None);
-    while let Some(batch) = metrics.coding.time(&mut next)? {
+    while let Some(batch) = metrics.coding.time(|| batches.next().transpose())? {
         rows += batch.len() as u64;
         if copies_strings.is_none() {
             let kept = views::leaves(conform(&batch.slice(0, 0))?.data_type());
@@ -134,10 +178,7 @@ fn decode(fetched: &Fetched, wanted: &Wanted, conformer: &Conformer, sink: &Queu
         let parts = if copies_strings == Some(true) { views::bounded(batch) } else { vec![batch] };
         parts.iter().try_for_each(|part| sink.push(conform(part)?))?;
     }
-    if rows != group.rows {
-        bail!(Data, "it is damaged: a row group of {} rows gave {rows}", group.rows);
-    }
-    Ok(())
+    require_rows(expected, rows)
 }
 
 fn with_batch_id(rows: &StructArray, file: &RemoteFile) -> StructArray {

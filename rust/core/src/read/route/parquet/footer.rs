@@ -41,7 +41,8 @@ pub struct Wanted {
     /// The fields that a job's files may lack too, since its table may.
     unheld: Vec<String>,
     namespace: Option<String>,
-    filters: Vec<Expr>,
+    /// Spark applies these again. They name the files' columns.
+    pub filters: Vec<Expr>,
     pub has_batch_id: bool,
 }
 
@@ -75,6 +76,17 @@ impl Wanted {
         Ok(wanted)
     }
 
+    /// Only the scalars that the filters test, under the names that those give them.
+    pub fn of_filters(&self) -> Self {
+        let plain = self.wishes().filter(|wish| !wish.is_wrapped);
+        let columns = Type::Struct(plain.map(|wish| Field::new(wish.name, wish.field.ty.clone())).collect());
+        let paths = self.filters.iter().flat_map(Expr::paths);
+        let scalars = paths.filter(|path| columns.at(path).is_some_and(|ty| !ty.is_nested())).map(<[_]>::to_vec);
+        let fields = columns.with_leaves(&scalars.collect()).fields().to_vec();
+        let (slots, names) = fields.iter().map(|field| (Slot::Plain, field.name.clone())).unzip();
+        Self { fields, slots, names, ..Self::default() }
+    }
+
     pub fn wishes(&self) -> impl Iterator<Item = Wish<'_>> {
         let columns = self.fields.iter().zip(&self.names).zip(&self.slots);
         columns.map(|((field, name), slot)| Wish { field, name, is_wrapped: *slot == Slot::Wrapped })
@@ -88,6 +100,8 @@ pub struct Footer {
     pub wrapper: Option<String>,
     /// The leaves to fetch, in order.
     pub leaves: Vec<usize>,
+    /// Those that the filters test.
+    pub tested_leaves: Vec<usize>,
 }
 
 /// A file's rows, and the row groups that may match.
@@ -126,14 +140,8 @@ impl Footer {
             _ => None,
         });
         let (columns, first) = wrapper.as_ref().map_or((&fields, 0), |(_, inner, first)| (*inner, *first));
-        let (starts, mut chosen) = (starts(columns, first), Chosen::default());
-        for (field, name) in wanted.fields.iter().zip(&wanted.names) {
-            match find(columns, name) {
-                Some((at, found)) => chosen.add(found.data_type(), &field.ty, starts[at], &field.name),
-                None => chosen.absent.push(field.name.clone()),
-            }
-        }
-        let Chosen { mut leaves, mut absent } = chosen;
+        let Chosen { leaves, mut absent } = Chosen::of(columns, first, wanted);
+        let tested_leaves = Chosen::of(columns, first, &wanted.of_filters()).leaves;
         let is_within = |path: &str, field: &str| {
             path.strip_prefix(field).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         };
@@ -141,10 +149,8 @@ impl Footer {
         if wanted.from_job && !absent.is_empty() {
             return Err(access_labels::left_out(&absent));
         }
-        leaves.sort_unstable();
-        leaves.dedup();
         let wrapper = wrapper.map(|(name, ..)| name);
-        Ok(Self { metadata, fields, wrapper, leaves })
+        Ok(Self { metadata, fields, wrapper, leaves, tested_leaves })
     }
 
     pub fn for_reading(&self) -> Result<ArrowReaderMetadata> {
@@ -200,6 +206,20 @@ struct Chosen {
 }
 
 impl Chosen {
+    /// The leaves of `columns` start at `first`.
+    fn of(columns: &Fields, first: usize, wanted: &Wanted) -> Self {
+        let (starts, mut chosen) = (starts(columns, first), Self::default());
+        for (field, name) in wanted.fields.iter().zip(&wanted.names) {
+            match find(columns, name) {
+                Some((at, found)) => chosen.add(found.data_type(), &field.ty, starts[at], &field.name),
+                None => chosen.absent.push(field.name.clone()),
+            }
+        }
+        chosen.leaves.sort_unstable();
+        chosen.leaves.dedup();
+        chosen
+    }
+
     /// Adds the leaves of `found`, which start at `first`, that give `wanted`.
     fn add(&mut self, found: &DataType, wanted: &Type, first: usize, path: &str) {
         let before = self.leaves.len();

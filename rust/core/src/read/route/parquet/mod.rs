@@ -8,6 +8,7 @@ mod opening;
 mod output;
 mod rebase;
 mod repair;
+mod row_filter;
 mod skip;
 mod store;
 mod windows;
@@ -100,8 +101,10 @@ pub fn plan(
     if shares.is_empty() && planning.shared.is_some() && rows > 0 {
         shares.push(Vec::new());
     }
+    // A task may give no rows of shared files, which then says nothing of the table.
+    let among = (planning.shared.is_none() || rows == 0).then_some(1);
     let partition =
-        |pieces| Partition::new(Some(1), Share { location: location.clone(), shared: planning.shared.clone(), pieces });
+        |pieces| Partition::new(among, Share { location: location.clone(), shared: planning.shared.clone(), pieces });
     Ok(Planned { partitions: shares.into_iter().map(partition).collect(), rows })
 }
 
