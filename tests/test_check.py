@@ -59,6 +59,7 @@ def test_everything_holds_and_nothing_is_changed(tenant, sample):
     assert not tenant.log("^(POST|PUT|PATCH|DELETE|JOB)")
 
 
+@pytest.mark.exhaustive
 def test_the_jar_prints_a_table_and_finds_a_dataset(tenant, sample):
     done = subprocess.run(["java", "-jar", aep_spark.jar_path()], capture_output=True, text=True)
     assert "holds      row-cap " in done.stdout and "Trying dataset" in done.stdout, done.stdout + done.stderr
@@ -79,7 +80,7 @@ def test_the_jar_prints_a_table_and_finds_a_dataset(tenant, sample):
         ({"needs_time_filter": True}, "row-count batch-id-column"),
     ],
 )
-@pytest.mark.exhaustive(every=6)
+@pytest.mark.exhaustive
 def test_each_change_of_the_contract_is_noticed(tenant, sample, settings, noticed):
     tenant.set(**settings)
     done = run("--json", "--dataset-id", sample.id)
@@ -151,6 +152,7 @@ def test_a_write_notices_what_only_it_can(tenant, sample):
     assert not tenant.log("POST .*flowservice")
 
 
+@pytest.mark.exhaustive
 def test_an_interrupted_write_is_removed(tenant, sample):
     before = stored(tenant)
     tenant.faults({"on": "^JOB", "do": "delay", "seconds": 600})

@@ -74,7 +74,7 @@ def test_each_page_with_commands_has_a_test():
     assert pages == {*PRINTED, "deploying", "emulator", "recipes"}
 
 
-@pytest.mark.exhaustive(every=3)
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("page", PRINTED)
 def test_check_and_clean(run_page, page):
     assert PRINTED[page] in run_page(page)

@@ -24,7 +24,7 @@ def tenant(server):
         yield tenant
 
 
-@pytest.mark.exhaustive(every=3)
+@pytest.mark.exhaustive(every=5)
 @pytest.mark.parametrize("page", sorted(PAGES, key=lambda page: page.stem != "nightly"), ids=lambda page: page.stem)
 def test_a_pages_examples_run(spark, tenant, page, tmp_path):
     session = spark.newSession()

@@ -149,7 +149,7 @@ def test_a_scala_project_builds_against_what_is_published_and_runs(published, tm
 
 
 @pytest.mark.parametrize("observed", [True, False])
-@pytest.mark.exhaustive(every=2)
+@pytest.mark.exhaustive
 def test_the_tutorial_prints_what_it_shows(tmp_path, observed):
     def printed(notebook):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

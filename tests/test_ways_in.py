@@ -136,7 +136,7 @@ def assert_no_faults(all_ways, case, fault_of):
         pytest.param(
             "connect",
             marks=[
-                pytest.mark.exhaustive(every=5),
+                pytest.mark.exhaustive(every=15),
                 pytest.mark.skipif(not IS_SPARK_4, reason="PySpark 3 has no server for Connect"),
             ],
         ),
@@ -170,6 +170,7 @@ def test_the_page_of_options_is_understood():
 
 @pytest.mark.once
 @pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 has no pipelines")
+@pytest.mark.exhaustive
 def test_a_pipeline_can_run_again_whatever_types_its_view_has(remote_address, remote, tmp_path):
     name = unique()
     columns = "float(id) AS n, CAST(id AS DECIMAL(9, 2)) AS d, named_struct('f', float(id)) AS s"
