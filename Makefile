@@ -28,7 +28,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench fuzz jar native
+.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench bench-comet fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -142,6 +142,12 @@ bench: $(BENCH_JAR) $(JAR) build/jdbc
 	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
 	cargo build --release --locked --workspace --examples
 	$(call with_spark,$(SPARK)) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) python benches/run.py $(ARGS)
+
+# The peer is built for one version of Spark.
+bench-comet: $(BENCH_JAR) $(JAR) build/jdbc
+	@$(INSTALL) python bench && $(INSTALL) spark 4.1.4
+	$(GRADLE) cometPlugin
+	$(call with_spark,4.1.4) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) python benches/comet.py $(ARGS)
 
 # The parsers are safe Rust, so no sanitizer is needed, and with it no nightly compiler.
 fuzz:

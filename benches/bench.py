@@ -26,7 +26,9 @@ TPCH_SCALE = 0.25
 
 
 class Bench:
-    def __init__(self, folder: Path, stack: ExitStack, runs: int, own_events: Path | None) -> None:
+    def __init__(
+        self, folder: Path, stack: ExitStack, runs: int, own_events: Path | None, conf: dict[str, str] | None = None
+    ) -> None:
         self.folder, self.stack, self.runs, self.own_events = folder, stack, runs, own_events
         # The emulator's Spark is tuned for small results, and these are large.
         with mock.patch.dict(os.environ, _JAVA_OPTIONS="-XX:TieredStopAtLevel=4"):
@@ -43,7 +45,7 @@ class Bench:
             "spark.sql.shuffle.partitions": "2",
             "spark.sql.execution.arrow.pyspark.enabled": "true",
         }
-        self.spark = aep_spark.session(settings)
+        self.spark = aep_spark.session(settings | (conf or {}))
         stack.callback(self.spark.stop)
 
     def read(self, **options: Any) -> DataFrame:
@@ -95,7 +97,8 @@ class Bench:
 
     @property
     def nested_leaves(self) -> list[str]:
-        return self.own_leaves[-2:] if self.own_events else ["web.webPageDetails.name", "web.webReferrer.type"]
+        usual = ["web.webPageDetails.name", "web.webReferrer.type"]
+        return self.own_leaves[-2:] if self.own_events and not set(usual) <= set(self.own_leaves) else usual
 
     @cached_property
     def flat_events(self) -> Any:

@@ -14,6 +14,7 @@ import pyarrow
 from pyspark import SparkContext
 from pyspark.sql import DataFrame
 
+HEADER = "| Case | aep-spark, s | Peer | Peer, s | Ratio | CPU time, s | Note |\n" + "|---" * 7 + "|"
 # It may return the seconds itself, to leave out a process's start.
 Work = Callable[[], "float | None"]
 

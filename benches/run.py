@@ -14,7 +14,7 @@ import speed
 from bench import Bench
 from distance import distance
 from matplotlib.figure import Figure
-from measure import Comparison
+from measure import HEADER, Comparison
 from traffic import traffic
 
 COMPARISONS = [*speed.CASES, notebook.notebook, inlet.inlet]
@@ -44,7 +44,7 @@ def main() -> None:
         parser.error(f"there is no case {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         bench, headlines = Bench(Path(folder), stack, arguments.runs, arguments.events), []
-        print("| Case | aep-spark, s | Peer | Peer, s | Ratio | CPU time, s | Note |\n" + "|---" * 7 + "|")
+        print(HEADER)
         for result in (result for case in COMPARISONS if case.__name__ in chosen for result in case(bench)):
             print(result, flush=True)
             headlines += [result] if result.is_headline else []

@@ -1,0 +1,106 @@
+"""`make bench-comet`: a finished job's files, read by the connector and by Apache DataFusion Comet in one JVM."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from bench import Bench
+from measure import HEADER, Comparison, noop, race, require_same
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+JAR = next(Path("build/comet").glob("*.jar")).resolve()
+SETTINGS = {
+    "spark.driver.extraClassPath": str(JAR),
+    "spark.plugins": "org.apache.spark.CometPlugin",
+    "spark.shuffle.manager": "org.apache.spark.sql.comet.execution.shuffle.CometShuffleManager",
+    "spark.memory.offHeap.enabled": "true",
+    "spark.memory.offHeap.size": "4g",
+    "spark.comet.write.parquet.enabled": "true",
+    "spark.comet.operator.DataWritingCommandExec.allowIncompatible": "true",
+    "spark.comet.operator.WriteFilesExec.allowIncompatible": "true",
+}
+
+
+def require_native(session: SparkSession, *operators: str) -> None:
+    """Comet falls back to Spark in silence, so the plan of the last query is looked at."""
+    spark: Any = session
+    spark._jsc.sc().listenerBus().waitUntilEmpty()
+    executions = spark._jsparkSession.sharedState().statusStore().executionsList()
+    plan = executions.apply(executions.size() - 1).physicalPlanDescription()
+    if missing := [operator for operator in operators if operator not in plan]:
+        raise AssertionError(f"the peer's plan lacks {missing}: {plan[:2000]}")
+
+
+def both_sides(bench: Bench, peer: SparkSession, dataset: Any) -> tuple[DataFrame, DataFrame]:
+    """Comet gets the job's files under the columns' own names, which costs it nothing."""
+    ours = bench.read(mode="batch", table=dataset.name)
+    noop(ours)()
+    output = bench.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
+    return ours, peer.read.parquet(output).toDF(*ours.columns)
+
+
+def cases(bench: Bench) -> Iterator[Comparison]:
+    peer = bench.spark.newSession()
+    bench.spark.conf.set("spark.comet.enabled", "false")
+    flat, nested = both_sides(bench, peer, bench.flat_events), both_sides(bench, peer, bench.events)
+
+    def read(
+        case: str, sides: tuple[DataFrame, DataFrame], query: Callable[[DataFrame], DataFrame], *native: str
+    ) -> Comparison:
+        """Each run plans its query anew, as a notebook's next cell does."""
+        require_same(*map(query, sides))
+        ours, theirs = sides
+        timings = race({"ours": lambda: noop(query(ours))(), "theirs": lambda: noop(query(theirs))()}, bench.runs)
+        require_native(peer, "CometNativeScan", *native)
+        return Comparison(case, "Comet", timings["ours"], timings["theirs"], note=f"{query(ours).count():,} rows")
+
+    name, kind = bench.nested_leaves
+    # The commonest pair of values that is in at most one row of a hundred.
+    pairs = nested[0].groupBy(F.col(name).alias("a"), F.col(kind).alias("b")).count().dropna()
+    pair = pairs.where(F.col("count") <= nested[0].count() // 100).sort(F.desc("count"), "a", "b").collect()[0]
+    selective, wider = (F.col(name) == pair.a) & (F.col(kind) == pair.b), F.col(kind) == pair.b
+
+    def grouped(rows: DataFrame) -> DataFrame:
+        key = "eventType" if "eventType" in rows.columns else bench.own_leaves[-1]
+        return rows.groupBy(key, kind).agg(F.count(name).alias("n"))
+
+    yield read("Flat batch read", flat, lambda rows: rows)
+    yield read("Nested batch read", nested, lambda rows: rows)
+    yield read("A filter on two nested leaves, all columns", nested, lambda rows: rows.where(selective), "CometFilter")
+    yield read("A filter on one of them", nested, lambda rows: rows.where(wider), "CometFilter")
+    yield read("A grouped aggregate of three leaves", nested, grouped, "CometHashAggregate")
+
+    target, folder = bench.emulator.empty(bench.events.path), bench.folder / "copied"
+    # Ingestion is put off, so that it takes no core from the next run.
+    bench.emulator.set(delay_ms=10**9)
+    copies = {
+        "ours": lambda: nested[0].write.format("aep").option("wait", False).save(target.id),
+        "theirs": lambda: nested[1].write.mode("overwrite").parquet(str(folder), compression="snappy"),
+    }
+    timings = race(copies, bench.runs)
+    require_native(peer, "CometNativeScan", "CometWriteFiles")
+    shutil.rmtree(folder)
+    yield Comparison("A copy: read nested files, and write them", "Comet", timings["ours"], timings["theirs"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--events", type=Path, help="a Parquet file of your own, in place of the generated events")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        bench = Bench(Path(folder), stack, arguments.runs, arguments.events, {**SETTINGS, "spark.master": "local[1]"})
+        print(HEADER)
+        for result in cases(bench):
+            print(result, flush=True)
+
+
+if __name__ == "__main__":
+    main()
