@@ -6,9 +6,9 @@
 //! reverted since, which a second try of its write may have landed again, so its snapshot is left out too.
 
 use super::history::{self, Snapshot};
-use super::removals::{self, CLOCK_SKEW, Removed, is_removal};
+use super::removals::{self, Removed, is_removal};
 use crate::plan::select::table;
-use crate::platform::batches::{Batch, Batches};
+use crate::platform::batches::Batches;
 use crate::platform::{LONGEST_INGESTION, Platform};
 use crate::read::batch_rows;
 use crate::read::resolved::Load;
@@ -108,13 +108,9 @@ impl Search<'_> {
     fn leave_out_compactions(&mut self, ids: &[i64], start: &Snapshot, batches: &Batches) -> Result<()> {
         if let Some(condition) = self.in_successors(batches)?
             && !self.halve(ids, &condition, Unwanted::Compacted)?
+            && batches.successors().any(|batch| removals::may_have_changed_since(start, batch))
         {
-            // A snapshot's time is that of its batch's landing, give or take the clocks of two services.
-            let earliest = start.made_at.map(|micros| micros / 1000 - CLOCK_SKEW);
-            let is_since = |batch: &&Batch| batch.last_update().is_none_or(|time| Some(time) >= earliest);
-            if batches.successors().any(|batch| is_since(&batch)) {
-                self.by_totals(ids, batches.all.iter().filter(is_since).any(is_removal))?;
-            }
+            self.by_totals(ids, removals::are_listed_since(start, batches))?;
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ use crate::wire::Connection;
 use crate::{Result, error};
 
 /// How far the clocks of two services may differ, in milliseconds.
-pub const CLOCK_SKEW: i64 = 60_000;
+const CLOCK_SKEW: i64 = 60_000;
 const MOST_IDS: usize = 1000;
 
 #[derive(Default)]
@@ -34,15 +34,28 @@ pub fn is_removal(batch: &Batch) -> bool {
         || batch.state() == BatchState::Withdrawn && batch.successor().is_none()
 }
 
+/// The first time, in Catalog's milliseconds, at which a snapshot's batch may have landed.
+fn earliest_landing(snapshot: &Snapshot) -> Option<i64> {
+    snapshot.made_at.map(|micros| micros / 1000 - CLOCK_SKEW)
+}
+
+pub fn may_have_changed_since(start: &Snapshot, batch: &Batch) -> bool {
+    batch.last_update().is_none_or(|time| Some(time) >= earliest_landing(start))
+}
+
+/// Whether Catalog lists a removal that may have come after a snapshot.
+pub fn are_listed_since(start: &Snapshot, batches: &Batches) -> bool {
+    batches.all.iter().any(|batch| may_have_changed_since(start, batch) && is_removal(batch))
+}
+
 /// False if Catalog has an append or a compaction for each snapshot from `line[start]` on. This makes no request.
 pub fn are_suspected(line: &[Snapshot], start: usize, batches: &Batches) -> bool {
-    let earliest = line[start].made_at.map(|micros| micros / 1000 - CLOCK_SKEW);
+    let earliest = earliest_landing(&line[start]);
     let snapshots = line.iter().filter(|snapshot| snapshot.made_at.map(|micros| micros / 1000) >= earliest);
     let landed = batches.all.iter().filter(|batch| batch.has_ever_landed() && batch.landed_at() >= earliest);
-    let is_since = |batch: &&Batch| batch.last_update().is_none_or(|time| Some(time) >= earliest);
     snapshots.count() > landed.count()
         || line[start + 1..].iter().any(|snapshot| snapshot.rows == Some(0))
-        || batches.all.iter().filter(is_since).any(is_removal)
+        || are_listed_since(&line[start], batches)
 }
 
 /// `origin` is a snapshot whose rows were never given. The error is a refusal if no column tells a row's batch.
