@@ -33,6 +33,15 @@ def test_a_job_starts_late_and_runs_once(spark, emulator, thousand, spark_log):
     assert "Submitted Query Service job" in spark_log()
 
 
+def test_a_later_action_lists_no_file_and_only_its_tasks_read_a_footer(spark, emulator, thousand):
+    frame = read(spark, thousand, "ctas")
+    assert len(frame.collect()) == 1000
+    emulator.clear_log()
+    assert frame.count() == 1000 and not emulator.log("/export/|/batches")
+    assert ids(frame.where("id < 3")) == [0, 1, 2]
+    assert [entry["event"].count("path=") for entry in emulator.log("/export/|/batches")] == [1]
+
+
 def test_cancelling_spark_cancels_the_job(spark, emulator, thousand):
     emulator.faults({"on": "^JOB", "do": "delay", "seconds": 600})
     failures = []

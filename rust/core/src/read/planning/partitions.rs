@@ -18,7 +18,7 @@ use crate::platform::jobs::JobOutput;
 use crate::read::diagnostics::access_labels::is_label_suspected;
 use crate::read::diagnostics::empty_result::Emptiness;
 use crate::read::resolved::Load;
-use crate::read::route::{Partition, Planning, choose};
+use crate::read::route::{KeptFiles, Partition, Planning, choose};
 use crate::{Kind, Result};
 
 /// What a job has given.
@@ -26,7 +26,13 @@ use crate::{Kind, Result};
 pub enum JobOutcome {
     /// The rows themselves, which an interactive query gave in place of the job.
     Peeked(Peeked),
-    Output(JobOutput),
+    Output(JobOutput, #[serde(skip)] Arc<KeptFiles>),
+}
+
+impl From<JobOutput> for JobOutcome {
+    fn from(output: JobOutput) -> Self {
+        Self::Output(output, Arc::default())
+    }
 }
 
 /// `load` gives the load with its newest credentials. `run` runs a job, or gives what an earlier run of it gave.
@@ -42,9 +48,9 @@ pub fn plan(
     let Some((last, earlier)) = jobs.split_last() else { return cut(&load(), scan, planning) };
     let read = |job: &Candidate, outcome| match outcome {
         JobOutcome::Peeked(Peeked(batches)) => Ok(vec![Partition::of_rows(batches)]),
-        JobOutcome::Output(output) => {
+        JobOutcome::Output(output, kept) => {
             let shared = job.is_shared.then(|| job.scan.clone());
-            cut(&load(), scan, Planning { output: Some(output), shared, ..planning.clone() })
+            cut(&load(), scan, Planning { output: Some(output), kept, shared, ..planning.clone() })
         }
     };
     for job in earlier {

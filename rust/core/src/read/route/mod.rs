@@ -28,6 +28,7 @@ use crate::read::tenant;
 use crate::sql::expr::Expr;
 use crate::{Result, error};
 use job::RemoteJob;
+pub use parquet::KeptFiles;
 use queue::Queue;
 
 pub trait Route: Sync {
@@ -86,6 +87,8 @@ pub struct Planning {
     pub filters: Vec<Expr>,
     /// The output of the scan's remote job, if the scan has one.
     pub output: Option<JobOutput>,
+    /// What earlier scans have learnt of that output.
+    pub kept: Arc<KeptFiles>,
     /// What the job read, if the job was for more than this scan.
     pub shared: Option<Scan>,
     pub parallelism: u64,

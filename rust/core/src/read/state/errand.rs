@@ -41,7 +41,7 @@ impl Errand {
         let outcome = match &self.work {
             Work::Peek(scan) => return Ok(interactive_shortcut::peek(load, scan)?.map(JobOutcome::Peeked)),
             Work::Probe => route.probe(load).map(|()| None),
-            Work::Await(job) => route.finish(load, job).map(|output| Some(JobOutcome::Output(output))),
+            Work::Await(job) => route.finish(load, job).map(|output| Some(output.into())),
         };
         outcome.map_err(|error| load.failure(error))
     }

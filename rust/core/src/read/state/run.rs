@@ -112,7 +112,7 @@ impl Runner {
     /// Tells each load what the job has read of it.
     fn note(&self, job: &Candidate, finished: &FinishedJob) {
         let plan = self.scan.load().source.statement().map(|statement| statement.relation().to_string());
-        for part in self.scan.parts.iter().filter(|_| matches!(finished.outcome, JobOutcome::Output(_))) {
+        for part in self.scan.parts.iter().filter(|_| matches!(finished.outcome, JobOutcome::Output(..))) {
             let scan = if plan.is_some() { part.scan.bare() } else { job.scan.clone() };
             part.load.jobs.note(CompletedJob { scan, plan: plan.clone() });
         }
@@ -136,10 +136,10 @@ impl Runner {
             let outcome = self.in_task(Work::Await(job.clone()), used.as_ref());
             job.end(&load(), outcome.is_ok());
             datasets.extend(used);
-            let Some(JobOutcome::Output(output)) = outcome? else { bail!(Internal, "a job ended with no output") };
+            let Some(JobOutcome::Output(output, _)) = outcome? else { bail!(Internal, "a job ended with no output") };
             match route.follow(&load(), scan, &output).map_err(failure)? {
                 Some(further) => job = further,
-                None => return Ok(FinishedJob { started, outcome: JobOutcome::Output(output), datasets }),
+                None => return Ok(FinishedJob { started, outcome: output.into(), datasets }),
             }
         }
     }

@@ -54,7 +54,7 @@ impl Tenant {
 
     fn output(&self) -> Result<Option<JobOutcome>> {
         let location = Some(format!("file://{}", self.folder.path().display()));
-        Ok(Some(JobOutcome::Output(JobOutput { rows: Some(1), location, ..JobOutput::default() })))
+        Ok(Some(JobOutcome::from(JobOutput { rows: Some(1), location, ..JobOutput::default() })))
     }
 
     fn read(&self, load: &Arc<OpenLoad>) -> Arc<OpenScan> {

@@ -10,7 +10,7 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder, RowSelection};
 use parquet::file::metadata::RowGroupMetaData;
 
-use super::footer::{Footer, Wanted, in_file};
+use super::footer::{self, Footer, Wanted, in_file};
 use super::listing::Listing;
 use super::opening::{self, Opened};
 use super::rebase::Rebaser;
@@ -91,7 +91,7 @@ fn sizes(total: usize, most: usize) -> impl Iterator<Item = usize> {
 }
 
 fn fetch(piece: &Opened, wanted: &Wanted, out: &SyncSender<Fetched>, metrics: &Arc<Metrics>) -> Result<()> {
-    let footer = Arc::new(Footer::fetch(&piece.store, &piece.file, wanted)?);
+    let footer = Arc::new(Footer::parse(&footer::fetch(&piece.store, &piece.file)?, wanted)?);
     let metadata = footer.for_reading()?;
     for &group in &piece.groups {
         let found =

@@ -105,8 +105,8 @@ pub struct Footer {
 }
 
 /// A file's rows, and the row groups that may match.
-pub fn survey(store: &Store, file: &RemoteFile, wanted: &Wanted) -> Result<(u64, Vec<Group>)> {
-    let footer = Footer::fetch(store, file, wanted).map_err(|error| in_file(error, file))?;
+pub fn survey(footer: Result<Bytes>, file: &RemoteFile, wanted: &Wanted) -> Result<(u64, Vec<Group>)> {
+    let footer = footer.and_then(|bytes| Footer::parse(&bytes, wanted)).map_err(|error| in_file(error, file))?;
     let groups = footer.metadata.row_groups();
     let kept = groups.iter().enumerate().filter(|(_, group)| {
         let may_match = |filter| skip::may_match(filter, group, footer.wrapper.as_deref());
@@ -124,8 +124,8 @@ pub fn in_file(error: Error, file: &RemoteFile) -> Error {
 }
 
 impl Footer {
-    pub fn fetch(store: &Store, file: &RemoteFile, wanted: &Wanted) -> Result<Self> {
-        let metadata = Arc::new(repaired(ParquetMetaDataReader::decode_metadata(&footer_bytes(store, file)?)?)?);
+    pub fn parse(bytes: &[u8], wanted: &Wanted) -> Result<Self> {
+        let metadata = Arc::new(repaired(ParquetMetaDataReader::decode_metadata(bytes)?)?);
         // The writer's own Arrow schema is ignored, so that each Parquet type has one Arrow type.
         let fields = parquet_to_arrow_schema(metadata.file_metadata().schema_descr(), None)?.fields;
         let has_aliases = fields.iter().any(|field| field.name().to_lowercase().starts_with("aep_c"));
@@ -161,7 +161,7 @@ impl Footer {
     }
 }
 
-fn footer_bytes(store: &Store, file: &RemoteFile) -> Result<Bytes> {
+pub fn fetch(store: &Store, file: &RemoteFile) -> Result<Bytes> {
     let tail = store.read(file, file.bytes.saturating_sub(TAIL_BYTES)..file.bytes)?;
     let [.., a, b, c, d, b'P', b'A', b'R', b'1'] = tail[..] else {
         bail!(Data, "it is not a Parquet file. Use mode=interactive, or batch-source=copy.");

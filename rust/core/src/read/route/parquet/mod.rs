@@ -2,6 +2,7 @@
 
 mod decode;
 mod footer;
+mod kept;
 mod listing;
 mod location;
 mod opening;
@@ -24,6 +25,7 @@ use crate::platform::export::RemoteFile;
 use crate::read::resolved::Load;
 pub use decode::{read, read_checking};
 use footer::Wanted;
+pub use kept::KeptFiles;
 pub use listing::Listing;
 pub use location::{Cloud, Location, Options, given_options, has_credentials};
 pub use output::{OUTPUT, plan_output};
@@ -81,8 +83,9 @@ pub fn plan(
     let opened = listings.iter().filter(|listing| !listing.is_left_to_task);
     let files: Vec<_> = opened.flat_map(|listing| &listing.files).collect();
     let wanted = Wanted::new(&load.source, scan, planning.shared.as_ref())?;
-    let mut surveyed =
-        wait::parallel(&files, PLANNING_THREADS, |file| footer::survey(&store, file, &wanted))?.into_iter();
+    let survey =
+        |file: &&RemoteFile| footer::survey(planning.kept.footer(file, || footer::fetch(&store, file)), file, &wanted);
+    let mut surveyed = wait::parallel(&files, PLANNING_THREADS, survey)?.into_iter();
     let (mut pieces, mut rows) = (Vec::new(), 0);
     for listing in listings {
         if listing.is_left_to_task {
@@ -110,7 +113,7 @@ pub fn plan(
 
 /// The rows in some files, by their footers.
 pub fn count_rows(store: &Store, files: &[RemoteFile]) -> Result<u64> {
-    let count = |file: &RemoteFile| Ok(footer::survey(store, file, &Wanted::default())?.0);
+    let count = |file: &RemoteFile| Ok(footer::survey(footer::fetch(store, file), file, &Wanted::default())?.0);
     Ok(wait::parallel(files, PLANNING_THREADS, count)?.iter().sum())
 }
 

@@ -54,7 +54,8 @@ fn open(store: &Arc<Store>, piece: &Piece, wanted: &Wanted, check: Check) -> Res
     };
     let (mut opened, mut found) = (Vec::new(), 0);
     for file in &listing.files {
-        let surveyed = store_of(file).and_then(|store| Ok((footer::survey(&store, file, wanted)?, store)));
+        let surveyed =
+            store_of(file).and_then(|store| Ok((footer::survey(footer::fetch(&store, file), file, wanted)?, store)));
         // A file that has gone shows in the count.
         let Some(((rows, groups), store)) = optional(surveyed)? else { continue };
         found += rows;

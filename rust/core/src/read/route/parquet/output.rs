@@ -21,6 +21,9 @@ pub fn plan_output(
     location: Option<Location>,
     list: impl Fn(Option<u64>) -> Result<Listing>,
 ) -> Result<Vec<Partition>> {
+    if let Some(listing) = planning.kept.listing.get() {
+        return Ok(super::plan(load, scan, planning, location, std::slice::from_ref(listing))?.partitions);
+    }
     let job = planning.shared.as_ref().unwrap_or(scan);
     let mut listing = list(planning.output.as_ref().and_then(|output| output.rows))?;
     // With neither a count nor a file, nothing shows that the job ran.
@@ -30,10 +33,11 @@ pub fn plan_output(
             listing = list(Some(rows))?;
         }
     }
-    let planned = super::plan(load, scan, planning, location, &[listing])?;
+    let planned = super::plan(load, scan, planning, location, std::slice::from_ref(&listing))?;
     if planned.rows == ROW_CAP {
         check_cap(load, job)?;
     }
+    planning.kept.listing.get_or_init(|| listing);
     Ok(planned.partitions)
 }
 
