@@ -9,6 +9,7 @@ mod cells;
 pub mod conform;
 pub mod filled;
 mod json;
+mod short_copy;
 #[cfg(test)]
 pub mod tests;
 pub mod unsafe_row;

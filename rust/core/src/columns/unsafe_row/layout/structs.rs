@@ -4,6 +4,7 @@ use arrow_buffer::NullBuffer;
 use arrow_buffer::bit_chunk_iterator::BitChunks;
 
 use super::{Place, RowLayout, Values, WIDE_DECIMAL, bitmap_bytes, pointer, put};
+use crate::columns::short_copy;
 
 /// Where a struct starts in the block, and where in it the next value of variable length goes.
 #[derive(Clone, Copy, Default)]
@@ -128,7 +129,7 @@ impl Cursor {
 
     #[inline(always)]
     fn append(&mut self, bytes: &[u8], out: &mut [u8]) -> [u8; 8] {
-        out[(self.base + self.free) as usize..][..bytes.len()].copy_from_slice(bytes);
+        short_copy::copy(&mut out[(self.base + self.free) as usize..][..bytes.len()], bytes);
         self.take(bytes.len() as u32)
     }
 }
