@@ -92,7 +92,8 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Native_next<'a>(
         let Some(batch) = reader.next_batch()? else { return longs(env, &[]) };
         let exported = Box::new((FFI_ArrowArray::new(&batch.to_data()), FFI_ArrowSchema::try_from(batch.data_type())?));
         let (array, schema) = (&raw const exported.0 as u64, &raw const exported.1 as u64);
-        longs(env, &[handles::add(Object::Batch { _buffers: Mutex::new(exported) }) as u64, array, schema])
+        let handle = handles::add(Object::Batch { rows: batch, _buffers: Mutex::new(exported) });
+        longs(env, &[handle as u64, array, schema])
     })
 }
 

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use arrow_array::StructArray;
+
 use crate::base::sync::lock;
 use crate::read::state::{OpenLoad, OpenScan, Run, Session, TemporaryDataset};
 use crate::{Error, Result, error, read, write};
@@ -19,8 +21,9 @@ pub enum Object {
     Scan(Arc<OpenScan>),
     Run(Run),
     Temporary(Arc<TemporaryDataset>),
-    /// Memory that Java reads by its address.
+    /// A reader's batch, and the memory by whose address Java reads it.
     Batch {
+        rows: StructArray,
         _buffers: Mutex<Box<dyn Send>>,
     },
 }
@@ -51,6 +54,13 @@ pub fn scans(handles: &[i64]) -> Result<Vec<Arc<OpenScan>>> {
         _ => Err(wrong_kind(*handle)),
     };
     handles.iter().map(scan).collect()
+}
+
+pub fn batch(handle: i64) -> Result<StructArray> {
+    match &*get(handle)? {
+        Object::Batch { rows, .. } => Ok(rows.clone()),
+        _ => Err(wrong_kind(handle)),
+    }
 }
 
 /// The handles of work that is under way. What the driver only remembers is not counted, since it waits for Java's

@@ -77,6 +77,9 @@ pub mod scan {
         /// For a plan over this scan alone: what Python must do to each batch, and the rows to expect. `None` means that
         /// Spark must compute some of the plan.
         outline(plan: OfferedPlan) -> Option<Value> = loading::outline(open, plan)?;
+        /// For a projection of this scan alone: the path of each of its columns, if the scan had better give those itself.
+        picks(projection: OfferedPlan, is_for_write: bool) -> Option<Vec<Vec<usize>>> =
+            open.picks(projection, is_for_write)?;
         /// What `explain()` adds to the scan's description.
         remark() -> String = open.remark();
         /// Whether the scan gives rows rather than columns. The first answer stands.

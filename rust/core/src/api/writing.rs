@@ -29,12 +29,15 @@ pub mod job {
 
 pub mod writer {
     use crate::api::calls::calls;
+    use crate::api::handles;
     use crate::write::{Output, Writer};
 
     calls! {
         /// One task's writer. Its rows come through `Native.write`.
         class CoreWriter(writer: &mut Writer);
 
+        /// Takes the whole of a reader's batch, by its handle.
+        write_columns(batch: i64) -> () = writer.write_columns(handles::batch(batch)?)?;
         /// Ends the rows, and gives the files that wait in the spool.
         finish() -> Vec<Output> = writer.finish()?;
         upload(batch: String) -> () = writer.upload(&batch)?;

@@ -3,12 +3,14 @@
 //! A value is put at a row number, and rows that were skipped become null. So a null costs nothing when it is met,
 //! which matters because most leaves of an event are null.
 
+pub mod adopt;
 mod budget;
 mod cast;
 mod cells;
 pub mod conform;
 pub mod filled;
 mod json;
+pub mod picks;
 mod short_copy;
 #[cfg(test)]
 pub mod tests;

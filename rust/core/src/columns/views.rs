@@ -5,13 +5,15 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::{BinaryBuilder, StringBuilder};
+use arrow_array::builder::BinaryBuilder;
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef, ListArray, MapArray, StructArray};
+use arrow_array::{Array, ArrayRef, ListArray, MapArray, StringArray, StringViewArray, StructArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, FieldRef};
 
-use crate::Result;
+use super::cells::append_all;
+use super::valid::each_valid;
+use crate::{Result, error};
 
 const COPIED_BYTES: usize = 16 << 20;
 
@@ -73,13 +75,21 @@ fn retyped(field: &FieldRef, array: &dyn Array) -> FieldRef {
     Arc::new(field.as_ref().clone().with_data_type(array.data_type().clone()))
 }
 
+/// Most leaves of an event are null, so only the others are visited.
+fn strings(views: &StringViewArray) -> Result<StringArray> {
+    let mut cells = Vec::with_capacity(views.len() - views.null_count());
+    each_valid(views.nulls(), views.len(), |row| cells.push((row, views.value(row).as_bytes())));
+    let (mut ends, mut bytes) = (Vec::with_capacity(views.len() + 1), Vec::new());
+    ends.push(0);
+    append_all(&mut ends, &mut bytes, &cells);
+    ends.resize(views.len() + 1, bytes.len() as i32);
+    let strings = super::strings(super::offsets(&mut ends), bytes, views.nulls().cloned());
+    strings.ok_or_else(|| error!(Internal, "a view holds text that is not UTF-8"))
+}
+
 fn column(array: &ArrayRef) -> Result<ArrayRef> {
     Ok(match array.data_type() {
-        DataType::Utf8View => {
-            let mut strings = StringBuilder::with_capacity(array.len(), bytes(array));
-            strings.extend(array.as_string_view());
-            Arc::new(strings.finish())
-        }
+        DataType::Utf8View => Arc::new(strings(array.as_string_view())?),
         DataType::BinaryView => {
             let mut values = BinaryBuilder::with_capacity(array.len(), bytes(array));
             values.extend(array.as_binary_view());
@@ -105,7 +115,7 @@ fn column(array: &ArrayRef) -> Result<ArrayRef> {
 
 #[cfg(test)]
 mod tests {
-    use arrow_array::builder::{ListBuilder, StringViewBuilder};
+    use arrow_array::builder::{ListBuilder, StringBuilder, StringViewBuilder};
 
     use super::*;
 

@@ -12,7 +12,7 @@ use crate::base::metrics::Metrics;
 use crate::base::sync::lock;
 use crate::base::wait::{self, Worker};
 use crate::columns::conform::{Conformer, Wish};
-use crate::columns::views;
+use crate::columns::{picks, views};
 use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::read::diagnostics::empty_result::Emptiness;
@@ -38,12 +38,15 @@ pub struct Task {
     reading: Reading,
     partition: Partition,
     as_rows: bool,
+    /// The fields to give as columns of their own, in place of the scan's columns.
+    picks: Option<Vec<Vec<usize>>>,
 }
 
 impl Task {
     /// A task that gives columns.
     pub fn new(load: &Load, scan: &Scan, partition: Partition) -> Self {
-        Self { reading: Reading { load: Arc::new(load.clone()), scan: scan.clone() }, partition, as_rows: false }
+        let reading = Reading { load: Arc::new(load.clone()), scan: scan.clone() };
+        Self { reading, partition, as_rows: false, picks: None }
     }
 }
 
@@ -55,6 +58,7 @@ pub struct Reader {
     /// The parts of a batch that wait for their conversion.
     unconverted: Mutex<VecDeque<StructArray>>,
     emptiness: Mutex<Option<Emptiness>>,
+    picks: Option<Vec<Vec<usize>>>,
     blocks: Option<Mutex<RowBlocks>>,
     _worker: Worker<()>,
 }
@@ -82,7 +86,7 @@ impl Conversion {
 }
 
 impl Reader {
-    pub fn open(Task { reading: Reading { load, scan }, partition, as_rows }: Task) -> Result<Self> {
+    pub fn open(Task { reading: Reading { load, scan }, partition, as_rows, picks }: Task) -> Result<Self> {
         let load = match &partition.route {
             Some(route) => Arc::new(load.by(route, choose::named(route)?.abilities())),
             None => load,
@@ -105,6 +109,7 @@ impl Reader {
             conversion,
             unconverted: Mutex::default(),
             emptiness: emptiness.into(),
+            picks,
             blocks: as_rows.then(Mutex::default),
             _worker: worker,
         })
@@ -126,6 +131,12 @@ impl Reader {
     }
 
     fn next_columns(&self) -> Result<Option<StructArray>> {
+        let batch = self.next_converted()?;
+        let Some(paths) = &self.picks else { return Ok(batch) };
+        batch.map(|batch| picks::pick(&batch, paths)).transpose()
+    }
+
+    fn next_converted(&self) -> Result<Option<StructArray>> {
         let Some(conversion) = &self.conversion else { return self.next_stored() };
         let mut parts = lock(&self.unconverted);
         if parts.is_empty() {

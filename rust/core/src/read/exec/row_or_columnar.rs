@@ -37,6 +37,17 @@ pub fn gives_whole_rows(choice: HandOver, fields: &[Field]) -> bool {
     }
 }
 
+/// Whether a projection is better done here. If it only picks scalars out of structs, Spark then makes no object for
+/// each struct on the way to each value. Before a write of ours, it leaves Spark nothing to do to the rows.
+pub fn gives_picks(choice: HandOver, fields: &[Field], paths: &[Vec<usize>], is_for_write: bool) -> bool {
+    let row = Type::Struct(fields.to_vec());
+    let is_scalar = |path: &Vec<usize>| {
+        path.iter().try_fold(&row, |ty, at| Some(&ty.fields().get(*at)?.ty)).is_some_and(|ty| !ty.is_nested())
+    };
+    let picks_leaves = paths.iter().all(is_scalar) && paths.iter().any(|path| path.len() > 1);
+    !matches!(choice, HandOver::Rows) && (is_for_write || picks_leaves)
+}
+
 /// Cuts batches into blocks, whose one column holds the bytes of `UnsafeRow`s.
 #[derive(Default)]
 pub struct RowBlocks {

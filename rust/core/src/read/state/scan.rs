@@ -9,9 +9,11 @@ use super::load::OpenLoad;
 use crate::Result;
 use crate::base::secret::fingerprint;
 use crate::base::sync::lock;
+use crate::plan::bare::Picks;
 use crate::plan::scan::Scan;
 use crate::plan::source::Source;
 use crate::read::exec::row_or_columnar;
+use crate::read::planning::plan_pushdown::{self, OfferedPlan};
 use crate::read::planning::scan_description::{self, Description};
 use crate::read::resolved::Load;
 
@@ -93,6 +95,14 @@ impl OpenScan {
             let choose = if is_taken_whole { row_or_columnar::gives_whole_rows } else { row_or_columnar::gives_rows };
             choose(load.reading.hand_over, &self.scan.fields(&load.source))
         })
+    }
+
+    /// For a projection of this scan alone: the path of each of its columns, if the scan had better give those itself.
+    pub fn picks(&self, projection: OfferedPlan, is_for_write: bool) -> Result<Option<Vec<Vec<usize>>>> {
+        let Some(Picks { paths, limit: None }) = plan_pushdown::picks(projection)? else { return Ok(None) };
+        let load = self.load();
+        let fields = self.scan.fields(&load.source);
+        Ok(row_or_columnar::gives_picks(load.reading.hand_over, &fields, &paths, is_for_write).then_some(paths))
     }
 
     pub fn note_unshuffled(&self) {

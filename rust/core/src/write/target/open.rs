@@ -84,7 +84,8 @@ impl OpenTarget {
             proof.prepare(&platform, freedom).map_err(|error| self.failure(error))?;
             (plan.upload, plan.notes_leaves) = (proof.upload(), proof.is_needed());
         }
-        Ok(Assignment { plan, attempt, coalesce_to: self.coalesce_to, rows_per_permit: None })
+        let takes_columns = plan.takes_columns();
+        Ok(Assignment { plan, attempt, coalesce_to: self.coalesce_to, rows_per_permit: None, takes_columns })
     }
 
     /// Whether every row must first be checked, since a schema is to be enabled. An epoch cannot run twice.

@@ -9,13 +9,14 @@ mod transpose;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow_array::Array;
+use arrow_array::{Array, StructArray};
 use serde::{Deserialize, Serialize};
 
 use super::fitting::profile;
 use super::fitting::shape::Shape;
 use crate::base::metrics::Metrics;
 use crate::base::wait;
+use crate::columns::{adopt, views};
 use crate::platform::Platform;
 use crate::settings::{Access, UploadShape, Writing};
 use crate::types::{LeafPath, Type};
@@ -53,6 +54,13 @@ pub struct Plan {
     pub channel: Option<Channel>,
 }
 
+impl Plan {
+    /// Whether a scan's columns can be written as they are. An inlet's rows are judged and paced one by one.
+    pub fn takes_columns(&self) -> bool {
+        self.channel.is_none() && adopt::needs_no_conversion(&self.source, &self.shape.target)
+    }
+}
+
 /// What the tasks of one attempt need.
 #[derive(Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -63,6 +71,8 @@ pub struct Assignment {
     pub coalesce_to: Option<u32>,
     /// The most rows that a task may gather before it asks for a permit, if it needs any.
     pub rows_per_permit: Option<u32>,
+    /// Whether the tasks can take a scan's batches in place of their rows.
+    pub takes_columns: bool,
 }
 
 /// A file's name holds a hash of its content, so no upload can change what a name stands for.
@@ -128,11 +138,19 @@ pub struct Task {
     pub partition: u32,
 }
 
+/// What a task gives its writer.
+enum Input {
+    /// `UnsafeRow`s, each after its length as four little-endian bytes.
+    Rows(Vec<u8>),
+    /// A batch of one of our own scans.
+    Columns(StructArray),
+}
+
 /// One task attempt. While Spark produces rows, one thread makes columns of them and another makes files of those,
 /// or messages for an inlet.
 pub struct Writer {
     plan: Arc<Plan>,
-    blocks: PipelineThread<Vec<u8>, (TaskOutput, Notes)>,
+    blocks: PipelineThread<Input, (TaskOutput, Notes)>,
     files: Vec<Spooled>,
     pub metrics: Arc<Metrics>,
 }
@@ -140,12 +158,21 @@ pub struct Writer {
 /// Gives what the task has seen in its rows, and the rows that it has left out.
 fn transpose(
     plan: &Plan,
-    blocks: &Inbox<Vec<u8>>,
+    blocks: &Inbox<Input>,
     send: impl Fn(ColumnBatch) -> Result<()>,
     metrics: &Metrics,
 ) -> Result<(Notes, Tally)> {
     let mut transposer = Transposer::new(plan)?;
-    while let Some(mut block) = blocks.take()? {
+    while let Some(input) = blocks.take()? {
+        let mut block = match input {
+            Input::Rows(block) => block,
+            Input::Columns(batch) => {
+                for part in views::bounded(batch) {
+                    metrics.coding.time(|| transposer.adopt(&part))?.into_iter().try_for_each(&send)?;
+                }
+                continue;
+            }
+        };
         if plan.channel.as_ref().is_some_and(Channel::may_leave_out) {
             block = metrics.coding.time(|| transposer.without_misfits(&block))?;
         }
@@ -172,7 +199,7 @@ fn encode(mut encoder: Encoder, batches: &Inbox<ColumnBatch>, metrics: &Metrics)
 fn make(
     plan: &Arc<Plan>,
     partition: u32,
-    blocks: &Inbox<Vec<u8>>,
+    blocks: &Inbox<Input>,
     metrics: &Arc<Metrics>,
 ) -> Result<(TaskOutput, Notes)> {
     let (planned, measured) = (plan.clone(), metrics.clone());
@@ -204,7 +231,12 @@ impl Writer {
 
     /// Takes `UnsafeRow`s, each after its length as four little-endian bytes.
     pub fn write(&self, block: Vec<u8>) -> Result<()> {
-        self.blocks.send(block).map_err(|error| self.failure(error))
+        self.blocks.send(Input::Rows(block)).map_err(|error| self.failure(error))
+    }
+
+    /// Takes a scan's batch, if the plan [takes columns](Plan::takes_columns).
+    pub fn write_columns(&self, batch: StructArray) -> Result<()> {
+        self.blocks.send(Input::Columns(batch)).map_err(|error| self.failure(error))
     }
 
     pub fn finish(&mut self) -> Result<Vec<Output>> {

@@ -1,14 +1,15 @@
-//! Blocks of Spark's rows into checked batches of the dataset's types. The same rows always give the same batches.
+//! Blocks of Spark's rows, or a scan's columns, into checked batches of the dataset's types.
+//! The same input always gives the same batches.
 
-use arrow_array::StructArray;
-use arrow_schema::TimeUnit;
+use arrow_array::{Array, StructArray};
+use arrow_schema::{DataType, TimeUnit};
 
 use super::messages::Tally;
 use super::{Notes, Plan};
 use crate::base::limits;
 use crate::base::prefetch::prefetch;
 use crate::columns::unsafe_row::RowDecoder;
-use crate::columns::{BlockSize, Budget, Column, filled};
+use crate::columns::{BlockSize, Budget, Column, adopt, filled, views};
 use crate::settings::UploadShape;
 use crate::types::time::Zone;
 use crate::write::fitting::profile;
@@ -103,7 +104,28 @@ impl<'a> Transposer<'a> {
         if rows == 0 {
             return Ok(None);
         }
-        let columns = self.plan.shape.nest(self.root.finish_batch(rows)?)?;
+        let columns = self.root.finish_batch(rows)?;
+        Ok(Some(ColumnBatch { columns: self.checked(columns)?, bytes }))
+    }
+
+    /// Takes the columns of a scan, whose types are the dataset's. They must stand for a bounded number of bytes.
+    pub fn adopt(&mut self, rows: &StructArray) -> Result<Vec<ColumnBatch>> {
+        let DataType::Struct(fields) = self.plan.shape.target.arrow(TimeUnit::Millisecond)? else {
+            bail!(Internal, "a write's rows are no structs");
+        };
+        let columns = adopt::as_stored(&views::copied_out(rows)?, &fields)?;
+        let (count, bytes) = (columns.len().max(1), columns.to_data().get_slice_memory_size()?);
+        require_short(bytes / count)?;
+        let columns = self.checked(columns)?;
+        // A file can be closed only between two batches.
+        let step = count.div_ceil(bytes.div_ceil(self.plan.writing.max_file_bytes).max(1));
+        let parts = (0..rows.len()).step_by(step).map(|start| columns.slice(start, step.min(count - start)));
+        Ok(parts.map(|columns| ColumnBatch { bytes: bytes * columns.len() / count, columns }).collect())
+    }
+
+    /// Holds rows to the dataset's rules, notes what they have, and gives them the shape of the upload.
+    fn checked(&mut self, rows: StructArray) -> Result<StructArray> {
+        let columns = self.plan.shape.nest(rows)?;
         // An inlet's rows are checked one by one, since some may be left out.
         if self.plan.channel.is_none() {
             self.plan.rules.check(&columns)?;
@@ -114,8 +136,7 @@ impl<'a> Transposer<'a> {
         if self.plan.notes_leaves {
             filled::note(bare, &mut self.notes.filled);
         }
-        let columns = if self.plan.upload == UploadShape::Flat { bare.clone() } else { columns };
-        Ok(Some(ColumnBatch { columns, bytes }))
+        Ok(if self.plan.upload == UploadShape::Flat { bare.clone() } else { columns })
     }
 }
 
@@ -128,9 +149,13 @@ fn first_row(block: &[u8]) -> Result<(&[u8], &[u8])> {
     let (row, rest) = (block.split_first_chunk())
         .and_then(|(length, rest)| rest.split_at_checked(u32::from_le_bytes(*length) as usize))
         .ok_or_else(|| error!(Internal, "a block of rows is cut short"))?;
-    if row.len() > limits::ROW_BYTES {
+    require_short(row.len()).map(|()| (row, rest))
+}
+
+fn require_short(row_bytes: usize) -> Result<()> {
+    if row_bytes > limits::ROW_BYTES {
         let limit = limits::ROW_BYTES >> 20;
-        bail!(Data, "a row has {} bytes, over the limit of {limit} MiB. Split it.", row.len());
+        bail!(Data, "a row has {row_bytes} bytes, over the limit of {limit} MiB. Split it.");
     }
-    Ok((row, rest))
+    Ok(())
 }

@@ -18,6 +18,7 @@ import org.apache.spark.sql.catalyst.plans.QueryPlan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
+import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
 
 /** Offers the core the optimized plan, and puts one scan in place of each part that the core takes. */
@@ -55,7 +56,7 @@ final class PlanPushDown extends Rule<LogicalPlan> {
   }
 
   /** Versions differ. The constructor's first list is the output; any other describes the old scan. */
-  private static LogicalPlan relation(DataSourceV2ScanRelation model, DatasetScan scan, LogicalPlan replaced) {
+  static LogicalPlan relation(DataSourceV2ScanRelation model, Scan scan, LogicalPlan replaced) {
     Object[] fields = new Object[model.productArity()];
     List<Attribute> output = Scala.list(replaced, "output", Attribute.class);
     for (int i = 0; i < fields.length; i++) {

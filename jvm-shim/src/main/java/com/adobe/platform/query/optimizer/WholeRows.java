@@ -20,7 +20,7 @@ import scala.collection.immutable.Seq;
 
 /**
  * Plans a scan of rows without the projection that Spark puts above it. That is there to make `UnsafeRow`s, which ours
- * already are, and it copies each field to do so.
+ * already are, and it copies each field to do so. A scan that {@link Picking} has made needs none either.
  */
 final class WholeRows extends SparkStrategy {
   /** The operators that take whole rows. Others read the fields that they need, as quickly from columns. */
@@ -36,13 +36,14 @@ final class WholeRows extends SparkStrategy {
   }
 
   /** An empty list leaves the node to Spark. */
-  private static List<SparkPlan> candidates(LogicalPlan plan) throws ReflectiveOperationException {
+  private static List<SparkPlan> candidates(LogicalPlan node) throws ReflectiveOperationException {
+    LogicalPlan plan = Picking.of(node);
     if (TAKERS.contains(plan.nodeName())) {
       Plans.children(plan).stream().map(PlanOffer::scanOf).filter(Objects::nonNull)
           .forEach(taken -> taken.givesRows(true));
     }
     DatasetScan scan = PlanOffer.scanOf(plan);
-    if (scan == null || !scan.givesRows(false)) {
+    if (plan == node && !Picking.isPicked(plan) && (scan == null || !scan.givesRows(false))) {
       return Collections.emptyList();
     }
     Object sparks = Scala.make(DataSourceV2Strategy.class, SparkSession.active());

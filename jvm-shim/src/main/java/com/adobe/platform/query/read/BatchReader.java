@@ -13,6 +13,8 @@ import com.adobe.platform.query.jni.generated.Requests;
 import com.adobe.platform.query.session.ScanHolder;
 import java.io.IOException;
 import java.io.ObjectOutputStream;
+import java.util.ArrayList;
+import java.util.List;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.connector.metric.CustomTaskMetric;
 import org.apache.spark.sql.connector.read.InputPartition;
@@ -57,6 +59,11 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
       }
     }
     return next.length > 0;
+  }
+
+  /** The handle of the current batch. */
+  long handle() {
+    return current.id();
   }
 
   private void release() {
@@ -122,11 +129,18 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
     private final transient DatasetScan onDriver;
     private final StructType schema;
     private final boolean givesRows;
+    /** Null unless the scan is a {@link PickedScan}. */
+    private final ArrayList<List<Integer>> picks;
     private volatile Opaque reading;
 
     Factory(DatasetScan scan, boolean givesRows) {
+      this(scan, givesRows, scan.readSchema(), null);
+    }
+
+    Factory(DatasetScan scan, boolean givesRows, StructType schema, List<List<Integer>> picks) {
       onDriver = scan;
-      schema = scan.readSchema();
+      this.schema = schema;
+      this.picks = picks == null ? null : new ArrayList<>(picks);
       this.givesRows = givesRows;
     }
 
@@ -152,11 +166,12 @@ final class BatchReader implements PartitionReader<ColumnarBatch> {
 
     @Override
     public PartitionReader<InternalRow> createReader(InputPartition partition) {
-      return new RowReader(new BatchReader(task(partition, true), RowReader.BLOCK), schema.length());
+      return picks != null ? new CarriedRows(new BatchReader(task(partition, false), schema))
+          : new RowReader(new BatchReader(task(partition, true), RowReader.BLOCK), schema.length());
     }
 
     Requests.ReadTask task(InputPartition partition, boolean asRows) {
-      return new Requests.ReadTask(reading(), ((Partition) partition).json, asRows);
+      return new Requests.ReadTask(reading(), ((Partition) partition).json, asRows, picks);
     }
   }
 }

@@ -1,6 +1,8 @@
 package com.adobe.platform.query.write;
 
+import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.analysis.Condition;
+import com.adobe.platform.query.compat.CarriedRow;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.RunningTask;
@@ -31,6 +33,9 @@ final class RowWriter implements DataWriter<InternalRow> {
   private final Consumer<InternalRow> check;
   /** The rows in the block that need a permit. */
   private int unpermitted;
+  /** The handle of the scan's batch whose rows are coming, and how many of those are yet to come. */
+  private long carried;
+  private int awaited;
   private CustomTaskMetric[] metrics = new CustomTaskMetric[0];
 
   private RowWriter(Factory factory, int partition, Long epoch) {
@@ -47,9 +52,33 @@ final class RowWriter implements DataWriter<InternalRow> {
     if (check != null) {
       check.accept(row);
     }
+    if (row instanceof CarriedRow) {
+      take((CarriedRow) row);
+      return;
+    }
     block.add(row);
     if (assignment.rowsPerPermit != null && ++unpermitted >= assignment.rowsPerPermit) {
       block.flush();
+    }
+  }
+
+  /** A batch is written when the last of its rows has come. */
+  private void take(CarriedRow row) {
+    if (row.batch != carried) {
+      requireWholeBatch();
+      carried = row.batch;
+      awaited = row.rowsOfBatch;
+    }
+    if (--awaited == 0) {
+      writer.writeColumns(carried);
+      metrics = Metrics.WRITE.of(writer);
+    }
+  }
+
+  private void requireWholeBatch() {
+    if (awaited != 0) {
+      throw new QSException(QSException.Kind.Internal, "this Spark changed the rows between a scan and a write. "
+          + "Nothing was written. Read with the option hand-over=rows.");
     }
   }
 
@@ -70,6 +99,7 @@ final class RowWriter implements DataWriter<InternalRow> {
 
   @Override
   public WriterCommitMessage commit() {
+    requireWholeBatch();
     block.flush();
     List<Opaque> files = writer.finish();
     if (!files.isEmpty()) {

@@ -2,6 +2,7 @@ package com.adobe.platform.query.write;
 
 import com.adobe.platform.query.analysis.Condition;
 import com.adobe.platform.query.jni.Metrics;
+import com.adobe.platform.query.optimizer.ColumnSink;
 import com.adobe.platform.query.session.BoundSources;
 import java.util.EnumSet;
 import java.util.Map;
@@ -77,7 +78,7 @@ public class Sink implements TableProvider {
   }
 
   /** One run of the tasks. The run only collects their messages: {@link #save} commits, and may run them again. */
-  private static final class Attempt implements SupportsWrite, SupportsTruncate, Write, BatchWrite {
+  private static final class Attempt implements SupportsWrite, SupportsTruncate, Write, BatchWrite, ColumnSink {
     private final String name;
     private final StructType schema;
     private final RowWriter.Factory factory;
@@ -87,6 +88,11 @@ public class Sink implements TableProvider {
       this.name = name;
       this.schema = schema;
       this.factory = factory;
+    }
+
+    @Override
+    public boolean takesColumns() {
+      return factory.assignment().takesColumns;
     }
 
     @Override

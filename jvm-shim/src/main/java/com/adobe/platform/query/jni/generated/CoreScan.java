@@ -4,6 +4,7 @@ package com.adobe.platform.query.jni.generated;
 import com.adobe.platform.query.jni.Handle;
 import com.adobe.platform.query.jni.Opaque;
 import com.fasterxml.jackson.core.type.TypeReference;
+import java.util.List;
 
 /** A settled scan of one load, or a pushed plan over several. */
 public final class CoreScan extends Handle {
@@ -17,6 +18,11 @@ public final class CoreScan extends Handle {
    */
   public Opaque outline(Requests.OfferedPlan plan) {
     return call(new TypeReference<Opaque>() { }, "outline", plan);
+  }
+
+  /** For a projection of this scan alone: the path of each of its columns, if the scan had better give those itself. */
+  public List<List<Integer>> picks(Requests.OfferedPlan projection, boolean isForWrite) {
+    return call(new TypeReference<List<List<Integer>>>() { }, "picks", projection, isForWrite);
   }
 
   /** What `explain()` adds to the scan's description. */

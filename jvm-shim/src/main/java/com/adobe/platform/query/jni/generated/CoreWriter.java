@@ -12,6 +12,11 @@ public final class CoreWriter extends Handle {
     super(handle);
   }
 
+  /** Takes the whole of a reader's batch, by its handle. */
+  public void writeColumns(long batch) {
+    call(new TypeReference<Void>() { }, "write_columns", batch);
+  }
+
   /** Ends the rows, and gives the files that wait in the spool. */
   public List<Opaque> finish() {
     return call(new TypeReference<List<Opaque>>() { }, "finish");

@@ -38,14 +38,17 @@ public final class Replies {
     public Integer coalesceTo;
     /** The most rows that a task may gather before it asks for a permit, if it needs any. */
     public Integer rowsPerPermit;
+    /** Whether the tasks can take a scan's batches in place of their rows. */
+    public boolean takesColumns;
 
     public Assignment() { }
 
-    public Assignment(Opaque plan, int attempt, Integer coalesceTo, Integer rowsPerPermit) {
+    public Assignment(Opaque plan, int attempt, Integer coalesceTo, Integer rowsPerPermit, boolean takesColumns) {
       this.plan = plan;
       this.attempt = attempt;
       this.coalesceTo = coalesceTo;
       this.rowsPerPermit = rowsPerPermit;
+      this.takesColumns = takesColumns;
     }
   }
 

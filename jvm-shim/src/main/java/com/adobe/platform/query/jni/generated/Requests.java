@@ -239,13 +239,16 @@ public final class Requests {
     public Opaque reading;
     public Opaque partition;
     public boolean asRows;
+    /** The fields to give as columns of their own, in place of the scan's columns. */
+    public List<List<Integer>> picks;
 
     public ReadTask() { }
 
-    public ReadTask(Opaque reading, Opaque partition, boolean asRows) {
+    public ReadTask(Opaque reading, Opaque partition, boolean asRows, List<List<Integer>> picks) {
       this.reading = reading;
       this.partition = partition;
       this.asRows = asRows;
+      this.picks = picks;
     }
   }
 
