@@ -48,6 +48,17 @@ def jdbc_driver():
     return str(next(Path(os.environ["AEP_EMULATOR"]).parent.glob("jdbc/*.jar")))
 
 
+def with_comet():
+    """The settings that start a Spark 4.1 with Apache DataFusion Comet."""
+    return {
+        "spark.driver.extraClassPath": str(next(Path(os.environ["AEP_EMULATOR"]).parent.glob("comet/*.jar"))),
+        "spark.plugins": "org.apache.spark.CometPlugin",
+        "spark.shuffle.manager": "org.apache.spark.sql.comet.execution.shuffle.CometShuffleManager",
+        "spark.memory.offHeap.enabled": "true",
+        "spark.memory.offHeap.size": "4g",
+    }
+
+
 class Sessions:
     def __init__(self, folder):
         self.folder = folder
