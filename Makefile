@@ -7,7 +7,8 @@ export PATH := $(CACHE)/venv/bin:$(CACHE)/bin:$(PATH)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SPARK := 4.3.0
 SPARKS := 3.5.10 $(SPARK)
-EVERY_SPARK := 3.5.10 4.0.5 4.1.4 4.2.1 $(SPARK)
+SPARK_OF_COMET := 4.1.4
+EVERY_SPARK := 3.5.10 4.0.5 $(SPARK_OF_COMET) 4.2.1 $(SPARK)
 OS := $(if $(filter Darwin,$(shell uname -s)),macos,linux)
 ARCH := $(subst arm64,aarch64,$(shell uname -m))
 LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
@@ -19,7 +20,7 @@ FUZZ_SECONDS := 600
 TARGETS = $(shell rustc --print host-tuple)
 PANDAS := 3.1.2
 # The tests of pushdown, inserts, deletes, Adobe's functions and Arrow, which all rest on Catalyst.
-OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables replace batch_id adobe_functions fetch)
+OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables replace batch_id adobe_functions fetch picks comet)
 
 # The environment for a Python program that uses Spark $(1), the jars and the emulator. $(2) starts its path.
 with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv/bin/python SPARK_LOCAL_IP=127.0.0.1 \
@@ -28,7 +29,7 @@ with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
-.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench bench-comet fuzz jar native
+.PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench fuzz jar native
 .NOTPARALLEL:
 
 demo: $(JAR)
@@ -54,6 +55,10 @@ jar: $(JAR)
 build/jdbc: | $(JAR)
 	@$(INSTALL) gradle
 	$(GRADLE) jdbcDriver
+
+build/comet: | $(JAR)
+	@$(INSTALL) gradle
+	$(GRADLE) cometPlugin
 
 test-tools: $(JAR) build/jdbc
 	@$(INSTALL) python test && $(INSTALL) pandas $(PANDAS) && $(INSTALL) postgres && $(INSTALL) azurite
@@ -86,7 +91,7 @@ pytest: test-tools
 	$(call with_spark,$(SPARK)) pytest $(ARGS)
 
 # Catalyst differs in each.
-sparks: test-tools
+sparks: test-tools build/comet
 	@for version in $(EVERY_SPARK); do $(INSTALL) spark $$version || exit; done
 	for version in $(EVERY_SPARK); do \
 		$(call with_spark,$$version) pytest $(OF_CATALYST) $(ARGS) || exit; \
@@ -138,16 +143,11 @@ BENCH_JAR := dist/$(notdir $(JAR))
 dist/$(notdir $(JAR)): $(shell find rust/core rust/jni jvm-shim -type f) Cargo.lock
 	$(MAKE) dist
 
-bench: $(BENCH_JAR) $(JAR) build/jdbc
-	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK)
-	cargo build --release --locked --workspace --examples
-	$(call with_spark,$(SPARK)) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) python benches/run.py $(ARGS)
-
-# The peer is built for one version of Spark.
-bench-comet: $(BENCH_JAR) $(JAR) build/jdbc
-	@$(INSTALL) python bench && $(INSTALL) spark 4.1.4
-	$(GRADLE) cometPlugin
-	$(call with_spark,4.1.4) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) python benches/comet.py $(ARGS)
+bench: $(BENCH_JAR) $(JAR) build/jdbc build/comet
+	@$(INSTALL) python bench && $(INSTALL) postgres && $(INSTALL) spark $(SPARK) && $(INSTALL) spark $(SPARK_OF_COMET)
+	cargo build --profile bench --locked --workspace --examples
+	$(call with_spark,$(SPARK)) AEP_SPARK_JAR=$(CURDIR)/$(BENCH_JAR) SPARK_OF_COMET=$(CACHE)/spark-$(SPARK_OF_COMET) \
+		python benches/run.py $(ARGS)
 
 # The parsers are safe Rust, so no sanitizer is needed, and with it no nightly compiler.
 fuzz:

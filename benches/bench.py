@@ -13,6 +13,7 @@ from unittest import mock
 import events
 import pyarrow.csv
 import pyarrow.parquet as pq
+from measure import noop
 from pyspark.sql import DataFrame
 
 import aep_spark
@@ -23,6 +24,11 @@ from support.sessions import jdbc_driver
 EVENTS = 400_000
 FLAT_EVENTS = 1_200_000
 TPCH_SCALE = 0.25
+
+
+def example(name: str) -> str:
+    """A program of rust/core/examples."""
+    return os.path.join(os.environ["CARGO_TARGET_DIR"], "release/examples", name)
 
 
 class Bench:
@@ -64,10 +70,14 @@ class Bench:
     @staticmethod
     def core(verb: str, **options: Any) -> float:
         """Seconds of rust/core/examples/read.rs."""
-        program = Path(os.environ["CARGO_TARGET_DIR"], "release/examples/read")
-        return float(
-            subprocess.check_output([program, verb, *(f"{key}={value}" for key, value in options.items())]).split()[1]
-        )
+        command = [example("read"), verb, *(f"{key}={value}" for key, value in options.items())]
+        return float(subprocess.check_output(command).split()[1])
+
+    def job_files(self, dataset: Any) -> tuple[DataFrame, str]:
+        """A frame whose job has run, and the folder of that job's files."""
+        frame = self.read(mode="batch", table=dataset.name)
+        noop(frame)()
+        return frame, self.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
 
     @cached_property
     def tpch(self) -> Path:

@@ -1,4 +1,4 @@
-"""`make bench-comet`: a finished job's files, read by the connector and by Apache DataFusion Comet in one JVM."""
+"""A finished job's files, read by the connector and by Apache DataFusion Comet in one JVM. run.py starts this."""
 
 from __future__ import annotations
 
@@ -15,13 +15,10 @@ from measure import HEADER, Comparison, noop, race, require_same
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-JAR = next(Path("build/comet").glob("*.jar")).resolve()
+from support.sessions import with_comet
+
 SETTINGS = {
-    "spark.driver.extraClassPath": str(JAR),
-    "spark.plugins": "org.apache.spark.CometPlugin",
-    "spark.shuffle.manager": "org.apache.spark.sql.comet.execution.shuffle.CometShuffleManager",
-    "spark.memory.offHeap.enabled": "true",
-    "spark.memory.offHeap.size": "4g",
+    **with_comet(),
     "spark.comet.write.parquet.enabled": "true",
     "spark.comet.operator.DataWritingCommandExec.allowIncompatible": "true",
     "spark.comet.operator.WriteFilesExec.allowIncompatible": "true",
@@ -40,9 +37,7 @@ def require_native(session: SparkSession, *operators: str) -> None:
 
 def both_sides(bench: Bench, peer: SparkSession, dataset: Any) -> tuple[DataFrame, DataFrame]:
     """Comet gets the job's files under the columns' own names, which costs it nothing."""
-    ours = bench.read(mode="batch", table=dataset.name)
-    noop(ours)()
-    output = bench.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
+    ours, output = bench.job_files(dataset)
     return ours, peer.read.parquet(output).toDF(*ours.columns)
 
 

@@ -15,13 +15,14 @@ from pyspark.sql import DataFrame
 from support.checks import conf, usage
 
 SMALL = 3_000_000
-HEADER = "| Work, one task | Seconds | Microseconds a row | Peak native MB |\n|---|---|---|---|"
+HEADER = "| Work, one task | Seconds | Microseconds a row | Of CPU time | Peak native MB |\n" + "|---" * 5 + "|"
 
 
 def measured(bench: Bench, case: str, rows: int, work: Work, runs: int) -> str:
     usage(bench.spark)
     timing = race({case: work}, runs)[case]
-    return f"| {case} | {timing} | {timing.median / rows * 1e6:,.3f} | {usage(bench.spark)[1] / 1e6:.0f} |"
+    each = [f"{seconds / rows * 1e6:,.3f}" for seconds in [timing.median, timing.cpu]]
+    return f"| {case} | {timing} | {each[0]} | {each[1]} | {usage(bench.spark)[1] / 1e6:.0f} |"
 
 
 def writing(frame: DataFrame, name: str) -> Work:

@@ -1,12 +1,16 @@
-"""Into Arrow and into pandas, beside JDBC and Spark's own methods."""
+"""Into Arrow and into pandas, beside JDBC and Spark's own methods, and beside other readers of Parquet."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
 
+import duckdb
 import pyarrow
+import pyarrow.parquet
 from bench import Bench
 from measure import Comparison, race
 from pyspark.sql import DataFrame
@@ -45,3 +49,30 @@ def notebook(bench: Bench) -> Iterator[Comparison]:
             ours, theirs = (partial(fetch, way, part) for way, part in zip(ways, parts))
             timings = race({"ours": ours, "theirs": theirs}, bench.runs)
             yield Comparison(f"{shape} into {target}", peer, timings["ours"], timings["theirs"], True)
+
+
+def arrow(bench: Bench) -> Iterator[Comparison]:
+    """A finished job's files into Arrow. The peers read them in Python's own process, on every core."""
+    for shape, dataset in [("Flat", bench.flat_events), ("Nested", bench.events)]:
+        frame, output = bench.job_files(dataset)
+        files = sorted(map(str, Path(urlparse(output).path).glob("*.parquet")))
+        ways: dict[str, Callable[[], Any]] = {
+            "ours": partial(aep_spark.to_arrow, frame),
+            "pyarrow": partial(pyarrow.parquet.read_table, files, coerce_int96_timestamp_unit="us"),
+            "DuckDB": partial(with_duckdb, files),
+        }
+        ours, *peers = (way() for way in ways.values())
+        for table in peers:
+            require_same([ours, table.rename_columns(ours.column_names)], ours.schema)
+        del ours, peers, table
+        timings = race({name: partial(discard, way) for name, way in ways.items()}, bench.runs)
+        for peer in ["pyarrow", "DuckDB"]:
+            yield Comparison(f"{shape} files into Arrow", peer, timings["ours"], timings[peer])
+
+
+def with_duckdb(files: list[str]) -> pyarrow.Table:
+    return duckdb.read_parquet(files).to_arrow_table()
+
+
+def discard(make: Callable[[], Any]) -> None:
+    make()

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import os
+import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,11 +16,13 @@ import notebook
 import speed
 from bench import Bench
 from distance import distance
+from libraries import libraries
 from matplotlib.figure import Figure
 from measure import HEADER, Comparison
 from traffic import traffic
 
-COMPARISONS = [*speed.CASES, notebook.notebook, inlet.inlet]
+COMPARISONS = [*speed.CASES, notebook.notebook, notebook.arrow, inlet.inlet]
+TABLES = [libraries, traffic, distance]
 
 
 def draw(results: list[Comparison], path: Path) -> None:
@@ -31,8 +36,16 @@ def draw(results: list[Comparison], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def race_comet(runs: int, events: Path | None) -> None:
+    """Comet is built for one version of Spark, so it runs in a process of its own."""
+    spark = os.environ["SPARK_OF_COMET"]
+    paths = {"SPARK_HOME": f"{spark}/pyspark", "PYTHONPATH": f"{spark}:{os.environ['PYTHONPATH']}"}
+    command = [sys.executable, str(Path(__file__).with_name("comet.py")), "--runs", str(runs)]
+    subprocess.run([*command, *(["--events", str(events)] if events else [])], env=os.environ | paths, check=True)
+
+
 def main() -> None:
-    names = [case.__name__ for case in [*COMPARISONS, *growth.CASES, traffic, distance]]
+    names = ["comet", *(case.__name__ for case in [*COMPARISONS, *growth.CASES, *TABLES])]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(names)}; all by default")
     parser.add_argument("--runs", type=int, default=5)
@@ -42,6 +55,10 @@ def main() -> None:
     chosen = arguments.cases or names
     if unknown := set(chosen) - set(names):
         parser.error(f"there is no case {', '.join(unknown)}")
+    if "comet" in chosen:
+        race_comet(arguments.runs, arguments.events)
+    if chosen == ["comet"]:
+        return
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         bench, headlines = Bench(Path(folder), stack, arguments.runs, arguments.events), []
         print(HEADER)
@@ -53,7 +70,7 @@ def main() -> None:
         print(f"\n{growth.HEADER}")
         for line in (line for grown in growth.CASES if grown.__name__ in chosen for line in grown(bench)):
             print(line, flush=True)
-        for table in (table for table in [traffic, distance] if table.__name__ in chosen):
+        for table in (table for table in TABLES if table.__name__ in chosen):
             print()
             for line in table(bench):
                 print(line, flush=True)

@@ -78,9 +78,7 @@ def postgres(bench: Bench) -> Iterator[Comparison]:
 
 def batch(bench: Bench) -> Iterator[Comparison]:
     for shape, dataset in [("Flat", bench.flat_events), ("Nested", bench.events)]:
-        ours = bench.read(mode="batch", table=dataset.name)
-        noop(ours)()
-        output = bench.emulator.api("GET", "query/queries")["queries"][0]["copyURI"]
+        ours, output = bench.job_files(dataset)
         theirs = bench.spark.read.parquet(output).toDF(*ours.columns)
         require_same(ours, theirs)
         for tasks in [1, 2]:

@@ -31,4 +31,5 @@ pub use job::{Answer, Job, Question};
 pub use target::frame::Frame;
 pub use target::narrowing::ReplaceWhere;
 pub use target::{Request, SaveMode};
+pub use task::parquet::FileWriter;
 pub use task::{Assignment, Output, Plan, Task, Writer};
