@@ -106,7 +106,7 @@ public final class DatasetWrite implements SupportsOverwriteV2, V1Write {
     public void commit(long epoch, WriterCommitMessage[] messages) {
       try (WriteJob ending = job) {
         job = null;
-        ending.attempt(() -> ending.commit(messages));
+        ending.attempt(() -> ending.commit(messages.length));
       }
     }
 

@@ -6,6 +6,7 @@ import com.adobe.platform.query.compat.CarriedRow;
 import com.adobe.platform.query.compat.DriverEndpoint;
 import com.adobe.platform.query.compat.RowBlock;
 import com.adobe.platform.query.compat.RunningTask;
+import com.adobe.platform.query.compat.TaskTexts;
 import com.adobe.platform.query.jni.Metrics;
 import com.adobe.platform.query.jni.Native;
 import com.adobe.platform.query.jni.Opaque;
@@ -27,6 +28,7 @@ import org.apache.spark.sql.types.StructType;
 final class RowWriter implements DataWriter<InternalRow> {
   private final Replies.Assignment assignment;
   private final String claims;
+  private final TaskTexts outputs;
   private final Long epoch;
   private final CoreWriter writer;
   private final RowBlock block;
@@ -41,6 +43,7 @@ final class RowWriter implements DataWriter<InternalRow> {
   private RowWriter(Factory factory, int partition, Long epoch) {
     assignment = factory.assignment();
     claims = factory.claims;
+    outputs = factory.outputs;
     this.epoch = epoch;
     check = factory.check == null ? null : factory.check.start();
     block = new RowBlock(factory.schema, this::send);
@@ -110,7 +113,8 @@ final class RowWriter implements DataWriter<InternalRow> {
     }
     metrics = Metrics.WRITE.of(writer);
     RunningTask.setMetrics(metrics);
-    return new Uploaded(files.toArray(new Opaque[0]));
+    outputs.add(Opaque.of(files).text());
+    return null;
   }
 
   @Override
@@ -128,16 +132,6 @@ final class RowWriter implements DataWriter<InternalRow> {
     writer.close();
   }
 
-  static final class Uploaded implements WriterCommitMessage {
-    private static final long serialVersionUID = 1L;
-
-    final Opaque[] files;
-
-    Uploaded(Opaque[] files) {
-      this.files = files;
-    }
-  }
-
   static final class Factory implements DataWriterFactory, StreamingDataWriterFactory {
     private static final long serialVersionUID = 1L;
 
@@ -146,6 +140,7 @@ final class RowWriter implements DataWriter<InternalRow> {
     private final String claims;
     /** Null if any row may be written. */
     private final Condition.RowCheck check;
+    final TaskTexts outputs = new TaskTexts();
 
     Factory(Replies.Assignment assignment, StructType schema, String claims, Condition.RowCheck check) {
       this.check = check;

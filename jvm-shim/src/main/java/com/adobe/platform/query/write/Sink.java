@@ -60,7 +60,7 @@ public class Sink implements TableProvider {
         // The mode only names the node in Spark's plan.
         narrowed.write().format(FORMAT).option("id", id)
             .mode(job.mode == SaveMode.Overwrite ? SaveMode.Overwrite : SaveMode.Append).save();
-        factory = job.commit(attempt.messages) ? null : job.factory();
+        factory = job.commit(attempt.tasks) ? null : job.factory();
       }
     } finally {
       ATTEMPTS.remove(id);
@@ -77,12 +77,12 @@ public class Sink implements TableProvider {
     return ATTEMPTS.get(options.get("id"));
   }
 
-  /** One run of the tasks. The run only collects their messages: {@link #save} commits, and may run them again. */
+  /** One run of the tasks. The run only counts them: {@link #save} commits, and may run them again. */
   private static final class Attempt implements SupportsWrite, SupportsTruncate, Write, BatchWrite, ColumnSink {
     private final String name;
     private final StructType schema;
     private final RowWriter.Factory factory;
-    private WriterCommitMessage[] messages;
+    private int tasks;
 
     Attempt(String name, StructType schema, RowWriter.Factory factory) {
       this.name = name;
@@ -143,7 +143,7 @@ public class Sink implements TableProvider {
 
     @Override
     public void commit(WriterCommitMessage[] accepted) {
-      messages = accepted;
+      tasks = accepted.length;
     }
 
     @Override

@@ -23,7 +23,6 @@ import java.util.List;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
-import org.apache.spark.sql.connector.write.WriterCommitMessage;
 import org.apache.spark.sql.types.StructType;
 
 /** The driver's side of a write. Closing the job undoes whatever was not committed. */
@@ -35,6 +34,7 @@ public final class WriteJob implements AutoCloseable {
   final SaveMode mode;
   /** Null unless only some rows are replaced. */
   private final Condition condition;
+  private RowWriter.Factory latest;
 
   /** A write of a `frame`, or one epoch of a `stream`. If both are null, the write has no rows. */
   WriteJob(BoundSources sources, StructType schema, SaveMode mode, Dataset<Row> frame, String stream,
@@ -85,7 +85,7 @@ public final class WriteJob implements AutoCloseable {
     try (WriteJob job = new WriteJob(sources, schema, SaveMode.Overwrite, null, null, condition)) {
       job.attempt(() -> {
         for (boolean isDone = false; !isDone;) {
-          isDone = job.commit(new WriterCommitMessage[0]);
+          isDone = job.commit(0);
         }
       });
     }
@@ -113,15 +113,19 @@ public final class WriteJob implements AutoCloseable {
     Condition.RowCheck check = condition == null ? null
         : condition.forRows(schema, (path, type) -> job.locate(path, Opaque.ofText(type.json())));
     Replies.Assignment assignment = renewed().task();
-    return assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name, check);
+    latest = assignment == null ? null : new RowWriter.Factory(assignment, schema, claims.name, check);
+    return latest;
   }
 
-  /** False means that the tasks must run again. */
-  boolean commit(WriterCommitMessage[] messages) {
-    List<Opaque> files = new ArrayList<>();
-    for (WriterCommitMessage message : messages) {
-      Collections.addAll(files, ((RowWriter.Uploaded) message).files);
+  /** Commits what the latest attempt's tasks have made. False means that they must run again. */
+  boolean commit(int tasks) {
+    List<String> outputs = tasks == 0 ? Collections.emptyList() : latest.outputs.all();
+    if (outputs.size() != tasks) {
+      throw new QSException(QSException.Kind.Internal,
+          "Spark gave the outputs of " + outputs.size() + " tasks for " + tasks + ". Please report this bug.");
     }
+    List<Opaque> files = new ArrayList<>();
+    outputs.forEach(output -> Collections.addAll(files, Opaque.ofText(output).as(Opaque[].class)));
     return renewed().commit(files);
   }
 
