@@ -80,6 +80,7 @@ test: unit test-tools
 	$(call side_by_side,--share=older,--share=newer)
 
 test-all: unit test-tools
+	@for version in 8 11 21; do $(INSTALL) java $$version || exit; done
 	$(call side_by_side,-m "not once",)
 
 # The short loop.

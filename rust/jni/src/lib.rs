@@ -6,13 +6,14 @@ mod memory;
 use std::sync::Mutex;
 
 use aep_core::api::handles::{self, Object};
+use aep_core::base::jvm::Jvm;
 use aep_core::base::sync::lock;
 use aep_core::base::{secret, wait};
 use aep_core::{Error, Result, api, bail, commands, error};
 use arrow_array::Array;
 use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema};
 use jni::JNIEnv;
-use jni::objects::{JByteArray, JClass, JLongArray, JThrowable};
+use jni::objects::{JByteArray, JClass, JLongArray, JString, JThrowable};
 use jni::sys::{jboolean, jint, jlong};
 
 fn failure(cause: jni::errors::Error) -> Error {
@@ -60,8 +61,17 @@ fn longs<'a>(env: &mut JNIEnv<'a>, values: &[u64]) -> Result<JLongArray<'a>> {
 // SAFETY, for each `no_mangle` below: the name is JNI's for a method of our own class, so nothing else defines it.
 
 #[unsafe(no_mangle)]
-pub extern "system" fn Java_com_adobe_platform_query_jni_Native_configure(_: JNIEnv, _: JClass, debug: jboolean) {
+pub extern "system" fn Java_com_adobe_platform_query_jni_Native_configure(
+    mut env: JNIEnv,
+    _: JClass,
+    debug: jboolean,
+    has_proxy: jboolean,
+    local_folder: JString,
+) {
     logging::configure(debug != 0);
+    // A null string is an error here, and means that Spark has no folder.
+    let local_folder = env.get_string(&local_folder).ok().map(|folder| String::from(folder).into());
+    Jvm { has_proxy: has_proxy != 0, local_folder }.make_current();
 }
 
 /// A call on a handle, or with handle 0, one that needs no state.
@@ -172,7 +182,9 @@ pub extern "system" fn Java_com_adobe_platform_query_jni_Command_run(
     mut env: JNIEnv,
     class: JClass,
     arguments: JByteArray,
+    has_proxy: jboolean,
 ) -> jint {
+    Jvm { has_proxy: has_proxy != 0, local_folder: None }.make_current();
     guard(&mut env, &class, |env| {
         let arguments = env.convert_byte_array(arguments).map_err(failure)?;
         let arguments: Vec<_> = String::from_utf8_lossy(&arguments).split_terminator('\0').map(String::from).collect();

@@ -53,6 +53,8 @@ pub struct Error {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Cause {
     UntrustedCertificate,
+    /// A connection failed that its user means to go through a proxy, which the library does not know of.
+    IgnoredProxy,
     /// An access label may hide a field from the credentials.
     AccessLabel,
     /// A pushed step met a bad value, for which the shim raises what Spark would have.

@@ -2,6 +2,7 @@
 
 pub mod cache;
 pub mod error;
+pub mod jvm;
 pub mod limits;
 pub mod message;
 pub mod metrics;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+use super::error::Cause;
 use super::metrics::Metrics;
 use super::wait;
 use crate::{Kind, Result};
@@ -64,7 +65,9 @@ impl Retry {
             if retries == self.max_retries {
                 error.kind = Kind::Service;
                 let tries = retries + 1;
-                return Err(error.cure(format!("Gave up after {tries} tries: try later, or raise `max-retries`.")));
+                let has_cure = error.cause == Some(Cause::IgnoredProxy);
+                let advice = if has_cure { "" } else { ": try later, or raise `max-retries`" };
+                return Err(error.cure(format!("Gave up after {tries} tries{advice}.")));
             }
             let ceiling = FIRST_PAUSE.saturating_mul(1 << retries.min(16)).min(LONGEST_PAUSE);
             let asked = error.retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER);

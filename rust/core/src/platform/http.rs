@@ -14,6 +14,8 @@ use serde_json::Value;
 use url::Url;
 
 use super::reply::Reply;
+use crate::base::error::Cause;
+use crate::base::jvm::Jvm;
 use crate::base::message::chain;
 use crate::base::secret::Secret;
 use crate::base::tls::{self, SslMode};
@@ -22,6 +24,8 @@ use crate::settings::Access;
 use crate::{Error, Result, bail, error};
 
 const UPLOAD_CHUNK: u64 = 256 << 10;
+const PROXY_CURE: &str = "The JVM's https.proxyHost is not used. Set the variable HTTPS_PROXY to http://host:port, for \
+                          the driver and as spark.executorEnv.HTTPS_PROXY.";
 
 pub enum Body {
     Empty,
@@ -77,6 +81,10 @@ pub fn client(access: &Access) -> Result<Client> {
     shared.get_or_try_init(|| new_client(access)).cloned()
 }
 
+fn proxy_address() -> Option<String> {
+    ["HTTPS_PROXY", "https_proxy"].iter().find_map(|name| std::env::var(name).ok().filter(|value| !value.is_empty()))
+}
+
 fn new_client(access: &Access) -> Result<Client> {
     let mut builder = Client::builder()
         .tls_backend_preconfigured(tls::config(access.connection.root_pem.as_deref(), SslMode::VerifyFull)?)
@@ -87,8 +95,7 @@ fn new_client(access: &Access) -> Result<Client> {
         .pool_max_idle_per_host(64)
         .no_proxy();
     // Only HTTPS is proxied: plain HTTP is for loopback, and a proxy would see its tokens.
-    let variable = |name| std::env::var(name).ok().filter(|value: &String| !value.is_empty());
-    if let Some(address) = variable("HTTPS_PROXY").or_else(|| variable("https_proxy")) {
+    if let Some(address) = proxy_address() {
         let proxy =
             Proxy::https(address).map_err(|_| error!(Usage, "HTTPS_PROXY is not a URL. Give http://host:port."))?;
         builder = builder.proxy(proxy.no_proxy(NoProxy::from_env()));
@@ -138,7 +145,9 @@ pub fn until_silent<T>(transfer: impl Future<Output = Result<T>>, progress: &Ato
     wait::block_on(async {
         match select(std::pin::pin!(transfer), std::pin::pin!(watchdog)).await {
             Either::Left((outcome, _)) => outcome,
-            Either::Right(_) => bail!(Unavailable, "the server was silent for {seconds} s (`request-timeout`)"),
+            Either::Right(_) => {
+                Err(naming_a_proxy(error!(Unavailable, "the server was silent for {seconds} s (`request-timeout`)")))
+            }
         }
     })?
 }
@@ -195,6 +204,12 @@ fn network_error(url: &Url, cause: reqwest::Error) -> Error {
     if text.contains("invalid peer certificate") {
         error!(Auth, "the certificate of {origin} is not trusted: {text}").cure(tls::CURE)
     } else {
-        error!(Unavailable, "the connection to {origin} failed: {text}")
+        naming_a_proxy(error!(Unavailable, "the connection to {origin} failed: {text}"))
     }
+}
+
+/// A firewall that lets only a proxy out may refuse a connection, or be silent.
+fn naming_a_proxy(error: Error) -> Error {
+    let is_ignored = Jvm::current().has_proxy && proxy_address().is_none();
+    if is_ignored { error.cure(PROXY_CURE).because(Cause::IgnoredProxy) } else { error }
 }

@@ -325,7 +325,11 @@ pub const OPTIONS: &[Definition] = &[
     preset("request-timeout", SETTING, "90", "Seconds of silence from REST or storage, or during a login"),
     preset("query-timeout", SETTING, "660", "Seconds of silence from an interactive query"),
     preset("job-timeout", SETTING, "86400", "Seconds for a remote job, or for the ingestion of a batch"),
-    plain("spool-dir", SETTING, "The executors' folder for spool files. By default `TMPDIR`, else `/tmp`"),
+    plain(
+        "spool-dir",
+        SETTING,
+        "The executors' folder for spool files. By default Spark's local folders, or `TMPDIR` where those are only `/tmp`",
+    ),
 ];
 
 /// Keys of Adobe's older format, then Spark's keys for the argument of `load` and `save` and for time travel.

@@ -9,7 +9,11 @@ import java.util.concurrent.Semaphore;
 public final class Command {
   private Command() { }
 
-  private static native int run(byte[] arguments);
+  private static native int run(byte[] arguments, boolean hasJvmProxy);
+
+  static boolean hasJvmProxy() {
+    return !System.getProperty("https.proxyHost", "").isEmpty();
+  }
 
   /** The first argument names the command. */
   public static void main(String[] arguments) {
@@ -32,7 +36,7 @@ public final class Command {
     int code;
     try {
       NativeLoader.load();
-      code = run(joined.toString().getBytes(StandardCharsets.UTF_8));
+      code = run(joined.toString().getBytes(StandardCharsets.UTF_8), hasJvmProxy());
     } finally {
       ended.release();
     }

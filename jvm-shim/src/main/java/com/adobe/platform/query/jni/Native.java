@@ -3,6 +3,7 @@ package com.adobe.platform.query.jni;
 import com.adobe.platform.query.QSException;
 import com.adobe.platform.query.compat.Confs;
 import com.adobe.platform.query.compat.ConnectorLog;
+import com.adobe.platform.query.compat.LocalFolder;
 import com.adobe.platform.query.compat.RunningTask;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.jni.generated.Replies;
@@ -16,7 +17,7 @@ public final class Native {
 
   private Native() { }
 
-  static native void configure(boolean debug);
+  static native void configure(boolean debug, boolean hasJvmProxy, String localFolder);
 
   static native byte[] call(long handle, byte[] request);
 
@@ -35,7 +36,7 @@ public final class Native {
   /** Runs native work with the library loaded, and passes on what it logs. */
   public static <T> T run(Supplier<T> work) {
     NativeLoader.load();
-    configure(ConnectorLog.LOG.isDebugEnabled());
+    configure(ConnectorLog.LOG.isDebugEnabled(), Command.hasJvmProxy(), LocalFolder.get());
     try {
       return work.get();
     } finally {
