@@ -44,9 +44,15 @@ fn throw(env: &mut JNIEnv, class: &JClass, error: &Error) -> jni::errors::Result
     let (kind, message) =
         (env.new_string(format!("{:?}", error.kind))?, env.new_string(secret::scrub(&error.message))?);
     let as_spark = env.new_string(error.spark_error())?;
-    let signature = "(Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;)Ljava/lang/Throwable;";
+    let facts = env.new_string(error.listed_facts())?;
+    let signature = "(Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;Ljava/lang/String;)Ljava/lang/Throwable;";
     let exception = env
-        .call_static_method(class, "failure", signature, &[(&kind).into(), (&message).into(), (&as_spark).into()])?
+        .call_static_method(
+            class,
+            "failure",
+            signature,
+            &[(&kind).into(), (&message).into(), (&as_spark).into(), (&facts).into()],
+        )?
         .l()?;
     env.throw(JThrowable::from(exception))
 }

@@ -64,7 +64,9 @@ pub fn load(session: &Session, sources: &Sources, schema: Option<&Type>, is_of_c
             "Use `startingVersion`, `startingTimestamp`, their `ending` twins, `versionAsOf` or `timestampAsOf`.";
         return Err(error!(Usage, "`{key}` is not supported, and the whole dataset would be read").cure(cure));
     }
-    let mut load = read::load(Settings::resolve(sources)?, schema, is_of_catalog)?;
+    let settings = Settings::resolve(sources)?;
+    let mut load =
+        read::load(settings.clone(), schema, is_of_catalog).map_err(|error| settings.failure(error, "loading"))?;
     if load.reading.shows_labels {
         labels::annotate(&mut load)?;
     }

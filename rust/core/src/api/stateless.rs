@@ -17,7 +17,7 @@ use crate::settings::{self, Origins, RawOptions, Settings, Sources, narrowing};
 use crate::sql::adobe_functions::{self, FunctionCall};
 use crate::types::Type;
 use crate::write::{self, Alteration, Declaration};
-use crate::{labels, read};
+use crate::{Error, labels, read};
 
 calls! {
     /// The core's calls that need no handle.
@@ -37,6 +37,8 @@ calls! {
     /// In a task: does what a `CoreRun` has asked for.
     run_errand(errand: Errand) -> ErrandOutcome = errand.run();
 
+    /// Throws a failure that has come from another process.
+    raise(failure: Value) -> () = Err(super::decode::<Error>(failure.to_string().as_bytes())?)?;
     /// Waits, unless Spark ends the task first.
     pause(millis: u64) -> () = wait::sleep(Duration::from_millis(millis))?;
 

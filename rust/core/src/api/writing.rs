@@ -17,11 +17,13 @@ pub mod job {
         /// Where the frame has a field of the dataset, by its position at each level, unless the frame lacks it.
         locate(path: Vec<String>, ty: Type) -> Option<Vec<usize>> = job.locate(&path, &ty)?;
         renew(sources: Sources) -> () = job.renew(&sources)?;
-        answer(question: Question) -> Answer = job.answer(&question)?;
+        answer(question: Question) -> Answer = job.answer(&question);
         /// False means that the tasks must run again.
         commit(files: Vec<Output>) -> bool = job.commit(&files)?;
         /// Undoes what is not committed. Gives what the user must know beside the failure itself, if anything.
         abort() -> Option<String> = job.abort();
+        /// Whether rows may have landed although the tasks have failed.
+        keeps_sent_rows() -> bool = job.keeps_sent_rows();
         /// The keys to announce when the write has ended.
         changes() -> Vec<String> = job.changes().to_vec();
     }

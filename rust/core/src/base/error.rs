@@ -47,6 +47,26 @@ pub struct Error {
     /// The SQLSTATE, if Query Service's answer caused the error.
     pub sqlstate: Option<Box<str>>,
     pub cause: Option<Cause>,
+    pub facts: Box<Facts>,
+}
+
+/// What a program can act on, without reading the message.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Facts {
+    /// Whether the fault may pass, although the library has stopped trying.
+    pub may_pass: bool,
+    /// What became of a write's rows, once they were on their way.
+    pub rows: Option<Fate>,
+    pub request: Option<String>,
+    pub job: Option<String>,
+    pub batch: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Fate {
+    /// The dataset is as it was before the write.
+    Undone,
+    MayHaveLanded,
 }
 
 /// A cause that some caller acts on, and that the kind does not tell.
@@ -75,7 +95,15 @@ pub struct SparkError {
 
 impl Error {
     pub fn new(kind: Kind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), status: None, retry_after: None, sqlstate: None, cause: None }
+        Self {
+            kind,
+            message: message.into(),
+            status: None,
+            retry_after: None,
+            sqlstate: None,
+            cause: None,
+            facts: Box::default(),
+        }
     }
 
     /// Whether Query Service turned a statement down for what it says, and so would do that again.
@@ -87,10 +115,60 @@ impl Error {
         Self { cause: Some(cause), ..self }
     }
 
+    /// Marks a fault that may be gone when the program runs again.
+    pub fn passing(mut self) -> Self {
+        self.facts.may_pass = true;
+        self
+    }
+
+    /// Says what became of a write's rows, unless code that was closer to the fault has said so.
+    pub fn leaving_rows(mut self, fate: Fate) -> Self {
+        self.facts.rows.get_or_insert(fate);
+        self
+    }
+
+    pub fn of_request(mut self, id: &str) -> Self {
+        self.facts.request.get_or_insert_with(|| id.into());
+        self
+    }
+
+    pub fn of_job(mut self, id: &str) -> Self {
+        self.facts.job.get_or_insert_with(|| id.into());
+        self
+    }
+
+    pub fn of_batch(mut self, id: &str) -> Self {
+        self.facts.batch.get_or_insert_with(|| id.into());
+        self
+    }
+
+    /// Whether the same program may succeed later, with no change.
+    pub fn is_retryable(&self) -> bool {
+        self.facts.may_pass || matches!(self.kind, Kind::Unavailable | Kind::Timeout | Kind::Conflict)
+    }
+
+    /// As JSON, what `QSException.facts()` gives.
+    pub fn listed_facts(&self) -> String {
+        let Facts { rows, request, job, batch, .. } = (*self.facts).clone();
+        let all = [
+            ("retryable", Some(self.is_retryable().to_string())),
+            ("mayHaveLanded", Some((rows == Some(Fate::MayHaveLanded)).to_string())),
+            ("requestId", request),
+            ("jobId", job),
+            ("batchId", batch),
+        ];
+        serde_json::Value::from_iter(all.into_iter().filter_map(|(name, value)| Some((name, value?)))).to_string()
+    }
+
     /// As JSON, the exception that Spark itself would have raised. For any other error it is `null`.
     pub fn spark_error(&self) -> String {
         let raised = if let Some(Cause::BadValue(raised)) = &self.cause { Some(raised) } else { None };
         serde_json::json!(raised).to_string()
+    }
+
+    /// For an error that goes to another process, which may not know a secret that only this one has fetched.
+    pub fn scrubbed(self) -> Self {
+        Self { message: super::secret::scrub(&self.message), ..self }
     }
 
     /// Names the operation that failed, before the cause.

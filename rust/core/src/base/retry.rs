@@ -67,7 +67,7 @@ impl Retry {
                 let tries = retries + 1;
                 let has_cure = error.cause == Some(Cause::IgnoredProxy);
                 let advice = if has_cure { "" } else { ": try later, or raise `max-retries`" };
-                return Err(error.cure(format!("Gave up after {tries} tries{advice}.")));
+                return Err(error.passing().cure(format!("Gave up after {tries} tries{advice}.")));
             }
             let ceiling = FIRST_PAUSE.saturating_mul(1 << retries.min(16)).min(LONGEST_PAUSE);
             let asked = error.retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER);

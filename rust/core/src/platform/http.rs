@@ -127,9 +127,9 @@ pub fn exchange(
     let builder = with_body(builder, request, &progress);
     let transfer = async {
         let response = builder.send().await.map_err(|cause| network_error(url, cause))?;
-        receive(response, request, id, &progress).await
+        receive(response, request, id.clone(), &progress).await
     };
-    until_silent(transfer, &progress, access.timeouts.request_timeout)
+    until_silent(transfer, &progress, access.timeouts.request_timeout).map_err(|error| error.of_request(&id))
 }
 
 /// Waits for a transfer for as long as `progress` keeps changing.

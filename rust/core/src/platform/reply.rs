@@ -96,7 +96,7 @@ impl Reply {
             retry_after: self.header("retry-after").and_then(pause),
             ..Error::new(kind, format!("HTTP {}{code}{from} (request id {id}): {said}", self.status))
         };
-        Err(if cure.is_empty() { error } else { error.cure(cure) })
+        Err(if cure.is_empty() { error } else { error.cure(cure) }.of_request(id))
     }
 }
 

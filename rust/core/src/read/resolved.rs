@@ -55,6 +55,6 @@ impl Load {
             error =
                 error.cure("The statement is a pushed plan: pushdown=basic asks less of the server, and more rows.");
         }
-        error.during(format!("reading {}", self.source.name))
+        self.access.failure(error, format!("reading {}", self.source.name))
     }
 }

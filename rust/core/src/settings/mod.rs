@@ -28,8 +28,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::base::secret::fingerprint;
+use crate::{Error, Result};
 pub use application::Application;
 pub use command_line::{CommandLine, asks_for_help};
 pub use connection::{Connection, EMULATED, SQL_PORT};
@@ -62,6 +62,14 @@ impl Access {
         fingerprint(&[&serde_json::json!([self.credentials, self.connection]).to_string()])
     }
 
+    /// Puts an operation, such as "reading events", and the sandbox before an error's cause.
+    pub fn failure(&self, error: Error, operation: String) -> Error {
+        // Another server, such as PostgreSQL, has no sandboxes.
+        let has_sandbox = self.connection.host.is_none() || self.credentials.is_complete();
+        let sandbox = format!(" in the sandbox '{}'", self.credentials.sandbox);
+        error.during(if has_sandbox { operation + &sandbox } else { operation })
+    }
+
     /// The same access with at most so many retries, for a request that there is a way round.
     pub fn with_retries(&self, most: u32) -> Arc<Self> {
         let timeouts = Timeouts { max_retries: self.timeouts.max_retries.min(most), ..self.timeouts };
@@ -69,7 +77,7 @@ impl Access {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Settings {
     pub access: Arc<Access>,
     pub subject: Subject,
@@ -83,6 +91,13 @@ impl Settings {
         let mut settings = Self::as_given(sources)?;
         renew(sources, &mut settings.access, &mut settings.reading);
         Ok(settings)
+    }
+
+    /// For an error from before the dataset was found: names it as the options do, and the sandbox, unless the error has.
+    pub fn failure(&self, error: Error, verb: &str) -> Error {
+        let name = self.subject.clone().name();
+        let is_named = name.is_empty() || error.message.contains("in the sandbox '");
+        if is_named { error } else { self.access.failure(error, format!("{verb} {name}")) }
     }
 
     fn as_given(sources: &Sources) -> Result<Self> {

@@ -10,10 +10,11 @@ use super::inlet::{self, InletJob};
 use super::target::narrowing::OfferedCondition;
 use super::target::{OpenTarget, Request, SaveMode};
 use super::task::{Assignment, Output};
+use crate::base::error::Fate;
 use crate::settings::{Settings, Sources, Writing};
 use crate::sql::condition::Condition;
 use crate::types::Type;
-use crate::{Result, error};
+use crate::{Error, Result, error};
 
 pub enum Job {
     /// The save mode says to write nothing.
@@ -41,6 +42,9 @@ pub struct Answer {
     batch: Option<String>,
     /// How long the task must wait before it sends its rows.
     wait_ms: u64,
+    /// Why there is no answer. It is a value, since Spark's RPC cannot load an exception of ours.
+    #[cfg_attr(test, schemars(with = "Option<serde_json::Value>"))]
+    failure: Option<Error>,
 }
 
 /// Refuses a write that is wrong whatever its dataset is like.
@@ -113,7 +117,7 @@ impl Job {
 
     /// What plans call the write's dataset.
     pub fn name(&self) -> String {
-        self.target().map(|target| target.name.clone()).unwrap_or_default()
+        self.target().map(|target| target.plan.title.clone()).unwrap_or_default()
     }
 
     pub fn renew(&self, sources: &Sources) -> Result<()> {
@@ -134,12 +138,15 @@ impl Job {
         if let Self::Batch(job) = self { job.claim(claim) } else { Ok(None) }
     }
 
-    pub fn answer(&self, question: &Question) -> Result<Answer> {
-        Ok(match (question, self) {
-            (Question::Claim(claim), _) => Answer { batch: self.claim(claim)?, ..Answer::default() },
+    pub fn answer(&self, question: &Question) -> Answer {
+        match (question, self) {
+            (Question::Claim(claim), _) => match self.claim(claim) {
+                Ok(batch) => Answer { batch, ..Answer::default() },
+                Err(error) => Answer { failure: Some(error.scrubbed()), ..Answer::default() },
+            },
             (Question::Permit(rows), Self::Inlet(job)) => Answer { wait_ms: job.permit(*rows), ..Answer::default() },
             (Question::Permit(_), _) => Answer::default(),
-        })
+        }
     }
 
     /// Takes the outputs of the tasks that Spark accepted. False means that the tasks must run again.
@@ -156,12 +163,25 @@ impl Job {
                 _ => Ok(!was_trial),
             }
         };
-        let is_done = finish().map_err(|error| target.failure(error))?;
+        let is_done = finish().map_err(|error| self.with_facts(target.failure(error)))?;
         if is_done {
             target.keep();
             target.plan.rules.warn_of_expired(Output::notes(outputs).expired);
         }
         Ok(is_done)
+    }
+
+    fn with_facts(&self, error: Error) -> Error {
+        match self {
+            Self::Batch(job) => job.failure(error),
+            _ if self.keeps_sent_rows() => error.leaving_rows(Fate::MayHaveLanded),
+            _ => error,
+        }
+    }
+
+    /// Whether rows may have landed although the tasks have failed, as they do through an inlet.
+    pub fn keeps_sent_rows(&self) -> bool {
+        matches!(self, Self::Inlet(job) if job.target.may_have_changed())
     }
 
     /// Undoes whatever is not committed. It gives what the user must know beside the failure itself, if anything.

@@ -80,7 +80,7 @@ impl RemoteJob {
     pub fn await_query(&self, load: &Load) -> Result<JobOutput> {
         let Work::Query(id) = &self.work else { bail!(Internal, "an export was taken for a query") };
         let platform = Platform::new(&load.access)?;
-        let mut output = platform.await_job(id)?;
+        let mut output = platform.await_job(id).map_err(|error| error.of_job(id))?;
         let Some(name) = &self.temporary else { return Ok(JobOutput { dataset: None, ..output }) };
         if output.dataset.is_none() {
             let look = || Ok(platform.find_named(name)?.map(|dataset| dataset.id));

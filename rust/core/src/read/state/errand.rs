@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::secret;
 use crate::plan::scan::Scan;
 use crate::read::planning::interactive_shortcut;
 use crate::read::planning::partitions::JobOutcome;
@@ -32,8 +31,7 @@ pub struct ErrandOutcome(pub(super) Result<Option<JobOutcome>>);
 
 impl Errand {
     pub fn run(&self) -> ErrandOutcome {
-        // The driver may not know a secret that only this executor has fetched.
-        ErrandOutcome(self.attempt().map_err(|error| Error { message: secret::scrub(&error.message), ..error }))
+        ErrandOutcome(self.attempt().map_err(Error::scrubbed))
     }
 
     fn attempt(&self) -> Result<Option<JobOutcome>> {

@@ -5,6 +5,7 @@ use super::part::{Choice, Part};
 use super::race::{self, Contender, RaceOutcome};
 use super::read_set::ReadSet;
 use super::replace::{Replaced, old_rows_may_stay};
+use crate::base::error::Fate;
 use crate::base::wait::{self, now_ms};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
@@ -247,7 +248,7 @@ impl CommitOptions {
             (_, batches) => batches,
         };
         self.read_set.iter().try_for_each(|read_set| read_set.check(&batches))?;
-        Replaced::everything(&batches).remove(platform, &self.dataset, None)
+        Replaced::everything(&batches).remove(platform, &self.dataset, None).map_err(may_have_changed)
     }
 
     /// A write of a part with no rows, which reverts the batches that it takes. Its own batch stays open meanwhile, so
@@ -265,7 +266,7 @@ impl CommitOptions {
         let batch = self.open(platform, *prepared)?;
         let outcome = self.clear(platform, &batch).and_then(|clearance| match clearance {
             Clearance::Again(cause) => Ok(Some(cause)),
-            _ => replaced.remove(platform, &self.dataset, None).map(|()| None),
+            _ => replaced.remove(platform, &self.dataset, None).map(|()| None).map_err(may_have_changed),
         });
         wait::clean_up(&format!("abort batch {}", batch.opened.id), || platform.abort_batch(&batch.opened.id));
         match outcome {
@@ -286,6 +287,10 @@ impl CommitOptions {
         let batches = contender.can_race().then(|| wait::clean_up("look for another write", look)).flatten()?;
         contender.is_aborted(&batches).then(|| format!("The cause is that {}", contender.defeat(&batches)))
     }
+}
+
+pub fn may_have_changed(error: Error) -> Error {
+    error.leaving_rows(Fate::MayHaveLanded)
 }
 
 fn nothing_was_written(error: Error) -> Error {

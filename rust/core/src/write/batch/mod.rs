@@ -21,7 +21,7 @@ use crate::base::sync::lock;
 use crate::base::wait::{self, lock_slow};
 use crate::sql::condition::Condition;
 use crate::{Error, Kind, Result};
-use commit::{Clearance, CommitOptions, Destination, OpenBatch, Start};
+use commit::{Clearance, CommitOptions, Destination, OpenBatch, Start, may_have_changed};
 pub use ledger::{BATCH_BYTES, too_large};
 use ledger::{Ledger, ended};
 use part::{Choice, Part};
@@ -162,9 +162,10 @@ impl BatchJob {
         let batch = match &ledger.destination {
             Some(Destination::Open(batch)) => batch,
             Some(Destination::Landed(batch)) => {
-                return match proof.review(&platform, batch, rows, &sent)? {
+                let of_earlier_run = |error| may_have_changed(error).of_batch(&batch.id);
+                return match proof.review(&platform, batch, rows, &sent).map_err(of_earlier_run)? {
                     Some(cause) => self.again(Error::new(Kind::Data, cause), false),
-                    None => self.options.confirm(&platform, batch, rows).map(|()| true),
+                    None => self.options.confirm(&platform, batch, rows).map(|()| true).map_err(of_earlier_run),
                 };
             }
             None if self.options.part.is_some() => {
@@ -201,7 +202,7 @@ impl BatchJob {
                     pace::note(stream, ledger.bytes(), self.options.behaviour.feeds_profile);
                 }
                 let landed = self.options.land(&platform, batch, late, rows);
-                let cause = proof.judge(&platform, &batch.opened.id, landed, &sent)?;
+                let cause = proof.judge(&platform, &batch.opened.id, landed, &sent).map_err(may_have_changed)?;
                 cause.map_or(Ok(true), |cause| self.again(Error::new(Kind::Data, cause), false))
             }
             Clearance::Skip => Ok(true),
@@ -209,11 +210,16 @@ impl BatchJob {
         }
     }
 
+    /// Names the last batch that the write has opened.
+    pub fn failure(&self, error: Error) -> Error {
+        lock(&self.opened).last().into_iter().fold(error, |error, id| error.of_batch(id))
+    }
+
     /// Has the frame run again, after an attempt that left no row. An epoch cannot.
     fn again(&self, cause: Error, was_last: bool) -> Result<bool> {
         if was_last || self.target.stream.is_some() {
             let cure = if cause.kind == Kind::Service { ", with the DataFrame checkpointed" } else { "" };
-            return Err(cause.cure(format!("Nothing was written: run it again{cure}.")));
+            return Err(cause.passing().cure(format!("Nothing was written: run it again{cure}.")));
         }
         log::warn!("The write runs again: {cause}");
         Ok(false)

@@ -21,6 +21,7 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use crate::base::error::Fate;
 use crate::base::retry::{Progress, poll};
 use crate::platform::Platform;
 use crate::platform::batches::{Batch, BatchState, Batches};
@@ -218,6 +219,7 @@ impl Contender {
 pub fn lost_to(winner: Option<&str>) -> Error {
     let batch = winner.map(|id| format!(", as batch {id}")).unwrap_or_default();
     error!(Conflict, "another write began later{batch}, and takes the place of this one")
+        .leaving_rows(Fate::Undone)
         .cure("None of this write's rows are in the dataset. If they should be, write again when the other has ended.")
 }
 

@@ -2,12 +2,13 @@
 
 pub mod proof;
 
+use crate::base::error::Fate;
 use crate::base::retry::{Progress, poll};
 use crate::base::wait;
 use crate::platform::batches::{Batch, BatchState};
 use crate::platform::lenient::reasons;
 use crate::platform::{Platform, optional};
-use crate::{Error, Kind, Result, bail, error};
+use crate::{Error, Kind, Result, error};
 
 pub const PROFILE_KEEPS: &str = "The dataset is enabled for Profile, which keeps the old values that it has taken \
                                  until rows with the same identities replace them.";
@@ -74,7 +75,9 @@ fn is_in(batch: &Batch) -> bool {
 /// Stops a batch whose fate is not known, and gives the error with what became of it; or the batch, if it landed.
 fn withdraw(platform: &Platform, id: &str, error: Error) -> Result<Batch> {
     if wait::clean_up(&format!("abort batch {id}"), || platform.abort_batch(id)).is_some() {
-        return Err(error.cure(format!("Batch {id} was aborted, and none of its rows are visible.")));
+        return Err(error
+            .leaving_rows(Fate::Undone)
+            .cure(format!("Batch {id} was aborted, and none of its rows are visible.")));
     }
     let found = wait::clean_up(&format!("look up batch {id}"), || platform.batch(id));
     found.filter(is_in).ok_or_else(|| {
@@ -122,8 +125,8 @@ pub fn verify(platform: &Platform, dataset: &str, batch: &Batch, sent: Sent) -> 
     if !is_in(batch) {
         let error = Error::new(Kind::Service, explain(format!("ended as {}", batch.status())));
         return match batch.state() {
-            BatchState::Stalled => verify(platform, dataset, &withdraw(platform, id, error)?, sent),
-            _ => Err(error.cure("None of its rows are visible.")),
+            BatchState::Stalled => verify(platform, dataset, &withdraw(platform, id, error.passing())?, sent),
+            _ => Err(error.leaving_rows(Fate::Undone).cure("None of its rows are visible.")),
         };
     }
     let Some(cause) = shortfall(batch, sent.rows, sent.dataset).map(explain) else {
@@ -136,13 +139,15 @@ pub fn verify(platform: &Platform, dataset: &str, batch: &Batch, sent: Sent) -> 
         return Ok(());
     };
     // Adobe does not say that reverting a replay brings back what it replaced, so that could empty the dataset.
+    let is_reverted = !sent.is_replay && take_back(platform, dataset, batch);
     let outcome = if sent.is_replay {
         "It was kept, since it has replaced the earlier batches. Correct the rows, and run the same write again."
-    } else if take_back(platform, dataset, batch) {
+    } else if is_reverted {
         "It was reverted."
     } else {
         NOT_REVERTED
     };
     let profile = if sent.dataset.feeds_profile { PROFILE_KEEPS } else { "" };
-    bail!(Data, "{}", format!("{cause}. {outcome} {profile}").trim_end())
+    let fate = if is_reverted && !sent.dataset.feeds_profile { Fate::Undone } else { Fate::MayHaveLanded };
+    Err(Error::new(Kind::Data, format!("{cause}. {outcome} {profile}").trim_end()).leaving_rows(fate))
 }

@@ -85,7 +85,6 @@ impl Request {
 
 /// The parts of an [`OpenTarget`] that come from the dataset.
 struct Target {
-    name: String,
     has_hidden_id: bool,
     plan: Plan,
     behaviour: Behaviour,
@@ -107,13 +106,16 @@ impl Target {
         }
         let inherits_labels = settings.writing.inherit_labels && request.has_frame;
         let inherited = inherits_labels.then(|| Inherited::of(&state::uses(&request.scans))).transpose()?;
-        let Some(dataset) = destination(platform, settings, request, created)? else {
+        let Some(dataset) =
+            destination(platform, settings, request, created).map_err(|error| settings.failure(error, "writing"))?
+        else {
             return Ok(None);
         };
         let (id, is_joined) = (dataset.id.clone(), dataset.is_ours() && !created.has_dataset());
+        let writing = format!("writing {}", dataset.title());
         let labelled = inherited.map_or(Ok(()), |labels| labels.pass_to(platform, &id, created.has_dataset()));
         let target = labelled.and_then(|()| Self::of(platform, settings, request, dataset, created.is_enabling_due()));
-        Ok(Some(Self { is_joined, ..target.map_err(|error| writing(error, &id))? }))
+        Ok(Some(Self { is_joined, ..target.map_err(|error| platform.access.failure(error, writing))? }))
     }
 
     fn of(
@@ -153,7 +155,7 @@ impl Target {
         if dataset.feeds_profile() && request.mode == SaveMode::Overwrite {
             log::warn!("Rows of dataset {} are replaced or deleted in the lake only. {PROFILE_KEEPS}", dataset.id);
         }
-        let (name, changes) = (dataset.title(), invalidation::written(&dataset));
+        let (title, changes) = (dataset.title(), invalidation::written(&dataset));
         let is_paced = streaming.map(|streaming| streaming.rows_per_second.is_some());
         let channel = is_paced.map(|is_paced| Channel::new(&dataset, &layout, is_paced, behaviour.bad_rows_percent));
         let proof =
@@ -166,6 +168,7 @@ impl Target {
             access: platform.access.clone(),
             writing: settings.writing.clone(),
             dataset: dataset.id,
+            title,
             source: request.schema.clone(),
             zone: request.zone.clone(),
             shape,
@@ -176,7 +179,6 @@ impl Target {
             is_trial: false,
         };
         Ok(Self {
-            name,
             has_hidden_id: types::find(&layout.columns, BATCH_ID).is_none(),
             plan,
             behaviour,
@@ -185,10 +187,6 @@ impl Target {
             is_joined: false,
         })
     }
-}
-
-fn writing(error: Error, dataset: &str) -> Error {
-    error.during(format!("writing dataset {dataset}"))
 }
 
 /// The dataset to write to, or `None` if the save mode says to leave it alone.

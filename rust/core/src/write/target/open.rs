@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use super::{Request, Target, writing};
+use super::{Request, Target};
 use crate::base::sync::lock;
 use crate::base::wait::lock_slow;
 use crate::platform::Platform;
@@ -17,7 +17,6 @@ use crate::{Error, Result};
 
 pub struct OpenTarget {
     platform: Mutex<Platform>,
-    pub name: String,
     /// False if the dataset has a `_batch_id` of its own.
     pub has_hidden_id: bool,
     pub plan: Plan,
@@ -42,8 +41,7 @@ impl OpenTarget {
             Ok(target) => target,
             Err(error) => return Err(created.undo(&platform, |_| false).into_iter().fold(error, Error::cure)),
         };
-        Ok(target.map(|Target { name, has_hidden_id, plan, behaviour, proof, changes, is_joined }| Self {
-            name,
+        Ok(target.map(|Target { has_hidden_id, plan, behaviour, proof, changes, is_joined }| Self {
             has_hidden_id,
             platform: platform.into(),
             plan,
@@ -72,7 +70,7 @@ impl OpenTarget {
 
     /// Names the dataset in an error.
     pub fn failure(&self, error: Error) -> Error {
-        writing(error, &self.plan.dataset)
+        self.plan.failure(error)
     }
 
     /// What the tasks of an attempt need. `freedom` says what the write could do if its values did not land.

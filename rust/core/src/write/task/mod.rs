@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fitting::profile;
 use super::fitting::shape::Shape;
+use crate::base::error::Fate;
 use crate::base::metrics::Metrics;
 use crate::base::wait;
 use crate::columns::{adopt, views};
@@ -36,6 +37,8 @@ pub struct Plan {
     pub access: Arc<Access>,
     pub writing: Writing,
     pub dataset: String,
+    /// What plans and messages call the dataset.
+    pub title: String,
     /// The frame's schema.
     pub source: Type,
     /// The session's time zone.
@@ -55,6 +58,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Names the dataset and its sandbox in an error.
+    pub fn failure(&self, error: Error) -> Error {
+        self.access.failure(error, format!("writing {}", self.title))
+    }
+
     /// Whether a scan's columns can be written as they are. An inlet's rows are judged and paced one by one.
     pub fn takes_columns(&self) -> bool {
         self.channel.is_none() && adopt::needs_no_conversion(&self.source, &self.shape.target)
@@ -226,7 +234,8 @@ impl Writer {
     }
 
     fn failure(&self, error: Error) -> Error {
-        error.during(format!("writing dataset {}", self.plan.dataset))
+        let has_sent = self.plan.channel.is_some() && !self.plan.is_trial;
+        self.plan.failure(if has_sent { error.leaving_rows(Fate::MayHaveLanded) } else { error })
     }
 
     /// Takes `UnsafeRow`s, each after its length as four little-endian bytes.
@@ -263,6 +272,10 @@ impl Writer {
             self.metrics.bytes.add(info.bytes);
             Ok(())
         };
-        self.metrics.waiting.time(|| wait::parallel(&files, UPLOADS_AT_ONCE, upload)).map(drop)
+        self.metrics
+            .waiting
+            .time(|| wait::parallel(&files, UPLOADS_AT_ONCE, upload))
+            .map(drop)
+            .map_err(|error| self.failure(error.of_batch(batch)))
     }
 }

@@ -120,6 +120,7 @@ impl Attempts<'_> {
         fetch.run().map_err(|error| match error.kind {
             // A second answer may be in another order, so it cannot go on from the first.
             Kind::Unavailable if !sink.restart() => Error { kind: Kind::Service, ..error }
+                .passing()
                 .cure("Spark already has some rows, so the task must start again. Batch mode can resume a read."),
             _ => error,
         })

@@ -49,7 +49,7 @@ public final class Command {
   }
 
   /** Called back to make an exception. */
-  static Throwable failure(String kind, String message, String asSpark) {
+  static Throwable failure(String kind, String message, String asSpark, String facts) {
     return new QSException(QSException.Kind.valueOf(kind), message);
   }
 }

@@ -7,8 +7,10 @@ import com.adobe.platform.query.compat.LocalFolder;
 import com.adobe.platform.query.compat.RunningTask;
 import com.adobe.platform.query.compat.SparkErrors;
 import com.adobe.platform.query.jni.generated.Replies;
+import com.fasterxml.jackson.core.type.TypeReference;
 import java.io.InterruptedIOException;
 import java.nio.charset.StandardCharsets;
+import java.util.Map;
 import java.util.function.Supplier;
 
 /** The library's entry points, which rust/jni documents, and the two methods that it calls back. */
@@ -51,14 +53,15 @@ public final class Native {
   }
 
   /** Called back to make an exception. `asSpark` is the JSON of one that Spark itself would have raised, or `null`. */
-  static Throwable failure(String kind, String message, String asSpark) {
+  static Throwable failure(String kind, String message, String asSpark, String facts) {
     Replies.SparkError wanted = Opaque.ofText(asSpark).as(Replies.SparkError.class);
     Throwable sparks =
         wanted == null ? null : SparkErrors.make(wanted.exception, wanted.conditions, wanted.parameters, message);
     if (sparks != null) {
       return sparks;
     }
-    QSException failure = new QSException(QSException.Kind.valueOf(kind), message);
+    Map<String, String> known = Opaque.ofText(facts).as(new TypeReference<Map<String, String>>() { }.getType());
+    QSException failure = new QSException(QSException.Kind.valueOf(kind), message, known);
     boolean isStoppingStream = Thread.currentThread().isInterrupted() && Confs.isInStream();
     if (failure.kind() != QSException.Kind.Cancelled || !isStoppingStream) {
       return failure;

@@ -86,8 +86,12 @@ final class RowWriter implements DataWriter<InternalRow> {
   }
 
   private Replies.Answer ask(Requests.Question question) {
-    String answer = DriverEndpoint.ask(claims, Opaque.of(question).text(), Native::poll);
-    return Opaque.ofText(answer).as(Replies.Answer.class);
+    String text = DriverEndpoint.ask(claims, Opaque.of(question).text(), Native::poll);
+    Replies.Answer answer = Opaque.ofText(text).as(Replies.Answer.class);
+    if (answer.failure != null) {
+      Core.raise(answer.failure);
+    }
+    return answer;
   }
 
   private void send(byte[] bytes, int length) {

@@ -20,6 +20,7 @@ import com.adobe.platform.query.session.ScanHolder;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
@@ -138,9 +139,11 @@ public final class WriteJob implements AutoCloseable {
       if (left == null) {
         throw failure;
       }
-      QSException.Kind kind =
-          failure instanceof QSException ? ((QSException) failure).kind() : QSException.Kind.Service;
-      QSException explained = new QSException(kind, failure.getMessage() + "\n" + left);
+      QSException ours = QSException.find(failure);
+      QSException cause = ours == null ? new QSException(QSException.Kind.Service, failure.getMessage()) : ours;
+      Map<String, String> facts = cause.facts();
+      facts.put("mayHaveLanded", String.valueOf(cause.mayHaveLanded() || job.keepsSentRows()));
+      QSException explained = new QSException(cause.kind(), cause.getMessage() + "\n" + left, facts);
       explained.initCause(failure);
       throw explained;
     }

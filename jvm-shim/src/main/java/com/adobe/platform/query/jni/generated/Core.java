@@ -41,6 +41,11 @@ public final class Core {
     return Handle.CORE.call(new TypeReference<Opaque>() { }, "run_errand", errand);
   }
 
+  /** Throws a failure that has come from another process. */
+  public static void raise(Opaque failure) {
+    Handle.CORE.call(new TypeReference<Void>() { }, "raise", failure);
+  }
+
   /** Waits, unless Spark ends the task first. */
   public static void pause(long millis) {
     Handle.CORE.call(new TypeReference<Void>() { }, "pause", millis);

@@ -45,6 +45,11 @@ public final class CoreJob extends Handle {
     return call(new TypeReference<String>() { }, "abort");
   }
 
+  /** Whether rows may have landed although the tasks have failed. */
+  public boolean keepsSentRows() {
+    return call(new TypeReference<Boolean>() { }, "keeps_sent_rows");
+  }
+
   /** The keys to announce when the write has ended. */
   public List<String> changes() {
     return call(new TypeReference<List<String>>() { }, "changes");

@@ -20,12 +20,15 @@ public final class Replies {
     public String batch;
     /** How long the task must wait before it sends its rows. */
     public long waitMs;
+    /** Why there is no answer. It is a value, since Spark's RPC cannot load an exception of ours. */
+    public Opaque failure;
 
     public Answer() { }
 
-    public Answer(String batch, long waitMs) {
+    public Answer(String batch, long waitMs, Opaque failure) {
       this.batch = batch;
       this.waitMs = waitMs;
+      this.failure = failure;
     }
   }
 
