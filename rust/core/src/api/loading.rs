@@ -65,6 +65,7 @@ pub fn load(session: &Session, sources: &Sources, schema: Option<&Type>, is_of_c
         return Err(error!(Usage, "`{key}` is not supported, and the whole dataset would be read").cure(cure));
     }
     let settings = Settings::resolve(sources)?;
+    settings.warn_of_default_sandbox();
     let mut load =
         read::load(settings.clone(), schema, is_of_catalog).map_err(|error| settings.failure(error, "loading"))?;
     if load.reading.shows_labels {

@@ -77,6 +77,10 @@ pub enum Cause {
     IgnoredProxy,
     /// An access label may hide a field from the credentials.
     AccessLabel,
+    /// No dataset has this name.
+    UnknownTable(Box<str>),
+    /// A frame has a field that the dataset's schema lacks.
+    UnknownField,
     /// A pushed step met a bad value, for which the shim raises what Spark would have.
     BadValue(Box<SparkError>),
 }

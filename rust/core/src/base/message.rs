@@ -35,3 +35,23 @@ pub fn size(bytes: u64) -> String {
         _ => format!("{} KB", bytes.div_ceil(1000)),
     }
 }
+
+/// The candidate that a word is most likely a slip for, if any is close: a third of its letters may be wrong.
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let letters = |text: &str| text.to_lowercase().replace(['-', '_', ' '], "");
+    let word = letters(word);
+    let distances = candidates.into_iter().map(|one| (strsim::osa_distance(&letters(one), &word), one));
+    distances.min().filter(|(distance, _)| 3 * distance <= word.chars().count()).map(|(_, one)| one)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_close_word_is_suggested() {
+        let suggestion = |word| nearest(word, ["luma", "password", "num-partitions", "mode"]);
+        assert_eq!(["lumma", "numPartition", "mdoe"].map(suggestion), ["luma", "num-partitions", "mode"].map(Some));
+        assert_eq!(["replacewhere", "header", ""].map(suggestion), [None; 3]);
+    }
+}

@@ -9,8 +9,9 @@ use serde_json::{Value, json};
 use super::http::Request;
 use super::lenient::{Count, Lenient, Tags, Text, parse};
 use super::{Platform, optional};
-use crate::base::limits;
+use crate::base::error::Cause;
 use crate::base::wait::{self, now_ms};
+use crate::base::{limits, message};
 use crate::settings::Subject;
 use crate::{Error, Result, bail, error};
 
@@ -290,9 +291,22 @@ impl Platform {
     pub fn named(&self, subject: &Subject) -> Result<Dataset> {
         match (&subject.dataset_id, &subject.table) {
             (Some(id), None) => self.dataset(id),
-            (None, Some(table)) => self.dataset(&self.find_table(table)?.ok_or_else(|| self.no_dataset(table))?.id),
+            (None, Some(table)) => {
+                let unknown = || self.no_dataset(table).because(Cause::UnknownTable(table.as_str().into()));
+                self.dataset(&self.find_table(table)?.ok_or_else(unknown)?.id)
+            }
             _ => bail!(Usage, "name the dataset with exactly one of the options `dataset-id` and `table`."),
         }
+    }
+
+    /// Adds the nearest table to an error for an unknown one. That lists every dataset, so it is for an error that
+    /// reaches the user, and not for Spark's many questions whether a table exists.
+    pub fn suggesting(&self, error: Error) -> Error {
+        let Some(Cause::UnknownTable(given)) = &error.cause else { return error };
+        let all = self.with_retries(0).datasets(&[]).unwrap_or_default();
+        let names: Vec<_> = all.iter().map(|one| one.table().unwrap_or_else(|| one.name().into())).collect();
+        let meant = message::nearest(given, names.iter().map(String::as_str));
+        meant.into_iter().fold(error, |error, name| error.cure(format!("Did you mean '{name}'?")))
     }
 
     /// Creates a dataset. `tags` must hold something unique, by which it is recognised if the reply is lost.

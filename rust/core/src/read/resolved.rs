@@ -49,6 +49,9 @@ impl Load {
         }
         refusals::note_failure(&self.access, &error, is_plan);
         let mut error = access_labels::explain(&self.source, error);
+        // An outage, a hidden field and a snapshot that has gone would stop any statement.
+        let is_of_table = error.cause == Some(Cause::AccessLabel) || error.message.to_lowercase().contains("snapshot");
+        let has_simpler_level = has_simpler_level && !is_of_table && !error.facts.may_pass;
         if has_simpler_level && matches!(error.kind, Kind::Usage | Kind::Unsupported | Kind::Service | Kind::Data) {
             error = error.cure("The statement is a pushed plan: with pushdown=basic, Spark computes it.");
         } else if has_simpler_level && error.kind == Kind::Timeout {

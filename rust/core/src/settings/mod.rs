@@ -84,6 +84,8 @@ pub struct Settings {
     pub reading: Reading,
     pub writing: Writing,
     pub creating: Creating,
+    /// Whether the sandbox is only the default, on a driver that has none of the variables of whoever submitted it.
+    pub may_lack_sandbox: bool,
 }
 
 impl Settings {
@@ -91,6 +93,16 @@ impl Settings {
         let mut settings = Self::as_given(sources)?;
         renew(sources, &mut settings.access, &mut settings.reading);
         Ok(settings)
+    }
+
+    /// Called once for each load and each write.
+    pub fn warn_of_default_sandbox(&self) {
+        if self.may_lack_sandbox {
+            log::warn!(
+                "No sandbox is named, so this uses 'prod'. In cluster mode the driver does not get your SANDBOX_NAME: \
+                 set the conf spark.datasource.aep.sandbox-name"
+            );
+        }
     }
 
     /// For an error from before the dataset was found: names it as the options do, and the sandbox, unless the error has.
@@ -108,12 +120,15 @@ impl Settings {
         let (timeouts, application) = (Timeouts::resolve(&values)?, Application::of(sources));
         let access = Access { credentials, connection, timeouts, application };
         access.check_database(&values)?;
+        let is_in_cluster = sources.start_conf.get("spark.submit.deployMode").is_some_and(|mode| mode == "cluster")
+            || sources.start_conf.get("spark.kubernetes.submitInDriver").is_some_and(|flag| flag == "true");
         Ok(Self {
             access: Arc::new(access),
             subject: Subject::resolve(&values),
             reading: Reading::resolve(sources, &values)?,
             writing: Writing::resolve(sources, &values)?,
             creating: Creating::resolve(&values)?,
+            may_lack_sandbox: is_in_cluster && values.rank("sandbox-name").is_none(),
         })
     }
 }

@@ -242,7 +242,11 @@ pub const OPTIONS: &[Definition] = &[
         "adhoc",
         "Or `profile` or `event`: the class of the new dataset's schema. See [profile.md](profile.md)",
     ),
-    plain("schema-id", SETTING, "An existing schema for the new dataset"),
+    plain(
+        "schema-id",
+        SETTING,
+        "An existing schema for the new dataset: its id, or the id or the table of a dataset that has it",
+    ),
     plain("identity", SETTING, "Its primary identity, as `<column>:<namespace code>`"),
     preset(
         "enable-profile",

@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::options::{self, OPTIONS, canonical, squash};
+use crate::base::message;
 use crate::{Result, bail};
 
-/// Keys that Spark itself puts among the options.
-const SPARK_KEYS: [&str; 7] =
-    ["checkpointlocation", "queryname", "partitioncolumns", "partitionoverwritemode", "paths", "owner", "provider"];
+/// Keys that Spark itself puts among the options, and then those that it keeps among a table's properties.
+const SPARK_KEYS: &str = "checkpointlocation queryname partitioncolumns partitionoverwritemode paths \
+    owner provider comment location external ismanagedlocation collation tabletype transientlastddltime \
+    serialization.format lastmodifiedby lastmodifiedtime numfiles totalsize";
 /// Spark 4 gives a write each option of a stored table a second time, under this prefix.
 const REPEATED_PREFIX: &str = "option.";
 /// Keys by which the shim tells a stored table's options, and on Spark 3.5 the session of a `load()`.
@@ -258,11 +260,16 @@ impl Sources {
         let key = written.key.trim().to_lowercase();
         let is_known = canonical(&key).is_some()
             || key.starts_with(REPEATED_PREFIX)
-            || SPARK_KEYS.iter().chain(&SHIM_KEYS).any(|known| *known == squash(&key));
+            || key.starts_with("spark.sql.")
+            || SPARK_KEYS.split(' ').chain(SHIM_KEYS).any(|known| known == squash(&key));
         let Some(value) = options::given(written.value).filter(|_| !is_known) else { return Ok(()) };
         if !START_KEYS.contains(&squash(&key).as_str()) {
-            let nearest = OPTIONS.iter().map(|option| option.key).min_by_key(|known| strsim::osa_distance(known, &key));
-            log::warn!("The option `{key}` is unknown and is ignored. Did you mean `{}`?", nearest.unwrap_or_default());
+            match message::nearest(&key, OPTIONS.iter().map(|option| option.key)) {
+                Some(meant) => log::warn!("The option `{key}` is unknown and is ignored. Did you mean `{meant}`?"),
+                // A table's properties come with its options, and are mostly for others to read.
+                None if written.giver == Giver::Table => {}
+                None => log::warn!("The option `{key}` is unknown and is ignored"),
+            }
         } else if !self.at_start("", &key).contains(&value) {
             bail!(Usage, "`{key}` cannot be set in a running Spark. Start Spark with {SESSION_PREFIX}{key}.");
         }

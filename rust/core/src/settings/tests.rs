@@ -178,3 +178,13 @@ fn an_emulated_run_refuses_every_other_endpoint() {
         assert!(resolve(options).unwrap_err().message.contains(key));
     }
 }
+
+#[test]
+fn only_a_driver_in_a_cluster_doubts_the_default_sandbox() {
+    let doubts = |mode: &str, sandbox: &str| {
+        let sources =
+            serde_json::json!({"start_conf": {"spark.submit.deployMode": mode}, "env": {"SANDBOX_NAME": sandbox}});
+        Settings::resolve(&serde_json::from_value(sources).unwrap()).unwrap().may_lack_sandbox
+    };
+    assert_eq!([doubts("cluster", ""), doubts("cluster", "prod"), doubts("client", "")], [true, false, false]);
+}

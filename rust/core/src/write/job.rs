@@ -89,6 +89,7 @@ fn check(options: &Writing, request: &Request) -> Result<()> {
 impl Job {
     pub fn open(mut request: Request) -> Result<Self> {
         let settings = Settings::resolve(&request.sources)?;
+        settings.warn_of_default_sandbox();
         check(&settings.writing, &request)?;
         let condition = request.condition.take().map(OfferedCondition::accept).transpose()?;
         Self::of(&settings, &request, condition)

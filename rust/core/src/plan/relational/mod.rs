@@ -66,6 +66,7 @@ impl<'a> Renderer<'a> {
                 let block = self.render(operator.child(0)?)?;
                 Ok(Block { properties: PlanProperties { is_repartitioned: true, ..block.properties }, ..block })
             }
+            "Sample" => Err("Sample is not pushed, but a filter such as pmod(hash(_id), 100) = 0 would be".into()),
             name if self.context.level != Level::Full => Err(format!("{name} is not of the basic level")),
             "Window" => self.window(input()?, operator),
             "Generate" => widening::generate(self, input()?, operator),

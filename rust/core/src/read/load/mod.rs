@@ -15,7 +15,7 @@ use crate::platform::Platform;
 use crate::read::resolved::Load;
 use crate::settings::{Access, BY_CATALOG, Reading, Settings, Sources};
 use crate::types::Type;
-use crate::{Result, bail};
+use crate::{Error, Result, bail};
 pub use dataset::for_stream;
 
 /// A catalog's table has every field of its schema, so that its columns never go away. Any other load has those that
@@ -34,12 +34,17 @@ pub fn load(settings: Settings, schema: Option<&Type>, is_of_catalog: bool) -> R
     }
     let mut load = match query::load(settings)?.map_or_else(|| listing::load(settings), |load| Ok(Some(load)))? {
         Some(load) => load,
-        None => dataset::load(settings, schema.is_some() || is_of_catalog)?,
+        None if is_of_catalog => dataset::load(settings, true)?,
+        None => dataset::load(settings, schema.is_some()).map_err(|error| suggesting(&settings.access, error))?,
     };
     if let Some(schema) = schema {
         load.source.adopt(schema)?;
     }
     Ok(load)
+}
+
+fn suggesting(access: &Arc<Access>, error: Error) -> Error {
+    Platform::new(access).into_iter().fold(error, |error, platform| platform.suggesting(error))
 }
 
 /// A load of every field for the connector's own use, with none of the user's options for reading.

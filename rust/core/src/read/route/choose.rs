@@ -72,6 +72,10 @@ fn asked_for(reading: &Reading, inputs: &RouteInputs) -> Result<Option<&'static 
         let mode = if batch { "batch" } else { "interactive" };
         log::info!("mode=auto chose {mode} for {name}: Catalog {count}, and batch is for over {INTERACTIVE_ROWS}");
     }
+    if let Some(source) = batch_source.filter(|_| reading.mode == Mode::Interactive && reading.export_flow_id.is_none())
+    {
+        log::warn!("batch-source={source} has no effect on {name}, which is read interactively. Set mode=batch too");
+    }
     Ok(match batch_source {
         _ if reading.export_flow_id.is_some() => Some(EXPORT),
         _ if !batch => Some(INTERACTIVE),

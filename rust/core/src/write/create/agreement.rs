@@ -1,6 +1,7 @@
 //! The options of a new dataset, against one that exists. A write never changes that, so they must hold already.
 
-use super::identity;
+use super::{identity, schema};
+use crate::platform::Platform;
 use crate::platform::authoring::Primary;
 use crate::platform::catalog::Dataset;
 use crate::platform::registry::Layout;
@@ -9,8 +10,10 @@ use crate::types::Type;
 use crate::write::fitting::shape::Shape;
 use crate::{Result, bail};
 
-pub fn check(options: &Creating, dataset: &Dataset, layout: &Layout) -> Result<()> {
-    let is_other_schema = options.schema_id.as_ref().is_some_and(|id| *id != layout.id && *id != layout.alt_id);
+pub fn check(platform: &Platform, options: &Creating, dataset: &Dataset, layout: &Layout) -> Result<()> {
+    let other_name = options.schema_id.as_ref().filter(|id| **id != layout.id && **id != layout.alt_id);
+    let named = other_name.map(|name| schema::named(platform, name)).transpose()?;
+    let is_other_schema = named.is_some_and(|named| named.id != layout.id);
     let is_other_description = options.description.as_deref().is_some_and(|text| Some(text) != dataset.description());
     let differences = [
         (options.class.is_some_and(|class| class != layout.class()), "xdm-class", "is of another class"),

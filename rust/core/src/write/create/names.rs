@@ -7,6 +7,11 @@ use crate::types::{Field, Type, child_path};
 const RULE: &str =
     "the Schema Registry takes only names of letters, digits and underscores that start with no underscore";
 
+/// The namespaces inside Adobe's standard field groups.
+const ADOBES: [&str; 4] = ["_experience", "_schema", "_repo", "_dc"];
+const COPY_CURE: &str = "Some are Adobe's standard fields, which must keep their names. To copy them, set `schema-id` \
+                         to the dataset or the schema that they come from.";
+
 fn is_allowed(name: &str) -> bool {
     !name.is_empty() && !name.starts_with('_') && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
 }
@@ -51,7 +56,20 @@ pub fn complaint(columns: &[Field]) -> Option<String> {
 
 /// The same, where one column's own name is `exempt`.
 pub fn complaint_but(columns: &[Field], exempt: &str) -> Option<String> {
-    forbidden(columns, exempt).map(|(fault, code)| format!("{fault}. Rename them with:\n  {code}"))
+    let (fault, code) = forbidden(columns, exempt)?;
+    let cure = if has_adobes_fields(columns) { COPY_CURE.into() } else { format!("Rename them with:\n  {code}") };
+    Some(format!("{fault}. {cure}"))
+}
+
+/// Whether some fields are of Adobe's own field groups. Under other names, no service of the platform would know them.
+pub fn has_adobes_fields(fields: &[Field]) -> bool {
+    fn is_within(ty: &Type) -> bool {
+        match ty {
+            Type::Array(inner) | Type::Map(_, inner) => is_within(inner),
+            _ => has_adobes_fields(ty.fields()),
+        }
+    }
+    fields.iter().any(|field| ADOBES.contains(&field.name.as_str()) || is_within(&field.ty))
 }
 
 /// What is wrong with the names, and code that renames them if these are all of a frame's columns.

@@ -4,8 +4,9 @@ use serde_json::{Value, json};
 
 use super::names;
 use crate::platform::Platform;
+use crate::platform::catalog::Dataset;
 use crate::platform::registry::{EVENT, Layout, NAMESPACE_TAG, PROFILE, TENANT_TAG};
-use crate::settings::{Class, Creating};
+use crate::settings::{Class, Creating, Subject};
 use crate::types::{self, Field, Type, child_path, xdm};
 use crate::write::fitting::matching;
 use crate::write::fitting::profile::IDENTITY_MAP;
@@ -30,13 +31,11 @@ pub fn is_root(class: Class, name: &str) -> bool {
 
 /// The schema that `schema-id` names, or that of the dataset whose id is the name, as in Adobe's one example.
 pub fn existing(platform: &Platform, name: &str, options: &Creating) -> Result<Option<Layout>> {
-    let may_be_id = name.len() >= 16 && name.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
     let layout = match &options.schema_id {
-        Some(id) => platform.layout(id, &Default::default(), &format!("the schema {id} (`schema-id`)"))?,
-        None => match may_be_id.then(|| platform.find_dataset(name)) {
-            Some(Ok(Some(template))) => platform.full_layout(&template)?,
-            Some(Err(error)) if error.status != Some(400) => return Err(error),
-            _ => return Ok(None),
+        Some(given) => named(platform, given)?,
+        None => match dataset_by_id(platform, name)? {
+            Some(template) => platform.full_layout(&template)?,
+            None => return Ok(None),
         },
     };
     if let Some(class) = options.class.filter(|class| *class != layout.class()) {
@@ -48,6 +47,25 @@ pub fn existing(platform: &Platform, name: &str, options: &Creating) -> Result<O
         );
     }
     Ok(Some(layout))
+}
+
+/// The schema of a `schema-id`: one of its two ids, such as `https://ns.adobe.com/acme/schemas/1f` and
+/// `_acme.schemas.1f`, or else the id or the table of a dataset that has it.
+pub fn named(platform: &Platform, given: &str) -> Result<Layout> {
+    if given.contains("://") || given.starts_with('_') && given.contains('.') {
+        return platform.layout(given, &Default::default(), &format!("the schema {given} (`schema-id`)"));
+    }
+    let by_table = || platform.named(&Subject { table: Some(given.into()), ..Subject::default() });
+    let template = dataset_by_id(platform, given)?.map_or_else(by_table, Ok);
+    platform.full_layout(&template.map_err(|error| platform.suggesting(error).during("`schema-id`"))?)
+}
+
+fn dataset_by_id(platform: &Platform, given: &str) -> Result<Option<Dataset>> {
+    let may_be_id = given.len() >= 16 && given.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-');
+    match may_be_id.then(|| platform.find_dataset(given)) {
+        Some(Err(error)) if error.status == Some(400) => Ok(None),
+        found => found.unwrap_or(Ok(None)),
+    }
 }
 
 /// The frame, with the type that is to store each decimal which XDM has no number for.

@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
+use crate::base::error::Cause;
 use crate::columns::unsafe_row::may_fit;
 use crate::types::{self, Field, Type, VOID, child_path};
-use crate::{Result, bail};
+use crate::{Result, error};
 
 const LISTED_PROBLEMS: usize = 100;
 const UNKNOWN: &str = "is not in the schema";
@@ -17,12 +18,11 @@ pub fn target(frame: &Type, dataset: &[Field]) -> Result<Type> {
         let more = problems.len().checked_sub(LISTED_PROBLEMS).map(|more| format!("\n  and {more} more"));
         problems.truncate(LISTED_PROBLEMS);
         let list = problems.join("\n  ") + &more.unwrap_or_default();
-        let hint =
-            if list.contains(UNKNOWN) { "\nTo add fields to the schema, for good, set `merge-schema`." } else { "" };
-        bail!(
+        let error = error!(
             Usage,
-            "the DataFrame does not fit the dataset's schema. Rename, add, drop or cast these:\n  {list}{hint}"
+            "the DataFrame does not fit the dataset's schema. Rename, add, drop or cast these:\n  {list}"
         );
+        return Err(if list.contains(UNKNOWN) { error.because(Cause::UnknownField) } else { error });
     }
     Ok(target)
 }

@@ -62,7 +62,9 @@ impl Growth {
                     );
                 }
                 if let Some((fault, _)) = names::forbidden(alone.fields(), tenant) {
-                    bail!(Usage, "nothing was added, since {fault}. Rename them.");
+                    let is_standard = names::has_adobes_fields(alone.fields());
+                    let cure = if is_standard { "Add Adobe's field group for them in its UI" } else { "Rename them" };
+                    bail!(Usage, "nothing was added, since {fault}. {cure}.");
                 }
             }
             addition.apply(&mut columns);

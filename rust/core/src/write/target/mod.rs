@@ -16,6 +16,7 @@ use super::landing::proof::Proof;
 use super::landing::{Behaviour, PROFILE_KEEPS};
 use super::task::Plan;
 use super::task::messages::Channel;
+use crate::base::error::Cause;
 use crate::labels::Inherited;
 use crate::plan::source::BATCH_ID;
 use crate::platform::Platform;
@@ -127,7 +128,7 @@ impl Target {
     ) -> Result<Self> {
         let (mut layout, options) = (platform.full_layout(&dataset)?, &settings.creating);
         if !enables {
-            agreement::check(options, &dataset, &layout)?;
+            agreement::check(platform, options, &dataset, &layout)?;
         }
         let streaming = settings.writing.streaming.as_ref();
         if streaming.is_some() {
@@ -135,7 +136,8 @@ impl Target {
         }
         let grow = || Growth::for_frame(platform, &layout, &request.schema, options);
         let growth = if settings.writing.merge_schema { grow()? } else { None };
-        let mut shape = Shape::of(&request.schema, growth.as_ref().map_or(&layout, |growth| &growth.layout))?;
+        let mut shape = Shape::of(&request.schema, growth.as_ref().map_or(&layout, |growth| &growth.layout))
+            .map_err(naming_merge_schema)?;
         let behaviour = Behaviour {
             feeds_profile: enables || dataset.feeds_profile(),
             deduplicates: layout.is_relational,
@@ -189,6 +191,13 @@ impl Target {
     }
 }
 
+fn naming_merge_schema(mut error: Error) -> Error {
+    if error.cause == Some(Cause::UnknownField) {
+        error.message += "\nTo add fields to the schema, for good, set `merge-schema`.";
+    }
+    error
+}
+
 /// The dataset to write to, or `None` if the save mode says to leave it alone.
 fn destination(
     platform: &Platform,
@@ -203,7 +212,9 @@ fn destination(
     }
     let Some(name) = &subject.create_dataset else {
         // Adobe's recipes set no save mode, so Spark's default must append.
-        let Some(dataset) = sharing::join(platform, platform.named(subject)?)? else {
+        let Some(dataset) =
+            sharing::join(platform, platform.named(subject).map_err(|error| platform.suggesting(error))?)?
+        else {
             bail!(NotFound, "the write that made the dataset has failed, and removed it. Nothing was written.");
         };
         let has_rows = || Ok::<_, Error>(!platform.settled_batches(&dataset.id)?.visible().is_empty());
