@@ -13,6 +13,7 @@ OS := $(if $(filter Darwin,$(shell uname -s)),macos,linux)
 ARCH := $(subst arm64,aarch64,$(shell uname -m))
 LIBRARY := libaep_spark.$(if $(filter macos,$(OS)),dylib,so)
 JAR := build/libs/aep-spark-$(VERSION).jar
+EMULATOR := $(CURDIR)/build/aep-emulator
 INSTALL := scripts/install
 GRADLE := $(CACHE)/bin/gradle --no-daemon --quiet
 UNIT := cargo test --locked --quiet --package aep-core --package aep-emulator --lib --bins
@@ -25,15 +26,24 @@ OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables r
 # The environment for a Python program that uses Spark $(1), the jars and the emulator. $(2) starts its path.
 with_spark = SPARK_HOME=$(CACHE)/spark-$(1)/pyspark PYSPARK_PYTHON=$(CACHE)/venv/bin/python SPARK_LOCAL_IP=127.0.0.1 \
 	PYTHONPATH=$(2)$(CACHE)/spark-$(1):$(CURDIR)/python:$(CURDIR)/tests AEP_SPARK_JAR=$(CURDIR)/$(JAR) \
-	AEP_EMULATOR=$(CURDIR)/build/aep-emulator AEP_RECIPES_JAR=$(CURDIR)/build/libs/aep-spark-recipes-$(VERSION).jar
+	AEP_EMULATOR=$(EMULATOR) AEP_RECIPES_JAR=$(CURDIR)/build/libs/aep-spark-recipes-$(VERSION).jar
 # Replaces a file only if it differs, so that what depends on it is not made again.
 update = mkdir -p $(dir $(2)) && { cmp -s $(1) $(2) || { rm -f $(2) && cp $(1) $(2); }; }
 
 .PHONY: demo check unit test test-all test-tools pytest sparks tpcds lint generate docs dist publish record-release record-plans bench fuzz jar native
 .NOTPARALLEL:
 
-demo: $(JAR)
-	@$(INSTALL) spark $(SPARK) && $(INSTALL) python demo
+# A build with no optimization, in a folder of its own. Spark and the shim are made ready while cargo compiles.
+demo: JAR := build/demo/libs/$(notdir $(JAR))
+demo: EMULATOR := $(CARGO_TARGET_DIR)/demo/aep-emulator
+demo:
+	@cargo fetch --locked --quiet --target $(shell rustc --print host-tuple)
+	@cargo build --locked --profile demo & compiling=$$!; \
+		$(INSTALL) spark $(SPARK) && $(INSTALL) python demo && $(INSTALL) gradle && mkdir -p build/demo/native && \
+		python3 scripts/notices.py aep-jni > build/demo/THIRD-PARTY-NOTICES.txt && $(GRADLE) -PoutputDir=build/demo jar; \
+		installed=$$?; wait $$compiling && exit $$installed
+	@$(call update,$(CARGO_TARGET_DIR)/demo/$(LIBRARY),build/demo/library/native/$(OS)-$(ARCH)/$(LIBRARY))
+	@jar --update --no-compress --file $(JAR) -C build/demo/library native
 	@$(call with_spark,$(SPARK)) python -m aep_spark demo
 
 native:
