@@ -112,7 +112,7 @@ tpcds: test-tools
 	AEP_TPCDS=all $(call with_spark,$(SPARK)) pytest -s tests/test_tpcds.py
 
 lint: $(JAR)
-	@$(INSTALL) python lint && $(INSTALL) python test && $(INSTALL) checkstyle && $(INSTALL) shellcheck && $(INSTALL) spark $(SPARK)
+	@$(INSTALL) python lint && $(INSTALL) python test && $(INSTALL) checkstyle && $(INSTALL) shellcheck && $(INSTALL) actionlint && $(INSTALL) spark $(SPARK)
 	cargo fmt --all --check && cargo fmt --manifest-path rust/fuzz/Cargo.toml --check
 	cargo clippy --locked --all-targets -- -D warnings
 	cargo clippy --locked --manifest-path rust/fuzz/Cargo.toml -- -D warnings
@@ -120,6 +120,7 @@ lint: $(JAR)
 	python scripts/check_imports.py
 	checkstyle -c scripts/checkstyle.xml jvm-shim/src recipes rust/emulator/src tests
 	shellcheck .ci/run scripts/dist scripts/install
+	actionlint
 	mkdocs build --strict
 	ruff check . && ruff format --check .
 	PYTHONPATH=$(CACHE)/spark-$(SPARK) mypy
@@ -138,12 +139,13 @@ dist: build/THIRD-PARTY-NOTICES.txt
 	@$(INSTALL) python dist && $(INSTALL) gradle
 	VERSION=$(VERSION) scripts/dist $(TARGETS)
 
+# Puts the jar into your local Maven repository. The release workflow publishes it to others.
 publish: dist
 	$(GRADLE) -PoutputDir=build/dist publishToMavenLocal
 
 # Run this on a commit that is released. The oldest Spark writes the checkpoint, so that every Spark can read it.
 record-release: test-tools
-	$(call with_spark,$(firstword $(SPARKS))) python -m support.release tests/released/$$(git rev-parse --short HEAD)
+	$(call with_spark,$(firstword $(SPARKS))) python -m support.release tests/released/$(VERSION)
 
 # The inputs of the planner's unit tests.
 record-plans: test-tools
