@@ -20,6 +20,7 @@ UNIT := cargo test --locked --quiet --package aep-core --package aep-emulator --
 FUZZ_SECONDS := 600
 TARGETS = $(shell rustc --print host-tuple)
 PANDAS := 3.1.2
+export DBT := 1.11.0
 # The tests of pushdown, inserts, deletes, Adobe's functions and Arrow, which all rest on Catalyst.
 OF_CATALYST := $(patsubst %,tests/test_%.py,analyses differential plans tables replace batch_id adobe_functions fetch picks comet)
 
@@ -90,7 +91,7 @@ test: unit test-tools
 	$(call side_by_side,--share=older,--share=newer)
 
 test-all: unit test-tools
-	@for version in 8 11 21; do $(INSTALL) java $$version || exit; done
+	@for version in 8 11 21; do $(INSTALL) java $$version || exit; done && $(INSTALL) dbt $(DBT)
 	$(call side_by_side,-m "not once",)
 
 # The short loop.

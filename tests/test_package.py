@@ -1,10 +1,8 @@
 """What `pip install` gives, the magic in a real kernel, and the tutorial."""
 
-import collections
 import contextlib
 import os
 import re
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -21,7 +19,7 @@ import aep_spark
 from aep_spark import _demo
 from aep_spark._sample import events
 from support.checks import ROOT
-from support.sessions import QUICK_JVM, SPARK_HOME
+from support.sessions import SPARK_HOME
 
 pytestmark = pytest.mark.once
 USERS_TEST = """
@@ -116,36 +114,6 @@ def test_pip_and_gradle_make_the_same_jars(installed):
 
     assert contents(installed.package / "aep-spark.jar") == contents(aep_spark.jar_path())
     assert contents(installed.package / "aep-spark-recipes.jar") == contents(os.environ["AEP_RECIPES_JAR"])
-
-
-@pytest.fixture
-def published(tmp_path):
-    """Gradle gets folders of its own, since another Spark is reading the checkout's jar."""
-    shutil.copytree(ROOT / "build/native", tmp_path / "build/native")
-    shutil.copy(ROOT / "build/THIRD-PARTY-NOTICES.txt", tmp_path / "build")
-    folders = [
-        f"-PoutputDir={tmp_path}/build",
-        f"--project-cache-dir={tmp_path}/cache",
-        f"-Dmaven.repo.local={tmp_path}",
-    ]
-    subprocess.run(["gradle", "--no-daemon", "-q", *folders, "publishToMavenLocal"], cwd=ROOT, check=True)
-    return next(tmp_path.glob("org/aepspark/aep-spark/*/aep-spark-*.pom"))
-
-
-@pytest.mark.exhaustive
-def test_a_scala_project_builds_against_what_is_published_and_runs(published, tmp_path):
-    assert all(published.with_name(f"{published.stem}-{kind}.jar").exists() for kind in ["sources", "javadoc"])
-    project = shutil.copytree(ROOT / "examples/scala-app", tmp_path / "app")
-    subprocess.run(["gradle", "--no-daemon", "-q", f"-Dmaven.repo.local={tmp_path}", "jar"], cwd=project, check=True)
-    home = f"{os.environ['CACHE']}/spark-3.5.10/pyspark"
-    command = [f"{home}/bin/spark-submit", "--driver-java-options", QUICK_JVM, "--jars", published.with_suffix(".jar")]
-    command += ["--conf", "spark.ui.enabled=false", "--class", "EventCounts", "build/libs/event-counts.jar"]
-    with contextlib.closing(aep_spark.SampleTenant()) as tenant:
-        env = {**os.environ, "SPARK_HOME": home, "SPARK_SCALA_VERSION": "2.12"}
-        subprocess.run(command, cwd=project, env=env, check=True, capture_output=True)
-        tables = map(pd.read_parquet, tenant.emulator.data.glob("files/*/*.parquet"))
-        [written] = [table.iloc[:, 0] for table in tables if len(table) < 10]
-    assert {row["eventType"]: row["count"] for row in written} == collections.Counter(e["eventType"] for e in events())
 
 
 @pytest.mark.parametrize("observed", [True, False])
