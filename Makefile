@@ -130,7 +130,7 @@ lint: $(JAR)
 generate:
 	AEP_GENERATE=1 $(UNIT) the_generated_classes
 
-# Remakes the tables of docs/options.md, and builds the manual in build/site.
+# Remakes the tables of docs/guide/options.md, and builds the manual in build/site.
 docs:
 	@$(INSTALL) python lint
 	AEP_UPDATE_DOCS=1 $(UNIT) the_reference_page

@@ -1,4 +1,4 @@
-"""Checks that imports run one way, as docs/architecture.md says, in Rust and in Java."""
+"""Checks that imports run one way, as docs/contributing/architecture.md says, in Rust and in Java."""
 
 import graphlib
 import re

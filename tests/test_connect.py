@@ -76,6 +76,8 @@ def test_the_session_and_the_magic_pass_credentials_unseen(emulator, thousand, t
 
 
 def test_every_documented_variable_is_sent():
-    tables = [line for page in ["options", "migration"] for line in (ROOT / f"docs/{page}.md").read_text().splitlines()]
+    tables = [
+        line for page in ["options", "migration"] for line in (ROOT / f"docs/guide/{page}.md").read_text().splitlines()
+    ]
     documented = {name for line in tables if line.startswith("|") for name in re.findall(r"`([A-Z]+_[A-Z_]+)`", line)}
     assert documented | {"ENVIRONMENT_NAME"} == {*_connect.CREDENTIALS, *_connect.PLACES}

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.once
 EXAMPLE = re.compile(r"(?<!-->\n)```sh\n(.*?)```", re.S)
 CREDENTIALS = re.compile(r"^export .*[…<].*\n", re.M)
 # What the commands of a page print.
-PRINTED = {**dict.fromkeys(["check", "credentials", "troubleshooting"], "Reading works"), "shared-servers": "dev"}
+PRINTED = {**dict.fromkeys(["credentials", "troubleshooting"], "Reading works"), "shared-servers": "dev"}
 JOB = """
 from pyspark.sql import SparkSession
 print("rows:", SparkSession.builder.getOrCreate().table("aep.prod.events").count())
@@ -51,7 +51,7 @@ def run_page(tmp_path, tenant):
     env["PATH"] = f"{SPARK_HOME / 'bin'}{os.pathsep}{env['PATH']}"
 
     def run(page, then="", **ids):
-        script = CREDENTIALS.sub("", "".join(EXAMPLE.findall((ROOT / f"docs/{page}.md").read_text())))
+        script = CREDENTIALS.sub("", "".join(EXAMPLE.findall((ROOT / f"docs/guide/{page}.md").read_text())))
         script = re.sub(r"<(\w+)>", lambda name: ids[name[1]], script)
         with (tmp_path / "output").open("w+") as output:
             streams = {"stdout": output, "stderr": output, "start_new_session": True}
@@ -70,8 +70,8 @@ def run_page(tmp_path, tenant):
 
 
 def test_each_page_with_commands_has_a_test():
-    pages = {page.stem for page in (ROOT / "docs").glob("*.md") if EXAMPLE.search(page.read_text())}
-    assert pages == {*PRINTED, "deploying", "emulator", "recipes"}
+    pages = {page.stem for page in (ROOT / "docs/guide").glob("*.md") if EXAMPLE.search(page.read_text())}
+    assert pages == {*PRINTED, "deploying", "emulator", "migration"}
 
 
 @pytest.mark.exhaustive
@@ -103,4 +103,4 @@ def test_the_recipes(run_page, tenant, tmp_path):
         "features": tenant.load(features, empty=True),
         "scores": tenant.load(pa.table({"customer": [1], "prediction": [0.5]}), empty=True),
     }
-    assert len(re.findall("^RMSE: ", run_page("recipes", **ids), re.M)) == 2
+    assert len(re.findall("^RMSE: ", run_page("migration", **ids), re.M)) == 2

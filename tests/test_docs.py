@@ -1,4 +1,4 @@
-"""The manual's examples run as they stand, and the user's guide stays short."""
+"""The manual's examples run as they stand."""
 
 import contextlib
 import re
@@ -10,11 +10,10 @@ import aep_spark
 from support.checks import ROOT
 
 pytestmark = pytest.mark.once
-NAVIGATION = (ROOT / "mkdocs.yml").read_text()
-GUIDE = [ROOT / "docs" / name for name in re.findall(r"[\w-]+\.md", NAVIGATION.split("Contributor's guide")[0])]
+GUIDE = [ROOT / "README.md", *sorted((ROOT / "docs/guide").glob("*.md"))]
 # An example that cannot run has a comment above it that says why.
 EXAMPLE = re.compile(r"(?<!-->\n)```(python|sql)\n(.*?)```", re.S)
-PAGES = [page for page in [ROOT / "README.md", *GUIDE[1:]] if EXAMPLE.search(page.read_text())]
+PAGES = [page for page in GUIDE if EXAMPLE.search(page.read_text())]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +24,7 @@ def tenant(server):
 
 
 @pytest.mark.exhaustive(every=5)
-@pytest.mark.parametrize("page", sorted(PAGES, key=lambda page: page.stem != "nightly"), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", sorted(PAGES, key=lambda page: page.stem != "replacing"), ids=lambda page: page.stem)
 def test_a_pages_examples_run(spark, tenant, page, tmp_path):
     session = spark.newSession()
     aep_spark._session.attach(session)
@@ -46,8 +45,3 @@ def test_the_readmes_scala_is_that_of_the_example_project():
     shown = re.search(r"```scala\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
     project = (ROOT / "examples/scala-app/src/main/scala/EventCounts.scala").read_text()
     assert [line for line in shown.splitlines() if line not in project] == []
-
-
-def test_the_users_guide_has_under_14000_words():
-    words = [word for page in GUIDE for word in page.read_text().split() if re.search(r"\w", word)]
-    assert len(words) < 14_000

@@ -49,7 +49,7 @@ class Table:
 
 @dataclass
 class Load:
-    """What docs/freshness.md says is remembered of a load."""
+    """What docs/guide/freshness.md says is remembered of a load."""
 
     table: Table
     route: str

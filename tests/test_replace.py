@@ -267,7 +267,7 @@ def test_a_view_and_a_table_of_sparks_own_catalog_honour_a_condition(spark, emul
 @pytest.mark.both
 def test_a_condition_that_could_be_lost_or_misread_is_refused(spark, emulator, days):
     frame = frame_of(spark, 2, 22)
-    with fails("dynamic partition overwrite", "nightly.md"):
+    with fails("dynamic partition overwrite", "replacing.md"):
         frame.writeTo(name(days)).overwritePartitions()
     with fails("one condition"):
         frame.writeTo(name(days)).option("replaceWhere", "id = 22").overwrite(F.expr(SECOND))

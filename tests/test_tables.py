@@ -144,7 +144,7 @@ def test_a_change_of_some_rows_is_refused_by_name(spark, emulator):
         (f"MERGE INTO {table} t USING (SELECT 1 id) s ON t.id = s.id WHEN MATCHED THEN UPDATE SET k = 1", "MERGE"),
         (f"UPDATE {table} SET k = 1 WHERE id = 0", "UPDATE"),
     ]:
-        with fails(name, "Nothing was written", "nightly.md"):
+        with fails(name, "Nothing was written", "replacing.md"):
             spark.sql(statement)
     assert emulator.stored(dataset) == [0, 1]
 

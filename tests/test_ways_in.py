@@ -22,7 +22,7 @@ from support.sessions import IS_SPARK_4
 ROLES = dict(
     re.findall(
         r"^\| `([a-z-]+)` \|.*?\| ((?:one \w+, )?(?:narrows|guards \w+)) \|",
-        (ROOT / "docs/options.md").read_text(),
+        (ROOT / "docs/guide/options.md").read_text(),
         re.M,
     )
 )

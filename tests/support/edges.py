@@ -184,7 +184,7 @@ ELSEWHERE = {"CAST", "try_cast", "na.drop", "window", "pivot"}
 
 def pushed_names(kind):
     """A unit test holds the manual's rows to the core's table of functions."""
-    row = re.search(rf"^\| {kind} \| (`.*)", (ROOT / "docs/pushdown.md").read_text(), re.M)[1]
+    row = re.search(rf"^\| {kind} \| (`.*)", (ROOT / "docs/guide/pushdown.md").read_text(), re.M)[1]
     return [name for name in re.findall("`(.*?)`", row) if name not in ELSEWHERE]
 
 

@@ -1,4 +1,4 @@
-// Predicts what a customer spends. It has the shape of a recipe of Data Science Workspace: see docs/recipes.md.
+// Predicts what a customer spends. It has the shape of a recipe of Data Science Workspace: see docs/guide/migration.md.
 package spend
 
 import com.adobe.platform.ml.config.ConfigProperties

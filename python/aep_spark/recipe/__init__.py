@@ -1,1 +1,1 @@
-"""Runs recipes of Adobe's Data Science Workspace on plain Spark: see docs/recipes.md."""
+"""Runs recipes of Adobe's Data Science Workspace on plain Spark: see docs/guide/migration.md."""

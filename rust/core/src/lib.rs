@@ -1,4 +1,4 @@
-//! The logic of the aep-spark connector. Nothing here knows of a JVM: see `docs/architecture.md`.
+//! The logic of the aep-spark connector. Nothing here knows of a JVM: see `docs/contributing/architecture.md`.
 
 pub mod api;
 pub mod base;

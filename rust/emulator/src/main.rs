@@ -62,7 +62,7 @@ enum Command {
         /// Behave as Adobe's customers have seen the service do, and not only as its guides say
         #[arg(long)]
         observed: bool,
-        /// A setting of docs/emulator.md, such as limit_zero=empty
+        /// A setting of docs/guide/emulator.md, such as limit_zero=empty
         #[arg(long = "set", value_name = "NAME=VALUE")]
         settings: Vec<String>,
     },

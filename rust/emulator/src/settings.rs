@@ -44,7 +44,7 @@ pub enum CompactedIds {
     Lost,
 }
 
-/// `docs/emulator.md` explains each.
+/// `docs/guide/emulator.md` explains each.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {

@@ -1,4 +1,4 @@
-//! The data folder: JSON documents by kind and id, and Parquet files. `docs/emulator.md` describes the format.
+//! The data folder: JSON documents by kind and id, and Parquet files. `docs/guide/emulator.md` describes the format.
 //! Nothing is cached, so `load` can add a dataset while `serve` runs.
 
 use std::fs::{self, File};

@@ -1,1 +1,1 @@
-"""Predicts what a customer spends. It has the shape of a recipe of Data Science Workspace: see docs/recipes.md."""
+"""Predicts what a customer spends. It is shaped as a recipe of Data Science Workspace: see docs/guide/migration.md."""

@@ -1,4 +1,4 @@
-//! Bounds on input. `docs/reliability.md` lists them.
+//! Bounds on input. `docs/guide/reliability.md` lists them.
 
 /// Bytes in one row, on the wire or from Spark.
 pub const ROW_BYTES: usize = 64 << 20;

@@ -1,4 +1,4 @@
-//! Validated settings, one field for each option of `docs/options.md`. The driver resolves them once, and each task
+//! Validated settings, one field for each option of `docs/guide/options.md`. The driver resolves them once, and each task
 //! receives only the parts that it needs.
 
 mod application;

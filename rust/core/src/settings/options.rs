@@ -41,7 +41,7 @@ pub struct Definition {
     pub variable: Option<&'static str>,
     /// Where Adobe's notebooks (variables) and recipes (Spark confs) keep the value.
     pub(super) adobe: &'static [&'static str],
-    /// Its cell in `docs/options.md`.
+    /// Its cell in `docs/guide/options.md`.
     pub meaning: &'static str,
 }
 
@@ -63,7 +63,7 @@ const fn ambient(
     Definition { variable: Some(variable), adobe, ..plain(key, SETTING, meaning) }
 }
 
-/// Every option. `make docs` makes the tables of `docs/options.md` from this, and `make generate` the shim's `QSOption`.
+/// Every option. `make docs` makes the tables of `docs/guide/options.md` from this, and `make generate` the shim's `QSOption`.
 pub const OPTIONS: &[Definition] = &[
     ambient(
         "user-token",
@@ -181,22 +181,6 @@ pub const OPTIONS: &[Definition] = &[
         READ_GUARD,
         "Refuse an export of a dataset that is larger, or whose size Catalog does not know",
     ),
-    preset("num-partitions", SETTING, "1", "Interactive connections"),
-    preset("partition-bytes", SETTING, "134217728", "Compressed bytes for each task of a batch read"),
-    preset("pushdown", SETTING, "true", "Or `basic`, or `false`: see [pushdown.md](pushdown.md)"),
-    preset(
-        "on-refusal",
-        SETTING,
-        "fall-back",
-        "Or `fail`, if an error is better than fetching the rows for [a step that the server \
-         refuses](pushdown.md#if-the-server-refuses)",
-    ),
-    preset(
-        "hand-over",
-        SETTING,
-        "auto",
-        "Whether Spark gets `rows` or `columns`. `auto` gives whichever is quicker for the plan",
-    ),
     plain("snapshot-id", PART_OF_DATASET, "Read the dataset as it was at this snapshot. Also `versionAsOf`"),
     plain(
         "snapshot-time",
@@ -221,7 +205,7 @@ pub const OPTIONS: &[Definition] = &[
         "on-removal",
         READ_GUARD,
         "warn",
-        "Or `fail`, when a stream or an increment [passes a removal](nightly.md#follow) of rows",
+        "Or `fail`, when a stream or an increment [passes a removal](replacing.md#follow) of rows",
     ),
     plain("batch-id", PART_OF_DATASET, "Read one ingested batch"),
     plain(
@@ -265,7 +249,7 @@ pub const OPTIONS: &[Definition] = &[
     plain(
         "replace-where",
         OF_ONE_WRITE,
-        "An overwrite [replaces only the batches](nightly.md#replace-and-delete) that this condition takes",
+        "An overwrite [replaces only the batches](replacing.md#replace-and-delete) that this condition takes",
     ),
     preset("max-bad-rows-percent", SETTING, "0", "The share of a batch's rows that the platform may reject"),
     plain(
@@ -283,6 +267,39 @@ pub const OPTIONS: &[Definition] = &[
         "With `false`, `save()` returns once the batch is accepted, and its fate is not checked",
     ),
     preset(
+        "merge-schema",
+        SETTING,
+        "false",
+        "[Add the frame's new fields](writing.md#adding-columns) to the dataset's schema. **This cannot be undone**",
+    ),
+    preset("inherit-labels", WRITE_GUARD, "false", "Give the dataset the [labels](labels.md) of what the frame reads"),
+    preset("allow-drop", SETTING, "false", "Let `DROP TABLE` delete a dataset"),
+    preset(
+        "ingestion",
+        SETTING,
+        "batch",
+        "Or `stream`, which sends rows to [an inlet](streaming-ingestion.md), at least once",
+    ),
+    plain("inlet-url", SETTING, "An inlet of your own. By default the connector keeps one for each dataset"),
+    plain("flow-id", SETTING, "The flow of that inlet. By default it is looked up"),
+    preset("max-rows-per-second", SETTING, "500", "The pace of all tasks together on an inlet. 0 is no limit"),
+    preset("num-partitions", SETTING, "1", "Interactive connections"),
+    preset("partition-bytes", SETTING, "134217728", "Compressed bytes for each task of a batch read"),
+    preset("pushdown", SETTING, "true", "Or `basic`, or `false`: see [pushdown.md](pushdown.md)"),
+    preset(
+        "on-refusal",
+        SETTING,
+        "fall-back",
+        "Or `fail`, if an error is better than fetching the rows for [a step that the server \
+         refuses](pushdown.md#if-the-server-refuses)",
+    ),
+    preset(
+        "hand-over",
+        SETTING,
+        "auto",
+        "Whether Spark gets `rows` or `columns`. `auto` gives whichever is quicker for the plan",
+    ),
+    preset(
         "max-file-bytes",
         SETTING,
         "240000000",
@@ -294,12 +311,6 @@ pub const OPTIONS: &[Definition] = &[
         SETTING,
         "true",
         "Refuse an event for Profile whose `_id` is not a URI reference without colons",
-    ),
-    preset(
-        "merge-schema",
-        SETTING,
-        "false",
-        "[Add the frame's new fields](writing.md#adding-columns) to the dataset's schema. **This cannot be undone**",
     ),
     preset(
         "new-field-wait",
@@ -314,17 +325,6 @@ pub const OPTIONS: &[Definition] = &[
         "Or `flat` or `nested`: [the shape of files](writing.md#values-that-may-not-land) for an ad hoc dataset, where \
          nothing can be read back",
     ),
-    preset("inherit-labels", WRITE_GUARD, "false", "Give the dataset the [labels](labels.md) of what the frame reads"),
-    preset("allow-drop", SETTING, "false", "Let `DROP TABLE` delete a dataset"),
-    preset(
-        "ingestion",
-        SETTING,
-        "batch",
-        "Or `stream`, which sends rows to [an inlet](streaming-ingestion.md), at least once",
-    ),
-    plain("inlet-url", SETTING, "An inlet of your own. By default the connector keeps one for each dataset"),
-    plain("flow-id", SETTING, "The flow of that inlet. By default it is looked up"),
-    preset("max-rows-per-second", SETTING, "500", "The pace of all tasks together on an inlet. 0 is no limit"),
     preset("max-retries", SETTING, "6", "Further tries of one request after a passing fault"),
     preset("request-timeout", SETTING, "90", "Seconds of silence from REST or storage, or during a login"),
     preset("query-timeout", SETTING, "660", "Seconds of silence from an interactive query"),

@@ -144,7 +144,7 @@ fn table(options: &[options::Definition]) -> String {
 /// In the page, `<!-- to KEY -->` stands above the table of the options up to that key.
 #[test]
 fn the_reference_page_has_the_tables_of_the_definitions() {
-    let path = project_file("docs/options.md");
+    let path = project_file("docs/guide/options.md");
     let (page, mut rest) = (std::fs::read_to_string(&path).unwrap(), options::OPTIONS);
     let mut expected = String::new();
     for line in page.lines().filter(|line| !line.starts_with('|')) {
@@ -158,7 +158,7 @@ fn the_reference_page_has_the_tables_of_the_definitions() {
     if std::env::var_os("AEP_UPDATE_DOCS").is_some() {
         return std::fs::write(path, expected).unwrap();
     }
-    assert!(rest.is_empty() && page == expected, "docs/options.md is out of date. Run `make docs`.");
+    assert!(rest.is_empty() && page == expected, "docs/guide/options.md is out of date. Run `make docs`.");
 }
 
 #[test]

@@ -123,7 +123,7 @@ pub fn has_type(ty: &Type) -> bool {
     }
 }
 
-/// The XDM type that stores a Spark type, with its JSON Schema. `docs/writing.md` has the table.
+/// The XDM type that stores a Spark type, with its JSON Schema. `docs/guide/writing.md` has the table.
 pub fn definition(ty: &Type, path: &str) -> Result<Value> {
     let integer = |bits: u32| json!({"type": "integer", "minimum": -(1i64 << bits), "maximum": (1i64 << bits) - 1});
     Ok(match ty {

@@ -47,7 +47,9 @@ fn files() -> Vec<(String, String)> {
 
 fn option_keys() -> Source {
     let mut source = Source::default();
-    source.doc("The keys of docs/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike.");
+    source.doc(
+        "The keys of docs/guide/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike.",
+    );
     source.open("public final class QSOption");
     source.line("private QSOption() { }");
     source.gap();

@@ -1,4 +1,4 @@
-//! A value into a field of another type. One that fits is written, and any other is an error: see `docs/writing.md`.
+//! A value into a field of another type. One that fits is written, and any other is an error: see `docs/guide/writing.md`.
 
 use super::cells;
 use crate::base::message::excerpt;

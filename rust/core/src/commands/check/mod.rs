@@ -1,4 +1,4 @@
-//! `aep-spark check`: tries a tenant against what the connector assumes. `docs/check.md` lists the findings.
+//! `aep-spark check`: tries a tenant against what the connector assumes. `docs/guide/credentials.md` lists the findings.
 
 mod arguments;
 mod batches;

@@ -12,7 +12,7 @@ use crate::{Result, bail, error};
 
 const VERSION: u32 = 1;
 
-/// What a checkpoint stores. Every release must read what an earlier one wrote: see `docs/compatibility.md`.
+/// What a checkpoint stores. Every release must read what an earlier one wrote: see `docs/guide/compatibility.md`.
 #[derive(Serialize, Deserialize)]
 pub struct Offset {
     version: u32,

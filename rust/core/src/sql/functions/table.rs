@@ -1,4 +1,4 @@
-//! Every expression that plan pushdown sends. A test makes the list in `docs/pushdown.md` from this table.
+//! Every expression that plan pushdown sends. A test makes the list in `docs/guide/pushdown.md` from this table.
 //!
 //! The SQL may call only what Adobe lists for Query Service, and the emulator refuses anything else.
 
@@ -254,7 +254,8 @@ mod tests {
             format!("| {kind} | {} |\n", names.collect::<Vec<_>>().join(" "))
         };
         let expected: String = KINDS.iter().map(line).collect();
-        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/pushdown.md")).unwrap();
-        assert!(page.contains(&expected), "docs/pushdown.md must have these rows:\n{expected}");
+        let page =
+            std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/guide/pushdown.md")).unwrap();
+        assert!(page.contains(&expected), "docs/guide/pushdown.md must have these rows:\n{expected}");
     }
 }

@@ -1,7 +1,7 @@
 //! Writes that land once however often they run: a stream's epochs, and writes with an `idempotency-key`.
 //!
 //! Each run opens its batch under the write's name and the run's number, by which a later run finds it.
-//! `docs/compatibility.md` has the format, which every release must keep.
+//! `docs/guide/compatibility.md` has the format, which every release must keep.
 
 use crate::base::secret::fingerprint;
 use crate::platform::Platform;

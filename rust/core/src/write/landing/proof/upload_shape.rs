@@ -20,7 +20,7 @@ use crate::write::landing::{self, Behaviour, Sent};
 use crate::write::task::parquet::FileWriter;
 use crate::{Error, Kind, Result, error};
 
-/// Tells other processes the shape that has landed values in a dataset. `docs/compatibility.md` has the format.
+/// Tells other processes the shape that has landed values in a dataset. `docs/guide/compatibility.md` has the format.
 const TAG: &str = "aep-spark-upload";
 const TAG_LASTS_MS: i64 = 30 * 86_400_000;
 const COLUMN: &str = "trial";

@@ -2,7 +2,7 @@ package com.adobe.platform.query;
 
 import com.adobe.platform.query.jni.Command;
 
-/** `aep-spark clean`, which removes what dead drivers left: see docs/shared-servers.md. */
+/** `aep-spark clean`, which removes what dead drivers left: see docs/guide/shared-servers.md. */
 public final class QSClean {
   private QSClean() { }
 

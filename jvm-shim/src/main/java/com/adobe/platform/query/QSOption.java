@@ -1,7 +1,7 @@
 // Generated from rust/core/src/api by `make generate`. Do not edit.
 package com.adobe.platform.query;
 
-/** The keys of docs/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike. */
+/** The keys of docs/guide/options.md. Static methods serve Scala, as `QSOption.userToken`, and PySpark alike. */
 public final class QSOption {
   private QSOption() { }
 
@@ -37,11 +37,6 @@ public final class QSOption {
   public static String allowShortExport() { return "allow-short-export"; }
   public static String allowIncrementalExport() { return "allow-incremental-export"; }
   public static String maxExportBytes() { return "max-export-bytes"; }
-  public static String numPartitions() { return "num-partitions"; }
-  public static String partitionBytes() { return "partition-bytes"; }
-  public static String pushdown() { return "pushdown"; }
-  public static String onRefusal() { return "on-refusal"; }
-  public static String handOver() { return "hand-over"; }
   public static String snapshotId() { return "snapshot-id"; }
   public static String snapshotTime() { return "snapshot-time"; }
   public static String startSnapshotId() { return "start-snapshot-id"; }
@@ -69,18 +64,23 @@ public final class QSOption {
   public static String txnAppId() { return "txn-app-id"; }
   public static String txnVersion() { return "txn-version"; }
   public static String waitForIngestion() { return "wait"; }
-  public static String maxFileBytes() { return "max-file-bytes"; }
-  public static String sizeCheck() { return "size-check"; }
-  public static String idCheck() { return "id-check"; }
   public static String mergeSchema() { return "merge-schema"; }
-  public static String newFieldWait() { return "new-field-wait"; }
-  public static String adHocUpload() { return "ad-hoc-upload"; }
   public static String inheritLabels() { return "inherit-labels"; }
   public static String allowDrop() { return "allow-drop"; }
   public static String ingestion() { return "ingestion"; }
   public static String inletUrl() { return "inlet-url"; }
   public static String flowId() { return "flow-id"; }
   public static String maxRowsPerSecond() { return "max-rows-per-second"; }
+  public static String numPartitions() { return "num-partitions"; }
+  public static String partitionBytes() { return "partition-bytes"; }
+  public static String pushdown() { return "pushdown"; }
+  public static String onRefusal() { return "on-refusal"; }
+  public static String handOver() { return "hand-over"; }
+  public static String maxFileBytes() { return "max-file-bytes"; }
+  public static String sizeCheck() { return "size-check"; }
+  public static String idCheck() { return "id-check"; }
+  public static String newFieldWait() { return "new-field-wait"; }
+  public static String adHocUpload() { return "ad-hoc-upload"; }
   public static String maxRetries() { return "max-retries"; }
   public static String requestTimeout() { return "request-timeout"; }
   public static String queryTimeout() { return "query-timeout"; }

@@ -73,7 +73,7 @@ public final class RowChanges {
   private static void refuse(String statement, LogicalPlan target) {
     if (ours(target) != null) {
       throw new QSException(QSException.Kind.Usage, statement + " is not supported, since a dataset loses only whole "
-          + "batches. Nothing was written. Use REPLACE WHERE, `replaceWhere` or DELETE: see docs/nightly.md.");
+          + "batches. Nothing was written. Use REPLACE WHERE, `replaceWhere` or DELETE: see docs/guide/replacing.md.");
     }
   }
 }

@@ -18,7 +18,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import scala.Tuple2;
 
-/** Runs one task of a recipe of Adobe's Data Science Workspace on plain Spark: see docs/recipes.md. */
+/** Runs one task of a recipe of Adobe's Data Science Workspace on plain Spark: see docs/guide/migration.md. */
 public final class Main {
   private static final String[][] OLD_SPARK =
       {{"spark.sql.legacy.timeParserPolicy", "LEGACY"}, {"spark.sql.ansi.enabled", "false"}};
