@@ -5,18 +5,18 @@ import json
 import os
 import re
 import subprocess
-import sys
 from dataclasses import dataclass
 from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
 
+import aep_spark
 from support import data, ways
 from support.checks import ROOT, read, write
 from support.emulator import unique
 from support.labels import action_denying, label
-from support.sessions import IS_SPARK_4
+from support.sessions import IS_SPARK_4, QUICK_JVM, SPARK_HOME
 
 # A unit test holds this page to the core's table of options.
 ROLES = dict(
@@ -171,21 +171,22 @@ def test_the_page_of_options_is_understood():
 @pytest.mark.once
 @pytest.mark.skipif(not IS_SPARK_4, reason="Spark 3 has no pipelines")
 @pytest.mark.exhaustive
-def test_a_pipeline_can_run_again_whatever_types_its_view_has(remote_address, remote, tmp_path):
+def test_a_pipeline_runs_again_and_empties_a_view_that_loses_a_column(spark, emulator, tmp_path):
     name = unique()
-    columns = "float(id) AS n, CAST(id AS DECIMAL(9, 2)) AS d, named_struct('f', float(id)) AS s"
-    (tmp_path / "view.sql").write_text(
-        f"CREATE MATERIALIZED VIEW aep.prod.{name} COMMENT 'Why' AS SELECT {columns} FROM range(3)"
-    )
     spec = {"name": name, "storage": (tmp_path / "state").as_uri(), "libraries": [{"glob": {"include": "view.sql"}}]}
-    (tmp_path / "spark-pipeline.yml").write_text(json.dumps(spec))
-    command, env = (
-        [sys.executable, "-m", "pyspark.pipelines.cli", "run"],
-        {**os.environ, "SPARK_REMOTE": remote_address},
-    )
+    shown = re.search(r"```yaml\n(catalog.*?)```", (ROOT / "docs/guide/sql.md").read_text(), re.S)[1]
+    (tmp_path / "spark-pipeline.yml").write_text("".join(f"{k}: {json.dumps(v)}\n" for k, v in spec.items()) + shown)
+    env = {**os.environ, "SPARK_DIST_CLASSPATH": aep_spark.jar_path(), "SPARK_SUBMIT_OPTS": QUICK_JVM}
+
+    def run(columns):
+        sql = f"CREATE MATERIALIZED VIEW {name} COMMENT 'Why' AS SELECT {columns} FROM range(3)"
+        (tmp_path / "view.sql").write_text(sql)
+        command = [SPARK_HOME / "bin/spark-pipelines", "run"]
+        return subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
+
     for _ in range(2):
-        done = subprocess.run(command, env=env, cwd=tmp_path, capture_output=True, text=True)
+        done = run("float(id) AS n, CAST(id AS DECIMAL(9, 2)) AS d, named_struct('f', float(id)) AS s")
         assert done.returncode == 0, done.stderr[-3000:]
-    assert sorted((row.n, row.d, row.s.f) for row in remote.table(f"aep.prod.{name}").collect()) == [
-        (n, n, n) for n in range(3)
-    ]
+    rows = spark.table(f"aep.prod.{name}").collect()
+    assert sorted((row.n, row.d, row.s.f) for row in rows) == [(n, n, n) for n in range(3)]
+    assert "can only ADD COLUMNS" in run("float(id) AS n").stdout and spark.table(f"aep.prod.{name}").count() == 0
