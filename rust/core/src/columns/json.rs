@@ -1,4 +1,6 @@
 //! JSON straight into columns, led by their types. Recursion follows the schema, so input cannot deepen it.
+//!
+//! `arrow-json` takes over twice as long on events: see `make bench ARGS=libraries`.
 
 use base64::Engine;
 

@@ -1,8 +1,8 @@
 //! Batches of XDM's types into a Parquet file. The same batches always give the same bytes.
 //!
 //! The `parquet` crate writes the schema, the headers and the footer. The pages are encoded here, because its writer
-//! follows each run of nulls through every leaf below it, and in events most runs are one or two rows long. There are
-//! no statistics, since ingestion reads every row.
+//! follows each run of nulls through every leaf below it, and in events most runs are one or two rows long. It takes
+//! twice as long: see `make bench ARGS=libraries`. There are no statistics, since ingestion reads every row.
 
 mod chunk;
 mod hybrid;
