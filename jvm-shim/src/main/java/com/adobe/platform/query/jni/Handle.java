@@ -43,7 +43,7 @@ public class Handle implements AutoCloseable {
   /** For the generated classes: makes a call of rust/core/src/api. */
   public final <T> T call(TypeReference<T> reply, String name, Object... arguments) {
     byte[] request = Opaque.of(Collections.singletonMap(name, arguments)).text().getBytes(StandardCharsets.UTF_8);
-    byte[] answer = Native.run(() -> Native.call(id, request));
+    byte[] answer = Native.run(() -> Native.configureAndCall(id, request));
     // The lock is Java 8's way to keep an object from being collected before this point.
     synchronized (this) {
       return Opaque.ofText(new String(answer, StandardCharsets.UTF_8)).as(reply.getType());

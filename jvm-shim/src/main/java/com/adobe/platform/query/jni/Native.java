@@ -19,7 +19,7 @@ public final class Native {
 
   private Native() { }
 
-  static native void configure(boolean debug, boolean hasJvmProxy, String localFolder);
+  private static native void configure(boolean debug, boolean hasJvmProxy, String localFolder);
 
   static native byte[] call(long handle, byte[] request);
 
@@ -38,12 +38,17 @@ public final class Native {
   /** Runs native work with the library loaded, and passes on what it logs. */
   public static <T> T run(Supplier<T> work) {
     NativeLoader.load();
-    configure(ConnectorLog.LOG.isDebugEnabled(), Command.hasJvmProxy(), LocalFolder.get());
     try {
       return work.get();
     } finally {
       flushLog();
     }
+  }
+
+  /** Tells the library this JVM's settings first. That is too slow to do for each block of rows. */
+  static byte[] configureAndCall(long handle, byte[] request) {
+    configure(ConnectorLog.LOG.isDebugEnabled(), Command.hasJvmProxy(), LocalFolder.get());
+    return call(handle, request);
   }
 
   /** Called back during every wait. True ends the wait. */
