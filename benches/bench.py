@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import subprocess
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,13 @@ class Bench:
         """Seconds of rust/core/examples/read.rs."""
         command = [example("read"), verb, *(f"{key}={value}" for key, value in options.items())]
         return float(subprocess.check_output(command).split()[1])
+
+    @contextmanager
+    def without_ingestion(self) -> Iterator[None]:
+        """The emulator's ingestion takes as long as a write, and would take a core from the next run."""
+        self.emulator.set(delay_ms=10**9)
+        yield
+        self.emulator.set(delay_ms=10)
 
     def job_files(self, dataset: Any) -> tuple[DataFrame, str]:
         """A frame whose job has run, and the folder of that job's files."""

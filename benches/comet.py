@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bench import Bench
-from measure import HEADER, Comparison, noop, race, require_same
+from measure import HEADER, Comparison, noop, race, require_same, uploading
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -73,13 +73,12 @@ def cases(bench: Bench) -> Iterator[Comparison]:
     yield read("A grouped aggregate of three leaves", nested, grouped, "CometHashAggregate")
 
     target, folder = bench.emulator.empty(bench.events.path), bench.folder / "copied"
-    # Ingestion is put off, so that it takes no core from the next run.
-    bench.emulator.set(delay_ms=10**9)
     copies = {
-        "ours": lambda: nested[0].write.format("aep").option("wait", False).save(target.id),
+        "ours": uploading(nested[0], target),
         "theirs": lambda: nested[1].write.mode("overwrite").parquet(str(folder), compression="snappy"),
     }
-    timings = race(copies, bench.runs)
+    with bench.without_ingestion():
+        timings = race(copies, bench.runs)
     require_native(peer, "CometNativeScan", "CometWriteFiles")
     shutil.rmtree(folder)
     yield Comparison("A copy: read nested files, and write them", "Comet", timings["ours"], timings["theirs"])

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import pyarrow as pa
 import pyarrow.parquet as pq
 from bench import Bench
-from measure import Work, noop, race
+from measure import Work, noop, race, uploading
 from pyspark.sql import DataFrame
 
 from support.checks import conf, usage
@@ -44,10 +44,11 @@ def rows(bench: Bench) -> Iterator[str]:
     for folder, count in [("small", SMALL), ("large", 10 * SMALL)]:
         dataset = bench.emulator.load(bench.folder / folder)
         files = bench.read(table=dataset.name, mode="batch", batchSource="files").coalesce(1)
-        works = {"Interactive read": noop(bench.read(table=dataset.name)), "Batch read": noop(files)}
-        works["Write"] = writing(bench.spark.read.parquet(dataset.path), f"copy_{count}")
-        for case, work in works.items():
+        for case, work in {"Interactive read": noop(bench.read(table=dataset.name)), "Batch read": noop(files)}.items():
             yield measured(bench, f"{case}, {count:,} rows", count, work, 3)
+        with bench.without_ingestion():
+            write = uploading(bench.spark.read.parquet(dataset.path).coalesce(1), bench.emulator.empty(dataset.path))
+            yield measured(bench, f"Write, {count:,} rows", count, write, 3)
 
 
 def extremes(bench: Bench) -> Iterator[str]:

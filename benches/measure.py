@@ -80,6 +80,11 @@ def noop(frame: DataFrame) -> Work:
     return lambda: frame.write.format("noop").mode("append").save()
 
 
+def uploading(frame: DataFrame, dataset: Any) -> Work:
+    """A write up to the server's taking its batch."""
+    return lambda: frame.write.format("aep").option("wait", False).save(dataset.id)
+
+
 def require_same(ours: DataFrame, theirs: DataFrame) -> None:
     def digest(frame: DataFrame) -> object:
         values = ", ".join(f"to_json(`{name}`)" if "map<" in kind else f"`{name}`" for name, kind in frame.dtypes)

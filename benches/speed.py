@@ -9,7 +9,7 @@ from typing import Any
 import adbc_driver_postgresql.dbapi
 import connectorx
 from bench import Bench
-from measure import Comparison, Timing, noop, race, require_same, require_same_tables
+from measure import Comparison, Timing, noop, race, require_same, require_same_tables, uploading
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
@@ -88,20 +88,18 @@ def batch(bench: Bench) -> Iterator[Comparison]:
 
 
 def write(bench: Bench) -> Iterator[Comparison]:
-    frame = bench.spark.read.parquet(bench.events.path).coalesce(1).localCheckpoint()
+    frame = bench.spark.read.parquet(*bench.emulator.files(bench.events)).coalesce(1).localCheckpoint()
     target = bench.emulator.empty(bench.events.path)
     frame.write.format("aep").save(target.id)
     require_same(bench.spark.read.parquet(*bench.emulator.files(target)), frame)
-    # Ingestion is put off, so that it takes no core from the next run.
-    bench.emulator.set(delay_ms=10**9)
     folder = bench.folder / "written"
     works = {
-        "ours": lambda: frame.write.format("aep").option("wait", False).save(target.id),
+        "ours": uploading(frame, target),
         "theirs": lambda: frame.write.mode("overwrite").parquet(str(folder), compression="snappy"),
         "source": noop(frame),
     }
-    timings = race(works, bench.runs)
-    bench.emulator.set(delay_ms=10)
+    with bench.without_ingestion():
+        timings = race(works, bench.runs)
     shutil.rmtree(folder)
     yield Comparison(
         "Nested write",
