@@ -29,6 +29,7 @@ from pyspark.sql import SparkSession
 spark = SparkSession.builder.getOrCreate()
 print("Java", spark._jvm.System.getProperty("java.specification.version").removeprefix("1."))
 if sys.argv[3:]:
+    spark.range(1).collect()  # Spark 4 makes a folder of its own there.
     spark._jvm.System.setProperty("java.io.tmpdir", sys.argv[3])
 for mode in ["interactive", "batch"]:
     rows = spark.read.format("aep").option("mode", mode).load(sys.argv[1])
