@@ -152,8 +152,8 @@ def test_the_zones_credentials_are_renewed(spark, emulator, thousand):
     frame = read(spark, thousand, "export")
     assert frame.count() == 1000
     emulator.set(zone_seconds=1)
-    # The third request of a file is a task's, and it is held until its signature has expired.
-    emulator.faults({"on": "^GET /dlz/.*parquet", "do": "delay", "seconds": 1.5, "skip": 1})
+    # The driver has kept the file's footer, so the next request is a task's. It is held until its signature expires.
+    emulator.faults({"on": "^GET /dlz/.*parquet", "do": "delay", "seconds": 1.5})
     assert ids(frame) == list(range(1000))
     assert 403 in [entry["status"] for entry in emulator.log("^GET /dlz/")] and not emulator.log("refresh")
 
