@@ -10,6 +10,8 @@ from typing import Any
 
 JAVA_CLASS = "com.adobe.platform.query.QSException"
 MOST_CAUSES = 20
+# A failure with such a cause stays as Py4J raised it. By that text, Spark tells that `foreachBatch` was only stopped.
+INTERRUPTIONS = {"java.io.InterruptedIOException", "java.lang.InterruptedException"}
 
 # A client of Spark Connect may have no Py4J.
 HAS_PY4J = importlib.util.find_spec("py4j") is not None
@@ -45,10 +47,13 @@ def find_ours(cause: Any) -> Any:
 
     # A vendor's Spark may forbid these calls, and its refusal must not hide the failure itself.
     with contextlib.suppress(Py4JError):
+        by_class: dict[str, Any] = {}
         for _ in range(MOST_CAUSES):
-            if cause is None or cause.getClass().getName() == JAVA_CLASS:
-                return cause
+            if cause is None:
+                break
+            by_class.setdefault(cause.getClass().getName(), cause)
             cause = cause.getCause()
+        return None if INTERRUPTIONS & by_class.keys() else by_class.get(JAVA_CLASS)
     return None
 
 
