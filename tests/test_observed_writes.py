@@ -1,6 +1,7 @@
 """Writes to a platform that shows its changes late, and that may land a row without its values."""
 
 import datetime as dt
+import json
 import time
 
 import pyarrow as pa
@@ -107,6 +108,23 @@ def test_a_new_field_lands_with_its_values(spark, stranger, tmp_path, way):
     assert len(rows) == 2 - (way == "overwrite") and str(rows).count("'note': 'new'") == 1
     waits_first = way in ["overwrite", "stream", "no wait", "unreadable"]
     assert not waits_first or len(stranger.batches(dataset)) == 2
+
+
+@pytest.mark.once
+def test_a_new_field_is_known_on_time_where_the_registry_is_slow(spark, stranger):
+    """The emulator reads every schema while it patches one, which must not make ingestion later than it says."""
+    dataset = stranger.load(pa.table({"id": [1]}))
+    stranger.set(field_delay_ms=2500, drops_unknown_fields=False)
+    filler = json.dumps({"properties": {f"field{number}": {"type": "string"} for number in range(150)}})
+    crowd = [stranger.data / "schemas" / f"{unique()}.json" for _ in range(6000)]
+    try:
+        for path in crowd:
+            path.write_text(filler)
+        write(spark.sql("SELECT 2L AS id, 'new' AS note"), dataset, mergeSchema=True)
+    finally:
+        for path in crowd:
+            path.unlink(missing_ok=True)
+    assert landed(stranger, dataset) == [{"id": 1}, {"id": 2, "note": "new"}]
 
 
 def test_a_keyed_run_replaces_a_batch_that_landed_without_its_new_field(spark, stranger):

@@ -27,9 +27,9 @@ pub fn is_in_registry(settings: &Settings, resource: &Value) -> bool {
     !settings.hides(settings.registry_delay_ms, resource[PRIVATE]["new_at"].as_i64())
 }
 
-/// Adds the value that a property has, before it changes, to its `earlier` ones.
-fn remember(earlier: &mut Value, value: &Value) {
-    append(earlier, json!({"until": now(), "value": value}));
+/// Adds the value that a property has until `changed_at` to its `earlier` ones.
+fn remember(earlier: &mut Value, value: &Value, changed_at: i64) {
+    append(earlier, json!({"until": changed_at, "value": value}));
     if let Some(all) = earlier.as_array_mut().filter(|all| all.len() > KEPT_VALUES) {
         all.remove(0);
     }
@@ -41,9 +41,10 @@ fn as_it_was(settings: &Settings, delay_ms: u64, earlier: &Value) -> Option<Valu
     entry.map(|entry| entry["value"].clone())
 }
 
-pub fn remember_fields(resource: &mut Value) {
+/// `changed_at` must be the time that `last_modified` starts from, or ingestion is later than the registry says.
+pub fn remember_fields(resource: &mut Value, changed_at: i64) {
     let fields = resource["properties"].clone();
-    remember(&mut resource[PRIVATE]["earlier"]["properties"], &fields);
+    remember(&mut resource[PRIVATE]["earlier"]["properties"], &fields, changed_at);
 }
 
 pub fn schema_in_ingestion(settings: &Settings, mut schema: Value) -> Value {
@@ -54,7 +55,7 @@ pub fn schema_in_ingestion(settings: &Settings, mut schema: Value) -> Value {
 }
 
 pub fn remember_observed(dataset: &mut Dataset) {
-    remember(&mut dataset.private.earlier[OBSERVED], &dataset.observable_schema);
+    remember(&mut dataset.private.earlier[OBSERVED], &dataset.observable_schema, now());
 }
 
 pub fn dataset_in_catalog(settings: &Settings, dataset: Dataset) -> Dataset {

@@ -144,12 +144,13 @@ fn patch(state: &State, kind: &str, stored: Value, steps: &[Value]) -> Outcome {
     document["properties"] = stored["properties"].clone();
     // The schemas that are made from the resource keep their own version and time.
     let minor: u32 = text(&stored["version"]).trim_start_matches("1.").parse().unwrap_or(0);
-    (document["version"], document[PRIVATE]["changed_at"]) = (format!("1.{}", minor + 1).into(), now().into());
+    let changed_at = now();
+    (document["version"], document[PRIVATE]["changed_at"]) = (format!("1.{}", minor + 1).into(), changed_at.into());
     let is_made_from = |schema: &Value| items(&schema["allOf"]).iter().any(|part| part["$ref"] == stored["$id"]);
     let users = state.store.list("schemas")?.into_iter().filter(is_made_from).map(|schema| ("schemas", schema));
     for (kind, mut resource) in [(kind, document)].into_iter().chain(users) {
         xdm::check_types(&resource, &grown, "").map_err(|error| invalid(format!("Breaking change: {error}")))?;
-        lag::remember_fields(&mut resource);
+        lag::remember_fields(&mut resource, changed_at);
         merge(&mut resource["properties"], grown["properties"].clone());
         if profile::is_enabled(&resource) {
             resource = profile::enable(&state.store, resource).map_err(|error| invalid(error.to_string()))?;
