@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import aep_spark
 from support import data
 from support.checks import LUMA, ROUTES, assert_same, checksum, fails, ids, needs_luma, read, write
 from support.emulator import Dataset, unique
@@ -125,6 +126,20 @@ def test_a_new_field_is_known_on_time_where_the_registry_is_slow(spark, stranger
         for path in crowd:
             path.unlink(missing_ok=True)
     assert landed(stranger, dataset) == [{"id": 1}, {"id": 2, "note": "new"}]
+
+
+@pytest.mark.exhaustive(every=3)
+@pytest.mark.parametrize("mode, drops", [("overwrite", False), ("append", False), ("append", True)])
+def test_a_field_that_ingestion_learns_after_the_wait_is_a_failure_to_retry(spark, stranger, mode, drops):
+    dataset, frame = stranger.load(pa.table({"id": [1]})), spark.sql("SELECT 2L AS id, 'new' AS note")
+    # The wait ends 6 s after the change, and ingestion needs a minute more.
+    stranger.set(field_delay_ms=66_000, drops_unknown_fields=drops)
+    with pytest.raises(aep_spark.QSException, match="raise `new-field-wait`") as caught:
+        write(frame, dataset, mode, mergeSchema=True, new_field_wait=1140)
+    assert caught.value.is_retryable and landed(stranger, dataset) == [{"id": 1}]
+    stranger.set(field_delay_ms=0)
+    write(frame, dataset, mode, mergeSchema=True)
+    assert landed(stranger, dataset) == [{"id": 1}] * (mode == "append") + [{"id": 2, "note": "new"}]
 
 
 def test_a_keyed_run_replaces_a_batch_that_landed_without_its_new_field(spark, stranger):

@@ -257,7 +257,7 @@ impl Proof {
             (self.wanted(sent, &doubted), self.upload(), !self.search.shapes.is_empty());
         let is_in_doubt = is_shape_tried || self.checks_fields;
         if !self.can_look() || !is_in_doubt || landed.is_ok() && wanted.is_empty() {
-            landed?;
+            landed.map_err(|error| self.blame_new_field(error, false))?;
             if doubted.is_empty() && self.waits {
                 self.note_filled(platform, sent);
             }
@@ -327,11 +327,22 @@ impl Proof {
             Verdict::Wait => {
                 self.wait_for_ingestion().map(|()| format!("ingestion did not know a new field, since {fault}"))
             }
-            _ => Err(match self.first_fault.take() {
-                Some(first) => first.cure(format!("Sent {} instead, {fault}", shape.name())),
-                None => fault,
-            }),
+            _ => {
+                let faults = match self.first_fault.take() {
+                    Some(first) => first.cure(format!("Sent {} instead, {fault}", shape.name())),
+                    None => fault,
+                };
+                Err(self.blame_new_field(faults, batch.is_some() && self.checks_fields))
+            }
         }
+    }
+
+    /// Adds the cure to a write's last error, if ingestion has refused or dropped a field of a schema that has grown.
+    fn blame_new_field(&self, error: Error, is_dropped: bool) -> Error {
+        if !self.search.is_grown || !is_dropped && !error.message.contains(UNKNOWN_FIELD) {
+            return error;
+        }
+        error.passing().cure("Ingestion may not know a new field yet: write again later, or raise `new-field-wait`.")
     }
 
     /// Checks the batch of an earlier run with the same key, which may have died before its own check. This run has
