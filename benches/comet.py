@@ -15,6 +15,7 @@ from measure import HEADER, Comparison, noop, race, require_same, uploading
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from support.checks import past_plans
 from support.sessions import with_comet
 
 SETTINGS = {
@@ -27,10 +28,7 @@ SETTINGS = {
 
 def require_native(session: SparkSession, *operators: str) -> None:
     """Comet falls back to Spark in silence, so the plan of the last query is looked at."""
-    spark: Any = session
-    spark._jsc.sc().listenerBus().waitUntilEmpty()
-    executions = spark._jsparkSession.sharedState().statusStore().executionsList()
-    plan = executions.apply(executions.size() - 1).physicalPlanDescription()
+    plan = next(past_plans(session))
     if missing := [operator for operator in operators if operator not in plan]:
         raise AssertionError(f"the peer's plan lacks {missing}: {plan[:2000]}")
 

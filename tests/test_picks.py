@@ -1,21 +1,22 @@
 """Scans that do the projection above them, and that hand their batches to a write without making rows."""
 
+import itertools
 import random
 
 import pyarrow as pa
 import pytest
 from pyspark.sql import functions as F
 
-from support import data
-from support.checks import assert_same, conf, fails, plan, read, texts, ui_metrics, usage, write
+from support import data, ways
+from support.checks import ROUTES, assert_same, conf, fails, past_plans, plan, read, texts, ui_metrics, usage, write
+from support.sessions import IS_SPARK_4
+
+PICKS = ["n.s AS text", "id", "n.deep.order AS rank"]
 
 
 def last_write(spark):
     """The physical plan of the last write's tasks."""
-    spark._jsc.sc().listenerBus().waitUntilEmpty()
-    executions = spark._jsparkSession.sharedState().statusStore().executionsList()
-    plans = (executions.apply(at).physicalPlanDescription() for at in reversed(range(executions.size())))
-    return next(text for text in plans if "BatchScan" in text)
+    return next(text for text in past_plans(spark) if "BatchScan" in text)
 
 
 def stored(spark, emulator, dataset):
@@ -93,3 +94,78 @@ def test_the_rules_of_a_write_hold_for_columns(spark, emulator):
     with fails("id = 1"):
         write(frame, target, "overwrite", replaceWhere="id = 1")
     assert emulator.stored(target) == []
+
+
+def nested(*numbers):
+    rows = [{"id": n, "n": None if n % 3 == 0 else {"s": f"s{n}", "deep": {"order": -n}}} for n in numbers]
+    return pa.Table.from_pylist(rows)
+
+
+@pytest.fixture
+def growing(spark, emulator):
+    """A nested dataset, an empty one for its `PICKS`, and a function that gives plain Spark's picks of it as it is."""
+    source = emulator.load(nested(1, 2, 3))
+    target = emulator.empty(pa.table({"text": ["a"], "id": [1], "rank": [1]}))
+    return source, target, lambda: stored(spark, emulator, source).selectExpr(*PICKS)
+
+
+@pytest.mark.parametrize("table", [ways.view, ways.stored_table, ways.catalog])
+def test_picks_of_a_table_follow_its_dataset(spark, emulator, growing, table):
+    source, target, expected = growing
+    with table(spark, source, ROUTES["files"]) as rows, table(spark, target, {}) as copy:
+        select = f"SELECT {', '.join(PICKS)} FROM {rows}"
+        for more in [nested(4, 6), nested(7)]:
+            emulator.load(more, into=source)
+            assert_same(spark.sql(select), expected())
+            spark.sql(f"INSERT OVERWRITE {copy} {select}")
+            assert_same(stored(spark, emulator, target), expected())
+
+
+@pytest.mark.parametrize("cached", ["load", "picks"])
+def test_a_copy_of_a_cached_frame_has_the_cached_rows(spark, emulator, growing, cached):
+    source, target, expected = growing
+    loaded, before = read(spark, source, "files"), expected()
+    picked = loaded.selectExpr(*PICKS)
+    kept = (loaded if cached == "load" else picked).cache()
+    try:
+        assert kept.count() == 3
+        emulator.load(nested(4), into=source)
+        write(picked, target)
+        assert "written as columns" not in last_write(spark)
+        assert_same(picked, before)
+        assert_same(stored(spark, emulator, target), before)
+    finally:
+        kept.unpersist()
+
+
+def test_a_copy_in_columns_renews_the_cache_of_its_target(spark, emulator, growing):
+    source, target, expected = growing
+    kept = read(spark, target).cache()
+    try:
+        assert kept.count() == 0
+        write(read(spark, source, "files").selectExpr(*PICKS), target)
+        assert any("written as columns" in text for text in itertools.islice(past_plans(spark), 3))
+        assert_same(read(spark, target), expected())
+    finally:
+        kept.unpersist()
+
+
+@pytest.mark.parametrize("sink", ["aep", "foreachBatch"])
+def test_a_stream_copies_each_pick_once(spark, emulator, growing, tmp_path, sink):
+    source, target, expected = growing
+    for more in [nested(4, 6), nested(7)]:
+        emulator.load(more, into=source)
+        writer = spark.readStream.format("aep").load(source.id).selectExpr(*PICKS).writeStream
+        writer = writer.format("aep") if sink == "aep" else writer.foreachBatch(lambda rows, _: write(rows, target))
+        options = {"checkpointLocation": str(tmp_path), "dataset-id": target.id}
+        writer.options(**options).trigger(availableNow=True).start().awaitTermination()
+        assert_same(stored(spark, emulator, target), expected())
+
+
+@pytest.mark.skipif(not IS_SPARK_4, reason="PySpark 3 has no server for Connect")
+def test_picks_are_read_and_copied_through_connect(spark, remote, emulator, growing):
+    source, target, expected = growing
+    picked = read(remote, source, "files").selectExpr(*PICKS)
+    assert sorted(picked.collect(), key=str) == sorted(expected().collect(), key=str)
+    write(picked, target)
+    assert_same(stored(spark, emulator, target), expected())

@@ -87,6 +87,13 @@ def plan(frame):
     return frame._jdf.queryExecution().executedPlan().toString()
 
 
+def past_plans(spark):
+    """The physical plans that the session has run, the newest first."""
+    spark._jsc.sc().listenerBus().waitUntilEmpty()
+    executions = spark._jsparkSession.sharedState().statusStore().executionsList()
+    return (executions.apply(at).physicalPlanDescription() for at in reversed(range(executions.size())))
+
+
 @contextlib.contextmanager
 def fails(*words):
     with pytest.raises(Exception) as caught:
