@@ -71,7 +71,7 @@ pub enum Held {
     All,
     /// The table's columns, as one struct.
     Part(Type),
-    /// The dataset has had no batch, and so may have no table to name.
+    /// There may be no table to name: the dataset has had no batch, or its table has yet to answer. No plan is pushed.
     NoTable,
 }
 

@@ -45,7 +45,7 @@ public final class Native {
     }
   }
 
-  /** Tells the library this JVM's settings first. That is too slow to do for each block of rows. */
+  /** Tells the library this JVM's settings first, since a program may change them at any time. */
   static byte[] configureAndCall(long handle, byte[] request) {
     configure(ConnectorLog.LOG.isDebugEnabled(), Command.hasJvmProxy(), LocalFolder.get());
     return call(handle, request);
