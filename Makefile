@@ -86,7 +86,8 @@ side_by_side = { $(call with_spark,$(firstword $(SPARKS))) pytest -p no:cachepro
 	$(call with_spark,$(SPARK)) pytest $(2); newer=$$?; \
 	wait $$older; older=$$?; cat build/older.log; exit $$((newer | older))
 
-# tests/support/sharing_out.py says which tests these are.
+# tests/support/sharing_out.py says which tests these are. The demo's build would save them no time: they run slower on
+# it, and those of the wheel need the release build anyway.
 test: unit test-tools
 	$(call side_by_side,--share=older,--share=newer)
 
