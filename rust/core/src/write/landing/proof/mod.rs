@@ -339,10 +339,9 @@ impl Proof {
 
     /// Adds the cure to a write's last error, if ingestion has refused or dropped a field of a schema that has grown.
     fn blame_new_field(&self, error: Error, is_dropped: bool) -> Error {
-        if !self.search.is_grown || !is_dropped && !error.message.contains(UNKNOWN_FIELD) {
-            return error;
-        }
-        error.passing().cure("Ingestion may not know a new field yet: write again later, or raise `new-field-wait`.")
+        const CURE: &str = "Ingestion may not know a new field yet: write again later, or raise `new-field-wait`.";
+        let is_refused = error.message.contains(UNKNOWN_FIELD);
+        if self.search.is_grown && (is_dropped || is_refused) { error.passing().cure(CURE) } else { error }
     }
 
     /// Checks the batch of an earlier run with the same key, which may have died before its own check. This run has
