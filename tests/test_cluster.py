@@ -66,10 +66,15 @@ def second_host(cluster, tmp_path):
     master = requests.get(f"http://127.0.0.1:{port}/json/", timeout=60).json()["url"]
     worker = [SPARK_HOME / "bin/spark-class", "org.apache.spark.deploy.worker.Worker", "--host", "127.0.0.2"]
     process = subprocess.Popen(
-        [*worker, "-c", "1", "-m", "1g", "-d", tmp_path, master], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [*worker, "-c", "1", "-m", "1g", "-d", tmp_path, master],
+        env={**os.environ, "SPARK_LOCAL_DIRS": str(tmp_path)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
     )
     yield
-    process.terminate()
+    # A worker that stops gently may start one more executor, which outlives it, and which `kill_executors` would miss.
+    os.killpg(process.pid, signal.SIGKILL)
     process.wait()
 
 
